@@ -1,0 +1,34 @@
+"""What the ICA solvers share: reducing and whitening before, ordering the components after."""
+
+import numpy as np
+
+from .._typing import Floats
+from .gevd import whiten
+
+
+def sphere(data: Floats, n_components: int | None = None) -> tuple[Floats, Floats, Floats]:
+    """Return the strongest principal components at unit variance, their filters and patterns.
+
+    There are never more of them than the rank of ``data``.
+    """
+    if data.ndim != 2 or data.shape[1] < 2 or not np.isfinite(data).all():
+        raise ValueError("ICA needs a finite array (n_channels, n_times) of at least two samples.")
+    if n_components is not None and n_components < 1:
+        raise ValueError(f"n_components must be at least 1, got {n_components}.")
+    # Taking the first sample off leaves a constant channel exactly zero.
+    centred = data - data[:, :1]
+    centred = centred - centred.mean(axis=1, keepdims=True)
+    whitener, colourer = whiten(centred @ centred.T / data.shape[1])
+    if not len(whitener):
+        raise ValueError("ICA needs data that vary, but every channel is flat.")
+    axes = np.linalg.svd(colourer, full_matrices=False)[2][:n_components]
+    filters = axes @ whitener
+    return filters @ centred, filters, colourer @ axes.T
+
+
+def in_standard_order(unmixing: Floats, mixing: Floats) -> tuple[Floats, Floats]:
+    """Put the strongest component first, and make each pattern's largest entry positive."""
+    order = np.argsort(-np.linalg.norm(mixing, axis=0))
+    unmixing, mixing = unmixing[order], mixing[:, order]
+    signs = np.sign(mixing[np.abs(mixing).argmax(axis=0), np.arange(len(order))])
+    return unmixing * signs[:, None], mixing * signs
