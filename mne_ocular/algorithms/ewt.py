@@ -1,0 +1,77 @@
+"""EEG rhythms by the empirical wavelet transform (Gilles 2013) or by FIR filters.
+
+Equation numbers are those of Bhattacharyya et al. (2023). Each wavelet filters once in analysis
+and again in synthesis, so a rhythm is the data under the wavelet's squared response, and the
+rhythms sum to the data.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from scipy import fft, signal
+
+from .._typing import Floats
+
+# The tops of delta, theta, alpha, beta and gamma.
+RHYTHM_EDGES_HZ = (4.0, 8.0, 13.0, 30.0, 60.0)
+# The length of the FIR filters in periods of the lowest edge, which the paper leaves open. This
+# one makes the transition at 4 Hz 2 Hz wide, as in MNE's low-pass.
+FIR_PERIODS = 6.6
+
+
+def transition_ratio(edges_hz: Sequence[float], sfreq: float) -> float:
+    """The widest transitions that do not overlap each other or the Nyquist frequency (eq. 6)."""
+    return min((high - low) / (high + low) for low, high in pairwise([*edges_hz, sfreq / 2]))
+
+
+def meyer_lowpass(freqs: Floats, edge_hz: float, ratio: float) -> Floats:
+    """The squared response of the scaling function (eq. 7 and 9)."""
+    x = np.clip((freqs - (1 - ratio) * edge_hz) / (2 * ratio * edge_hz), 0, 1)
+    return (1 + np.cos(np.pi * x**4 * (35 - 84 * x + 70 * x**2 - 20 * x**3))) / 2
+
+
+def fir_lowpass(freqs: Floats, edge_hz: float, sfreq: float, length_s: float) -> Floats:
+    """The response of a windowed sinc, without its delay."""
+    half = round(length_s * sfreq / 2)
+    taps = signal.firwin(2 * half + 1, edge_hz, fs=sfreq)
+    response = signal.freqz(taps, worN=freqs, fs=sfreq)[1]
+    return (response * np.exp(2j * np.pi * freqs * half / sfreq)).real
+
+
+def filter_bank(
+    n_times: int, sfreq: float, edges_hz: Sequence[float] = RHYTHM_EDGES_HZ, kind: str = "ewt"
+) -> Floats:
+    """Responses ``(n_bands, n_freqs)`` that sum to one, at the frequencies of a real FFT.
+
+    There is a band below each edge and one above the last. Edges at or above the Nyquist
+    frequency are dropped. ``kind`` is ``"ewt"`` or ``"fir"``.
+    """
+    freqs = fft.rfftfreq(n_times, 1 / sfreq)
+    edges = [edge for edge in edges_hz if edge < sfreq / 2]
+    if kind == "ewt":
+        below = [meyer_lowpass(freqs, edge, transition_ratio(edges, sfreq)) for edge in edges]
+    elif kind == "fir":
+        below = [fir_lowpass(freqs, edge, sfreq, FIR_PERIODS / edges[0]) for edge in edges]
+    else:
+        raise ValueError(f"The filter bank must be 'ewt' or 'fir', got {kind!r}.")
+    return np.diff([np.zeros_like(freqs), *below, np.ones_like(freqs)], axis=0)
+
+
+def rhythm(data: Floats, response: Floats) -> Floats:
+    """One band of the data, taken to be periodic as in the paper."""
+    return fft.irfft(fft.rfft(data) * response, data.shape[-1])
+
+
+def rhythm_energies(data: Floats, bank: Floats) -> Floats:
+    """The energies ``(n_channels, n_bands)`` of the rhythms, by Parseval's theorem."""
+    n_times = data.shape[-1]
+    power = np.abs(fft.rfft(data)) ** 2
+    power[..., 1 : (n_times + 1) // 2] *= 2
+    return power @ (bank**2).T / n_times
+
+
+def delta_ratio(energies: Floats) -> Floats:
+    """Delta's share of the energy from delta to gamma (eq. 22); zero for a flat channel."""
+    total = energies[..., : len(RHYTHM_EDGES_HZ)].sum(axis=-1)
+    return energies[..., 0] / np.where(total > 0, total, 1.0)

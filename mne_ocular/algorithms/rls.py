@@ -1,0 +1,87 @@
+"""Recursive least squares, causal and without a loop over samples."""
+
+import numpy as np
+from scipy.signal import lfilter
+
+from .._typing import Bools, Floats
+
+# The paper's P(0) = 1e4 I, which is meant for references of unit variance.
+INITIAL_INVERSE = 1e4
+# Keeps the equations solvable when references are collinear, far below any real eigenvalue.
+RIDGE = 1e-12
+# Samples whose normal equations are held at once: 2 MB for 4 references and 64 signals.
+BLOCK_TIMES = 1024
+
+
+class RLS:
+    """Predict signals from references, with weights that follow the recent past.
+
+    RLS solves the exponentially weighted normal equations at every sample. Their sums are
+    first-order recursions, so a linear filter gives them all at once, and the same weights follow
+    without the rounding that makes the usual update of the inverse diverge. The state carries
+    over between calls: the result does not depend on how the input is cut.
+
+    Parameters
+    ----------
+    n_references, n_signals : int
+        The numbers of rows that `update` will be given.
+    forgetting : float
+        What a sample weighs against the next one, in (0, 1]. One forgets nothing.
+    initial_inverse : float
+        The inverse correlation of the references before the first sample, times identity.
+    """
+
+    def __init__(
+        self,
+        n_references: int,
+        n_signals: int,
+        *,
+        forgetting: float = 1.0,
+        initial_inverse: float = INITIAL_INVERSE,
+    ) -> None:
+        if not 0 < forgetting <= 1:
+            raise ValueError(f"forgetting must be above 0 and at most 1, got {forgetting}.")
+        self.forgetting = forgetting
+        # The references' correlation with themselves, then with the signals.
+        self._sums: Floats = np.eye(n_references, n_references + n_signals) / initial_inverse
+
+    @property
+    def weights(self) -> Floats:
+        """The weights ``(n_signals, n_references)`` after the last sample."""
+        return _solve(self._sums, self._sums[:, len(self._sums) :]).T
+
+    def update(self, references: Floats, signals: Floats, learn: Bools | None = None) -> Floats:
+        """Return the prediction of each sample by the weights from before it, and learn from it.
+
+        The weights stand still where ``learn`` is false, where any value is not finite, and where
+        all references are zero. The prediction is zero where a reference is not finite.
+        """
+        known = np.isfinite(references).all(axis=0)
+        references = np.where(known, references, 0.0)
+        usable = references.any(axis=0) & np.isfinite(signals).all(axis=0)
+        if learn is not None:
+            usable &= learn
+        predicted = np.empty(signals.shape)
+        for start in range(0, signals.shape[1], BLOCK_TIMES):
+            span = slice(start, start + BLOCK_TIMES)
+            predicted[:, span] = self._step(references[:, span].T, signals[:, span].T, usable[span])
+        return predicted
+
+    def _step(self, references: Floats, signals: Floats, learn: Bools) -> Floats:
+        """As `update`, for one block with time on the first axis of its inputs."""
+        taught = np.hstack([references, signals])[learn]
+        n_references = references.shape[1]
+        terms = np.concatenate([self._sums[None], taught[:, :n_references, None] * taught[:, None]])
+        sums = lfilter([1.0], [1.0, -self.forgetting], terms, axis=0)
+        self._sums = sums[-1].copy()
+        before = sums[np.cumsum(learn) - learn]
+        # The gain depends on the references alone, so one solve serves every signal.
+        gain = _solve(before, references[:, :, None])
+        return (gain.transpose(0, 2, 1) @ before[:, :, n_references:])[:, 0].T
+
+
+def _solve(sums: Floats, right: Floats) -> Floats:
+    size = sums.shape[-2]
+    correlation = sums[..., :size]
+    ridge = RIDGE * np.diagonal(correlation, axis1=-2, axis2=-1) + np.finfo(float).tiny
+    return np.linalg.solve(correlation + ridge[..., None] * np.eye(size), right)
