@@ -58,7 +58,7 @@ class RLS:
         """
         known = np.isfinite(references).all(axis=0)
         references = np.where(known, references, 0.0)
-        usable = references.any(axis=0) & np.isfinite(signals).all(axis=0)
+        usable = np.asarray(references.any(axis=0) & np.isfinite(signals).all(axis=0))
         if learn is not None:
             usable &= learn
         predicted = np.empty(signals.shape)
