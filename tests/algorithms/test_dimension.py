@@ -22,7 +22,7 @@ def eigenvalues(n_signals, seed, noise=1.0, n_channels=12):
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("n_signals", [1, 3, 6])
 def test_counts_signals_in_white_noise(rule, n_signals):
-    found = np.array([RULES[rule](eigenvalues(n_signals, seed)) for seed in range(20)])
+    found = np.array([RULES[rule](eigenvalues(n_signals, seed)) for seed in range(200)])
     assert found.min() == n_signals
     assert np.mean(found == n_signals) >= (0.7 if rule == "aic" else 1)  # AIC overestimates
 

@@ -1,0 +1,5 @@
+"""Judge a cleaner: simulated recordings with a known truth, metrics, and comparisons."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,9 @@
+from ._metrics import band_attenuation as band_attenuation
+from ._metrics import coherence as coherence
+from ._metrics import correlation as correlation
+from ._metrics import energy_ratio_change as energy_ratio_change
+from ._metrics import psd_mae as psd_mae
+from ._metrics import relative_rms_error as relative_rms_error
+from ._metrics import snr_gain as snr_gain
+from ._simulate import Simulation as Simulation
+from ._simulate import simulate as simulate

@@ -1,0 +1,233 @@
+"""Recordings with eye activity whose brain signal and events are known."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import mne
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.signal import butter, sosfiltfilt
+
+from .._typing import Floats
+from ._background import mvar_background
+from ._eyes import eye_activity, schedule
+from ._head import DERIVATIONS, FACE_M, eye_patterns, sensors_of, standard_montage
+
+CAP_19 = (
+    *("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz"),
+    *("C4", "T8", "P7", "P3", "Pz", "P4", "P8", "O1", "O2"),
+)
+# Steep enough to remove a held gaze, and gentle enough not to ring after a blink.
+FILTER_ORDER = 2
+# Rounding in an EDF file leaves the mean of average-referenced channels near 1e-3 of their size.
+AVERAGE_REFERENCE_TOLERANCE = 1e-2
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """A simulated recording and its truth, as :func:`simulate` returns them.
+
+    Attributes
+    ----------
+    raw : mne.io.Raw
+        The recording with eye activity. The events are not among its annotations.
+    clean : mne.io.Raw
+        The same recording without eye activity.
+    events : pandas.DataFrame
+        One row for each event, in order of time. ``kind`` is ``"blink"`` or ``"saccade"``.
+        ``onset``, ``peak`` and ``duration`` are in seconds from the first sample; a blink peaks
+        when the lids are lowest and a saccade when it is fastest. ``vertical_deg`` and
+        ``horizontal_deg`` give a saccade's step, positive upward and to the right.
+    """
+
+    raw: mne.io.BaseRaw
+    clean: mne.io.BaseRaw
+    events: pd.DataFrame
+
+
+def simulate(
+    channels: str | Sequence[str] | mne.channels.DigMontage | None = None,
+    *,
+    background: mne.io.BaseRaw | None = None,
+    sfreq: float | None = None,
+    duration_s: float | None = None,
+    eog: bool = False,
+    blinks_per_min: float = 15.0,
+    saccades_per_min: float = 20.0,
+    blink_onsets_s: ArrayLike | None = None,
+    blink_amplitude: float = 170e-6,
+    highpass_hz: float | None = None,
+    rng: int | np.random.Generator | None = 0,
+) -> Simulation:
+    """Simulate EEG with blinks and saccades, and keep the truth.
+
+    The head is the same in every call, so two seeds are like two runs of one person.
+
+    Parameters
+    ----------
+    channels : str | list of str | mne.channels.DigMontage | None
+        A montage, the name of one of MNE's, or channel names: 10-05 electrodes, pairs of them
+        (``"Fp1-F3"``), and ``VEOG``, ``HEOG``, ``LOC``, ``ROC``, ``SO1``, ``SO2``, ``IO1``,
+        ``IO2``, ``LO1`` and ``LO2``, which are typed as EOG. The default is the 19 channels of
+        the 10-20 system.
+    background : mne.io.Raw | None
+        Your own EEG without eye activity, in place of the autoregressive background. It sets the
+        channels, rate, length and filters, and is not changed. Its EEG and EOG channels need
+        positions, or names as above. An average reference is recognised and kept.
+    sfreq : float | None
+        The sampling rate in Hz. The default is 250.
+    duration_s : float | None
+        The length. The default is 60.
+    eog : bool
+        Whether to add the bipolar channels ``VEOG`` and ``HEOG``. Like real ones, they pick up
+        some brain activity.
+    blinks_per_min, saccades_per_min : float
+        How often each happens. Either can be 0.
+    blink_onsets_s : array-like | None
+        When blinks begin, for example just after each stimulus. It overrides ``blinks_per_min``,
+        and these blinks may coincide with saccades.
+    blink_amplitude : float
+        The size of a typical blink at Fp1, in volts, before filtering.
+    highpass_hz : float | None
+        The edge of a zero-phase high-pass on both brain and eyes. The default is 0.5. With 0,
+        a held gaze is a lasting offset, as from a DC amplifier.
+    rng : int | numpy.random.Generator | None
+        The seed. With the same seed, length and rates, the events are the same on any channels.
+
+    Returns
+    -------
+    Simulation
+        The recording, its clean truth and its events.
+    """
+    _check_number("blinks_per_min", blinks_per_min)
+    _check_number("saccades_per_min", saccades_per_min)
+    _check_number("blink_amplitude", blink_amplitude)
+    brain_rng, schedule_rng, eye_rng = np.random.default_rng(rng).spawn(3)
+    if background is None:
+        clean = _synthetic(channels, sfreq, duration_s, highpass_hz, eog, brain_rng)
+    elif any(value is not None for value in (channels, sfreq, duration_s, highpass_hz)):
+        raise ValueError(
+            "background sets channels, sfreq, duration_s and highpass_hz: leave those out, and "
+            "pick, resample, crop or filter the background instead."
+        )
+    else:
+        clean = _recorded(background, eog, brain_rng)
+
+    length_s = clean.n_times / clean.info["sfreq"]
+    n_blinks = round(blinks_per_min * length_s / 60) if blink_onsets_s is None else 0
+    blinks, saccades = schedule(
+        n_blinks, round(saccades_per_min * length_s / 60), length_s, schedule_rng
+    )
+    if blink_onsets_s is not None:
+        blinks = np.asarray(blink_onsets_s, dtype=float).ravel()
+        if not ((blinks >= 0) & (blinks < length_s)).all():
+            raise ValueError(f"blink_onsets_s must lie between 0 and {length_s:g} s.")
+    traces, events = eye_activity(blinks, saccades, clean.times, eye_rng)
+
+    picks = mne.pick_types(clean.info, eeg=True, eog=True, exclude=())
+    patterns = eye_patterns(sensors_of(mne.pick_info(clean.info, picks)))
+    patterns[:, 0] *= blink_amplitude
+    if background is not None:
+        _match_average_reference(patterns, picks, clean)
+    raw = clean.copy()
+    traces = _filtered_like(traces, clean.info)
+    for pick, pattern in zip(picks, patterns, strict=True):
+        raw[pick] = clean.get_data([pick]) + pattern @ traces
+    return Simulation(raw, clean, events)
+
+
+def _check_number(name: str, value: object, least: float = 0.0) -> None:
+    if not isinstance(value, Real) or isinstance(value, bool):
+        raise TypeError(f"{name} must be a number, got {type(value).__name__}.")
+    if not least <= float(value) < np.inf:
+        raise ValueError(f"{name} must be finite and at least {least:g}, got {value}.")
+
+
+def _synthetic(
+    channels: str | Sequence[str] | mne.channels.DigMontage | None,
+    sfreq: float | None,
+    duration_s: float | None,
+    highpass_hz: float | None,
+    eog: bool,
+    rng: np.random.Generator,
+) -> mne.io.BaseRaw:
+    sfreq = 250.0 if sfreq is None else sfreq
+    duration_s = 60.0 if duration_s is None else duration_s
+    highpass_hz = 0.5 if highpass_hz is None else highpass_hz
+    _check_number("sfreq", sfreq, least=10)  # any slower, and a blink falls between samples
+    _check_number("duration_s", duration_s, least=2 / sfreq)
+    _check_number("highpass_hz", highpass_hz)
+    if highpass_hz >= sfreq / 2:
+        raise ValueError(f"highpass_hz must be below half of sfreq, got {highpass_hz}.")
+    info = _create_info(CAP_19 if channels is None else channels, sfreq, eog)
+    data = mvar_background(sensors_of(info), sfreq, round(duration_s * sfreq), rng)
+    clean = mne.io.RawArray(data, info, verbose="error")
+    if highpass_hz:
+        design = {"order": FILTER_ORDER, "ftype": "butter", "padlen": round(sfreq / highpass_hz)}
+        clean.filter(highpass_hz, None, "all", method="iir", iir_params=design, verbose="error")
+    return clean
+
+
+def _create_info(
+    channels: str | Sequence[str] | mne.channels.DigMontage, sfreq: float, eog: bool
+) -> mne.Info:
+    if isinstance(channels, str):
+        # MNE still accepts the "standard_" names that it no longer lists.
+        if not channels.startswith(("standard_", *mne.channels.get_builtin_montages())):
+            raise ValueError(
+                f"{channels!r} is not one of mne.channels.get_builtin_montages(). "
+                f"For a single channel, pass [{channels!r}]."
+            )
+        channels = mne.channels.make_standard_montage(channels)
+    if isinstance(channels, mne.channels.DigMontage):
+        montage, names = channels, list(channels.ch_names)
+    elif isinstance(channels, Sequence | np.ndarray) and all(isinstance(n, str) for n in channels):
+        montage, names = standard_montage(), [str(name) for name in channels]
+    else:
+        raise TypeError(
+            "channels must be a montage, its name or a list of channel names, got "
+            f"{type(channels).__name__}. Pass a recording as background=."
+        )
+    if not names or len(set(names)) < len(names):
+        raise ValueError("channels must name at least one channel, and none twice.")
+    names += [name for name in DERIVATIONS if eog and name not in names]
+    near_eyes = [name.upper().split("-")[0] in FACE_M | DERIVATIONS for name in names]
+    info = mne.create_info(names, sfreq, ["eog" if near else "eeg" for near in near_eyes])
+    return info.set_montage(montage, match_case=False, on_missing="ignore", verbose="error")
+
+
+def _recorded(background: mne.io.BaseRaw, eog: bool, rng: np.random.Generator) -> mne.io.BaseRaw:
+    if not isinstance(background, mne.io.BaseRaw):
+        raise TypeError(f"background must be a Raw, got {type(background).__name__}.")
+    if "eeg" not in background.get_channel_types():
+        raise ValueError("background has no EEG channels. Set their type with set_channel_types.")
+    clean = background.copy().load_data(verbose="error")
+    missing = [name for name in DERIVATIONS if eog and name not in clean.ch_names]
+    if missing:
+        info = mne.create_info(missing, clean.info["sfreq"], "eog")
+        data = mvar_background(sensors_of(info), info["sfreq"], clean.n_times, rng)
+        added = mne.io.RawArray(_filtered_like(data, clean.info), info, verbose="error")
+        clean.add_channels([added], force_update_info=True)
+    return clean
+
+
+def _match_average_reference(patterns: Floats, picks: ArrayLike, clean: mne.io.BaseRaw) -> None:
+    good = mne.pick_types(clean.info, eeg=True)
+    if len(good) < 2:
+        return
+    changes = np.nan_to_num(np.diff(clean.get_data(good)))  # offsets would dominate the data
+    if changes.mean(axis=0).std() < AVERAGE_REFERENCE_TOLERANCE * changes.std():
+        rows = np.isin(picks, good)
+        patterns[rows] -= patterns[rows].mean(axis=0)
+
+
+def _filtered_like(traces: Floats, info: mne.Info) -> Floats:
+    """Give traces the band that ``info`` states."""
+    for edge_hz, kind in (info["highpass"], "highpass"), (info["lowpass"], "lowpass"):
+        if 0 < edge_hz < info["sfreq"] / 2:
+            sos = butter(FILTER_ORDER, edge_hz, kind, fs=info["sfreq"], output="sos")
+            padlen = min(round(info["sfreq"] / edge_hz), traces.shape[1] - 1)
+            traces = sosfiltfilt(sos, traces, padtype="even", padlen=padlen)
+    return traces
