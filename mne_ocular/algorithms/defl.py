@@ -29,6 +29,8 @@ MAX_LEVELS = 12
 GAMMA_QUANTILES = (0.1, 0.5)
 GAMMA_SHAPES = (0.02, 1e6)
 GAMMA_REFITS = 3
+# Over a dropout, a running sum leaves about this share of the peak power instead of zero.
+ROUNDING = 1e-13
 # The robust covariance ignores the farthest tenth: room for pops, but not for whole blinks.
 ROBUST_SUPPORT = 0.9
 # Its search is slow, and neighbouring samples say nearly the same.
@@ -193,7 +195,7 @@ def active_epochs(power: Floats, rule: str, level: float | None = None) -> Bools
         return power >= level * power.mean()
     if rule == "percentile":
         return power >= np.percentile(power, level)
-    return power >= _gamma_threshold(power[power > 0], level)
+    return power >= _gamma_threshold(power[power > ROUNDING * power.max()], level)
 
 
 def _gamma_threshold(power: Floats, significance: float) -> float:
