@@ -1,0 +1,101 @@
+"""Short FIR filters that change the rate, computed as matrix products over blocks.
+
+A product per block is several times faster than a polyphase loop, and every output depends
+on a bounded stretch of input, so chunks with margins give the same result as the whole.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from .._typing import Floats
+
+# Eye activity lies below 30 Hz, so all work on it is done on a "view" at about this rate.
+RATE = 80.0
+VIEW_BLOCK = 16  # view samples per block
+# With this cutoff and length the view is flat to 28 Hz and 60 dB down at 50 Hz mains.
+_CUTOFF_HZ = 38.0
+_HALF_LENGTH_S = 0.09
+_KAISER_BETA = 5.7
+
+
+def mirror(x: Floats, before: int, after: int) -> Floats:
+    """Extend the last axis by reflection, which keeps offsets out of any filter's output."""
+    n_times = x.shape[-1]
+    if max(before, after) <= n_times:
+        left, right = x[..., :before], x[..., n_times - after :]
+        return np.concatenate([left[..., ::-1], x, right[..., ::-1]], axis=-1)
+    index = np.arange(-before, n_times + after) % (2 * n_times)
+    return x[..., np.minimum(index, 2 * n_times - 1 - index)]
+
+
+def _inner_blocks(x: Floats, matrix: Floats) -> Floats:
+    """Outputs of all blocks but the first and last, which only lend their samples."""
+    n_in = len(matrix) // 3
+    blocks = x.reshape(len(x), x.shape[1] // n_in, n_in)
+    used = np.flatnonzero(matrix.any(axis=1))
+    first, last = min(used[0], n_in), max(used[-1] + 1, 2 * n_in)
+    out = blocks[:, 1:-1] @ matrix[n_in : 2 * n_in]
+    out += blocks[:, :-2, first:] @ matrix[first:n_in]
+    out += blocks[:, 2:, : last - 2 * n_in] @ matrix[2 * n_in : last]
+    return out.reshape(len(x), out.shape[1] * out.shape[2])
+
+
+def _by_blocks(x: Floats, matrix: Floats, n_out: int) -> Floats:
+    """Map each block, with its two neighbours, through ``matrix`` of ``(3 * n_in, n)``."""
+    n_in = len(matrix) // 3
+    n_whole, after = x.shape[1] // n_in, n_in + -x.shape[1] % n_in
+    if n_whole < 32:
+        parts = [mirror(x, n_in, after)]
+    else:  # pad the ends alone, to spare a copy of everything
+        head, tail = x[:, : 2 * n_in], x[:, (n_whole - 2) * n_in :]
+        parts = [mirror(head, n_in, 0), x[:, : n_whole * n_in], mirror(tail, 0, after)]
+    return np.hstack([_inner_blocks(part, matrix) for part in parts])[:, :n_out]
+
+
+def correlate(x: Floats, kernel: Floats, step: int = 1) -> Floats:
+    """Slide a centred kernel of odd length along each row; keep every ``step``-th output."""
+    half = len(kernel) // 2
+    n_in = -(-max(half, 16) // step) * step
+    matrix = np.zeros((3 * n_in, n_in // step))
+    for column in range(n_in // step):
+        centre = n_in + column * step
+        matrix[centre - half : centre + half + 1, column] = kernel
+    return _by_blocks(x, matrix, -(-x.shape[1] // step))
+
+
+def _interpolator(n_in: int, n_out: int, block_s: float, cutoff_hz: float) -> Floats:
+    inputs = (np.arange(-n_in, 2 * n_in) + 0.5) / n_in
+    lag_s = block_s * (inputs[:, None] - (np.arange(n_out) + 0.5) / n_out)
+    inside = np.maximum(1 - (lag_s / _HALF_LENGTH_S) ** 2, 0)
+    matrix = np.sinc(2 * cutoff_hz * lag_s) * np.i0(_KAISER_BETA * np.sqrt(inside)) * (inside > 0)
+    return matrix / matrix.sum(axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Resampler:
+    """Between a recording's rate and the view's. Get one from :func:`resampler`."""
+
+    block: int  # samples of the recording per VIEW_BLOCK samples of the view
+    rate: float  # the view's exact rate, within 3% of RATE from 100 Hz up
+    _down: Floats
+    _up: Floats
+
+    def down(self, x: Floats) -> Floats:
+        return _by_blocks(x, self._down, -(-x.shape[1] * VIEW_BLOCK // self.block))
+
+    def up(self, view: Floats, n_times: int) -> Floats:
+        return _by_blocks(view, self._up, n_times)
+
+
+@lru_cache(maxsize=8)
+def resampler(sfreq: float) -> Resampler:
+    block = max(round(sfreq * VIEW_BLOCK / RATE), 1)
+    block_s, cutoff_hz = block / sfreq, min(_CUTOFF_HZ, 0.475 * sfreq)
+    return Resampler(
+        block,
+        VIEW_BLOCK / block_s,
+        _interpolator(block, VIEW_BLOCK, block_s, cutoff_hz),
+        _interpolator(VIEW_BLOCK, block, block_s, cutoff_hz),
+    )

@@ -1,0 +1,36 @@
+"""Levels, covariances and spatial filters that a few wild samples do not ruin."""
+
+import numpy as np
+
+from .._typing import Floats
+
+# A quantile below the median still measures the background when blinks fill half the time.
+_QUANTILE, _GAUSSIAN_AT_QUANTILE = 0.4, 0.5244
+_ENOUGH_SAMPLES = 1500  # the level is then known to 4%
+
+
+def noise_level(x: Floats) -> Floats:
+    """The standard deviation of the background along the last axis, for zero-mean signals."""
+    sample = np.abs(x[..., :: max(x.shape[-1] // _ENOUGH_SAMPLES, 1)])
+    rank = int(_QUANTILE * sample.shape[-1])
+    return np.partition(sample, rank, axis=-1)[..., rank] / _GAUSSIAN_AT_QUANTILE
+
+
+def covariance(x: Floats) -> Floats:
+    """The second moments of zero-mean rows; zeros if there are no samples."""
+    return x @ x.T / max(x.shape[1], 1)
+
+
+def clipped_covariance(x: Floats, limit: float = 3.0) -> Floats:
+    """The covariance with no sample longer than ``limit`` times the median length."""
+    lengths = np.sqrt(np.einsum("ct,ct->t", x, x))
+    if not lengths.any():
+        return covariance(x)
+    longest = limit * np.median(lengths[lengths > 0])
+    return covariance(x * (longest / np.maximum(lengths, longest)))
+
+
+def unit_gain_filters(patterns: Floats, noise: Floats) -> Floats:
+    """Filters ``(k, n)`` that pass each of ``k`` patterns alone, with the least noise."""
+    weighted = np.linalg.solve(noise, patterns).T
+    return np.linalg.pinv(weighted @ patterns, hermitian=True) @ weighted

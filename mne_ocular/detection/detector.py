@@ -1,0 +1,71 @@
+"""The fitted detector of blinks and saccades that all methods share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import Floats
+from ..algorithms.resample import correlate
+from ..algorithms.robust import noise_level
+from .blinks import BUMP, BUMP_STEP, BlinkModel, find_blinks, fit_blinks
+from .events import Events, merge, new_events, retimed
+from .layout import Layout
+from .saccades import GazeModel, find_saccades, fit_gaze
+from .tape import PAD, Tape
+
+MARGIN_S = 6.0  # no event depends on data further from it than this
+
+
+@dataclass(frozen=True, eq=False)
+class Detector:
+    scale: Floats  # each channel's background level in the band of blinks
+    blink: BlinkModel | None
+    gaze: GazeModel | None
+
+    @property
+    def found_eyes(self) -> bool:
+        return self.blink is not None or self.gaze is not None
+
+    @property
+    def patterns(self) -> Floats:
+        """The blink's pattern, then the gaze's: ``(n_channels, 0 to 3)``."""
+        columns: list[Floats] = [np.zeros((len(self.scale), 0))]
+        if self.blink is not None:
+            columns.append(self.blink.pattern[:, None])
+        if self.gaze is not None:
+            columns.append(self.gaze.patterns)
+        return np.hstack(columns)
+
+    def find(self, view: Floats, *, saccades: bool = True) -> Events:
+        """The events in one segment of the view, in its samples.
+
+        Amplitudes are in the units of the detector's traces.
+        """
+        if not self.found_eyes:
+            return new_events()
+        tape = Tape.of([view])
+        events = new_events() if self.blink is None else find_blinks(tape, self.blink, self.scale)
+        if saccades and self.gaze is not None:
+            events = merge(events, find_saccades(tape, self.gaze, self.scale, events))
+        events = retimed(events, shift=-PAD)
+        for name in ("onset", "peak", "stop"):
+            events[name] = np.clip(events[name], 0, view.shape[1] - 1)
+        return events
+
+
+def fit_detector(views: Sequence[Floats], layout: Layout, *, saccades: bool = True) -> Detector:
+    """Learn from segments of the view what this recording's eyes look like."""
+    tape = Tape.of(views)
+    bump = correlate(tape.data, BUMP, BUMP_STEP)
+    inside = bump[:, tape.inside[::BUMP_STEP]]
+    # The floor serves channels that are flat most of the time, or free of noise.
+    scale = np.maximum(noise_level(inside), 1e-3 * np.abs(inside).max(axis=1))
+    scale[scale == 0] = 1.0
+    bump /= scale[:, None]
+    blink = fit_blinks(tape, bump, scale, layout)
+    gaze = None
+    if saccades:
+        blinks = new_events() if blink is None else find_blinks(tape, blink, scale)
+        gaze = fit_gaze(tape, scale, layout, blink, blinks)
+    return Detector(scale, blink, gaze)

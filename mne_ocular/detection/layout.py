@@ -1,0 +1,98 @@
+"""What is known of where the channels are, and whether a pattern can be the eyes' field."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._typing import Bools, Floats
+
+# The eyeballs, in a head of radius one: x to the right, y to the nose, z up, Fpz at z = 0.
+_EYES = np.array([[-0.33, 0.72, -0.45], [0.33, 0.72, -0.45]])
+_SPREAD = 0.2  # tissue blurs a source, as if it lay this much further away
+_PERIOCULAR = 0.75  # the Fp and AF rows and F7/F8 lie this close to an eye; Fz and F3 do not
+_FRONTAL = 1.3  # without a channel this close, the field is too even to recognise
+_FEWEST_CHANNELS = 3
+# Heads differ from the model, so only a clear misfit counts against a pattern.
+_LEAST_FIT = 0.5
+_LEAST_STRENGTH_AT_PEAK = {"blink": 0.4, "gaze": 0.25}
+
+
+def eye_distance(positions: Floats) -> Floats:
+    """The distance of each position from the nearer eye, in head radii."""
+    return np.linalg.norm(positions[:, None] - _EYES, axis=2).min(axis=1)
+
+
+def _fields(positions: Floats) -> Floats:
+    """Columns: a blink, a look to the right, a look up."""
+    offsets = positions[:, None] - _EYES
+    distances = np.linalg.norm(offsets, axis=2, keepdims=True) + _SPREAD
+    dipoles = (offsets / distances**3).sum(axis=1)
+    return np.column_stack([(distances[..., 0] ** -3).sum(axis=1), dipoles[:, 0], dipoles[:, 2]])
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    positions: Floats  # (n_channels, 3) on the unit sphere; NaN where unknown
+    cathodes: Floats  # the same for the second electrode of bipolar channels
+    is_eog: Bools
+
+    @cached_property
+    def placed(self) -> Bools:
+        return ~np.isnan(self.positions[:, 0])
+
+    @cached_property
+    def fields(self) -> Floats:
+        """The modelled fields at the placed channels, against the far side of the head."""
+        cathodes = np.nan_to_num(_fields(self.cathodes[self.placed]))
+        return self._against_far_side(_fields(self.positions[self.placed]) - cathodes)
+
+    @cached_property
+    def _distances(self) -> Floats:
+        return eye_distance(self.positions[self.placed])
+
+    @property
+    def can_judge(self) -> bool:
+        """Whether the positions say anything about a pattern."""
+        return len(self._distances) >= _FEWEST_CHANNELS and self._distances.min() < _FRONTAL
+
+    @property
+    def is_decisive(self) -> bool:
+        """Whether a pattern that fits can hardly be frontal brain activity instead."""
+        near = self._distances < _PERIOCULAR
+        return bool(near.any() and (~near & (self._distances < _FRONTAL)).sum() >= 3)
+
+    def _against_far_side(self, values: Floats) -> Floats:
+        """Take the unknown reference out of patterns on the placed channels."""
+        referential = np.isnan(self.cathodes[self.placed, 0])
+        if referential.mean() < 0.5:
+            return values
+        far = referential & (self._distances >= np.median(self._distances[referential]))
+        return values - np.multiply.outer(referential, np.median(values[far], axis=0))
+
+    def fits(self, pattern: Floats, kind: str) -> bool:
+        """Whether a pattern peaks near the eyes and falls off as a "blink" or "gaze" does."""
+        seen = self._against_far_side(pattern[self.placed])
+        fields = self.fields[:, :1] if kind == "blink" else self.fields
+        peaks = np.abs(fields).max(axis=0)
+        strength = np.abs(fields / np.where(peaks > 0, peaks, 1)).max(axis=1)
+        if strength[np.abs(seen).argmax()] < _LEAST_STRENGTH_AT_PEAK[kind]:
+            return False
+        basis = np.column_stack([fields, np.ones(len(seen))])
+        misfit = seen - basis @ np.linalg.lstsq(basis, seen, rcond=None)[0]
+        return bool(misfit @ misfit <= (1 - _LEAST_FIT) * len(seen) * seen.var())
+
+    def verdict(self, pattern: Floats, scale: Floats, kind: str) -> bool | None:
+        """True if a pattern is the eyes', False if it is not, None if shape must decide.
+
+        ``scale`` is each channel's background level, which makes EOG and EEG comparable.
+        """
+        clarity = np.abs(pattern / scale)
+        if self.is_eog[clarity.argmax()] and not self.is_eog.all():
+            return True
+        if not self.can_judge:
+            return None
+        if self.fits(pattern, kind):
+            return True if self.is_decisive else None
+        # The EOG may still vouch for a pattern that the EEG barely shows.
+        return None if clarity[self.is_eog].max(initial=0) > 0.8 * clarity.max() else False

@@ -1,0 +1,66 @@
+"""Compare scalp patterns. Every channel is in units of its own background level."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import signal
+
+from .._typing import Bools, Floats
+
+_SAME_SOURCE = 0.85  # cosine between the patterns of two events of one kind
+_MOST_EVENTS = 400  # the largest are enough to find the kinds
+_MOST_KINDS = 6
+
+
+def recurring_patterns(feature: Floats, height: float, distance: int) -> Iterator[Floats]:
+    """Group the outstanding peaks of a feature by pattern, and yield each group's mean.
+
+    Groups are ranked by count more than by size, so one huge pop cannot lead.
+    """
+    strength = np.maximum(feature.max(axis=0), -feature.min(axis=0))
+    peaks = signal.find_peaks(strength, height=height, distance=distance)[0]
+    peaks = peaks[np.argsort(-strength[peaks], kind="stable")[:_MOST_EVENTS]]
+    patterns = feature[:, peaks] / np.linalg.norm(feature[:, peaks], axis=0)
+    cosines = patterns.T @ patterns
+    alike = np.abs(cosines) > _SAME_SOURCE
+    weights = np.log(strength[peaks] / height) + 0.1
+    for _ in range(_MOST_KINDS):
+        if not weights.any():
+            return
+        centre = (alike @ weights * (weights > 0)).argmax()
+        signed = np.sign(cosines[centre]) * weights * alike[centre]
+        # The larger events give the sign: the smaller may be their undershoots.
+        yield patterns @ signed * (1.0 if (signed**3).sum() >= 0 else -1.0) / np.abs(signed).sum()
+        weights = weights * ~alike[centre]
+
+
+def is_one_electrode(pattern: Floats) -> bool:
+    """Whether a pattern shows on a single channel among many, as no source in the head does."""
+    if len(pattern) < 6:
+        return False
+    second, first = np.sort(np.abs(pattern - np.median(pattern)))[-2:]
+    return bool(second < 0.15 * first)
+
+
+def explained(seen: Floats, patterns: Floats, claimed: Floats, noise: float) -> Bools:
+    """Check events ``seen`` ``(n_channels, n_events)`` against what a spatial filter claimed.
+
+    The channel that disagrees most is set aside, and the others must still show the event
+    and little else. So a pop is no event, and a pop during an event does not hide it.
+    ``noise`` is the background level of the feature in ``seen``.
+    """
+    n_channels, n_events = seen.shape
+    if n_channels == 1 or not n_events:
+        return np.ones(n_events, bool)
+    expected = patterns @ claimed
+    basis = np.linalg.qr(patterns)[0]
+    leverage = np.minimum((basis**2).sum(axis=1), 0.98)[:, None]
+    misfit = (seen - basis @ (basis.T @ seen)) ** 2 / (1 - leverage)
+    keep = np.ones_like(seen)
+    worst, events = misfit.argmax(axis=0), np.arange(n_events)
+    keep[worst, events] = misfit[worst, events] < (3 * noise) ** 2
+    power = (keep * expected**2).sum(axis=0)
+    shown = (keep * expected * seen).sum(axis=0)
+    error = (keep * (seen - expected) ** 2).sum(axis=0)
+    doubt = 2.5 * noise * np.sqrt(n_channels * power)  # brain activity may cancel this much
+    return (shown > 0.4 * power - 0.25 * doubt) & (error < 0.6 * power + 6 * n_channels * noise**2)

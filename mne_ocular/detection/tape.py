@@ -1,0 +1,34 @@
+"""Segments of the view laid end to end, so that one pass serves a thousand epochs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._typing import Bools, Floats, Ints
+from ..algorithms.resample import mirror
+
+PAD = 64  # mirrored samples on each side of a segment: more than any detector looks ahead
+
+
+@dataclass(frozen=True, eq=False)
+class Tape:
+    data: Floats
+    inside: Bools  # False in the padding
+
+    @classmethod
+    def of(cls, views: Sequence[Floats]) -> "Tape":
+        padded = [mirror(view, PAD, PAD) for view in views]
+        inside = [np.pad(np.ones(view.shape[1], bool), PAD) for view in views]
+        return cls(padded[0] if len(padded) == 1 else np.hstack(padded), np.concatenate(inside))
+
+    def at(self, samples: Ints, kernel: Floats) -> Floats:
+        """The output of a centred kernel at a few samples, on every channel."""
+        return windows(self.data, samples, len(kernel) // 2) @ kernel
+
+
+def windows(x: NDArray[Any], samples: Ints, half: int) -> NDArray[Any]:
+    """Cut ``(..., len(samples), 2 * half + 1)`` around samples, from the last axis."""
+    return x[..., samples[:, None] + np.arange(-half, half + 1)]

@@ -1,0 +1,1 @@
+"""The cleaners. Import them from :mod:`mne_ocular`."""

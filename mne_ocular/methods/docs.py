@@ -1,0 +1,53 @@
+"""The parts of docstrings that every method shares."""
+
+import re
+import textwrap
+from typing import TypeVar
+
+_Documented = TypeVar("_Documented")
+
+_PARTS = {
+    "inst": """
+inst : mne.io.Raw | mne.Epochs
+    The data, preloaded or not.""",
+    "picks": """
+picks : str | list | slice | None
+    The channels to clean, by name, type or index. ``None`` takes the good EEG channels,
+    without those whose names mark them as other sensors (``VEOG``, ``ECG``).""",
+    "eog": """
+eog : str | list of str | None
+    Channels that show the eyes. ``None`` takes those typed or plainly named as EOG; without
+    any, the eyes are found in the EEG.""",
+    "refit_s": """
+refit_s : float | None
+    For a long Raw: fit anew on each stretch of about this many seconds (60 or more), and
+    blend between the fits. ``None`` fits once.""",
+    "annotate": """
+annotate : bool
+    Whether to add the blinks to the annotations.""",
+    "description": """
+description : str | None
+    The blinks' label. ``None`` gives ``"blink"``, or ``"~blink"`` if that would renumber
+    the codes that :func:`mne.events_from_annotations` gives your own labels.""",
+    "copy": """
+copy : bool
+    If ``False``, clean in place and return the same object.""",
+    "verbose": """
+verbose : bool | str | int | None
+    The log level, as everywhere in MNE.""",
+    "cleaned": """
+inst : mne.io.Raw | mne.Epochs
+    The cleaned data, of the class that came in.""",
+}
+
+
+def fill(documented: _Documented) -> _Documented:
+    """Replace each line such as ``{picks}`` in a docstring by that parameter's entry."""
+    if documented.__doc__:
+        documented.__doc__ = re.sub(
+            r"^( *)\{(\w+)\}$",
+            lambda line: textwrap.indent(_PARTS[line[2]].lstrip("\n"), line[1]),
+            documented.__doc__,
+            flags=re.MULTILINE,
+        )
+    return documented

@@ -1,0 +1,121 @@
+"""All that one fit learns, and whether it holds for other data."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+from mne.utils import logger, warn
+
+from .._typing import Floats
+from ..detection.detector import Detector
+from ..detection.events import merge
+from ..detection.layout import Layout
+from ..recording.channels import Channels, scalp_channels
+from ..recording.names import key
+from ..recording.reader import Span
+from ..recording.recording import Recording
+from ..recording.reference import null_space, project_out, projector_vectors
+from ..recording.training import Training, train
+
+Model = TypeVar("Model")
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted(Generic[Model]):
+    channels: Channels
+    unused: tuple[str, ...]  # the recording's other channels
+    layout: Layout
+    sfreq: float
+    is_average: bool  # whether the picked channels summed to zero
+    projected: Floats  # (n_picks, k): what projectors had taken out of the data
+    null_space: Floats  # (n_picks, k): what was not in the data, for whatever reason
+    detector: Detector
+    n_blinks: int  # in the sample that was learned from
+    n_saccades: int
+    model: Model | None  # the method's own part; None if there is nothing to remove
+
+
+def log_channels(recording: Recording) -> None:
+    """Say where the eyes will be looked for."""
+    channels = recording.channels
+    if channels.eog:
+        logger.info("Using as EOG: %s", ", ".join(channels.eog))
+    elif len(channels.names) == 1:
+        warn(
+            "With one channel and no EOG there is no scalp pattern to check, so a K-complex or "
+            "another brain event of a blink's shape can pass for a blink."
+        )
+    elif channels.layout(recording.reader.inst.info).can_judge:
+        logger.info("No EOG channel: finding the eyes in the frontal EEG, by its positions.")
+    else:
+        logger.info("No EOG channel and no frontal positions: finding the eyes by their shape.")
+
+
+def learn(
+    recording: Recording,
+    spans: Sequence[Span],
+    shortest_s: float,
+    fit: Callable[[Training], Model | None],
+    *,
+    saccades: bool = True,
+) -> Fitted[Model]:
+    """Fit the detector, and then the method, on these spans of a recording."""
+    spans = [span for span in spans if span.n_times >= shortest_s * recording.sfreq]
+    if not spans:
+        raise ValueError(
+            "Nothing is left to learn from outside the spans annotated BAD_. Remove those "
+            "annotations, or call fit with reject_by_annotation=False."
+        )
+    info, channels = recording.reader.inst.info, recording.channels
+    layout = channels.layout(info)
+    training = train(recording, spans, layout, saccades=saccades)
+    events = merge(*(block.view_events for block in training.blocks))
+    is_blink = events["is_blink"][events["is_sure"]]
+    views = [block.view[: recording.n_picks] for block in training.blocks]
+    return Fitted(
+        channels=channels,
+        unused=tuple(name for name in info.ch_names if name not in channels.names),
+        layout=layout,
+        sfreq=recording.sfreq,
+        is_average=recording.is_average,
+        projected=projector_vectors(info, channels.picks, pending=recording.projected is not None),
+        null_space=null_space(views, recording.is_average),
+        detector=training.detector,
+        n_blinks=int(is_blink.sum()),
+        n_saccades=int((~is_blink).sum()),
+        model=fit(training),
+    )
+
+
+def matching_fit(
+    fits: Sequence[Fitted[Model]], recording: Recording, *, wants_all: bool
+) -> Fitted[Model]:
+    """The fit that was made for data like these. Any other would leave eye activity behind."""
+    info, fix = recording.reader.inst.info, "Fit on data that were prepared as these are."
+    left_out = [name for name in scalp_channels(info) if name not in recording.channels.picks]
+    if wants_all and left_out:
+        seen = set(map(key, fits[0].unused))
+        if new := [name for name in left_out if key(name) not in seen]:
+            raise ValueError(f"Channels {new} were not there when the cleaner was fitted. {fix}")
+        warn(f"Channels {left_out} were bad or flat when fitting, so they are not cleaned.")
+
+    active = projector_vectors(info, recording.channels.picks)
+    for fitted in fits:
+        absent = np.hstack([fitted.projected, fitted.null_space])
+        unforeseen = active - absent @ np.linalg.lstsq(absent, active, rcond=1e-2)[0]
+        # An average reference is the same whether or not a projector made it.
+        expected = fitted.projected
+        if recording.is_average:
+            expected = expected - expected.mean(axis=0)
+        undone = project_out(active, expected)
+        agrees = max(np.linalg.norm(unforeseen), np.linalg.norm(undone)) < 0.05
+        if agrees and fitted.is_average == recording.is_average:
+            return fitted
+    if all(fitted.is_average != recording.is_average for fitted in fits):
+        then, now = ("with", "without") if fits[0].is_average else ("without", "with")
+        raise ValueError(
+            f"The cleaner was fitted {then} an average reference, and these data come {now} one. "
+            f"{fix}"
+        )
+    raise ValueError(f"The active projectors differ from those of the fit. {fix}")

@@ -1,0 +1,149 @@
+"""Run fitted cleaners over a recording, chunk by chunk."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._typing import Floats
+from ..algorithms.resample import resampler
+from ..detection.events import Events, merge, retimed
+from ..recording.blocks import Artifact, Block
+from ..recording.progress import with_progress
+from ..recording.reader import Span
+from ..recording.recording import Recording
+from ..recording.reference import orthonormal, project_out
+from .fitted import Fitted
+
+LONGEST_CHUNK_S = 300.0
+
+
+class Chunk(NamedTuple):
+    span: Span
+    within: Span
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """A fit and the samples that it serves; it fades in and out around both ends."""
+
+    fitted: Fitted[Any]
+    start: float = -np.inf
+    stop: float = np.inf
+    fade: float = 1.0
+
+    def touches(self, span: Span) -> bool:
+        return span.stop > self.start - self.fade and span.start < self.stop + self.fade
+
+    def weigh(self, sources: Floats, span: Span) -> Floats:
+        inward = np.arange(span.start, span.stop) - self.start
+        inward = np.minimum(inward, self.stop - np.arange(span.start, span.stop))
+        return sources * np.clip(0.5 + inward / (2 * self.fade), 0, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The artifact of one chunk, as a sum of parts, and its events in samples of its row."""
+
+    span: Span
+    parts: list[Artifact]
+    events: Events
+
+    def subtract(self, data: Floats, start: int) -> None:
+        """Clean, in place, picked channels that begin at sample ``start`` of the row."""
+        offset = start - self.span.start
+        for part in self.parts:
+            sources = part.sources[:, offset : offset + data.shape[1]]
+            data -= sources if part.patterns is None else part.patterns @ sources
+
+
+class Job:
+    """Chunks that can be estimated in any order, each from the data as they came."""
+
+    def __init__(
+        self,
+        recording: Recording,
+        stages: Sequence[Stage],
+        estimate: Callable[[Block, Any], Artifact | None] | None,
+        *,
+        margin_s: float,
+        chunk_values: int,
+    ) -> None:
+        self.recording, self.stages, self._estimate = recording, stages, estimate
+        self.changed = False  # whether any chunk so far had an artifact
+        # Chunks and margins are whole blocks of the resampler, so all views share one grid.
+        sfreq, block = recording.sfreq, resampler(recording.sfreq).block
+        self._margin = int(np.ceil(margin_s * sfreq / block)) * block
+        length = min(chunk_values / len(recording.channels.names), LONGEST_CHUNK_S * sfreq)
+        length = max(int(length // block) * block, self._margin)
+        self.chunks = [
+            Chunk(part, span)
+            for span in recording.spans
+            for part in ([span] if recording.reader.is_epochs else span.cut(length))
+        ]
+
+    def estimate(self, chunk: Chunk, *, events_only: bool = False) -> Estimate:
+        span, wide = chunk.span, chunk.span.widened(self._margin, chunk.within)
+        parts, found = [], []
+        for stage in filter(lambda stage: stage.touches(span), self.stages):
+            block = Block(self.recording, wide, chunk.within, stage.fitted.detector)
+            if stage.fitted.detector.found_eyes:
+                events = retimed(block.events[block.events["is_sure"]], shift=wide.start)
+                peaks = np.clip(events["peak"], wide.start, wide.stop - 1)
+                first, last = max(span.start, stage.start), min(span.stop, stage.stop)
+                found.append(events[(peaks >= first) & (peaks < last)])
+            if events_only or self._estimate is None or stage.fitted.model is None:
+                continue
+            if (artifact := self._estimate(block, stage.fitted.model)) is not None:
+                sources = artifact.sources[:, span.start - wide.start : span.stop - wide.start]
+                if len(self.stages) > 1:
+                    sources = stage.weigh(sources, span)
+                parts.append(self._confined(sources, artifact.patterns, stage.fitted, span))
+        self.changed |= bool(parts)
+        return Estimate(span, parts, merge(*found))
+
+    def _confined(
+        self, sources: Floats, patterns: Floats | None, fitted: Fitted[Any], span: Span
+    ) -> Artifact:
+        """Keep the artifact within the data's reference, rank, projectors and baseline."""
+        if not np.isfinite(sources).all():
+            raise RuntimeError("The artifact estimate is not finite. Please report this fault.")
+        reader = self.recording.reader
+        if reader.is_epochs and reader.inst.baseline is not None:
+            times, (first, last) = reader.inst.times[span.start : span.stop], reader.inst.baseline
+            slack = 1e-3 / reader.sfreq
+            inside = (times >= first - slack) & (times <= last + slack)
+            if inside.any():
+                sources = sources - sources[:, inside].mean(axis=1, keepdims=True)
+        absent = orthonormal(fitted.projected, fitted.null_space)
+        if patterns is None:
+            return Artifact(project_out(absent, sources))
+        return Artifact(sources, project_out(absent, patterns))
+
+    def events(self) -> list[tuple[int, Events]]:
+        """Each chunk's row and events, without cleaning."""
+        chunks = with_progress(self.chunks, "Finding eye events")
+        return [(c.span.row, self.estimate(c, events_only=True).events) for c in chunks]
+
+    def _estimates_ahead(self) -> Iterator[Estimate]:
+        """Hold each estimate back until the next chunk has read its margin from that chunk."""
+        waiting = None
+        for chunk in with_progress(self.chunks, "Cleaning"):
+            estimate = self.estimate(chunk)
+            if waiting is not None:
+                yield waiting
+            waiting = estimate
+        if waiting is not None:
+            yield waiting
+
+    def clean(self) -> list[tuple[int, Events]]:
+        """Subtract the artifact in place, and return what :meth:`events` would."""
+        reader, found = self.recording.reader, []
+        for estimate in self._estimates_ahead():
+            found.append((estimate.span.row, estimate.events))
+            for piece in estimate.span.cut(reader.piece_length()) if estimate.parts else ():
+                data = reader.read(piece, self.recording.n_picks)
+                estimate.subtract(data, piece.start)
+                reader.write(piece, data)
+        return found

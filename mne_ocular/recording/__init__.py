@@ -1,0 +1,1 @@
+"""The boundary with MNE, shared by every method. Not public."""
