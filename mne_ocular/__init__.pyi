@@ -1,4 +1,5 @@
 from . import evaluation as evaluation
+from .evaluation._compare import compare as compare
 from .methods.defl import DEFL as DEFL
 from .methods.defl import defl as defl
 from .methods.eye_events import annotate_blinks as annotate_blinks
