@@ -12,12 +12,16 @@ import numpy as np
 from scipy import fft, signal
 
 from .._typing import Floats
+from .resample import mirror
 
 # The tops of delta, theta, alpha, beta and gamma.
 RHYTHM_EDGES_HZ = (4.0, 8.0, 13.0, 30.0, 60.0)
 # The length of the FIR filters in periods of the lowest edge, which the paper leaves open. This
 # one makes the transition at 4 Hz 2 Hz wide, as in MNE's low-pass.
 FIR_PERIODS = 6.6
+# A Meyer filter has all but a millionth of its energy within this many periods of the width of
+# its transition, on each side.
+MEYER_PERIODS = 3.2
 
 
 def transition_ratio(edges_hz: Sequence[float], sfreq: float) -> float:
@@ -31,12 +35,30 @@ def meyer_lowpass(freqs: Floats, edge_hz: float, ratio: float) -> Floats:
     return (1 + np.cos(np.pi * x**4 * (35 - 84 * x + 70 * x**2 - 20 * x**3))) / 2
 
 
+def meyer_taps(edge_hz: float, sfreq: float, ratio: float, longest_s: float = np.inf) -> Floats:
+    """`meyer_lowpass` as a filter of bounded length, for data that come in chunks."""
+    half = int(np.ceil(min(MEYER_PERIODS / (2 * ratio * edge_hz), longest_s / 2) * sfreq))
+    response = meyer_lowpass(fft.rfftfreq(8 * half, 1 / sfreq), edge_hz, ratio)
+    taps = np.roll(fft.irfft(response), half)[: 2 * half + 1]
+    return taps / taps.sum()
+
+
+def fir_taps(edge_hz: float, sfreq: float, length_s: float) -> Floats:
+    """A windowed sinc of odd length."""
+    return signal.firwin(2 * round(length_s * sfreq / 2) + 1, edge_hz, fs=sfreq)
+
+
+def filtered(data: Floats, taps: Floats) -> Floats:
+    """Rows under a symmetric filter, mirrored at their ends."""
+    padded = mirror(data, len(taps) // 2, len(taps) // 2)
+    return signal.fftconvolve(padded, taps[None], mode="valid", axes=1)
+
+
 def fir_lowpass(freqs: Floats, edge_hz: float, sfreq: float, length_s: float) -> Floats:
-    """The response of a windowed sinc, without its delay."""
-    half = round(length_s * sfreq / 2)
-    taps = signal.firwin(2 * half + 1, edge_hz, fs=sfreq)
+    """The response of `fir_taps`, without its delay."""
+    taps = fir_taps(edge_hz, sfreq, length_s)
     response = signal.freqz(taps, worN=freqs, fs=sfreq)[1]
-    return (response * np.exp(2j * np.pi * freqs * half / sfreq)).real
+    return (response * np.exp(2j * np.pi * freqs * (len(taps) // 2) / sfreq)).real
 
 
 def filter_bank(

@@ -1,0 +1,146 @@
+"""Soft gains for ocular components, in place of the zeros of RLS-ICA and EWT-SCA.
+
+An ocular component holds brain signal too. So it is split into rhythms by Meyer wavelets, and of
+each rhythm only the part goes that stands above the brain's level, and only near eye events.
+Everything here works at the rate of the view.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import ndimage
+
+from .._typing import Bools, Floats
+from .ewt import filtered, meyer_taps
+from .gevd import gevd
+from .resample import RATE
+from .robust import clipped_covariance, covariance
+from .sca import loaded
+
+O = dict(steady=0.3, slow=(0.6,0.6,0.6), over=1.0, mask=None, clip=4.0, top=30.0)
+# The paper's rhythms, with delta split further, since gaze and brain share it unevenly.
+EDGES_HZ = (1.0, 2.0, 4.0, 8.0, 13.0, 30.0)
+# A held gaze fills the bands below this one between the events too.
+FIRST_FAST_BAND = 3
+# What is slower than a Hann window of this length, about 0.12 Hz, is the user's drift.
+DRIFT_S = 8.0
+# The drift, the slowest wavelet and its window of local power, one after the other.
+REACH_S = 8.0
+# A blink's tail and a saccade's ringing last about this long beyond what was detected.
+_CLEARANCE = 2 * round(0.075 * RATE) + 1
+
+
+@dataclass(frozen=True, eq=False)
+class Marked:
+    """A segment of the view, with the times at which the eyes move."""
+
+    data: Floats
+    blinking: Bools
+    stepping: Bools  # saccades outside of blinks
+    near: Floats  # 1 within seconds of an event, fading to 0
+
+    @property
+    def resting(self) -> Bools:
+        return ~ndimage.maximum_filter1d(self.blinking | self.stepping, _CLEARANCE)
+
+
+@dataclass(frozen=True, eq=False)
+class SoftGain:
+    filters: Floats  # (k, n_channels)
+    patterns: Floats  # (n_channels, k)
+    # In each band, the axes on which the brain has unit power, and the events' power on them.
+    band_filters: Floats  # (n_bands, k, k)
+    band_patterns: Floats
+    band_power: Floats  # (n_bands, k)
+    has_drift: bool  # whether the data came without a high-pass
+
+
+def band_passed(data: Floats, low_hz: float, high_hz: float) -> Floats:
+    """One stretch of the spectrum, free of offsets and drift."""
+    low, high = _taps(low_hz), _taps(high_hz)
+    return filtered(data, np.pad(high, (len(low) - len(high)) // 2) - low)
+
+
+def fit_gain(segments: Sequence[Marked], filters: Floats, patterns: Floats) -> SoftGain:
+    """Learn the brain's level in the components that ``filters`` give."""
+    traces = [filters @ segment.data for segment in segments]
+    has_drift = _has_drift(traces)
+    pairs = zip(traces, segments, strict=True)
+    bands = np.concatenate([_bands(x, segment, has_drift) for x, segment in pairs], axis=2)
+    resting = np.concatenate([segment.resting for segment in segments])
+    if resting.sum() < RATE:
+        resting = np.ones_like(resting)
+    solved = []
+    for i, band in enumerate(bands):
+        # Where gaze hides the brain's level, it is taken from the next band up.
+        brain = clipped_covariance(bands[max(i, FIRST_FAST_BAND - 1)][:, resting], O["clip"])
+        if i < FIRST_FAST_BAND - 1:
+            brain = brain * O["slow"][i]
+        active = np.concatenate([_active(segment, i) for segment in segments])
+        during = covariance(band[:, active])
+        # The floor serves data without background, as in a test with ideal blinks.
+        solved.append(gevd(during, loaded(brain + 1e-6 * during, 1e-4)))
+    power, band_filters, band_patterns = map(np.array, zip(*solved, strict=True))
+    return SoftGain(filters, patterns, band_filters, band_patterns, power, has_drift)
+
+
+def ocular_sources(model: SoftGain, segment: Marked) -> Floats:
+    """The eyes' part of each component, ``(k, n_times)``."""
+    traces = model.filters @ segment.data
+    ocular = np.zeros_like(traces)
+    for i, band in enumerate(_bands(traces, segment, model.has_drift)):
+        axes = model.band_filters[i] @ band
+        local = _mean(axes**2, 2 * _period(i) + 1)
+        power = (1 - O["steady"]) * local + O["steady"] * model.band_power[i][:, None]
+        gain = 1 - O["over"] / np.maximum(power, O["over"])  # Wiener's, for a brain of unit power
+        if i >= FIRST_FAST_BAND - 1:
+            gain *= _mean(ndimage.maximum_filter1d(_active(segment, i), _period(i)), _period(i))
+        ocular += model.band_patterns[i] @ (gain * axes)
+    return ocular * segment.near
+
+
+@cache
+def _taps(edge_hz: float) -> Floats:
+    # The widest transition keeps a blink's ringing, and so the cleaning, close to the blink.
+    return meyer_taps(edge_hz, RATE, ratio=1.0)
+
+
+def _period(band: int) -> int:
+    """About a period of the band's upper edge, as an odd number of samples."""
+    return 2 * int(RATE / EDGES_HZ[band] / 2) + 3
+
+
+def _active(segment: Marked, band: int) -> Bools:
+    return ndimage.maximum_filter1d(segment.blinking | segment.stepping, _period(band))
+
+
+def _mean(x: Floats | Bools, length: int) -> Floats:
+    return ndimage.correlate1d(x.astype(float), np.full(length, 1 / length))
+
+
+def _drift(traces: Floats, weights: Floats) -> Floats:
+    sums = filtered(np.vstack([traces * weights, weights]), np.hanning(round(DRIFT_S * RATE) + 1))
+    return sums[:-1] / sums[-1]
+
+
+def _has_drift(traces: Sequence[Floats]) -> bool:
+    """Whether the slowest activity is there, which a high-pass takes even from blinks."""
+    slow = fast = 0.0
+    for x in traces:
+        slow += _drift(x, np.ones(x.shape[1])).var(axis=1).sum() * x.shape[1]
+        fast += (band_passed(x, *EDGES_HZ[:2]) ** 2).sum()
+    if O.get("v"): print(slow / fast)
+    return bool(slow > O.get("dc", 0.5) * fast)
+
+
+def _bands(traces: Floats, segment: Marked, has_drift: bool) -> Floats:
+    """The rhythms ``(n_bands, k, n_times)`` above the drift."""
+    # A blink goes one way and would lift the baseline, unless a high-pass has given it an
+    # undershoot of equal area. An epoch is too short to hold that undershoot.
+    one_way = has_drift or traces.shape[1] < DRIFT_S * RATE / 2
+    if O["mask"] is not None: one_way = O["mask"]
+    traces = traces - traces[:, :1]
+    traces = traces - _drift(traces, np.where(segment.blinking & one_way, 1e-3, 1.0))
+    return np.diff([filtered(traces, _taps(edge)) for edge in EDGES_HZ], axis=0, prepend=0)
