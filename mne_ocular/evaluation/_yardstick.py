@@ -21,14 +21,20 @@ EYES_HZ = (1.0, 10.0)
 BRAIN_HZ = (8.0, 30.0)
 BLINK_SPAN_S = (0.25, 0.5)  # before and after the peak
 BLINK_CORE_S = 0.1  # to each side: about the half height
-# A blink is any peak with at least half the typical height and nearly the typical scalp pattern.
-BLINK_HEIGHT = 0.5
-BLINK_LIKENESS = 0.8
+# A blink is any peak with about half the typical height or more, and a like scalp pattern. The
+# cosine leaves room for the background; a pop on one electrode of a cap stays below it.
+BLINK_HEIGHT = 0.45
+BLINK_LIKENESS = 0.7
+# In units of each channel's usual size: keep the blinks out of the background's covariance, and
+# keep its weakest directions, which are noise, from steering the filter.
+CLIP_SPREADS = 3.0
+RIDGE = 1.0
 WINDOW_S = 1.0
 # The injected response is two periods of 4 Hz under a bell, like the late waves of an ERP. It lies
 # in the band of the eyes, where cleaners do their harm.
 RESPONSE_HZ = 4.0
 RESPONSE_S = 0.5
+N_EYE_DIMENSIONS = 3  # the lids, and the two directions of gaze
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +43,7 @@ class Yardstick:
 
     sfreq: float
     before: Floats  # (n_eeg, n_times), in the scored band
+    spread: Floats  # each channel is scored in units of its own, so a noisy one decides nothing
     usable: Bools
     peaks: Ints
     rest: Bools  # away from blinks
@@ -48,10 +55,10 @@ class Yardstick:
     def score(self, cleaned: Floats) -> dict[str, float]:
         """Judge the cleaned EEG channels."""
         after = band_pass(cleaned, self.sfreq, SCORED_HZ)
-        change = (after - self.before)[:, self.quiet]
+        quiet, changed = (x[:, self.quiet] / self.spread[:, None] for x in (self.before, after))
         kept = after[:, self.usable]
         scores: dict[str, Any] = {
-            "quiet_changed": np.linalg.norm(change) / np.linalg.norm(self.before[:, self.quiet]),
+            "quiet_changed": np.linalg.norm(changed - quiet) / np.linalg.norm(quiet),
             "rank": len(whiten(kept @ kept.T)[0]),
         }
         if len(self.peaks) > 1:
@@ -66,17 +73,23 @@ class Yardstick:
     def survival(self, response: Floats) -> dict[str, float]:
         """The gain of the injected signal, from the cleaner's response to it.
 
-        A projection ignores whatever else differs between two runs, such as another ICA seed.
+        Two runs of a cleaner such as ICA also differ in how much of the eyes they leave, which
+        can dwarf the injected signal. So the response is projected on that part of the signal
+        which the recording's largest components cannot mimic.
         """
         pattern = self.pattern[: len(self.before)]
-        trace = np.where(self.usable, pattern @ response, 0) / (pattern @ pattern)
-        return {
-            name: float(trace @ probe / (probe @ probe))
-            for name, probe in zip(
-                ("signal_kept", "signal_kept_in_blinks"), self.probes, strict=True
-            )
-            if probe.any()
-        }
+        trace = pattern @ response / (pattern @ pattern)
+        trace, *probes = band_pass(np.vstack([trace, self.probes]), self.sfreq, SCORED_HZ)
+        gains = {}
+        names = ("signal_kept", "signal_kept_in_blinks")
+        for name, probe, on in zip(names, probes, self.probes != 0, strict=True):
+            if on.any():
+                largest = np.linalg.svd(self.before[:, on], full_matrices=False)[2][
+                    :N_EYE_DIMENSIONS
+                ]
+                distinct = probe[on] - largest.T @ (largest @ probe[on])
+                gains[name] = float(trace[on] @ distinct / (probe[on] @ distinct))
+        return gains
 
     def _locked_rms(self, data: Floats) -> float:
         """The size of what all blinks share.
@@ -84,7 +97,9 @@ class Yardstick:
         Products of different blinks only: the plain average keeps some brain activity, and would
         reward a cleaner for removing that too.
         """
-        blinks = data[:, _around(self.peaks, *BLINK_SPAN_S, self.sfreq)]
+        blinks = (
+            data[:, _around(self.peaks, *BLINK_SPAN_S, self.sfreq)] / self.spread[:, None, None]
+        )
         return np.sqrt(max((blinks.sum(axis=1) ** 2).sum() - (blinks**2).sum(), 0.0))
 
 
@@ -113,14 +128,19 @@ def make_yardstick(
     quiet = np.zeros(n_times, dtype=bool)
     quiet[windows[unrest <= np.median(unrest)]] = True
 
-    size = np.abs(slow[:n_eeg, peaks].mean(axis=1)) if len(peaks) else typical[:n_eeg, 0]
-    front = int(size.argmax())
     before = band_pass(data[:n_eeg], sfreq, SCORED_HZ)
+    spread = _spread(before[:, rest])
+    if len(peaks):  # large in volts and against the background, so not just a noisy channel
+        front = int((np.median(before[:, peaks], axis=1) ** 2 / spread).argmax())
+    else:  # an ordinary channel
+        front = int(np.argsort(spread)[n_eeg // 2])
     # Taken from the data, the pattern respects their reference, rank and leakage into the EOG.
     brain = band_pass(data, sfreq, BRAIN_HZ)[:, quiet]
     pattern = brain @ brain[front] / (brain[front] @ brain[front]) * before[front, quiet].std()
     probes = [_responses(at, n_times, sfreq, rng) for at in (windows[:, n_window // 2], peaks)]
-    return Yardstick(sfreq, before, usable, peaks, rest, quiet, front, pattern, np.array(probes))
+    return Yardstick(
+        sfreq, before, spread, usable, peaks, rest, quiet, front, pattern, np.array(probes)
+    )
 
 
 def peaks_like(examples: Ints, eeg: Floats, usable: Bools, sfreq: float) -> Ints:
@@ -129,10 +149,17 @@ def peaks_like(examples: Ints, eeg: Floats, usable: Bools, sfreq: float) -> Ints
     if not len(examples):
         return examples
     slow = band_pass(eeg, sfreq, EYES_HZ)
+    slow /= _spread(slow[:, usable])[:, None]
     typical = np.median(slow[:, examples], axis=1)
-    height = typical @ slow / (typical @ typical)
-    peaks = find_peaks(height, BLINK_HEIGHT, distance=max(BLINK_SPAN_S[1] * sfreq, 1))[0]
-    likeness = height[peaks] * np.linalg.norm(typical) / np.linalg.norm(slow[:, peaks], axis=0)
+    # A filter that cancels the background: otherwise brain waves shift the peaks or pass for
+    # blinks, and removing them would then be rewarded.
+    clipped = np.clip(slow[:, usable], -CLIP_SPREADS, CLIP_SPREADS)
+    cov = clipped @ clipped.T / clipped.shape[1]
+    weights = np.linalg.solve(cov + RIDGE * np.eye(len(cov)), typical)
+    height = weights @ slow / (weights @ typical)
+    peaks = find_peaks(height, BLINK_HEIGHT, distance=BLINK_SPAN_S[0] * sfreq)[0]
+    sizes = np.linalg.norm(typical) * np.linalg.norm(slow[:, peaks], axis=0)
+    likeness = typical @ slow[:, peaks] / sizes
     return peaks[likeness >= BLINK_LIKENESS]
 
 
@@ -152,6 +179,12 @@ def band_pass(data: Floats, sfreq: float, band_hz: tuple[float, float]) -> Float
             bridged = trace if known.all() else np.interp(samples, samples[known], trace[known])
             row[:] = sosfiltfilt(sos, bridged - bridged[0], padlen=min(round(sfreq), len(row) - 1))
     return filtered
+
+
+def _spread(data: Floats) -> Floats:
+    """Each channel's usual size, which blinks and pops hardly move."""
+    spread = np.median(np.abs(data), axis=1)
+    return np.where(spread > 0, spread, np.inf)
 
 
 def _around(peaks: Ints, before_s: float, after_s: float, sfreq: float) -> Ints:

@@ -67,6 +67,14 @@ def test_cleaners_with_known_effects_get_their_scores():
     assert (table.note == "").all()
 
 
+def test_a_cleaner_whose_runs_differ_is_not_blamed_for_lost_signal():
+    shares = iter([1.0, 0.0, 1.0])
+    table = compare(
+        SIM.raw, methods=[], cleaners={"ica": lambda raw: subtracting(next(shares))(raw)}
+    )
+    assert_allclose(table.signal_kept_in_blinks["ica"], 1, atol=0.1)
+
+
 def test_the_detector_s_mistakes_do_not_shape_the_scores(monkeypatch):
     raw = add_pops(SIM.raw, [BLINKS.peak.iloc[3] + 1.0])
     honest = compare(raw, methods=[], cleaners=KNOWN)
