@@ -1,11 +1,16 @@
 from . import evaluation as evaluation
+from . import viz as viz
 from .evaluation._compare import compare as compare
+from .files.clean import clean_file as clean_file
 from .methods.defl import DEFL as DEFL
 from .methods.defl import defl as defl
+from .methods.event_file import write_eye_events as write_eye_events
 from .methods.ewt_sca import EWTSCA as EWTSCA
 from .methods.ewt_sca import ewt_sca as ewt_sca
 from .methods.eye_events import annotate_blinks as annotate_blinks
 from .methods.eye_events import find_eye_events as find_eye_events
+from .methods.locking import BlinkLocking as BlinkLocking
+from .methods.locking import blink_locking as blink_locking
 from .methods.registry import read_cleaner as read_cleaner
 from .methods.rls_ica import RLSICA as RLSICA
 from .methods.rls_ica import rls_ica as rls_ica

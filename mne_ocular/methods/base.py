@@ -27,6 +27,7 @@ from .blink_marks import blink_times
 from .docs import fill
 from .fitted import Fitted, Model, learn, log_channels, matching_fit
 from .job import Job, Stage
+from .plots import Plots
 from .refit import refit
 from .storage import write_model
 
@@ -34,7 +35,7 @@ _Self = TypeVar("_Self", bound="BaseCleaner[Any]")
 _SHORTEST_REFIT_S = 60.0
 
 
-class BaseCleaner(ABC, Generic[Model]):
+class BaseCleaner(Plots, ABC, Generic[Model]):
     """A method adds its options, ``_fit`` and ``_estimate``. Constructors only store."""
 
     _model_type: ClassVar[Any]  # the dataclass that _fit returns

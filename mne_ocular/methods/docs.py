@@ -35,6 +35,18 @@ copy : bool
     "verbose": """
 verbose : bool | str | int | None
     The log level, as everywhere in MNE.""",
+    "before_after": """
+before, after : mne.io.Raw | mne.Epochs
+    The same data before and after cleaning, by any method. Of a long recording, at most five
+    minutes are read, spread over its length.""",
+    "show_axes": """
+show : bool
+    Whether to show the figure.
+axes : matplotlib.axes.Axes | None
+    The axes to draw in.""",
+    "figure": """
+fig : matplotlib.figure.Figure
+    The figure.""",
     "cleaned": """
 inst : mne.io.Raw | mne.Epochs
     The cleaned data, of the class that came in.""",

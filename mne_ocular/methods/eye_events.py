@@ -24,15 +24,20 @@ _SHORTEST_S = 0.5
 _CHUNK_VALUES = 12_000_000
 
 
-def detect(
-    inst: Instance, picks: Any, eog: Any, *, saccades: bool = True
-) -> tuple[Job, list[tuple[int, Events]]]:
-    """Fit the detector on ``inst``, and return its job and each chunk's row and events."""
+def detection_job(inst: Instance, picks: Any, eog: Any, *, saccades: bool = True) -> Job:
+    """Fit the detector on ``inst``, and return the job that finds its events."""
     recording = open_recording(inst, picks, eog, shortest_s=_SHORTEST_S, eog_is_enough=True)
     log_channels(recording)
     spans = learnable(recording.reader, recording.spans) or recording.spans
     fitted: Any = learn(recording, spans, _SHORTEST_S, lambda _: None, saccades=saccades)
-    job = Job(recording, [Stage(fitted)], None, margin_s=MARGIN_S, chunk_values=_CHUNK_VALUES)
+    return Job(recording, [Stage(fitted)], None, margin_s=MARGIN_S, chunk_values=_CHUNK_VALUES)
+
+
+def detect(
+    inst: Instance, picks: Any, eog: Any, *, saccades: bool = True
+) -> tuple[Job, list[tuple[int, Events]]]:
+    """The detector's job, and each chunk's row and events."""
+    job = detection_job(inst, picks, eog, saccades=saccades)
     return job, job.events()
 
 
@@ -101,6 +106,22 @@ def find_eye_events(
             A blink peaks when the lid is lowest, and a saccade when it is fastest.
         ``amplitude``, ``channel``
             The size in volts, on the picked channel where the event's pattern is largest.
+
+        The other columns are NaN for saccades.
+
+        ``half_duration``
+            The time above half the height. ``duration`` is that at the base.
+        ``closing_time``, ``opening_time``
+            From the onset to the peak, and from the peak to the end.
+        ``closing_avr``, ``opening_avr``
+            The amplitude over the highest velocity on each flank, in seconds.
+        ``interval``
+            From the previous blink's peak. NaN after a gap or a join, and in a new epoch.
+        ``rate``
+            The number of blinks in the minute of usable data around this one.
+
+        ``events.attrs`` holds ``usable_s``, the seconds without gaps, and ``blinks_per_min``
+        over all of them.
     """
     from .event_table import event_table
 

@@ -1,0 +1,241 @@
+"""The data before and after cleaning: traces, the average blink, and spectra."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from scipy.signal import spectrogram
+
+from .._checks import check_number
+from .._typing import Floats
+from ..methods.docs import fill
+from ..recording.blocks import Block
+from ..recording.reader import Instance, Span
+from ._canvas import AFTER, BEFORE, HALF, WIDE, finish, legend, literal, panels, say, tidy
+from ._pair import Pair, given_pair, seen_afresh
+
+_RANKS = (0.0, 0.1, 0.25, 0.5, 1.0)  # the channels drawn, from the most changed to the least
+_AVERAGE_S = (-0.5, 0.8)
+_BLINK_S = (-0.2, 0.4)  # outside this, a blink's surroundings give its baseline
+_WELCH_S = 2.0
+
+
+def _level(before: Floats, after: Floats) -> tuple[Floats, Floats]:
+    """Take one straight line out of both traces, so that where they agree they still do."""
+    known = np.flatnonzero(np.isfinite(before + after))
+    if len(known) < 2:
+        return before * np.nan, after * np.nan
+    line = np.polynomial.Polynomial.fit(known, after[known], 1)(np.arange(len(after)))
+    return before - line - np.median((before - after)[known]), after - line
+
+
+def draw_overlay(
+    ax: Axes, pair: Pair, start: float | None, duration_s: float, *, every_channel: bool = False
+) -> None:
+    window = pair.excerpt.window(start, duration_s, pair.removed[1])
+    rows = list(range(len(pair.names)))
+    if not every_channel and len(rows) > len(_RANKS):
+        ranks = [max(round(rank * (len(rows) - 1)), i) for i, rank in enumerate(_RANKS)]
+        rows = [pair.ranking[rank] for rank in ranks]
+    pieces = []
+    for index, first, last in window.pieces:
+        part = pair.excerpt.parts[index]
+        before, after = pair.read(Span(part.row, part.start + first, part.start + last))
+        pieces.append([_level(before[row], after[row]) for row in rows])
+    x = window.trace([piece[0][0] for piece in pieces])[0]
+    traces = np.array(
+        [
+            [window.trace([piece[i][side] for piece in pieces])[1] for side in (0, 1)]
+            for i in range(len(rows))
+        ]
+    )
+
+    # Each channel gets the room that it needs, on one scale.
+    bounded = np.nan_to_num(traces).reshape(len(rows), -1)
+    tops, bottoms = bounded.max(axis=1), bounded.min(axis=1)
+    tallest = float((tops - bottoms).max()) or 1.0
+    room = np.maximum(tops[1:] - bottoms[:-1], 0.25 * tallest)
+    zeros = -np.cumsum(np.append(0, room))
+    for side, (label, colour) in enumerate((("Before", BEFORE), ("After", AFTER))):
+        lines = ax.plot(x, traces[:, side].T + zeros, color=colour, linewidth=0.7)
+        lines[0].set_label(label)
+    ax.set_yticks(zeros, [literal(pair.names[row]) for row in rows])
+    ax.margins(y=0.03)
+    bar = float(np.diff(MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(0, tallest))[0])
+    where = ax.get_yaxis_transform()
+    ax.plot([1.01, 1.01], [0, bar], color=AFTER, transform=where, clip_on=False, scalex=False)
+    ax.text(1.017, bar / 2, f"{bar:g} {pair.unit[1]}", transform=where, va="center", rotation=90)
+    title = "Before and after" if start is not None else "Where most was removed"
+    tidy(ax, title if pair.removed[0].any() else "Nothing was removed")
+    window.label(ax)
+    legend(ax)
+
+
+def draw_blink_average(ax: Axes, pair: Pair, watched: list[Block]) -> None:
+    sfreq = pair.excerpt.sfreq
+    lags = np.arange(round(_AVERAGE_S[0] * sfreq), round(_AVERAGE_S[1] * sfreq) + 1)
+    times = lags / sfreq
+    total, counts = np.zeros((2, len(pair.names), len(lags))), np.zeros(len(lags))
+    for block in watched:
+        events, span = block.events, block.span
+        for peak in events["peak"][events["is_blink"] & events["is_sure"]]:
+            samples = span.start + round(peak) + lags
+            inside = (samples >= span.start) & (samples < span.stop)
+            cut = np.array(pair.read(Span(span.row, samples[inside][0], samples[inside][-1] + 1)))
+            rest = ((times < _BLINK_S[0]) | (times > _BLINK_S[1]))[inside]
+            if np.isfinite(cut).all():
+                base = np.median(cut[..., rest] if rest.any() else cut, axis=-1, keepdims=True)
+                total[..., inside] += cut - base
+                counts[inside] += 1
+    if not counts.any():
+        say(ax, "No blinks were found")
+        return
+    shown = counts >= counts.max() / 3  # in short epochs, few blinks reach the far lags
+    mean, times = total[..., shown] / counts[shown], times[shown]
+    top = int(np.abs(mean[0]).max(axis=1).argmax())
+    for side, (label, colour) in enumerate((("Before", BEFORE), ("After", AFTER))):
+        ax.plot(times, mean[side].T, color=colour, linewidth=0.5, alpha=0.4)
+        ax.plot(times, mean[side, top], color=colour, linewidth=1.8, label=label)
+    title = f"Mean of {counts.max():.0f} blinks; bold: {literal(pair.names[top])}"
+    tidy(ax, title, xlabel="Time from the peak (s)", ylabel=pair.unit[1], xlim=times[[0, -1]])
+    legend(ax)
+
+
+def draw_spectra(ax: Axes, pair: Pair, fmax: float = 40.0) -> None:
+    sfreq, top = pair.excerpt.sfreq, pair.ranking[0]
+    length = min(round(_WELCH_S * sfreq), max(span.n_times for span in pair.spans))
+    total, count = np.zeros((2, len(pair.names), length // 2 + 1)), 0
+    for span in (span for span in pair.spans if span.n_times >= length):
+        for side, data in enumerate(pair.read(span)):
+            power = spectrogram(data, sfreq, "hann", length, length // 2)[2]
+            total[side] += power.sum(axis=-1)
+        count += power.shape[-1]
+    freqs = np.fft.rfftfreq(length, 1 / sfreq)
+    shown = (freqs > 0) & (freqs <= fmax)
+    power, freqs = total[..., shown] / count, freqs[shown]
+    with np.errstate(divide="ignore"):
+        one, mean = 10 * np.log10(power[:, top]), 10 * np.log10(power.mean(axis=1))
+    title = f"Solid: {literal(pair.names[top])}"
+    for side, (label, colour) in enumerate((("Before", BEFORE), ("After", AFTER))):
+        ax.plot(freqs, one[side], color=colour, linewidth=1.4, label=label)
+        if len(pair.names) > 1:
+            ax.plot(freqs, mean[side], color=colour, linewidth=0.9, linestyle="--")
+    if len(pair.names) > 1:
+        title += f"; dashed: mean of {len(pair.names)} channels"
+    ylabel = f"Power (dB re 1 {pair.unit[1]}²/Hz)"
+    tidy(ax, title, xlabel="Frequency (Hz)", ylabel=ylabel, xlim=(0, min(fmax, sfreq / 2)))
+    legend(ax)
+
+
+def overlay_figure(
+    pair: Pair, picks: Any, start: float | None, duration_s: float, show: bool, axes: Any
+) -> Figure:
+    n_rows = len(_RANKS) if picks is None else len(pair.names)
+    (ax,) = panels(axes, 1, (WIDE[0], max(WIDE[1], 0.25 * n_rows)), show)
+    draw_overlay(ax, pair, start, duration_s, every_channel=picks is not None)
+    return finish(ax, show)
+
+
+@fill
+def plot_overlay(
+    before: Instance,
+    after: Instance,
+    *,
+    picks: Any = None,
+    start: float | None = None,
+    duration_s: float = 10.0,
+    show: bool = True,
+    axes: Axes | None = None,
+) -> Figure:
+    """Draw some seconds of the data, before and after cleaning.
+
+    Offsets and linear drift are left out of the drawing. Nothing else is filtered.
+
+    Parameters
+    ----------
+    {before_after}
+    picks : str | list | slice | None
+        The channels. ``None`` takes five EEG channels, from the most changed to the least.
+    start : float | int | None
+        The time in seconds, or the index of the first epoch. ``None`` goes to where most was
+        removed.
+    duration_s : float
+        How much to show. Epochs are drawn side by side.
+    {show_axes}
+
+    Returns
+    -------
+    {figure}
+    """
+    pair = given_pair(before, after, picks, start, duration_s)
+    return overlay_figure(pair, picks, start, duration_s, show, axes)
+
+
+@fill
+def plot_blink_average(
+    before: Instance,
+    after: Instance,
+    *,
+    picks: Any = None,
+    eog: Any = None,
+    show: bool = True,
+    axes: Axes | None = None,
+) -> Figure:
+    """Draw the average around the blinks on every channel, before and after cleaning.
+
+    What remains after cleaning is the rest of the blink, and brain activity that too few
+    blinks have not averaged out.
+
+    Parameters
+    ----------
+    {before_after}
+    picks : str | list | slice | None
+        The channels to draw. ``None`` takes the good EEG channels.
+    {eog}
+    {show_axes}
+
+    Returns
+    -------
+    {figure}
+    """
+    pair = given_pair(before, after, picks)
+    watched = seen_afresh(pair.excerpt.inst, pair.excerpt, picks, eog)
+    (ax,) = panels(axes, 1, HALF, show)
+    draw_blink_average(ax, pair, watched)
+    return finish(ax, show)
+
+
+@fill
+def plot_spectra(
+    before: Instance,
+    after: Instance,
+    *,
+    picks: Any = None,
+    fmax: float = 40.0,
+    show: bool = True,
+    axes: Axes | None = None,
+) -> Figure:
+    """Draw the power spectrum of the most changed channel and of all, before and after.
+
+    The eyes add power below about 8 Hz. Above that, the lines should coincide.
+
+    Parameters
+    ----------
+    {before_after}
+    picks : str | list | slice | None
+        The channels. ``None`` takes the good EEG channels.
+    fmax : float
+        The highest frequency, in Hz.
+    {show_axes}
+
+    Returns
+    -------
+    {figure}
+    """
+    check_number("fmax", fmax, 2)
+    pair = given_pair(before, after, picks)
+    (ax,) = panels(axes, 1, HALF, show)
+    draw_spectra(ax, pair, fmax)
+    return finish(ax, show)

@@ -1,0 +1,142 @@
+"""What a cleaner learned: its scalp patterns, and how its passes converged."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from scipy.spatial.distance import pdist
+
+from .._typing import Floats
+from ..methods.base import BaseCleaner
+from ..methods.docs import fill
+from ._canvas import ACCENT, AFTER, BEFORE, FAINT, HALF, finish, legend, literal, panels, say, tidy
+from ._pair import check_cleaner
+
+_FEWEST_FOR_MAP = 8  # between fewer electrodes a map is mostly interpolation
+_MOST_BARS = 16
+_SAME_PATTERN = 0.9  # the cosine from which a pattern is named after an eye event's
+
+
+def _flat_positions(cleaner: BaseCleaner[Any]) -> Floats | None:
+    """The electrodes seen from above, with the equator at radius 1; None if no map would do."""
+    layout, count = cleaner._fitted.layout, len(cleaner.ch_names_)
+    x, y, z = layout.positions[:count].T
+    placed = np.isfinite(z)
+    if placed.sum() < max(_FEWEST_FOR_MAP, 0.75 * count) or np.isfinite(layout.cathodes).any():
+        return None
+    radius, angle = np.arccos(np.clip(z, -1, 1)) / (np.pi / 2), np.arctan2(y, x)
+    flat = radius[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
+    return flat if pdist(flat[placed]).min() > 1e-3 else None
+
+
+def _titles(cleaner: BaseCleaner[Any]) -> list[str]:
+    """Number the patterns, and say which eye event each resembles."""
+    detector, patterns = cleaner._fitted.detector, cleaner.patterns_
+    known = detector.patterns[: len(patterns)]
+    kinds = ["blink"] * (detector.blink is not None) + ["gaze"] * 2
+    titles = [f"Pattern {i}" for i in range(patterns.shape[1])]
+    if len(patterns) > 1:
+        sizes = np.outer(np.linalg.norm(known, axis=0), np.linalg.norm(patterns, axis=0))
+        for kind, cosines in zip(kinds, np.abs(known.T @ patterns) / sizes, strict=False):
+            best = int(cosines.argmax())
+            if cosines[best] > _SAME_PATTERN and ":" not in titles[best]:
+                titles[best] += f": {kind}"
+    return titles
+
+
+def _bars(ax: Axes, pattern: Floats, names: Sequence[str]) -> None:
+    rows = np.sort(np.argsort(-np.abs(pattern), kind="stable")[:_MOST_BARS])
+    ax.barh(range(len(rows)), pattern[rows], color=np.where(pattern[rows] > 0, BEFORE, ACCENT))
+    ax.set_yticks(range(len(rows)), [literal(names[row]) for row in rows], fontsize="small")
+    ax.axvline(0, color=AFTER, linewidth=0.6)
+    note = "Weight" if len(rows) == len(names) else f"Largest {len(rows)} of {len(names)} weights"
+    tidy(ax, "", xlim=(-1.05, 1.05), ylim=(len(rows), -1), xlabel=note)
+
+
+def patterns_size(cleaner: BaseCleaner[Any]) -> tuple[int, tuple[float, float]]:
+    """How many axes the patterns need, and the size of their figure."""
+    count = max(cleaner.patterns_.shape[1], 1)
+    is_map = _flat_positions(cleaner) is not None or not cleaner.patterns_.size
+    height = 2.5 if is_map else 1.4 + 0.16 * min(len(cleaner.ch_names_), _MOST_BARS)
+    return count, (max(2.3 * count, 3.5), height)
+
+
+@fill
+def plot_patterns(cleaner: BaseCleaner[Any], *, show: bool = True, axes: Any = None) -> Figure:
+    """Draw the scalp patterns of what a cleaner removes.
+
+    Each peaks at 1, in red. Positions come from standard channel names or from the montage. With
+    neither, with bipolar channels, or with fewer than eight, the patterns are drawn as bars.
+
+    Parameters
+    ----------
+    cleaner : DEFL | SSA | RLSICA | TPEAE | EWTSCA
+        The fitted cleaner.
+    show : bool
+        Whether to show the figure.
+    axes : list of matplotlib.axes.Axes | None
+        One for each column of ``cleaner.patterns_``, and at least one.
+
+    Returns
+    -------
+    {figure}
+    """
+    check_cleaner(cleaner)
+    axes, flat = panels(axes, *patterns_size(cleaner), show), _flat_positions(cleaner)
+    if not cleaner.patterns_.size:
+        say(axes[0], "No eye activity was found")
+    for ax, pattern, title in zip(axes, cleaner.patterns_.T, _titles(cleaner), strict=False):
+        if flat is None:
+            _bars(ax, pattern, cleaner.ch_names_)
+        else:
+            placed = np.isfinite(flat[:, 0])
+            mne.viz.plot_topomap(
+                pattern[placed],
+                0.1 * flat[placed],
+                sphere=0.1,
+                vlim=(-1, 1),
+                cmap="RdBu_r",
+                axes=ax,
+                show=False,
+            )
+        ax.set_title(title, fontsize="medium")
+    return finish(axes[0], show)
+
+
+@fill
+def plot_convergence(
+    cleaner: BaseCleaner[Any], *, show: bool = True, axes: Axes | None = None
+) -> Figure:
+    """Draw how the index of eye activity falls with each pass of DEFL.
+
+    The index is equation 10 of the paper for all channels together, and equation 11 for each.
+
+    Parameters
+    ----------
+    cleaner : DEFL
+        The fitted cleaner.
+    {show_axes}
+
+    Returns
+    -------
+    {figure}
+    """
+    check_cleaner(cleaner)
+    if not hasattr(cleaner, "index_"):
+        raise TypeError(f"{type(cleaner).__name__} does not work in passes; DEFL does.")
+    index, by_channel = (getattr(cleaner, name) for name in ("index_", "channel_index_"))
+    (ax,) = panels(axes, 1, HALF, show)
+    if len(index) < 2:
+        say(ax, "No eye activity was found")
+        return finish(ax, show)
+    ax.plot(100 * by_channel, color=FAINT, linewidth=0.6)[0].set_label("Each channel")
+    ax.plot(100 * index, "o-", color=AFTER, label="All")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    title = f"From {100 * index[0]:.3g}% to {100 * index[-1]:.2g}%"
+    tidy(ax, title, xlabel="Passes", ylabel="Index of eye activity (%)")
+    legend(ax)
+    return finish(ax, show)

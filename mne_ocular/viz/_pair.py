@@ -1,0 +1,132 @@
+"""The same samples before and after cleaning, and the blinks among them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._typing import Floats
+from ..methods.base import BaseCleaner
+from ..methods.eye_events import detection_job
+from ..methods.job import Job
+from ..recording.blocks import Block
+from ..recording.channels import find_name
+from ..recording.reader import Instance, Reader, Span, check_instance
+from ..recording.recording import Recording, open_recording, reopen_recording
+from ._excerpt import Excerpt, excerpt
+
+_SHORTEST_S = 0.1
+_IN_VOLTS = {"eeg", "eog", "ecg", "emg", "seeg", "ecog", "dbs"}
+
+
+@dataclass(frozen=True, eq=False)
+class Pair:
+    excerpt: Excerpt
+    before: Reader
+    after: Reader
+    spans: list[Span]  # of the excerpt, free of gaps and joins
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.before.names
+
+    @cached_property
+    def unit(self) -> tuple[float, str]:
+        """The factor from the data to what is drawn, and its name."""
+        kinds = self.excerpt.inst.get_channel_types(list(self.names))
+        return (1e6, "µV") if set(kinds) <= _IN_VOLTS else (1.0, "AU")
+
+    def read(self, span: Span) -> tuple[Floats, Floats]:
+        return self.unit[0] * self.before.read(span), self.unit[0] * self.after.read(span)
+
+    @cached_property
+    def removed(self) -> tuple[Floats, list[Floats]]:
+        """How much changed on each channel, and at each sample of each part."""
+        by_channel, by_sample = np.zeros(len(self.names)), []
+        for part in self.excerpt.parts:
+            change = np.nan_to_num(np.subtract(*self.read(part)))
+            change -= np.median(change[:, :: max(part.n_times // 500, 1)], axis=1, keepdims=True)
+            by_channel += np.einsum("ct,ct->c", change, change)
+            by_sample.append(np.abs(change).sum(axis=0))
+        return by_channel, by_sample
+
+    @property
+    def ranking(self) -> list[int]:
+        """The channels, from the most changed to the least."""
+        return np.argsort(-self.removed[0], kind="stable").tolist()
+
+
+def check_cleaner(cleaner: Any) -> None:
+    if not isinstance(cleaner, BaseCleaner):
+        raise TypeError(
+            f"Expected a fitted cleaner, such as DEFL().fit(raw); got {type(cleaner).__name__}."
+        )
+    cleaner._check_unchanged()
+
+
+def _shape(reader: Reader) -> str:
+    epochs = f"{reader.n_rows} epochs of " if reader.is_epochs else ""
+    return f"{epochs}{reader.n_times} samples at {reader.sfreq:g} Hz"
+
+
+def _pair(part: Excerpt, after: Instance, picks: Any) -> Pair:
+    recording = open_recording(part.inst, picks, [], shortest_s=_SHORTEST_S, eog_is_enough=True)
+    names = recording.channels.picks
+    theirs = [find_name(name, after.ch_names) for name in names]
+    if missing := [name for name, found in zip(names, theirs, strict=True) if found is None]:
+        raise ValueError(f"The cleaned data lack the channels {missing}. Leave them out of picks.")
+    return Pair(part, Reader(part.inst, names), Reader(after, [*map(str, theirs)]), recording.spans)
+
+
+def given_pair(
+    before: Instance, after: Instance, picks: Any, start: Any = None, duration_s: float = 10.0
+) -> Pair:
+    check_instance(before)
+    check_instance(after)
+    with mne.use_log_level("error"):
+        ours, theirs = Reader(before, ()), Reader(after, ())
+        if _shape(ours) != _shape(theirs):
+            raise ValueError(
+                f"The data have {_shape(ours)} before cleaning and {_shape(theirs)} after. "
+                "Crop, resample and drop epochs alike in both."
+            )
+        part = excerpt(ours.inst, start, duration_s)
+        return _pair(part, part.same_of(theirs.inst), picks)
+
+
+def cleaned_pair(
+    cleaner: BaseCleaner[Any],
+    inst: Instance,
+    picks: Any,
+    start: Any = None,
+    duration_s: float = 10.0,
+) -> Pair:
+    """Clean no more than will be drawn."""
+    check_cleaner(cleaner)
+    with mne.use_log_level("error"):
+        part = excerpt(inst, start, duration_s)
+        after = cleaner.apply(part.inst, annotate=False)
+        return _pair(part, after, cleaner.ch_names_ if picks is None else picks)
+
+
+def _blocks(recording: Recording, job: Job) -> list[Block]:
+    return [Block(recording, span, span, job.stages[0].fitted.detector) for span in recording.spans]
+
+
+def seen_by(cleaner: BaseCleaner[Any], part: Excerpt) -> list[Block]:
+    """The excerpt's unbroken stretches, with the cleaner's detector."""
+    check_cleaner(cleaner)
+    with mne.use_log_level("error"):
+        job = cleaner._plan_apply(part.inst)
+    return _blocks(job.recording, job)
+
+
+def seen_afresh(inst: Instance, part: Excerpt, picks: Any, eog: Any) -> list[Block]:
+    """The same, with a detector that is fitted on ``inst``."""
+    with mne.use_log_level("error"):
+        job = detection_job(inst, picks, eog)
+        if part.inst is inst:
+            return _blocks(job.recording, job)
+        return _blocks(reopen_recording(part.inst, job.recording.channels, shortest_s=0.5), job)
