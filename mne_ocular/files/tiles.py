@@ -1,0 +1,62 @@
+"""A Raw whose samples are computed when they are read."""
+
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from typing import Any
+
+import mne
+
+from .._typing import Floats
+
+TILE_VALUES = 2**21  # 16 MB: large enough that the price of each read from a file is negligible
+
+
+def tile_length(raw: mne.io.BaseRaw) -> int:
+    return max(TILE_VALUES // len(raw.ch_names), 1)
+
+
+def tiles(raw: mne.io.BaseRaw) -> Iterator[Floats]:
+    """All of the data, in order."""
+    length = tile_length(raw)
+    for start in range(0, raw.n_times, length):
+        yield raw.get_data(None, start, min(start + length, raw.n_times))
+
+
+class TiledRaw(mne.io.BaseRaw):
+    """The info and annotations of ``raw``, with samples from ``compute(start, stop)``.
+
+    It is only ever asked for whole tiles, so a sample does not depend on how it was read.
+    """
+
+    def __init__(
+        self, raw: mne.io.BaseRaw, length: int, compute: Callable[[int, int], Floats]
+    ) -> None:
+        @lru_cache(maxsize=2)  # a read often begins in the tile before
+        def tile(index: int) -> Floats:
+            return compute(index * length, min((index + 1) * length, raw.n_times))
+
+        super().__init__(
+            raw.info.copy(),
+            first_samps=[raw.first_samp],
+            last_samps=[raw.last_samp],
+            raw_extras=[{"tile": tile, "length": length, "first_samp": raw.first_samp}],
+            buffer_size_sec=raw.buffer_size_sec,
+            verbose="warning",
+        )
+        marks = raw.annotations.copy()
+        if marks.orig_time is None:
+            marks.onset -= raw.first_time  # set_annotations adds it back
+        self.set_annotations(marks, emit_warning=False)
+
+    def _read_segment_file(
+        self, data: Floats, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any
+    ) -> None:
+        """The hook that BaseRaw documents for subclasses. Our tiles are calibrated already."""
+        extras = self._raw_extras[fi]
+        start, stop = start - extras["first_samp"], stop - extras["first_samp"]
+        length = extras["length"]
+        for index in range(start // length, -(-stop // length)):
+            zero = index * length
+            first, last = max(start, zero), min(stop, zero + length)
+            tile = extras["tile"](index)
+            data[:, first - start : last - start] = tile[idx, first - zero : last - zero]
