@@ -12,7 +12,7 @@ from .efica import efica
 from .gevd import whiten
 from .robust import clipped_covariance
 from .sca import loaded, sca
-from .soft_gain import Marked, SoftGain, band_passed, fit_gain
+from .soft_gain import CLIP, Marked, SoftGain, band_passed, fit_gain, joined_masks, speeds
 
 # Standard deviations above the mean of the channels, which the authors set by trial.
 THRESHOLD = 1.8
@@ -22,7 +22,17 @@ LONGEST_FILTER_S = 24.0
 # Delta is thinned to this many samples per period of its edge, which loses none of it.
 _SAMPLES_PER_PERIOD = 5
 
-O = dict(load=0.01, blink=0.3, step=0.08, sv=0.1, nb=4, band=(1.0, 13.0))
+# The guided dictionary takes the blinks from as many channels as the paper's rule typically does.
+N_BLINK_CHANNELS = 4
+# The share of a component's power that the events must explain, beyond chance. Brain components
+# reach about 0.1 in blinks, whose dictionary has their own channels, and 0.05 in saccades.
+LEAST_BLINK_SHARE, LEAST_SACCADE_SHARE = 0.15, 0.08
+# Sensor noise that the filters allow for, as a share of a channel's power.
+LOADING = 0.02
+# Blinks and vertical gaze can share a pattern: what differs by less than this counts once.
+LEAST_DIFFERENCE = 0.1
+# Samples around a blink in which its flanks would pass for a saccade's slope: 0.1 s each way.
+BLINK_CLEARANCE = 17
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,28 +95,26 @@ def fit_guided(
     ``gaze`` holds, for each segment, traces that show its saccades, and ``scale`` is each
     channel's background level.
     """
-    rhythms = [band_passed(segment.data, *O["band"]) / scale[:, None] for segment in segments]
-    blinking = np.concatenate([segment.blinking for segment in segments])
-    stepping = np.concatenate([segment.stepping for segment in segments])
-    resting = np.concatenate([segment.resting for segment in segments])
-    signals, found = np.hstack(rhythms), [np.zeros((len(scale), 0))]
+    rhythms = [band_passed(segment.data) / scale[:, None] for segment in segments]
+    blinking, stepping, resting = joined_masks(segments)
+    signals = np.hstack(rhythms)
+    found: list[Floats] = [np.zeros((len(scale), 0))]
     if blink_pattern is not None:
-        clearest = np.argsort(-np.abs(blink_pattern / scale))[: O["nb"]]
-        found.append(_common(signals, signals[clearest], blinking, ~stepping, O["blink"]))
+        clearest = np.argsort(-np.abs(blink_pattern / scale))[:N_BLINK_CHANNELS]
+        found.append(_common(signals, signals[clearest], blinking, ~stepping, LEAST_BLINK_SHARE))
     if stepping.any():
-        # A gaze outlasts its saccade, so it is the speed that the event confines.
-        speeds = np.hstack([np.gradient(rhythm, axis=1) for rhythm in rhythms])
-        atoms = np.hstack([np.gradient(band_passed(trace, *O["band"]), axis=1) for trace in gaze])
-        clear = ~ndimage.maximum_filter1d(blinking, 17)
-        found.append(_common(speeds, atoms, stepping, clear, O["step"]))
+        atoms = speeds([band_passed(traces) for traces in gaze])
+        clear = ~ndimage.maximum_filter1d(blinking, BLINK_CLEARANCE)
+        found.append(_common(speeds(rhythms), atoms, stepping, clear, LEAST_SACCADE_SHARE))
     patterns = np.hstack(found)
     if not patterns.size:
         return None
+    # Fewer samples than a few per channel give no covariance.
     brain = signals[:, resting] if resting.sum() > 4 * len(scale) else signals
-    whitener, colourer = whiten(loaded(clipped_covariance(brain, 6.0), O["load"]))
+    whitener, colourer = whiten(loaded(clipped_covariance(brain, CLIP), LOADING))
     white = whitener @ patterns
     axes, sizes, _ = np.linalg.svd(white / np.linalg.norm(white, axis=0), full_matrices=False)
-    axes = axes[:, sizes > O["sv"]]
+    axes = axes[:, sizes > LEAST_DIFFERENCE]
     return fit_gain(segments, axes.T @ whitener / scale, scale[:, None] * (colourer @ axes))
 
 
@@ -115,8 +123,7 @@ def _common(signals: Floats, atoms: Floats, during: Bools, used: Bools, least: f
     dictionary = (atoms * during)[:, used]
     if not dictionary.any() or during[used].all():
         return np.zeros((len(signals), 0))
-    correlations, _, patterns = sca(signals[:, used], dictionary, O["load"])
+    correlations, _, patterns = sca(signals[:, used], dictionary, LOADING)
     # Brain activity goes on regardless, and so shares as much power as the events take time.
     chance = during[used].mean()
-    if O.get("v"): print((correlations**2 - chance) / (1 - chance))
     return patterns[:, correlations**2 - chance > least * (1 - chance)]

@@ -1,8 +1,8 @@
 """RLS-ICA (Guerrero-Mosquera & Navia Vazquez 2009), as published and guided by eye events."""
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,12 +10,23 @@ from .._typing import Bools, Floats, Ints
 from .ica import in_standard_order, sphere
 from .jade import jade
 from .rls import RLS
-from .soft_gain import Marked, SoftGain, band_passed, fit_gain
+from .soft_gain import Marked, SoftGain, band_passed, fit_gain, joined_masks, ocular_sources, speeds
 
 FORGETTING, SEGMENT_S = 0.9, 5.0
 # About the paper's 21 channels. The eyes are among the strongest sources of any cap.
 N_COMPONENTS = 20
-O = dict(err=0.9, ratio=3.0, band=(1.0, 30.0), per=10)
+
+# The guided ICA sees no drift, which is not independent of anything within minutes.
+ICA_BAND_HZ = (1.0, 30.0)
+# The usual rule for how much data an ICA needs, in samples per entry of its matrix.
+SAMPLES_PER_WEIGHT = 20
+# An ocular component leaves less than this share of its power unpredicted, and has this many
+# times its resting power during blinks or saccades. Frontal brain components meet either alone.
+MOST_ERROR, LEAST_RISE = 0.9, 3.0
+# Power is compared at this quantile, which a few pops among the events do not move.
+POWER_QUANTILE = 0.7
+# The paper's bold start overshoots for a few samples, which would swamp a long record's errors.
+CAUTIOUS_START = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +62,9 @@ def decompose(
     unmixing, mixing = SOLVERS[solver](data, n_components)
     sources = unmixing @ _centred(data)
     regressors = SOLVERS[solver](references, None)[0] @ _centred(references)
-    predicted = RLS(len(regressors), len(sources), forgetting=forgetting).update(regressors, sources)
+    predicted = RLS(len(regressors), len(sources), forgetting=forgetting).update(
+        regressors, sources
+    )
     errors = np.mean((sources - predicted) ** 2, axis=1)  # eq. 1
     return Components(unmixing, mixing, errors, errors.argmin(keepdims=True))
 
@@ -77,37 +90,51 @@ def fit_guided(
     solver: str,
     n_components: int,
     forgetting: float,
+    can_be_eyes: Callable[[Floats], bool],
 ) -> tuple[Components, SoftGain | None]:
-    """One ICA for all segments; ocular is what RLS predicts and what the eye events excite."""
-    rhythms = [band_passed(segment.data, *O["band"]) for segment in segments]
-    data = np.hstack(rhythms)
-    supported = max(int(np.sqrt(data.shape[1] / O["per"])), 3)
+    """One ICA for all segments; ocular is what RLS predicts and what the eye events excite.
+
+    ``references`` holds each segment's traces of the eyes, and ``can_be_eyes`` may veto a pattern.
+    """
+    data = _joined(segment.data for segment in segments)
+    supported = max(int(np.sqrt(data.shape[1] / SAMPLES_PER_WEIGHT)), 3)
     unmixing, mixing = SOLVERS[solver](data, min(n_components, supported))
-    sources = unmixing @ data
-    regressors = sphere(np.hstack([band_passed(trace, *O["band"]) for trace in references]))[0]
-    # The paper's bold start overshoots for a few samples, which would swamp the errors.
-    rls = RLS(len(regressors), len(sources), forgetting=forgetting, initial_inverse=0.1)
+    sources, regressors = unmixing @ data, sphere(_joined(references))[0]
+    rls = RLS(len(regressors), len(sources), forgetting=forgetting, initial_inverse=CAUTIOUS_START)
     errors = np.mean((sources - rls.update(regressors, sources)) ** 2, axis=1)
 
-    slow = [band_passed(unmixing @ segment.data, 1.0, 13.0) for segment in segments]
-    speeds = np.hstack([np.gradient(trace, axis=1) for trace in slow])
-    resting = np.concatenate([segment.resting for segment in segments])
+    blinking, stepping, resting = joined_masks(segments)
+    slow = [band_passed(unmixing @ segment.data) for segment in segments]
     rise = np.maximum(
-        _rise(np.hstack(slow), np.concatenate([s.blinking for s in segments]), resting),
-        _rise(speeds, np.concatenate([s.stepping for s in segments]), resting),
+        _rise(np.hstack(slow), blinking, resting), _rise(speeds(slow), stepping, resting)
     )
-    if O.get("v"): print(np.sort(errors)[:6], rise[np.argsort(errors)[:6]])
-    ocular = np.flatnonzero((errors < O["err"]) & (rise > O["ratio"]))
-    gain = fit_gain(segments, unmixing[ocular], mixing[:, ocular]) if len(ocular) else None
-    return Components(unmixing, mixing, errors, ocular), gain
+    plausible = np.array([can_be_eyes(pattern) for pattern in mixing.T])
+    ocular = np.flatnonzero((errors < MOST_ERROR) & (rise > LEAST_RISE) & plausible)
+    found = Components(unmixing, mixing, errors, ocular)
+    if not len(ocular):
+        return found, None
+
+    # ICA leaves some of the eyes in the other components. Eq. 2 estimates that interference.
+    gain = fit_gain(segments, unmixing[ocular], mixing[:, ocular])
+    eyes = _joined(ocular_sources(gain, segment) for segment in segments)
+    others = data - gain.patterns @ sources[ocular]
+    leak = RLS(len(eyes), len(others), initial_inverse=CAUTIOUS_START)
+    leak.update(eyes[:, ~resting], others[:, ~resting])
+    return found, replace(gain, patterns=gain.patterns + leak.weights)
+
+
+def _joined(segments: Iterable[Floats]) -> Floats:
+    return np.hstack([band_passed(segment, ICA_BAND_HZ) for segment in segments])
 
 
 def _rise(traces: Floats, during: Bools, resting: Bools) -> Floats:
     """Each row's power during the events over its power at rest."""
     if not (during.any() and resting.any()):
         return np.zeros(len(traces))
-    power = traces**2
-    return power[:, during].mean(axis=1) / (power[:, resting].mean(axis=1) + 1e-12)
+    high, low = (
+        np.quantile(traces[:, at] ** 2, POWER_QUANTILE, axis=1) for at in (during, resting)
+    )
+    return high / np.maximum(low, np.finfo(float).eps)
 
 
 def _centred(data: Floats) -> Floats:

@@ -19,13 +19,23 @@ from .resample import RATE
 from .robust import clipped_covariance, covariance
 from .sca import loaded
 
-O = dict(steady=0.3, slow=(0.6,0.6,0.6), over=1.0, mask=None, clip=4.0, top=30.0)
 # The paper's rhythms, with delta split further, since gaze and brain share it unevenly.
 EDGES_HZ = (1.0, 2.0, 4.0, 8.0, 13.0, 30.0)
-# A held gaze fills the bands below this one between the events too.
-FIRST_FAST_BAND = 3
+# A held gaze fills the first two bands between the events too, and hides the brain's level there.
+# That level is then taken from the next band: EEG has about equal power in each octave.
+N_SLOW_BANDS, SLOW_LEVEL = 2, 0.7
+# The brain waxes and wanes, so nothing goes until the power is this many times its usual level.
+MARGIN = 1.5
+# The local power is a noisy estimate; this share of the events' mean power steadies it.
+STEADY_SHARE = 0.15
+# Power below the drift's edge over that at 1 to 2 Hz. A high-pass at 0.5 Hz leaves under 0.05.
+DRIFT_RATIO = 0.5
+# Pops and bursts count in the brain's level as if they were at most this many times the median.
+CLIP = 4.0
 # What is slower than a Hann window of this length, about 0.12 Hz, is the user's drift.
 DRIFT_S = 8.0
+# Where the events stand out most: above drift and held gaze, below muscle.
+EVENT_BAND_HZ = (1.0, 13.0)
 # The drift, the slowest wavelet and its window of local power, one after the other.
 REACH_S = 8.0
 # A blink's tail and a saccade's ringing last about this long beyond what was detected.
@@ -40,6 +50,7 @@ class Marked:
     blinking: Bools
     stepping: Bools  # saccades outside of blinks
     near: Floats  # 1 within seconds of an event, fading to 0
+    high_passed: bool = False  # whether the recording says so
 
     @property
     def resting(self) -> Bools:
@@ -57,27 +68,37 @@ class SoftGain:
     has_drift: bool  # whether the data came without a high-pass
 
 
-def band_passed(data: Floats, low_hz: float, high_hz: float) -> Floats:
+def band_passed(data: Floats, band_hz: Sequence[float] = EVENT_BAND_HZ) -> Floats:
     """One stretch of the spectrum, free of offsets and drift."""
-    low, high = _taps(low_hz), _taps(high_hz)
+    low, high = map(_taps, band_hz)
     return filtered(data, np.pad(high, (len(low) - len(high)) // 2) - low)
+
+
+def joined_masks(segments: Sequence[Marked]) -> tuple[Bools, Bools, Bools]:
+    """When the eyes blink, step and rest, in all segments end to end."""
+    masks = np.hstack([[one.blinking, one.stepping, one.resting] for one in segments])
+    return masks[0], masks[1], masks[2]
+
+
+def speeds(rhythms: Sequence[Floats]) -> Floats:
+    """The segments' slopes end to end. A gaze outlasts its saccade, but its slope does not."""
+    return np.hstack([np.gradient(rhythm, axis=1) for rhythm in rhythms])
 
 
 def fit_gain(segments: Sequence[Marked], filters: Floats, patterns: Floats) -> SoftGain:
     """Learn the brain's level in the components that ``filters`` give."""
     traces = [filters @ segment.data for segment in segments]
-    has_drift = _has_drift(traces)
+    has_drift = not segments[0].high_passed and _has_drift(traces)
     pairs = zip(traces, segments, strict=True)
     bands = np.concatenate([_bands(x, segment, has_drift) for x, segment in pairs], axis=2)
-    resting = np.concatenate([segment.resting for segment in segments])
+    resting = joined_masks(segments)[2]
     if resting.sum() < RATE:
         resting = np.ones_like(resting)
     solved = []
     for i, band in enumerate(bands):
-        # Where gaze hides the brain's level, it is taken from the next band up.
-        brain = clipped_covariance(bands[max(i, FIRST_FAST_BAND - 1)][:, resting], O["clip"])
-        if i < FIRST_FAST_BAND - 1:
-            brain = brain * O["slow"][i]
+        brain = clipped_covariance(bands[max(i, N_SLOW_BANDS)][:, resting], CLIP)
+        if i < N_SLOW_BANDS:
+            brain = SLOW_LEVEL * brain
         active = np.concatenate([_active(segment, i) for segment in segments])
         during = covariance(band[:, active])
         # The floor serves data without background, as in a test with ideal blinks.
@@ -93,9 +114,9 @@ def ocular_sources(model: SoftGain, segment: Marked) -> Floats:
     for i, band in enumerate(_bands(traces, segment, model.has_drift)):
         axes = model.band_filters[i] @ band
         local = _mean(axes**2, 2 * _period(i) + 1)
-        power = (1 - O["steady"]) * local + O["steady"] * model.band_power[i][:, None]
-        gain = 1 - O["over"] / np.maximum(power, O["over"])  # Wiener's, for a brain of unit power
-        if i >= FIRST_FAST_BAND - 1:
+        power = (1 - STEADY_SHARE) * local + STEADY_SHARE * model.band_power[i][:, None]
+        gain = 1 - MARGIN / np.maximum(power, MARGIN)  # Wiener's, for a brain of unit power
+        if i >= N_SLOW_BANDS:
             gain *= _mean(ndimage.maximum_filter1d(_active(segment, i), _period(i)), _period(i))
         ocular += model.band_patterns[i] @ (gain * axes)
     return ocular * segment.near
@@ -130,9 +151,8 @@ def _has_drift(traces: Sequence[Floats]) -> bool:
     slow = fast = 0.0
     for x in traces:
         slow += _drift(x, np.ones(x.shape[1])).var(axis=1).sum() * x.shape[1]
-        fast += (band_passed(x, *EDGES_HZ[:2]) ** 2).sum()
-    if O.get("v"): print(slow / fast)
-    return bool(slow > O.get("dc", 0.5) * fast)
+        fast += (band_passed(x, EDGES_HZ[:2]) ** 2).sum()
+    return bool(slow > DRIFT_RATIO * fast)
 
 
 def _bands(traces: Floats, segment: Marked, has_drift: bool) -> Floats:
@@ -140,7 +160,6 @@ def _bands(traces: Floats, segment: Marked, has_drift: bool) -> Floats:
     # A blink goes one way and would lift the baseline, unless a high-pass has given it an
     # undershoot of equal area. An epoch is too short to hold that undershoot.
     one_way = has_drift or traces.shape[1] < DRIFT_S * RATE / 2
-    if O["mask"] is not None: one_way = O["mask"]
     traces = traces - traces[:, :1]
     traces = traces - _drift(traces, np.where(segment.blinking & one_way, 1e-3, 1.0))
     return np.diff([filtered(traces, _taps(edge)) for edge in EDGES_HZ], axis=0, prepend=0)

@@ -13,6 +13,8 @@ from ..recording.training import Training
 
 # Samples of the view by which a blink's feet may reach beyond its detected ends.
 _BLINK_FEET = (2, 4)
+# From this high-pass up, a blink's undershoot lies within the window that finds the drift.
+_HIGH_PASSED_HZ = 0.1
 
 
 def mark(block: Block) -> Marked:
@@ -25,7 +27,8 @@ def mark(block: Block) -> Marked:
     blinking = cover(events[events["is_blink"]], n_times, *_BLINK_FEET)
     stepping = cover(events[~events["is_blink"]], n_times) & ~blinking
     data = block.view[: block.n_picks] if block.recording.channels.eog else block.view
-    return Marked(data, blinking, stepping, nearness(events, n_times))
+    high_passed = block.recording.reader.inst.info["highpass"] >= _HIGH_PASSED_HZ
+    return Marked(data, blinking, stepping, nearness(events, n_times), high_passed)
 
 
 def eye_traces(training: Training) -> list[Floats]:

@@ -1,6 +1,7 @@
 """RLS-ICA: an adaptive filter picks the ocular components (Guerrero-Mosquera & Navia Vazquez)."""
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -11,6 +12,7 @@ from .._checks import check_choice, check_flag, check_number
 from .._typing import Floats
 from ..algorithms import rls_ica as algorithm
 from ..algorithms.soft_gain import REACH_S, SoftGain
+from ..detection.patterns import is_one_electrode
 from ..recording.blocks import Artifact, Block
 from ..recording.channels import Channels, find_name
 from ..recording.reader import Instance
@@ -112,6 +114,8 @@ class RLSICA(BaseCleaner[Model]):
 
     def _patterns(self, fitted: Fitted[Model]) -> Floats:
         found, n_picks = _components(fitted), len(fitted.channels.picks)
+        if fitted.model and fitted.model.gain:
+            return fitted.model.gain.patterns[:n_picks]
         return found.mixing[:n_picks, found.ocular] if found else np.zeros((n_picks, 0))
 
     def _fit(self, training: Training) -> Model | None:
@@ -128,9 +132,8 @@ class RLSICA(BaseCleaner[Model]):
             return None
         assert self.solver is not None
         segments = [mark(block) for block in training.blocks]
-        return Model(
-            *algorithm.fit_guided(segments, eye_traces(training), self.solver, *self._settings())
-        )
+        traces, judge = eye_traces(training), partial(_can_be_eyes, training)
+        return Model(*algorithm.fit_guided(segments, traces, self.solver, *self._settings(), judge))
 
     def _fit_published(self, training: Training, rows: list[int]) -> Model:
         """Decompose one segment, to have the paper's topographies to show."""
@@ -171,6 +174,12 @@ class RLSICA(BaseCleaner[Model]):
 
 def _components(fitted: Fitted[Model]) -> algorithm.Components | None:
     return None if fitted.model is None else fitted.model.components
+
+
+def _can_be_eyes(training: Training, pattern: Floats) -> bool:
+    """False for a loose electrode, unless it is EOG, which may well show the eyes alone."""
+    clarity = pattern / training.detector.scale[: len(pattern)]
+    return bool(training.layout.is_eog[np.abs(clarity).argmax()]) or not is_one_electrode(clarity)
 
 
 def _reference_rows(channels: Channels) -> list[int]:
