@@ -14,3 +14,7 @@ from .methods.locking import blink_locking as blink_locking
 from .methods.registry import read_cleaner as read_cleaner
 from .methods.rls_ica import RLSICA as RLSICA
 from .methods.rls_ica import rls_ica as rls_ica
+from .methods.ssa import SSA as SSA
+from .methods.ssa import ssa as ssa
+from .methods.tpe_ae import TPEAE as TPEAE
+from .methods.tpe_ae import tpe_ae as tpe_ae

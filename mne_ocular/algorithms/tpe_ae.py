@@ -7,11 +7,14 @@ weighted median, so we alternate between exact steps and the error never rises.
 """
 
 import numpy as np
+from scipy import signal
 
-from .._typing import Floats
+from .._typing import Floats, Ints
 
 # On real saccades, further sweeps lower the error by less than one part in a thousand each.
 N_SWEEPS = 10
+FORMS = ("reference", "typical", "dc")
+_TAPERED_SHARE = 0.25  # of a window, both ends together: it fades in and out, and leaves no step
 
 
 def weighted_median(values: Floats, weights: Floats) -> Floats:
@@ -78,3 +81,28 @@ def expand_with_dc(window: Floats) -> tuple[Floats, Floats]:
         pattern = best_multiple(centred, course)
         levels = np.median(window - outer(pattern, course), axis=-1)
     return np.stack([levels, pattern], axis=-1), np.stack([np.ones_like(course), course], axis=-2)
+
+
+def _window_artifact(data: Floats, start: int, stop: int, length: int, form: str) -> Floats:
+    window = data[:, start:stop]
+    if form == "typical":  # its terms come in no order, so both go
+        return np.matmul(*expand(window, 2))
+    if form == "dc":
+        patterns, courses = expand_with_dc(window)
+    else:
+        # With too little before the window, its own first quarter is the reference.
+        reference = data[:, max(start - length, 0) : max(start, length // 4)]
+        patterns, courses = expand_with_reference(window, reference)
+    return outer(patterns[:, 1], courses[1])
+
+
+def windowed_artifact(data: Floats, centres: Ints, length: int, form: str) -> Floats:
+    """Expand a window around each centre, and blend the artifacts where windows overlap."""
+    artifact, weights = np.zeros_like(data), np.zeros(data.shape[1])
+    taper = signal.windows.tukey(length, _TAPERED_SHARE)
+    for first in centres - length // 2:
+        start, stop = max(first, 0), min(first + length, data.shape[1])
+        fade = taper[start - first : stop - first]
+        artifact[:, start:stop] += fade * _window_artifact(data, start, stop, length, form)
+        weights[start:stop] += fade
+    return artifact / np.maximum(weights, 1)

@@ -1,0 +1,110 @@
+"""TPE-AE with one reference for all windows, and a term for each way that the eyes move.
+
+The paper lets one term, started from the two seconds before, stand for the background. Here all
+the pauses between events are the reference, and all of its terms are used: they are scaled to one
+size, so that the absolute error weighs each by how unusual it is. All is on the view.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from .._typing import Bools, Floats
+from .resample import RATE
+from .robust import clipped_covariance
+from .tpe_ae import best_multiple, expand, outer
+
+_BAND_SIGMAS_S = (0.0125, 0.15)  # Gaussians between which eyes and brain compete: 1 to 10 Hz
+_LOADING = 0.02  # of the mean background: weaker terms are too poorly known to lean on
+_MOST_SAMPLES = 1000  # of blinks: more do not move a median
+_LEAST_NEW = 0.05  # a pattern that earlier terms explain but for this share adds only noise
+_LEAST_RATIO = 3.0  # of the steps' power along a pattern over what chance gives
+_STEP_SAMPLES = 8  # 100 ms: the longest saccade
+_HOLD_S = 0.25  # a running median this long keeps steps, and drops alpha and theta
+_FAST_SIGMA_S = 0.012  # a blink has little above 13 Hz
+_SLOW_SIGMA_S = 0.25  # between blinks, the lids leave only the troughs of a high-pass
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    whitener: Floats  # (n_channels, n_channels): equalises the terms of the background
+    white_patterns: Floats  # (n_channels, n_terms), orthonormal: the gaze first, then the lids
+    patterns: Floats  # the same in the channels' units
+    n_gaze: int
+
+
+def _smooth(x: Floats, sigma_s: float) -> Floats:
+    return ndimage.gaussian_filter1d(x, sigma_s * RATE)
+
+
+def contested_band(view: Floats) -> Floats:
+    """The band in which the background and the blinks are learned."""
+    return _smooth(view, _BAND_SIGMAS_S[0]) - _smooth(view, _BAND_SIGMAS_S[1])
+
+
+def steps_at(view: Floats, onsets: Floats) -> Floats:
+    """The level after a saccade minus the level before, ``(n_channels, len(onsets))``."""
+    lags = np.round(onsets).astype(int)[:, None] + np.arange(_STEP_SAMPLES)
+    before, after = (
+        view[:, np.clip(lags + shift, 0, view.shape[1] - 1)].mean(axis=-1)
+        for shift in (-_STEP_SAMPLES, _STEP_SAMPLES)
+    )
+    return after - before
+
+
+def reference_whitener(band: Floats, scale: Floats, quiet: Bools) -> Floats:
+    """The symmetric whitener, after which a fault of one electrode is still an outlier."""
+    if quiet.sum() < RATE:  # the eyes never rest
+        quiet = np.ones_like(quiet)
+    values, vectors = np.linalg.eigh(clipped_covariance(band[:, quiet] / scale[:, None]))
+    return vectors / np.sqrt(values + _LOADING * values.mean()) @ vectors.T / scale
+
+
+def gaze_patterns(steps: Floats, other_steps: Floats, whitener: Floats) -> Floats:
+    """Up to two patterns of ``steps`` that stand out of those measured at other times."""
+    white, chance = whitener @ steps, whitener @ other_steps
+    n_channels, n_steps = white.shape
+    patterns, courses = expand(white, min(2, n_steps))
+    # Two terms are known up to a mixture, so they are judged along their principal axes.
+    axes = np.linalg.svd(patterns @ courses, full_matrices=False)[0][:, : patterns.shape[1]]
+    power, usual = (np.median((axes.T @ x) ** 2, axis=1) for x in (white, chance))
+    luck = np.median(chance**2) * (n_channels / n_steps)  # the axes were chosen to be large
+    return np.linalg.solve(whitener, axes[:, power > _LEAST_RATIO * (usual + luck)])
+
+
+def blink_pattern(samples: Floats, start: Floats, whitener: Floats) -> Floats:
+    """The pattern of the one term that best describes the samples of all blinks, as a column."""
+    white = whitener @ samples[:, :: 1 + samples.shape[1] // _MOST_SAMPLES]
+    return np.linalg.solve(whitener, expand(white, 1, whitener @ start)[0])
+
+
+def make_terms(whitener: Floats, gaze: Floats, blink: Floats) -> Terms:
+    """Join the columns of ``gaze`` and ``blink``; either may have none."""
+    white = whitener @ np.hstack([gaze, blink])
+    basis, new = np.linalg.qr(white / np.linalg.norm(white, axis=0))
+    keep = np.abs(np.diag(new)) > _LEAST_NEW
+    n_gaze = int(keep[: gaze.shape[1]].sum())
+    return Terms(whitener, basis[:, keep], np.linalg.solve(whitener, basis[:, keep]), n_gaze)
+
+
+def courses(terms: Terms, data: Floats) -> Floats:
+    """Each term's time course: least squares, then an exact absolute-error step for each."""
+    white = terms.whitener @ data
+    found = terms.white_patterns.T @ white
+    residual = (white - terms.white_patterns @ found).T.copy()
+    for course, pattern in zip(found, terms.white_patterns.T, strict=True):
+        correction = best_multiple(residual, pattern)
+        course += correction
+        residual -= outer(correction, pattern)
+    return found
+
+
+def ocular_parts(found: Floats, n_gaze: int, blinking: Floats) -> tuple[Floats, Floats]:
+    """What the eyes can have made of the courses: during blinks, and between them."""
+    weights = 1.001 - blinking
+    between = _smooth(found * weights, _SLOW_SIGMA_S) / _smooth(weights, _SLOW_SIGMA_S)
+    for term in range(n_gaze):
+        held = ndimage.median_filter(found[term], int(_HOLD_S * RATE) | 1)
+        between[term] = _smooth(held, _FAST_SIGMA_S)
+    return blinking * _smooth(found, _FAST_SIGMA_S), (1 - blinking) * between
