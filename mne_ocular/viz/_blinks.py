@@ -13,7 +13,8 @@ from ..methods.docs import fill
 from ..methods.locking import BlinkLocking
 from ._canvas import ACCENT, AFTER, BEFORE, FAINT, finish, legend, panels, say, tidy
 
-_NEEDED = ("kind", "peak", "rate", "interval", "duration", "half_duration", "closing_avr")
+LOCKING_SIZE = (6.5, 5.0)
+_NEEDED = "kind peak rate interval duration half_duration closing_avr opening_avr"
 
 
 def _histograms(ax: Axes, values: dict[str, pd.Series], title: str, xlabel: str) -> None:
@@ -52,7 +53,7 @@ def plot_blinks(
     -------
     {figure}
     """
-    if not isinstance(table, pd.DataFrame) or not {*_NEEDED, "opening_avr"} <= set(table):
+    if not isinstance(table, pd.DataFrame) or not set(_NEEDED.split()) <= set(table):
         raise TypeError("table must be the DataFrame that mne_ocular.find_eye_events returns.")
     rate, intervals, durations, ratios = all_four = panels(axes, 4, (9.0, 5.5), show, rows=2)
     blinks = table[table["kind"] == "blink"]
@@ -73,7 +74,7 @@ def plot_blinks(
 
 
 def plot_locking(locking: BlinkLocking, show: bool, axes: Any) -> Figure:
-    raster, rate = panels(axes, 2, (6.5, 5.0), show, rows=2)
+    raster, rate = panels(axes, 2, LOCKING_SIZE, show, rows=2)
     half = (locking.times[1] - locking.times[0]) / 2
     edges = np.append(locking.times - half, locking.times[-1] + half)
     count, xlim = len(locking.lags), edges[[0, -1]]

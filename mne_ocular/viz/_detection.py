@@ -7,26 +7,28 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._typing import Floats
+from ..detection.layout import eye_distance
 from ..methods.base import BaseCleaner
 from ..methods.docs import fill
 from ..recording.blocks import Block
+from ..recording.names import positions
 from ..recording.reader import Instance, Span
 from ._canvas import ACCENT, AFTER, BEFORE, WIDE, finish, legend, literal, panels, tidy
 from ._excerpt import Excerpt, excerpt
 from ._pair import seen_afresh, seen_by
 
-_BASE_S = 0.5  # to each side of a peak, as far as the detector looks for its base
+_MARK_S = 0.5  # the length of the line that marks a threshold
 
 
 def _holds(part: Span, block: Block) -> bool:
     return block.span.row == part.row and part.start <= block.span.start < part.stop
 
 
-def _trace(block: Block) -> Floats:
-    """The blink trace at the size of its largest channel; without blinks, the first channel."""
+def _trace(block: Block, frontal: int) -> Floats:
+    """The blink trace at the size of its largest channel; without blinks, a frontal one."""
     assert block.detector is not None
     if (blink := block.detector.blink) is None:
-        view = block.view[0]
+        view = block.view[frontal]
     else:
         view = blink.trace(block.view) * np.abs(blink.pattern[: block.n_picks]).max()
     return 1e6 * block.resampler.up((view - np.median(view))[None], block.n_times)[0]
@@ -37,6 +39,7 @@ def draw_detection(
 ) -> None:
     detector, names = watched[0].detector, watched[0].recording.channels.picks
     assert detector is not None
+    frontal = int(np.argsort(eye_distance(positions(shown.inst.info, names)[0]))[0])
     members = [[block for block in watched if _holds(part, block)] for part in shown.parts]
     interest = [np.zeros(part.n_times) for part in shown.parts]
     for part, held, counts in zip(shown.parts, members, interest, strict=True):
@@ -51,16 +54,16 @@ def draw_detection(
         trace = np.full(shown.parts[index].n_times, np.nan)
         for block in members[index]:
             offset = block.span.start - shown.parts[index].start
-            trace[offset : offset + block.n_times] = _trace(block)
+            trace[offset : offset + block.n_times] = _trace(block, frontal)
             for event in block.events[block.events["is_sure"]]:
                 peak = offset + int(np.clip(round(event["peak"]), 0, block.n_times - 1))
                 if first <= peak < last:
-                    reach = np.array([-1, 0, 1]) * _BASE_S * shown.sfreq / 2
+                    reach = np.array([-1, 0, 1]) * _MARK_S * shown.sfreq / 2
                     marks.append((event, window.x(piece, peak + reach), trace[peak]))
         traces.append(trace[first:last])
     ax.plot(*window.trace(traces), color=AFTER, linewidth=0.7)
 
-    title = f"No blinks were found; this is {literal(names[0])}"
+    title = f"No blinks were found; this is {literal(names[frontal])}"
     if detector.blink is not None:
         sizes = 1e6 * np.abs(detector.blink.pattern[: len(names)])
         threshold = sizes.max() * detector.blink.threshold

@@ -17,6 +17,7 @@ from ._canvas import ACCENT, AFTER, BEFORE, FAINT, HALF, finish, legend, literal
 from ._pair import check_cleaner
 
 _FEWEST_FOR_MAP = 8  # between fewer electrodes a map is mostly interpolation
+_RIM = 1.15  # in head radii: electrodes on the cheeks and the neck would shrink the head
 _MOST_BARS = 16
 _SAME_PATTERN = 0.9  # the cosine from which a pattern is named after an eye event's
 
@@ -29,6 +30,7 @@ def _flat_positions(cleaner: BaseCleaner[Any]) -> Floats | None:
     if placed.sum() < max(_FEWEST_FOR_MAP, 0.75 * count) or np.isfinite(layout.cathodes).any():
         return None
     radius, angle = np.arccos(np.clip(z, -1, 1)) / (np.pi / 2), np.arctan2(y, x)
+    radius /= max(np.nanmax(radius) / _RIM, 1)
     flat = radius[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
     return flat if pdist(flat[placed]).min() > 1e-3 else None
 

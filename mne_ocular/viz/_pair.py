@@ -8,11 +8,13 @@ import mne
 import numpy as np
 
 from .._typing import Floats
+from ..detection.layout import eye_distance
 from ..methods.base import BaseCleaner
 from ..methods.eye_events import detection_job
 from ..methods.job import Job
 from ..recording.blocks import Block
 from ..recording.channels import find_name
+from ..recording.names import positions
 from ..recording.reader import Instance, Reader, Span, check_instance
 from ..recording.recording import Recording, open_recording, reopen_recording
 from ._excerpt import Excerpt, excerpt
@@ -49,13 +51,14 @@ class Pair:
             change = np.nan_to_num(np.subtract(*self.read(part)))
             change -= np.median(change[:, :: max(part.n_times // 500, 1)], axis=1, keepdims=True)
             by_channel += np.einsum("ct,ct->c", change, change)
-            by_sample.append(np.abs(change).sum(axis=0))
+            by_sample.append(np.einsum("ct,ct->t", change, change))
         return by_channel, by_sample
 
     @property
     def ranking(self) -> list[int]:
-        """The channels, from the most changed to the least."""
-        return np.argsort(-self.removed[0], kind="stable").tolist()
+        """The channels, from the most changed to the least; among equals, from the eyes."""
+        distances = eye_distance(positions(self.excerpt.inst.info, self.names)[0])
+        return np.lexsort((distances, -self.removed[0])).tolist()
 
 
 def check_cleaner(cleaner: Any) -> None:

@@ -6,21 +6,25 @@ from typing import Any
 
 import mne
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from ..methods.base import BaseCleaner
+from ..methods.locking import BlinkLocking
 from ..recording.blocks import Block
 from ..recording.reader import Instance
 from ._before_after import draw_blink_average, draw_overlay, draw_spectra
+from ._blinks import LOCKING_SIZE
 from ._canvas import HALF, WIDE
+from ._comparison import SCORES, comparison_size, plot_comparison
 from ._detection import draw_detection
 from ._model import patterns_size, plot_convergence, plot_patterns
 from ._pair import Pair, check_cleaner, cleaned_pair, given_pair, seen_by
 
 
-def _axes(size: Sequence[float], count: int = 1) -> Any:
+def _axes(size: Sequence[float], count: int = 1, rows: int = 1) -> Any:
     """Axes that pyplot does not know of: they open no window, and any thread may draw."""
-    return Figure(figsize=(size[0], size[1]), layout="constrained").subplots(1, count)
+    return Figure(figsize=(size[0], size[1]), layout="constrained").subplots(rows, count // rows)
 
 
 def _summary(cleaner: BaseCleaner[Any], pair: Pair, watched: list[Block]) -> str:
@@ -47,6 +51,8 @@ def add_to_report(
     inst: Instance,
     *,
     cleaned: Instance | None = None,
+    comparison: pd.DataFrame | None = None,
+    locking: BlinkLocking | None = None,
     title: str = "Eye activity",
     tags: Sequence[str] = ("ocular",),
 ) -> None:
@@ -64,6 +70,10 @@ def add_to_report(
         The data before cleaning.
     cleaned : mne.io.Raw | mne.Epochs | None
         The data after cleaning. ``None`` applies the cleaner to the part that is drawn.
+    comparison : pandas.DataFrame | None
+        A result of :func:`mne_ocular.compare` to draw as well.
+    locking : BlinkLocking | None
+        A result of :func:`mne_ocular.blink_locking` to draw as well.
     title : str
         The name of the section.
     tags : tuple of str
@@ -73,6 +83,8 @@ def add_to_report(
         raise TypeError(f"report must be an mne.Report; got {type(report).__name__}.")
     if not isinstance(title, str):
         raise TypeError(f"title must be a string; got {title!r}.")
+    if not isinstance(locking, BlinkLocking | None):
+        raise TypeError(f"locking must come from blink_locking; got {type(locking).__name__}.")
     check_cleaner(cleaner)
     if cleaned is None:
         pair = cleaned_pair(cleaner, inst, None)
@@ -102,6 +114,13 @@ def add_to_report(
     if len(getattr(cleaner, "index_", ())) > 1:
         figure = plot_convergence(cleaner, show=False, axes=_axes(HALF))
         figures.append(("Convergence", figure, "The index should fall and level off."))
+    if locking is not None:
+        figure = locking.plot(show=False, axes=_axes(LOCKING_SIZE, 2, rows=2))
+        figures.append(("Locking", figure, "Blinks that are locked to events do not average out."))
+    if comparison is not None:
+        axes = _axes(comparison_size(comparison), len(SCORES), rows=2)
+        figure = plot_comparison(comparison, show=False, axes=axes)
+        figures.append(("Comparison", figure, "Cleaners side by side on this recording."))
 
     report.add_html(_summary(cleaner, pair, watched), "Summary", tags=tags, section=title)
     for name, figure, caption in figures:
