@@ -1,0 +1,5 @@
+"""Clean live data, chunk by chunk, with a fixed delay."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,2 @@
+from ._blinks import Blink as Blink
+from ._cleaner import StreamCleaner as StreamCleaner

@@ -1,0 +1,79 @@
+"""Report each blink as soon as the lids are half open again."""
+
+from collections import deque
+from typing import NamedTuple
+
+from .._typing import Floats
+from ..algorithms.resample import RATE
+from ..methods.live_model import CHANGE_MEAN_S
+
+_RISE_S = 0.35  # a blink leaves its base and passes the threshold within this time
+_WIDTH_S = (0.06, 0.5)  # at half height; spikes are narrower, and glances and slow waves wider
+_VOUCHED = 0.5
+
+
+class Blink(NamedTuple):
+    """A blink that a :class:`StreamCleaner` saw.
+
+    Times are on the clock of the timestamps in mne-lsl's callback, and in seconds from the first
+    sample in :meth:`StreamCleaner.process`. The delay does not shift them.
+
+    Attributes
+    ----------
+    onset, peak : float
+        When the lids began to close, and when they were lowest.
+    duration : float
+        In seconds, extrapolated from the width at half height.
+    amplitude : float
+        The height on the channel that shows blinks best, in the data's units.
+    """
+
+    onset: float
+    peak: float
+    duration: float
+    amplitude: float
+
+
+class BlinkWatch:
+    """Follows a smoothed trace on which blinks point up, at about the view's rate."""
+
+    def __init__(self, sfreq: float) -> None:
+        self._step = max(round(sfreq / RATE), 1)
+        self._step_s = self._step / sfreq
+        self._skip = 0
+        self._recent: deque[float] = deque(maxlen=round(_RISE_S / self._step_s))
+        self._bump: list[float] = []  # from the base on, while the trace is up
+        self._top, self._vouched = 0, 0.0
+        self.found: list[Blink] = []
+
+    def feed(self, trace: Floats, like_eyes: Floats, times: Floats, threshold: float) -> None:
+        """``like_eyes`` says, from 0 to 1, whether the channels move as the eyes make them."""
+        ticks = slice(self._skip, None, self._step)
+        self._skip = (self._skip - len(trace)) % self._step
+        columns = (column[ticks].tolist() for column in (trace, like_eyes, times))
+        for value, vouched, time in zip(*columns, strict=True):
+            if self._bump:
+                self._follow(value, vouched, time)
+                continue
+            self._recent.append(value)
+            if value - (base := min(self._recent)) > threshold:
+                self._bump = list(self._recent)[self._recent.index(base) :]
+                self._top, self._vouched = len(self._bump) - 1, vouched
+                self._recent.clear()
+
+    def _follow(self, value: float, vouched: float, time: float) -> None:
+        bump = self._bump
+        if value > bump[self._top]:
+            self._top, self._vouched = len(bump), max(self._vouched, vouched)
+        bump.append(value)
+        half = (bump[0] + bump[self._top]) / 2
+        fall_s = (len(bump) - 1 - self._top) * self._step_s
+        if value < half:
+            rise_s = sum(past > half for past in bump[: self._top + 1]) * self._step_s
+            width_s = rise_s + fall_s - self._step_s
+            if _WIDTH_S[0] < width_s < _WIDTH_S[1] and self._vouched > _VOUCHED:
+                peak = time - fall_s - CHANGE_MEAN_S / 2
+                height = bump[self._top] - bump[0]
+                self.found.append(Blink(peak - 2 * rise_s, peak, 2 * width_s, height))
+        if value < half or fall_s > _WIDTH_S[1] or len(bump) * self._step_s > 3 * _WIDTH_S[1]:
+            self._bump = []

@@ -1,0 +1,96 @@
+"""Match a stream's channels to a fit or to references, and check that it is like the fit."""
+
+from typing import Any
+
+import mne
+import numpy as np
+from mne.utils import logger, warn
+
+from .._typing import Floats, Ints
+from ..algorithms.resample import RATE
+from ..detection.layout import eye_distance
+from ..methods.fitted import Fitted
+from ..recording.channels import Channels, find_name, scalp_channels
+from ..recording.names import key
+from ..recording.reference import sums_to_zero
+
+_NEAR_EYES = 0.8  # head radii: the Fp and AF rows, and F7 and F8
+_GLANCE_SAMPLES = 160  # two seconds at the view's rate
+_OTHER_UNITS = 50.0  # units differ by 1000 or more, and noise by much less
+
+
+def fitted_rows(info: mne.Info, fitted: Fitted[Any], *, wants_all: bool) -> Ints:
+    """Where the fit's picks and helpers are in the stream."""
+    here = {name: find_name(name, info.ch_names) for name in fitted.channels.names}
+    fix = "Fit on data with the same good channels as the stream's."
+    if missing := [name for name, found in here.items() if found is None]:
+        raise ValueError(f"The cleaner was fitted with channels {missing}, missing here. {fix}")
+    if bad := [name for name in here.values() if name in info["bads"]]:
+        raise ValueError(f"The cleaner was fitted with channels {bad}, marked bad here. {fix}")
+    used = set(map(key, here))
+    if wants_all and (left := [name for name in scalp_channels(info) if key(name) not in used]):
+        warn(f"Channels {left} were bad, flat or absent when fitting, so they are not cleaned.")
+    return np.array([info.ch_names.index(name) for name in here.values()])
+
+
+def references(info: mne.Info, channels: Channels) -> tuple[Floats, slice]:
+    """Combinations ``(n_channels, n_references)`` that show the eyes, and those that may alert."""
+    names = channels.names
+    if len(names) < 2:
+        raise ValueError("RLS needs two channels or more. For one, use a fitted DEFL.")
+    if channels.eog:
+        logger.info("Using as EOG: %s", ", ".join(channels.eog))
+        return np.eye(len(names))[:, np.isin(names, channels.eog)], slice(None)
+    places = channels.layout(info).positions
+    near = np.flatnonzero(eye_distance(places) < _NEAR_EYES)
+    if not len(near):
+        raise ValueError(
+            "RLS needs EOG channels, or EEG near the eyes (Fp1, Fp2, F7, F8), and found none. "
+            "Name the channels that show the eyes in eog, or use a fitted DEFL."
+        )
+    front = near[np.argsort(-places[near, 1], kind="stable")[:2]]
+    left, right = near[places[near, 0].argmin()], near[places[near, 0].argmax()]
+    logger.info("No EOG channel: using %s.", ", ".join(names[i] for i in {*front, left, right}))
+    rows = np.eye(len(names))
+    columns = [rows[front].mean(axis=0)] + [rows[left] - rows[right]] * int(left != right)
+    # Only blinks alert: a temporal spike passes for a look to the side.
+    return np.column_stack(columns), slice(1)
+
+
+class Glance:
+    """Warns, once, if the first seconds have other units or another reference than the fit."""
+
+    def __init__(self, fitted: Fitted[Any], sfreq: float) -> None:
+        self._fitted, self._step, self._skip = fitted, max(round(sfreq / RATE), 1), 0
+        self._rows: list[Floats] = []
+        self._wanted = _GLANCE_SAMPLES
+
+    def __call__(self, samples: Floats) -> None:
+        if not self._wanted:
+            return
+        rows = samples[self._skip :: self._step]
+        self._skip = (self._skip - len(samples)) % self._step
+        self._rows.append(rows[np.isfinite(rows).all(axis=1)][: self._wanted])
+        self._wanted -= len(self._rows[-1])
+        if not len(self._rows[-1]):
+            self._rows.pop()
+        if not self._wanted:
+            self._judge(np.vstack(self._rows).T)
+
+    def _judge(self, data: Floats) -> None:
+        fitted, n_picks = self._fitted, len(self._fitted.channels.picks)
+        sizes = np.median(np.abs(np.diff(data)), axis=1) / fitted.detector.scale
+        for group in sizes[:n_picks], sizes[n_picks:]:
+            size = np.median(group) if len(group) else 1.0
+            if size and not 1 / _OTHER_UNITS < size < _OTHER_UNITS:
+                warn(
+                    f"The stream's values are about {size:.1g} times those of the fit, so it is "
+                    "not cleaned properly. Fit on data in the stream's units."
+                )
+                return
+        if sizes.any() and sums_to_zero(data[:n_picks]) != fitted.is_average:
+            then, now = ("with", "without") if fitted.is_average else ("without", "with")
+            warn(
+                f"The cleaner was fitted {then} an average reference, and the stream comes {now} "
+                "one, so it is not cleaned properly. Fit on data with the stream's reference."
+            )

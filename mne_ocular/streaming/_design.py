@@ -1,0 +1,83 @@
+"""From a fit's spectra to Wiener filters for each state of the eyes, at a rate and a delay."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from .._typing import Floats, Ints
+from ..algorithms.causal_wiener import CausalWiener, split_spectrum
+from ..algorithms.resample import RATE
+from ..methods.live_model import BAND_EDGES_HZ, LiveModel
+from ._engine import DRIFT_HZ, change_weights
+
+# The power that each filter expects, relative to that during blinks and that of gaze on average.
+BLINK_POWERS, GAZE_POWERS = (0.0, 0.1, 1.0), (1.0, 8.0)
+_ALERT_S = 0.0125  # the state is judged on a change with this short a mean, to catch onsets
+_FLAT_BELOW_HZ = 2.0  # slower brain activity cannot be measured between eye events
+_EYES_BELOW_HZ = 35.0
+_CAUTION = 1.15  # by chance, a measured spectrum exceeds the background by about this much
+# Drift and mains that a filter is ready for, whether or not the fit had them, in units of the
+# background at _FLAT_BELOW_HZ.
+_DRIFT, _MAINS = 1e-6, 30.0
+_LEAST_BLINK_SHARE = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Weights on the traces' running sums at ``lags``: ``(len(lags) * n_traces, n_outputs)``."""
+
+    lags: Ints
+    sources: Floats  # outputs: (len(BLINK_POWERS), len(GAZE_POWERS), rank), flattened
+    alerts: Floats  # outputs, in background levels: one for blinks, then those for gaze
+
+
+def _spectra(model: LiveModel, freqs: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Blinks, gaze and the background at these frequencies, and the latter's slow level."""
+    centres = np.sqrt(BAND_EDGES_HZ[1:] * BAND_EDGES_HZ[:-1])
+    always, calm, still = model.spectra / (2 * np.sin(np.pi * centres / RATE))[:, None, None] ** 2
+    first = np.searchsorted(centres, _FLAT_BELOW_HZ)
+    still[:first] = still[first]
+    eyes, brain = split_spectrum(always, _CAUTION * still)
+    gaze = split_spectrum(calm, _CAUTION * still)[0]
+    blinks, gaze = split_spectrum(eyes, gaze + 1e-3 * brain)
+
+    spread = np.column_stack(
+        [np.interp(np.log(freqs), np.log(centres), row) for row in np.diag(centres**2)]
+    )
+    f = freqs[:, None, None]
+    blinks, gaze, brain = (np.tensordot(spread, s, 1) / f**2 for s in (blinks, gaze, brain))
+    kept = 1 / (1 + (DRIFT_HZ / f) ** 4) / (1 + (f / _EYES_BELOW_HZ) ** 8)
+    beyond_view = np.maximum(1 - (BAND_EDGES_HZ[-1] / f) ** 2, 0) * still[-1]
+    slow = still[first] + 1e-6 * np.trace(still[first]) * np.eye(len(still[first]))
+    noise = brain + (1 - kept) * (blinks + gaze) + beyond_view + (_DRIFT / f**4 + 1e-6) * slow
+    return kept * blinks / max(model.blink_share, _LEAST_BLINK_SHARE), kept * gaze, noise, slow
+
+
+def _alerts(noise: Floats, blinks: Floats, gaze: Floats) -> Floats:
+    """Spatial filters for blinks, and for gaze without blinks, from those three covariances."""
+    for_blinks = linalg.eigh(blinks, noise)[1][:, -1:]
+    ratios, for_gaze = linalg.eigh(gaze, noise + blinks)
+    for_gaze *= np.sqrt(np.maximum(ratios, 0) / (1 + ratios))
+    level = np.linalg.eigvalsh(for_gaze.T @ noise @ for_gaze)[-1]
+    return np.hstack([for_blinks, for_gaze / np.sqrt(max(level, 1e-12))])
+
+
+def design(model: LiveModel, sfreq: float, delay: int, remove: str) -> Design:
+    wiener, rank = CausalWiener(sfreq, delay), model.patterns.shape[1]
+    blinks, gaze, noise, slow = _spectra(model, wiener.freqs)
+    sources = []
+    for blink_power in BLINK_POWERS:
+        for gaze_power in GAZE_POWERS:
+            parts = {"blinks": blink_power * blinks, "saccades": gaze_power * gaze}
+            eyes = parts["blinks"] + parts["saccades"]
+            signal = parts.get(remove, eyes)
+            sources.append(wiener.solve(signal, noise + eyes - signal, _MAINS * slow, rank))
+
+    change = change_weights(sfreq, _ALERT_S)[1]
+    spatial = _alerts(*(wiener.passed(change, s) / (RATE / 2) for s in (noise, blinks, gaze)))
+    lags = np.union1d(wiener.lags, np.flatnonzero(change))
+    weights = np.zeros((len(lags), len(slow), len(sources) * rank))
+    weights[np.isin(lags, wiener.lags)] = np.hstack(sources).reshape(-1, *weights.shape[1:])
+    change = np.pad(change, (0, lags[-1]))[lags]
+    return Design(lags, weights.reshape(-1, weights.shape[2]), np.kron(change[:, None], spatial))
