@@ -1,4 +1,7 @@
+from . import bids as bids
+from . import decoding as decoding
 from . import evaluation as evaluation
+from . import streaming as streaming
 from . import viz as viz
 from .evaluation._compare import compare as compare
 from .files.clean import clean_file as clean_file

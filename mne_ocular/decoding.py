@@ -1,0 +1,185 @@
+"""Eye cleaning as a scikit-learn transformer of epochs."""
+
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from ._typing import Floats
+from .methods.docs import fill
+from .methods.registry import make_cleaner
+
+__all__ = ["OcularTransformer"]
+
+_OPTION = "options__"
+
+
+@fill
+class OcularTransformer(TransformerMixin, BaseEstimator):
+    """Remove eye activity from ``(n_epochs, n_channels, n_times)`` arrays.
+
+    ``fit`` learns from the training epochs and ignores the labels. ``transform`` cleans each
+    epoch from that fit and the epoch alone, so nothing leaks between epochs or folds.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The channels and sampling rate of the arrays, as ``epochs.info``.
+    method : "defl" | "ssa" | "rls_ica" | "tpe_ae" | "ewt_sca"
+        How to clean.
+    {picks}
+    {eog}
+    options : dict | None
+        The method's own options, such as ``{"remove": "blinks"}``. ``set_params`` and grid
+        searches reach each one as ``options__remove``.
+    verbose : bool | str | int | None
+        The log level, as everywhere in MNE. By default only warnings show.
+
+    Attributes
+    ----------
+    cleaner_ : DEFL | SSA | RLSICA | TPEAE | EWTSCA
+        The fitted cleaner.
+    n_features_in_ : int
+        The number of channels.
+    """
+
+    def __init__(
+        self,
+        info: mne.Info,
+        *,
+        method: str = "defl",
+        picks: Any = None,
+        eog: Any = None,
+        options: Mapping[str, Any] | None = None,
+        verbose: Any = "warning",
+    ) -> None:
+        self.info, self.method, self.picks, self.eog = info, method, picks, eog
+        self.options, self.verbose = options, verbose
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Get the parameters.
+
+        Parameters
+        ----------
+        deep : bool
+            Whether to list each of the method's options too, as ``options__<name>``.
+
+        Returns
+        -------
+        params : dict
+            The values by name.
+        """
+        params: dict[str, Any] = super().get_params(deep=False)
+        if not deep:
+            return params
+        try:
+            defaults = inspect.signature(type(make_cleaner(self.method))).parameters
+            options = {name: p.default for name, p in defaults.items() if name not in params}
+            options |= self._options()
+        except (TypeError, ValueError):  # scikit-learn leaves all complaints to fit
+            return params
+        return params | {_OPTION + name: value for name, value in options.items()}
+
+    def set_params(self, **params: Any) -> "OcularTransformer":
+        """Set parameters.
+
+        Parameters
+        ----------
+        **params : dict
+            The constructor's, or one of the method's options as ``options__<name>``.
+
+        Returns
+        -------
+        self : OcularTransformer
+            The transformer.
+        """
+        options = {n.removeprefix(_OPTION): v for n, v in params.items() if n.startswith(_OPTION)}
+        super().set_params(**{n: v for n, v in params.items() if not n.startswith(_OPTION)})
+        if options:
+            self.options = self._options() | options
+        return self
+
+    def fit(self, X: ArrayLike, y: Any = None) -> "OcularTransformer":
+        """Learn what the eye activity in these epochs looks like.
+
+        Parameters
+        ----------
+        X : array, shape (n_epochs, n_channels, n_times) | mne.Epochs
+            The training epochs. They are not changed.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self : OcularTransformer
+            The fitted transformer.
+        """
+        options = self._options()
+        if shared := sorted({"picks", "eog"} & set(options)):
+            raise TypeError(f"Pass {shared[0]} to OcularTransformer itself, not in options.")
+        cleaner = make_cleaner(self.method, picks=self.picks, eog=self.eog, **options)
+        if not isinstance(self.info, mne.Info):
+            raise TypeError(
+                f"info must be an mne.Info, as epochs.info; got {type(self.info).__name__}."
+            )
+        info = self.info.copy()
+        with mne.use_log_level(self.verbose):
+            cleaner.fit(_as_epochs(X, info))
+        self.cleaner_, self._info, self.n_features_in_ = cleaner, info, len(info.ch_names)
+        return self
+
+    def transform(self, X: ArrayLike) -> Floats:
+        """Clean epochs.
+
+        Parameters
+        ----------
+        X : array, shape (n_epochs, n_channels, n_times) | mne.Epochs
+            Any number of epochs, of any length that the method accepts. They are not changed.
+
+        Returns
+        -------
+        cleaned : array, shape (n_epochs, n_channels, n_times)
+            All channels; those that are not picked are as they came.
+        """
+        check_is_fitted(self)
+        with mne.use_log_level(self.verbose):
+            epochs = _as_epochs(X, self._info)
+            self.cleaner_.apply(epochs, copy=False, annotate=False)
+        return np.asarray(epochs.get_data(copy=False))
+
+    def _options(self) -> dict[str, Any]:
+        if not (self.options is None or isinstance(self.options, Mapping)):
+            raise TypeError(f"options must be a dict or None; got {self.options!r}.")
+        return dict(self.options or {})
+
+
+def _as_epochs(X: Any, info: mne.Info) -> mne.EpochsArray:
+    """A copy of the data, with no baseline and no projection applied."""
+    if isinstance(X, list) and X and isinstance(X[0], mne.BaseEpochs):  # as splitters cut Epochs
+        return _as_epochs(np.concatenate([_data_of(part, info) for part in X]), info)
+    data = _data_of(X, info) if isinstance(X, mne.BaseEpochs) else np.asarray(X)
+    if data.dtype.kind not in "fiu":
+        raise TypeError(f"X must be an array of real numbers; got {data.dtype} values.")
+    if data.ndim != 3 or data.shape[1] != len(info.ch_names) or not data.size:
+        raise ValueError(
+            f"X must have shape (n_epochs, n_channels, n_times) with the {len(info.ch_names)} "
+            f"channels of info; got {data.shape}. Use epochs.get_data() with epochs.info."
+        )
+    return mne.EpochsArray(data.astype(np.float64), info, proj=False)
+
+
+def _data_of(epochs: mne.BaseEpochs, info: mne.Info) -> Floats:
+    if epochs.ch_names != info.ch_names or epochs.info["sfreq"] != info["sfreq"]:
+        raise ValueError("The Epochs have other channels or another rate than info. Pass theirs.")
+    return np.asarray((epochs if epochs.preload else epochs.copy()).get_data(copy=False))
