@@ -29,6 +29,7 @@ _LEAST_CLARITY = 4.5  # the same, for each blink after the spatial filter
 _LEAST_TYPICAL_CLARITY = 7.0  # the tail of the background never has a median this high
 _SURE_FRACTION, _FAINT_FRACTION = 0.35, 0.2  # of the typical blink's height
 _WIDTH_S = (0.05, 0.55)  # at half height; spikes are narrower and slow waves wider
+_BOX_RATIO = 1.4  # width over the time of both flanks; a bell has 0.7
 _POP_SPEED = 27.0  # heights per second; a lid needs 40 ms or more to close
 _SLOW_WAVE_SPEED = 4.0
 _K_COMPLEX_SPEED = 8.0  # most blinks rise faster; slower ones need the pattern's evidence
@@ -108,7 +109,10 @@ def find_blinks(tape: Tape, model: BlinkModel, scale: Floats) -> Events:
     width_s, speed = events["half_width"] / RATE, events["rise_speed"] * RATE
     is_cut = ~windows(tape.inside, peaks[real], 1).all(axis=1)
     events["is_sure"] = (events["amplitude"] > model.threshold) & ~is_cut
-    events["is_sure"] &= width_s < _WIDTH_S[1]
+    # A look up and back down is a box: its flanks are short for its width.
+    flanks = 1 / events["rise_speed"] + 1 / events["fall_speed"]
+    is_box = (events["half_width"] > _BOX_RATIO * flanks) & (events["amplitude"] < model.height)
+    events["is_sure"] &= (width_s < _WIDTH_S[1]) & ~is_box
     shaped = (width_s > _WIDTH_S[0]) & (speed < _POP_SPEED) & (speed > _SLOW_WAVE_SPEED)
     return events[shaped | is_cut]
 

@@ -36,8 +36,8 @@ def sketch(events: Events, n_times: int) -> Floats:
     return np.array(traces)
 
 
-def nearness(events: Events, n_times: int) -> Floats:
+def nearness(events: Events, n_times: int, near_s: float = _NEAR_S) -> Floats:
     """1 within a few seconds of a sure event, fading to exactly 0 beyond."""
-    reach = (_NEAR_S + _FADE_S / 2) * RATE
+    reach = (near_s + _FADE_S / 2) * RATE
     near = cover(events[events["is_sure"]], n_times, reach, reach).astype(float)
     return np.round(ndimage.uniform_filter1d(near, 2 * int(_FADE_S * RATE / 2) + 1), 9)

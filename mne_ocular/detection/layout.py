@@ -14,7 +14,7 @@ _PERIOCULAR = 0.75  # the Fp and AF rows and F7/F8 lie this close to an eye; Fz 
 _FRONTAL = 1.3  # without a channel this close, the field is too even to recognise
 _FEWEST_CHANNELS = 3
 # Heads differ from the model, so only a clear misfit counts against a pattern.
-_LEAST_FIT = 0.5
+_LEAST_FIT = {"blink": 0.5, "gaze": 0.7}
 _LEAST_STRENGTH_AT_PEAK = {"blink": 0.4, "gaze": 0.25}
 
 
@@ -80,7 +80,7 @@ class Layout:
             return False
         basis = np.column_stack([fields, np.ones(len(seen))])
         misfit = seen - basis @ np.linalg.lstsq(basis, seen, rcond=None)[0]
-        return bool(misfit @ misfit <= (1 - _LEAST_FIT) * len(seen) * seen.var())
+        return bool(misfit @ misfit <= (1 - _LEAST_FIT[kind]) * len(seen) * seen.var())
 
     def verdict(self, pattern: Floats, scale: Floats, kind: str) -> bool | None:
         """True if a pattern is the eyes', False if it is not, None if shape must decide.
@@ -88,11 +88,10 @@ class Layout:
         ``scale`` is each channel's background level, which makes EOG and EEG comparable.
         """
         clarity = np.abs(pattern / scale)
-        if self.is_eog[clarity.argmax()] and not self.is_eog.all():
-            return True
-        if not self.can_judge:
-            return None
-        if self.fits(pattern, kind):
-            return True if self.is_decisive else None
-        # The EOG may still vouch for a pattern that the EEG barely shows.
-        return None if clarity[self.is_eog].max(initial=0) > 0.8 * clarity.max() else False
+        in_eog, in_eeg = (clarity[where].max(initial=0) for where in (self.is_eog, ~self.is_eog))
+        if self.can_judge and not self.fits(pattern, kind):
+            # The EOG can still vouch for what the EEG barely shows, but it also sees the brain.
+            if self.is_decisive:
+                return None if in_eog > 2 * in_eeg else False
+            return None if in_eog > in_eeg else False
+        return True if (self.can_judge and self.is_decisive) or in_eog > in_eeg > 0 else None

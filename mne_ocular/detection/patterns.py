@@ -34,9 +34,9 @@ def recurring_patterns(feature: Floats, height: float, distance: int) -> Iterato
         weights = weights * ~alike[centre]
 
 
-def is_one_electrode(pattern: Floats) -> bool:
+def is_one_electrode(pattern: Floats, fewest: int = 6) -> bool:
     """Whether a pattern shows on a single channel among many, as no source in the head does."""
-    if len(pattern) < 6:
+    if len(pattern) < fewest:
         return False
     second, first = np.sort(np.abs(pattern - np.median(pattern)))[-2:]
     return bool(second < 0.15 * first)

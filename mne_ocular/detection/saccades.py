@@ -159,7 +159,7 @@ def _seed_filters(
 
 
 def _is_gaze(pattern: Floats, scale: Floats, layout: Layout) -> bool | None:
-    if is_one_electrode(pattern) and not layout.is_eog[np.abs(pattern).argmax()]:
+    if is_one_electrode(pattern, 4) and not layout.is_eog[np.abs(pattern).argmax()]:
         return False
     return layout.verdict(pattern * scale, scale, "gaze")
 

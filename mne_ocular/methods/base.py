@@ -261,7 +261,13 @@ class BaseCleaner(Plots, ABC, Generic[Model]):
         if not out.preload:
             out.load_data()
         job.recording = job.recording.on(out)
-        found = job.clean()
+        try:
+            found = job.clean()
+        except BaseException:
+            if job.has_written and not copy:
+                record(out.info, "INTERRUPTED, only partly cleaned")
+                logger.critical("Cleaning in place stopped midway. Read the data again.")
+            raise
         self._mark(job, out, found, annotate, description, refit_s)
         if copy:
             logger.info("Returning a copy; pass copy=False to clean in place.")

@@ -47,6 +47,27 @@ axes : matplotlib.axes.Axes | None
     "figure": """
 fig : matplotlib.figure.Figure
     The figure.""",
+    "defl_options": """
+remove : "all" | "blinks" | "saccades"
+    What to remove. Eye movements count as saccades.
+threshold : "events" | "gamma" | "peak" | "percentile" | "value"
+    What makes an epoch active. ``"events"`` takes the detected blinks and saccades, and needs
+    none of the options below. The others run the paper's procedure, on the power of the
+    reference: a Gamma test, a fraction of its peak, a percentile, or a multiple of its mean.
+level : float | None
+    That rule's number. The defaults are 0.001, 0.5, 75 and 0.5.
+n_components : int | "effective" | "slope" | "aic" | "mdl" | None
+    How many components each pass denoises, or the rule that decides. The default is 1.
+denoiser : "sure" | "heuristic_sure" | "nullify" | None
+    Wavelet thresholding (the default is ``"sure"``), or removal of the whole component.
+n_levels : int | None
+    The depth of the wavelet transform. The default is 8, the paper's at 250 Hz.
+robust : bool | None
+    Whether to use minimum covariance determinant estimates. The default is not to.
+n_iter : int | None
+    The most passes to make. The default is 1.
+stop_index : float | None
+    Stop once the index of eq. 10 is this small. The default is 0.""",
     "cleaned": """
 inst : mne.io.Raw | mne.Epochs
     The cleaned data, of the class that came in.""",

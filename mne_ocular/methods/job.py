@@ -1,6 +1,7 @@
 """Run fitted cleaners over a recording, chunk by chunk."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from ..recording.reference import orthonormal, project_out
 from .fitted import Fitted
 
 LONGEST_CHUNK_S = 300.0
+_HELD_VALUES = 3_000_000  # 24 MB
 
 
 class Chunk(NamedTuple):
@@ -50,6 +52,10 @@ class Estimate:
     parts: list[Artifact]
     events: Events
 
+    @property
+    def n_values(self) -> int:
+        return sum(part.sources.size for part in self.parts)
+
     def subtract(self, data: Floats, start: int) -> None:
         """Clean, in place, picked channels that begin at sample ``start`` of the row."""
         offset = start - self.span.start
@@ -72,6 +78,7 @@ class Job:
     ) -> None:
         self.recording, self.stages, self._estimate = recording, stages, estimate
         self.changed = False  # whether any chunk so far had an artifact
+        self.has_written = False
         # Chunks and margins are whole blocks of the resampler, so all views share one grid.
         sfreq, block = recording.sfreq, resampler(recording.sfreq).block
         self._margin = int(np.ceil(margin_s * sfreq / block)) * block
@@ -126,24 +133,29 @@ class Job:
         chunks = with_progress(self.chunks, "Finding eye events")
         return [(c.span.row, self.estimate(c, events_only=True).events) for c in chunks]
 
-    def _estimates_ahead(self) -> Iterator[Estimate]:
-        """Hold each estimate back until the next chunk has read its margin from that chunk."""
-        waiting = None
-        for chunk in with_progress(self.chunks, "Cleaning"):
-            estimate = self.estimate(chunk)
-            if waiting is not None:
-                yield waiting
-            waiting = estimate
-        if waiting is not None:
-            yield waiting
-
     def clean(self) -> list[tuple[int, Events]]:
-        """Subtract the artifact in place, and return what :meth:`events` would."""
-        reader, found = self.recording.reader, []
-        for estimate in self._estimates_ahead():
-            found.append((estimate.span.row, estimate.events))
-            for piece in estimate.span.cut(reader.piece_length()) if estimate.parts else ():
-                data = reader.read(piece, self.recording.n_picks)
-                estimate.subtract(data, piece.start)
-                reader.write(piece, data)
+        """Subtract the artifact in place, and return what :meth:`events` would.
+
+        Estimates wait as long as memory allows, so that a failure finds the data untouched.
+        The newest always waits: the next chunk has yet to read its margin from there.
+        """
+        waiting: deque[Estimate] = deque()
+        found, held = [], 0
+        for chunk in with_progress(self.chunks, "Cleaning"):
+            waiting.append(self.estimate(chunk))
+            found.append((chunk.span.row, waiting[-1].events))
+            held += waiting[-1].n_values
+            while len(waiting) > 1 and held > _HELD_VALUES:
+                held -= waiting[0].n_values
+                self._write(waiting.popleft())
+        while waiting:
+            self._write(waiting.popleft())
         return found
+
+    def _write(self, estimate: Estimate) -> None:
+        reader = self.recording.reader
+        for piece in estimate.span.cut(reader.piece_length()) if estimate.parts else ():
+            data = reader.read(piece, self.recording.n_picks)
+            estimate.subtract(data, piece.start)
+            self.has_written = True
+            reader.write(piece, data)
