@@ -34,6 +34,14 @@ DRIFT_RATIO = 0.5
 CLIP = 4.0
 # What is slower than a Hann window of this length, about 0.12 Hz, is the user's drift.
 DRIFT_S = 8.0
+# A segment shorter than this, an epoch, shows neither its baseline nor the events around it.
+SHORT_S = DRIFT_S / 2
+# High-passed components have less than this many times their power in the band of the events,
+# and an epoch's mean lies within this many standard deviations of the mean of all.
+CENTRED_RATIO, CENTRED_LEEWAY = 10.0, 5.0
+# An epoch without events holds the tail of one if its slowest band has this many times the
+# brain's power. At 10, a fifth of clean epochs would pass; at 30, a few in a hundred.
+TAIL_POWER = 30.0
 # Where the events stand out most: above drift and held gaze, below muscle.
 EVENT_BAND_HZ = (1.0, 13.0)
 # The drift, the slowest wavelet and its window of local power, one after the other.
@@ -53,6 +61,10 @@ class Marked:
     high_passed: bool = False  # whether the recording says so
 
     @property
+    def is_short(self) -> bool:
+        return len(self.near) < SHORT_S * RATE
+
+    @property
     def resting(self) -> Bools:
         return ~ndimage.maximum_filter1d(self.blinking | self.stepping, _CLEARANCE)
 
@@ -66,6 +78,9 @@ class SoftGain:
     band_patterns: Floats
     band_power: Floats  # (n_bands, k)
     has_drift: bool  # whether the data came without a high-pass
+    # Each component's mean, and how far from it an epoch may lie for that to be its baseline.
+    level: Floats
+    leeway: Floats
 
 
 def band_passed(data: Floats, band_hz: Sequence[float] = EVENT_BAND_HZ) -> Floats:
@@ -89,8 +104,12 @@ def fit_gain(segments: Sequence[Marked], filters: Floats, patterns: Floats) -> S
     """Learn the brain's level in the components that ``filters`` give."""
     traces = [filters @ segment.data for segment in segments]
     has_drift = not segments[0].high_passed and _has_drift(traces)
+    joined = np.hstack(traces)
+    event_power = np.hstack([band_passed(x) for x in traces]).var(axis=1).sum()
+    is_centred = joined.var(axis=1).sum() < CENTRED_RATIO * event_power
+    level, leeway = joined.mean(axis=1), CENTRED_LEEWAY * joined.std(axis=1) * is_centred
     pairs = zip(traces, segments, strict=True)
-    bands = np.concatenate([_bands(x, segment, has_drift) for x, segment in pairs], axis=2)
+    bands = np.concatenate([_bands(x, one, has_drift, level, leeway) for x, one in pairs], axis=2)
     resting = joined_masks(segments)[2]
     if resting.sum() < RATE:
         resting = np.ones_like(resting)
@@ -104,14 +123,17 @@ def fit_gain(segments: Sequence[Marked], filters: Floats, patterns: Floats) -> S
         # The floor serves data without background, as in a test with ideal blinks.
         solved.append(gevd(during, loaded(brain + 1e-6 * during, 1e-4)))
     power, band_filters, band_patterns = map(np.array, zip(*solved, strict=True))
-    return SoftGain(filters, patterns, band_filters, band_patterns, power, has_drift)
+    return SoftGain(filters, patterns, band_filters, band_patterns, power, has_drift, level, leeway)
 
 
 def ocular_sources(model: SoftGain, segment: Marked) -> Floats:
     """The eyes' part of each component, ``(k, n_times)``."""
     traces = model.filters @ segment.data
-    ocular = np.zeros_like(traces)
-    for i, band in enumerate(_bands(traces, segment, model.has_drift)):
+    bands = _bands(traces, segment, model.has_drift, model.level, model.leeway)
+    ocular, near = np.zeros_like(traces), segment.near
+    if segment.is_short and ((model.band_filters[0] @ bands[0]) ** 2).mean(1).max() > TAIL_POWER:
+        near = np.ones_like(near)
+    for i, band in enumerate(bands):
         axes = model.band_filters[i] @ band
         local = _mean(axes**2, 2 * _period(i) + 1)
         power = (1 - STEADY_SHARE) * local + STEADY_SHARE * model.band_power[i][:, None]
@@ -119,7 +141,7 @@ def ocular_sources(model: SoftGain, segment: Marked) -> Floats:
         if i >= N_SLOW_BANDS:
             gain *= _mean(ndimage.maximum_filter1d(_active(segment, i), _period(i)), _period(i))
         ocular += model.band_patterns[i] @ (gain * axes)
-    return ocular * segment.near
+    return ocular * near
 
 
 @cache
@@ -155,11 +177,16 @@ def _has_drift(traces: Sequence[Floats]) -> bool:
     return bool(slow > DRIFT_RATIO * fast)
 
 
-def _bands(traces: Floats, segment: Marked, has_drift: bool) -> Floats:
+def _bands(
+    traces: Floats, segment: Marked, has_drift: bool, level: Floats, leeway: Floats
+) -> Floats:
     """The rhythms ``(n_bands, k, n_times)`` above the drift."""
-    # A blink goes one way and would lift the baseline, unless a high-pass has given it an
-    # undershoot of equal area. An epoch is too short to hold that undershoot.
-    one_way = has_drift or traces.shape[1] < DRIFT_S * RATE / 2
-    traces = traces - traces[:, :1]
-    traces = traces - _drift(traces, np.where(segment.blinking & one_way, 1e-3, 1.0))
+    if segment.is_short and segment.high_passed and (abs(traces.mean(1) - level) < leeway).all():
+        traces = traces - level[:, None]
+    else:
+        # A blink goes one way and would lift the baseline, unless a high-pass has given it an
+        # undershoot of equal area. An epoch is too short to hold that undershoot.
+        lifted = segment.blinking & (has_drift or segment.is_short)
+        traces = traces - traces[:, :1]
+        traces = traces - _drift(traces, np.where(lifted, 1e-3, 1.0))
     return np.diff([filtered(traces, _taps(edge)) for edge in EDGES_HZ], axis=0, prepend=0)

@@ -39,9 +39,12 @@ def eye_traces(training: Training) -> list[Floats]:
 
 
 def guided_artifact(block: Block, model: SoftGain) -> Artifact | None:
-    if not block.view_events["is_sure"].any():
+    segment = mark(block)
+    if not (segment.is_short or segment.near.any()):
         return None
-    sources = ocular_sources(model, mark(block))
+    sources = ocular_sources(model, segment)
+    if not sources.any():
+        return None
     return Artifact(block.resampler.up(sources, block.n_times), model.patterns[: block.n_picks])
 
 

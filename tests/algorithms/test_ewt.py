@@ -7,6 +7,8 @@ from mne_ocular.algorithms.ewt import (
     RHYTHM_EDGES_HZ,
     delta_ratio,
     filter_bank,
+    filtered,
+    meyer_taps,
     rhythm,
     rhythm_energies,
     transition_ratio,
@@ -40,6 +42,13 @@ def test_meyer_transitions():
     bank = filter_bank(1600, 160)
     np.testing.assert_allclose(bank[:2, 40], 0.5)
     assert bank.min() >= 0
+
+
+def test_the_bounded_meyer_filter_gives_the_same_rhythm():
+    data = np.random.default_rng(0).normal(5, 1, size=(2, 3200))
+    periodic = rhythm(data, filter_bank(3200, 160)[0])
+    bounded = filtered(data, meyer_taps(4, 160, 1 / 7))
+    assert (bounded - periodic)[:, 500:-500].std() < 1e-3 * periodic.std()
 
 
 def test_delta_ratio_leaves_out_what_lies_above_gamma():
