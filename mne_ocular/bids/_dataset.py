@@ -1,0 +1,179 @@
+"""The participant level: every recording of a dataset, cleaned into a derivative."""
+
+import json
+import os
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import joblib
+import mne
+import numpy as np
+import pandas as pd
+from mne.utils import logger
+
+from .._checks import check_choice, check_number
+from .._version import __version__
+from ..methods.base import _SHORTEST_REFIT_S
+from ..methods.docs import fill
+from ..methods.registry import make_cleaner, method_name
+from . import _root
+from ._ledger import Entry, read_entries, read_entry, sweep
+from ._source import Source, find_recordings, select
+from ._text import write_table
+
+Labels = str | int | Sequence[str | int] | None
+
+
+@mne.verbose
+@fill
+def clean_dataset(
+    bids_root: str | Path,
+    out_root: str | Path,
+    *,
+    subjects: Labels = None,
+    sessions: Labels = None,
+    tasks: Labels = None,
+    runs: Labels = None,
+    method: str = "defl",
+    refit_s: float | None = None,
+    entity: str = "desc",
+    n_jobs: int | None = None,
+    scheduler: Any = None,
+    verbose: Any = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Clean the EEG of a BIDS dataset into a derivative, with a report for each recording.
+
+    A recording that cannot be cleaned fails alone: check the returned table. One that is done
+    with the same settings, from the same files, is skipped.
+
+    Parameters
+    ----------
+    bids_root : path-like
+        The dataset. It is only read.
+    out_root : path-like
+        The derivative: a folder outside the dataset, or one inside its ``derivatives``.
+    subjects, sessions, tasks, runs : str | list of str | None
+        Which recordings to clean, such as ``"01"`` or ``"sub-01"``. ``None`` takes all.
+    method : "defl" | "ssa" | "rls_ica" | "tpe_ae" | "ewt_sca"
+        How to clean.
+    {refit_s}
+    entity : "desc" | "proc"
+        Whether names get ``desc-ocular``, as BIDS prefers, or ``proc-ocular``, which
+        MNE-BIDS-Pipeline reads.
+    n_jobs : int | None
+        How many recordings to clean at once on this machine; -1 is one for each core. The output
+        does not depend on it.
+    scheduler : str | distributed.deploy.Cluster | None
+        A Dask cluster or its scheduler's address, in place of ``n_jobs``. Its workers must have
+        this package, and see both folders under the same paths.
+    {verbose}
+    **options
+        ``picks``, ``eog`` and the method's own options, as its class takes them.
+
+    Returns
+    -------
+    status : pandas.DataFrame
+        A row for each chosen recording: its ``status`` (``"done"``, ``"skipped"`` or
+        ``"failed"``), the ``reason`` for a failure, its ``output`` and ``report`` as paths
+        from ``out_root``, and any ``warnings``. The file ``status.tsv`` also lists earlier runs'.
+    """
+    if not all(map(find_spec, ("mne_bids", "pybv"))):
+        raise ImportError("BIDS needs mne-bids and pybv: install mne-ocular's extra 'bids'.")
+    from ._task import Task
+    from ._workers import run_all
+
+    settings = _settings(method, options, refit_s, entity)
+    n_workers = _count_workers(n_jobs, scheduler)
+    root, out = folder(bids_root), folder(out_root)
+    filters = {"sub": subjects, "ses": sessions, "task": tasks, "run": runs}
+    sources = [Source(root, name) for name in select(find_recordings(root), filters)]
+    _root.check_folders(root, out)
+    _root.describe(root, out)
+
+    entries = {source.name: _standing(source, out, settings) for source in sources}
+    todo = [Task(s, out, settings, options) for s in sources if entries[s.name].status == "pending"]
+    logger.info("Recordings: %d to clean, %d done before.", len(todo), len(sources) - len(todo))
+    sweep(out, sources)
+    try:
+        with closing(run_all(todo, n_workers, scheduler)) as results:
+            for count, entry in enumerate(results, 1):
+                entries[entry.recording] = entry
+                logger.info("[%d/%d] %s", count, len(todo), _outcome(entry))
+    finally:
+        sweep(out, sources)
+        everything = read_entries(out)
+        _root.list_contents(root, out, everything)
+        listed = {entry.recording: entry for entry in everything} | entries
+        write_table(out / "status.tsv", _status(listed.values()))
+    counts = Counter(entry.status for entry in entries.values())
+    tally = ", ".join(f"{counts[status]} {status}" for status in ("done", "skipped", "failed"))
+    logger.info("%s: see %s", tally, out / "status.tsv")
+    return _status(entries.values())
+
+
+def folder(path: Any) -> Path:
+    """The absolute path, which means the same to a worker in another working directory."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"Expected the path of a folder, got {path!r}.")
+    return Path(path).expanduser().resolve()
+
+
+def _settings(method: str, options: dict[str, Any], refit_s: Any, entity: str) -> dict[str, Any]:
+    """All that the output depends on, with defaults spelled out, as JSON gives it back."""
+    check_choice("entity", entity, ("desc", "proc"))
+    if refit_s is not None:
+        check_number("refit_s", refit_s, _SHORTEST_REFIT_S)
+    settings = {
+        "version": __version__,
+        "method": method_name(method),
+        "options": make_cleaner(method, **options)._params(),
+        "refit_s": refit_s,
+        "entity": entity,
+    }
+
+    def plain(value: Any) -> Any:
+        return value.tolist() if isinstance(value, np.ndarray | np.generic) else repr(value)
+
+    return dict(json.loads(json.dumps(settings, default=plain)))
+
+
+def _count_workers(n_jobs: int | None, scheduler: Any) -> int:
+    if n_jobs is None:
+        return 1
+    check_number("n_jobs", n_jobs, integer=True)
+    if n_jobs == 0:
+        raise ValueError("n_jobs cannot be 0. Give a number of processes, or -1 for all cores.")
+    if scheduler is not None and n_jobs != 1:
+        raise ValueError("Give n_jobs or a scheduler, not both: a cluster has its own workers.")
+    return int(joblib.effective_n_jobs(n_jobs))
+
+
+def _standing(source: Source, out: Path, settings: dict[str, Any]) -> Entry:
+    entry = read_entry(out, source.name)
+    is_current = entry and entry.settings == settings and entry.source_state == source.state()
+    if entry and is_current and entry.is_intact(out):
+        return replace(entry, status="skipped")
+    return Entry(source.name, "pending")
+
+
+def _outcome(entry: Entry) -> str:
+    name = Path(entry.recording).name
+    if entry.status == "failed":
+        return f"{name} FAILED: {entry.reason}"
+    warned = f", {len(entry.warnings)} warning(s)" if entry.warnings else ""
+    return f"{name}: {entry.quality['n_blinks']:.0f} blinks{warned}"
+
+
+def _status(entries: Iterable[Entry]) -> pd.DataFrame:
+    rows = [
+        (e.recording, e.status, e.reason, e.file(".vhdr"), e.file(".html"), " | ".join(e.warnings))
+        for e in entries
+    ]
+    columns = ["recording", "status", "reason", "output", "report", "warnings"]
+    return pd.DataFrame(sorted(rows), columns=columns)

@@ -1,0 +1,162 @@
+"""One recording, read and written by mne-bids, with all that its source's sidecars said."""
+
+import warnings
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import mne
+import mne_bids
+import numpy as np
+from mne.io.constants import FIFF
+from mne.utils import warn
+
+from ._events import events_sidecar, events_table
+from ._source import Source, parse
+from ._text import read_json, read_tsv, write_json, write_tsv
+
+_PACKAGES = ("mne-ocular", "mne", "mne-bids", "numpy", "scipy")
+
+
+@dataclass(frozen=True, eq=False)
+class Opened:
+    source: Source
+    raw: mne.io.BaseRaw
+    codes: dict[str, Any]
+    events: Path | None
+    channels: Path | None
+
+
+def read(source: Source) -> Opened:
+    """Load a recording, with the types and bad channels of its channels.tsv."""
+    if not source.path.is_file():
+        raise FileNotFoundError(f"{source.path.name} is missing, or a link that leads nowhere.")
+    path = _bids_path(source.root, source.path.name)
+    events, channels = (
+        path.find_matching_sidecar(suffix, ".tsv", on_error="ignore")
+        for suffix in ("events", "channels")
+    )
+    codes: dict[str, Any]
+    if events is None:
+        raw = mne_bids.read_raw_bids(path)
+        codes = mne.events_from_annotations(raw)[1] if len(raw.annotations) else {}
+    else:
+        raw, codes = mne_bids.read_raw_bids(path, return_event_dict=True)
+    if channels is not None:
+        listed = [row.get("name") for row in read_tsv(Path(channels))[1]]
+        if sorted(map(str, listed)) != sorted(raw.ch_names):
+            raise ValueError(
+                f"{Path(channels).name} does not list the channels of the data file, so its types "
+                "and bad channels cannot be trusted. Correct it."
+            )
+    return Opened(
+        source, raw.load_data(), codes, events and Path(events), channels and Path(channels)
+    )
+
+
+def _bids_path(root: Path, name: str) -> mne_bids.BIDSPath:
+    entities = {
+        key: label for key, label in mne_bids.get_entities_from_fname(name).items() if label
+    }
+    return mne_bids.BIDSPath(
+        root=root,
+        datatype="eeg",
+        suffix="eeg",
+        extension=Path(name).suffix,
+        check=False,
+        **entities,
+    )
+
+
+def output_stem(source: Source, entity: str) -> str:
+    """The source's name with ``desc-ocular`` or ``proc-ocular``, in the standard's order."""
+    entities = parse(source.path.name)[0]
+    entities[entity] = f"{entities[entity]}Ocular" if entity in entities else "ocular"
+    late = ("proc", "space", "recording", "split", "desc")
+    order = sorted(entities, key=lambda key: late.index(key) if key in late else -1)
+    return "_".join(f"{key}-{entities[key]}" for key in order)
+
+
+def write(
+    opened: Opened, cleaned: mne.io.BaseRaw, draft: Path, stem: str, cleaning: dict[str, Any]
+) -> list[Path]:
+    """Write into the dataset ``draft``, and return the files to keep. ``cleaned`` is used up."""
+    source = opened.source
+    columns, rows, label = events_table(opened.events, opened.raw, cleaned, opened.codes)
+    if cleaned.get_montage() is not None and not source.files("electrodes"):
+        warn("The source has no electrodes.tsv, so the positions in its data file are left out.")
+    header = _write_data(cleaned, _bids_path(draft, f"{stem}_eeg.vhdr"), opened.codes, rows)
+    sidecar, channels, events = (
+        header.with_name(f"{stem}_{end}") for end in ("eeg.json", "channels.tsv", "events.tsv")
+    )
+    files = [header, header.with_suffix(".vmrk"), header.with_suffix(".eeg"), sidecar, channels]
+
+    measured = read_json(sidecar)
+    versions = {name: version(name) for name in _PACKAGES}
+    ours = {
+        "SamplingFrequency": measured["SamplingFrequency"],
+        "Description": "EEG from which mne-ocular removed blinks and eye movements.",
+        "Sources": [f"bids:raw:{source.name}"],
+        "OcularCleaning": cleaning | {"BlinkLabel": label, "Versions": versions},
+    }
+    write_json(sidecar, measured | {"Manufacturer": "n/a"} | source.metadata("eeg") | ours)
+    if opened.channels is not None:
+        _keep_channel_columns(opened.channels, channels)
+    if described := source.metadata("channels"):
+        write_json(channels.with_suffix(".json"), described)
+        files.append(channels.with_suffix(".json"))
+    if rows:
+        write_tsv(events, columns, rows)
+        described = events_sidecar(source.metadata("events"), columns, rows, label)
+        write_json(events.with_suffix(".json"), described)
+        files += [events, events.with_suffix(".json")]
+    return files
+
+
+def _write_data(
+    cleaned: mne.io.BaseRaw,
+    path: mne_bids.BIDSPath,
+    codes: dict[str, Any],
+    rows: list[dict[str, str]],
+) -> Path:
+    # Positions and participants are copied from the source, not derived from the Raw.
+    cleaned.set_montage(None).info["subject_info"] = None
+    kinds = dict(zip(cleaned.ch_names, cleaned.get_channel_types(), strict=True))
+    # mne-bids would move an eye tracker's channels into files of their own.
+    tracked = {name: "misc" for name, kind in kinds.items() if kind in ("eyegaze", "pupil")}
+    cleaned.set_channel_types(tracked, on_unit_change="ignore")
+    for channel in cleaned.info["chs"]:
+        if kinds[channel["ch_name"]] == "stim":  # as microvolts, large codes would be rounded
+            channel["unit"] = FIFF.FIFF_UNIT_NONE
+
+    # The marker file holds whole numbers at whole samples. Events without one are left to the TSV.
+    values = {row.get("trial_type", ""): row.get("value") for row in rows} | codes
+    numbers = {label: int(str(code)) for label, code in values.items() if str(code).isdecimal()}
+    marks = cleaned.annotations
+    onsets = marks.onset - cleaned.first_time
+    fits = np.round(onsets * cleaned.info["sfreq"]) < cleaned.n_times
+    fits &= np.array([label in numbers for label in marks.description], bool)
+    cleaned.set_annotations(mne.Annotations(onsets[fits], 0.0, marks.description[fits]))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # all about converting, or about files that we replace
+        written = mne_bids.write_raw_bids(
+            cleaned,
+            path,
+            event_id=numbers if fits.any() else None,
+            format="BrainVision",
+            allow_preload=True,
+            verbose="error",
+        )
+    return Path(written.fpath)
+
+
+def _keep_channel_columns(original: Path, written: Path) -> None:
+    """Only the units, the rates and the order of the channels can have changed."""
+    columns, rows = read_tsv(original)
+    old = {row["name"]: row for row in rows}
+    rows = [
+        old[row["name"]] | {name: row[name] for name in ("units", "sampling_frequency")}
+        for row in read_tsv(written)[1]
+    ]
+    write_tsv(written, columns, rows)

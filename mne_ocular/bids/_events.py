@@ -1,0 +1,96 @@
+"""The source's events.tsv, row for row, with the blinks added."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from ._text import MISSING, Row, read_tsv
+
+# One code for all recordings, far above those that a trigger cable of eight bits can send.
+_BLINK_CODE = 9999
+_BLINK_HED = "Blink"
+
+
+def _is_filled(rows: list[Row], column: str) -> bool:
+    return any(row.get(column, MISSING) != MISSING for row in rows)
+
+
+def marks_of(raw: mne.io.BaseRaw) -> Counter[tuple[float, float, str]]:
+    """Onset from the first sample, duration and label of each annotation."""
+    marks = raw.annotations
+    onsets, durations = (marks.onset - raw.first_time).round(6), marks.duration.round(6)
+    labels = map(str, marks.description)
+    return Counter(zip(onsets.tolist(), durations.tolist(), labels, strict=True))
+
+
+def events_table(
+    path: Path | None, raw: mne.io.BaseRaw, cleaned: mne.io.BaseRaw, codes: dict[str, Any]
+) -> tuple[list[str], list[Row], str | None]:
+    """Columns, rows and the blinks' label. ``codes`` are those that the source is read with."""
+    columns, rows = read_tsv(path) if path else (["onset", "duration"], [])
+    # Where another column stands in for trial_type or value, new rows would change how the old
+    # ones are read. So what was implied is spelled out.
+    if not _is_filled(rows, "trial_type"):
+        stand_in = next((name for name in ("stim_type", "value") if _is_filled(rows, name)), "")
+        for row in rows:
+            row["trial_type"] = row.get(stand_in, "event")
+    if "value" not in columns:
+        for row in rows:
+            row["value"] = str(codes.get(row.get("trial_type", ""), MISSING))
+    columns += [name for name in ("trial_type", "value") if name not in columns]
+
+    old, values = marks_of(raw), {row.get("trial_type"): row.get("value", "") for row in rows}
+    blinks = marks_of(cleaned) - old
+    if path is not None:  # the data file's own markers then give way to it, but for this one
+        old = Counter(
+            {mark: 1 for mark in old if mark[2] == "BAD_ACQ_SKIP" and mark[2] not in values}
+        )
+    values = {label: str(code) for label, code in codes.items()} | values
+    taken = {row.get("value") for row in rows} | set(values.values())
+    for onset, duration, label in [*blinks.elements(), *old.elements()]:
+        if label not in values:
+            code = _BLINK_CODE + ((onset, duration, label) not in blinks)
+            while str(code) in taken:
+                code += 1
+            values[label] = str(code)
+            taken.add(str(code))
+        rows.append(
+            {
+                "onset": str(onset),
+                "duration": str(duration),
+                "trial_type": " ".join(label.replace("\t", " ").splitlines()),
+                "value": values[label],
+                "sample": str(round(onset * raw.info["sfreq"])),
+                "HED": _BLINK_HED if (onset, duration, label) in blinks else MISSING,
+            }
+        )
+    rows.sort(key=_onset)
+    return columns, rows, next((label for _, _, label in blinks), None)
+
+
+def _onset(row: Row) -> float:
+    text = row.get("onset", "")
+    return float("inf") if text.lower() in (MISSING, "nan", "") else float(text)
+
+
+def events_sidecar(
+    inherited: dict[str, Any], columns: list[str], rows: list[Row], label: str | None
+) -> dict[str, Any]:
+    """The source's description of the columns, which now covers the blinks too."""
+    defaults = {
+        "trial_type": {"Description": "The type or name of the event."},
+        "value": {"Description": "The event's code."},
+        "sample": {"Description": "The event's onset in samples, counted from 0."},
+    }
+    sidecar: dict[str, Any] = {
+        name: entry for name, entry in defaults.items() if name in columns
+    } | inherited
+    if label is not None:
+        value = next(row["value"] for row in rows if row.get("trial_type") == label)
+        for column, level in (("trial_type", label), ("value", value)):
+            for key, text in (("Levels", "A blink, found by mne-ocular."), ("HED", _BLINK_HED)):
+                if isinstance(sidecar[column], dict) and isinstance(sidecar[column].get(key), dict):
+                    sidecar[column][key].setdefault(level, text)
+    return sidecar

@@ -1,0 +1,93 @@
+"""The group level: one table, one page and a methods paragraph for the whole derivative."""
+
+import json
+from collections import defaultdict
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import mne
+import pandas as pd
+from mne.utils import logger, warn
+
+from ..methods.docs import fill
+from ._dataset import Labels, folder
+from ._ledger import Entry, read_entries
+from ._page import group_page
+from ._paragraph import methods_text
+from ._quality import MEASURES, outliers
+from ._source import parse, select
+from ._text import write_table, write_text
+
+_ENTITIES = {"sub": "subject", "ses": "session", "task": "task", "run": "run"}
+_FIGURES = ["duration_s", "n_channels", "n_blinks", *MEASURES]
+
+
+@mne.verbose
+@fill
+def summarize_dataset(
+    out_root: str | Path,
+    *,
+    subjects: Labels = None,
+    sessions: Labels = None,
+    tasks: Labels = None,
+    runs: Labels = None,
+    verbose: Any = None,
+) -> pd.DataFrame:
+    """Compare the recordings that :func:`clean_dataset` cleaned, and flag the outliers.
+
+    Writes ``group.html``, ``group.tsv`` and ``methods.txt``, a paragraph with citations for a
+    paper, into the derivative's ``reports``.
+
+    Parameters
+    ----------
+    out_root : path-like
+        The derivative.
+    subjects, sessions, tasks, runs : str | list of str | None
+        Which recordings to compare. ``None`` takes all.
+    {verbose}
+
+    Returns
+    -------
+    quality : pandas.DataFrame
+        The content of ``group.tsv``: a row for each recording. ``flags`` names the measures
+        in which it stands out, and is empty for an ordinary one.
+    """
+    out = folder(out_root)
+    found = {entry.recording: entry for entry in read_entries(out)}
+    filters = {"sub": subjects, "ses": sessions, "task": tasks, "run": runs}
+    entries = [found[name] for name in select(list(found), filters)] if found else []
+    rows = [_row(entry, out) for entry in entries]
+    if not any(row["status"] == "done" for row in rows):
+        raise FileNotFoundError(f"{out} has no cleaned recording. Run the participant level first.")
+    columns = ["recording", *_ENTITIES.values(), "status", "flags", "channel", *_FIGURES]
+    table = pd.DataFrame(rows, columns=[*columns, "reason", "report"])
+    done = table[table["status"] == "done"]
+    verdicts = outliers(done)
+    table.loc[done.index, "flags"] = [
+        "; ".join(f"{name} {verdict}" for name, verdict in row.items() if verdict)
+        for _, row in verdicts.iterrows()
+    ]
+
+    alike = defaultdict(list)
+    for index in done.index:
+        alike[json.dumps(entries[index].settings | {"entity": None})].append(index)
+    if len(alike) > 1:
+        warn(f"The recordings were cleaned with {len(alike)} different settings: see methods.txt.")
+    groups = [(json.loads(settings), table.loc[indices]) for settings, indices in alike.items()]
+    methods = methods_text(groups, len(table) - len(done))
+    write_table(out / "reports" / "group.tsv", table)
+    write_text(out / "reports" / "methods.txt", methods)
+    write_text(page := out / "reports" / "group.html", group_page(table, verdicts, methods))
+    n_flagged, n_failed = (table.loc[done.index, "flags"] != "").sum(), len(table) - len(done)
+    logger.info("%d cleaned, %d flagged, %d failed: see %s", len(done), n_flagged, n_failed, page)
+    return table
+
+
+def _row(entry: Entry, out: Path) -> dict[str, Any]:
+    entities = parse(PurePosixPath(entry.recording).name)[0]
+    row = {"recording": entry.recording, "flags": "", "reason": "", "report": "", "channel": ""}
+    row |= {name: entities.get(key, "") for key, name in _ENTITIES.items()}
+    if entry.is_intact(out):
+        return row | entry.quality | {"status": "done", "report": entry.file(".html")}
+    reason = entry.reason or "Its files are incomplete. Run the participant level again."
+    return row | {"status": "failed", "flags": "failed", "reason": reason}

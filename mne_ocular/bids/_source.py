@@ -1,0 +1,123 @@
+"""The source dataset: which recordings it has, and which files belong to each."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from mne.utils import warn
+
+from ._text import read_json
+
+# The file to open, for each file of a recording. A header that is missing is then reported.
+_HEADERS = {".vhdr": ".vhdr", ".eeg": ".vhdr", ".vmrk": ".vhdr", ".set": ".set", ".fdt": ".set"}
+_SINGLE_FILES = (".edf", ".bdf", ".fif")
+_FILTERS = {"sub": "participant", "ses": "session", "task": "task", "run": "run"}
+
+
+def parse(name: str) -> tuple[dict[str, str], str]:
+    """The entities and the suffix of a file's name."""
+    *pairs, suffix = name.partition(".")[0].split("_")
+    return {key: label for key, _, label in (pair.partition("-") for pair in pairs)}, suffix
+
+
+@dataclass(frozen=True)
+class Source:
+    root: Path
+    name: str  # the path from the root, with forward slashes
+
+    @property
+    def path(self) -> Path:
+        return self.root / self.name
+
+    @property
+    def stem(self) -> str:
+        return self.path.stem.removesuffix("_eeg")
+
+    def folders(self) -> list[Path]:
+        """From the root down to the recording's own."""
+        return [self.root / folder for folder in reversed(PurePosixPath(self.name).parents)]
+
+    def files(self, *suffixes: str) -> list[Path]:
+        """The files that apply to it by the inheritance principle, the nearest last."""
+        own, found = parse(self.path.name)[0], []
+        for folder in self.folders():
+            here = []
+            for name in os.listdir(folder):
+                entities, suffix = parse(name)
+                entities.pop("space", None)
+                if suffix in suffixes and entities.items() <= own.items():
+                    here.append((len(entities), name))
+            found += [folder / name for _, name in sorted(here) if not name.endswith(".lock")]
+        return found
+
+    def metadata(self, suffix: str) -> dict[str, Any]:
+        """The JSON sidecars, merged."""
+        paths = [path for path in self.files(suffix) if path.suffix == ".json"]
+        return {key: value for path in paths for key, value in read_json(path).items()}
+
+    def state(self) -> dict[str, list[int]]:
+        """Size and time of change of all that the result depends on."""
+        paths = self.files("eeg", "channels", "events", "electrodes", "coordsystem")
+        stats = {path.relative_to(self.root): path.stat() for path in paths if path.exists()}
+        return {path.as_posix(): [stat.st_size, stat.st_mtime_ns] for path, stat in stats.items()}
+
+    def mirrored(self, root: Path) -> "Source":
+        """The same through links, since mne-bids puts lock files beside those that it reads."""
+        try:
+            for folder in self.folders():
+                (twin := root / folder.relative_to(self.root)).mkdir()
+                for entry in os.scandir(folder):
+                    if entry.is_file() and not entry.name.endswith(".lock"):
+                        (twin / entry.name).symlink_to(entry.path)
+        except OSError:  # a system without symbolic links
+            return self
+        return Source(root, self.name)
+
+
+def find_recordings(root: Path) -> list[str]:
+    """The EEG recordings, as paths from the root."""
+    if not root.is_dir():
+        raise FileNotFoundError(f"The dataset {root} does not exist.")
+    found: dict[str, Path] = {}
+    for pattern in ("sub-*/eeg/sub-*_eeg.*", "sub-*/ses-*/eeg/sub-*_eeg.*"):
+        for path in sorted(root.glob(pattern)):
+            if path.suffix in _HEADERS:
+                path = path.with_suffix(_HEADERS[path.suffix])
+            elif path.suffix.lower() not in _SINGLE_FILES:
+                continue
+            if (first := found.setdefault(path.stem, path)) != path:
+                warn(f"Leaving out {path}, because {first} has the same name.")
+    if not found:
+        raise FileNotFoundError(
+            f"{root} has no EEG recording such as sub-01/eeg/sub-01_task-rest_eeg.vhdr. Give the "
+            "folder that holds dataset_description.json."
+        )
+    return sorted(path.relative_to(root).as_posix() for path in found.values())
+
+
+def select(names: Sequence[str], filters: Mapping[str, Any]) -> list[str]:
+    """The recordings that pass all filters. A label that no recording has is taken for a slip."""
+
+    def plain(key: str, label: Any) -> str:
+        text = str(label).removeprefix(f"{key}-")
+        return str(int(text)) if key == "run" and text.isdecimal() else text
+
+    chosen = set(names)
+    for key, labels in filters.items():
+        if labels is None:
+            continue
+        is_many = isinstance(labels, Iterable) and not isinstance(labels, str)
+        wanted = {plain(key, label) for label in (labels if is_many else [labels])}
+        own = {name: plain(key, parse(PurePosixPath(name).name)[0].get(key, "")) for name in names}
+        known = sorted(set(own.values()) - {""})
+        if unknown := sorted(wanted - set(known)):
+            listed = ", ".join(known[:10]) + ", ..." * (len(known) > 10)
+            raise ValueError(
+                f"No recording has the {_FILTERS[key]} {unknown[0]!r}. Found: {listed or 'none'}."
+            )
+        chosen &= {name for name in names if own[name] in wanted}
+    if not chosen:
+        raise ValueError("No recording passes all the filters together. Loosen one of them.")
+    return sorted(chosen)

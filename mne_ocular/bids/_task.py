@@ -1,0 +1,122 @@
+"""All the work on one recording. This is what a worker runs."""
+
+import html
+import tempfile
+import threading
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import mne
+from threadpoolctl import threadpool_limits
+
+from ..methods.base import BaseCleaner
+from ..methods.event_file import write_eye_events
+from ..methods.event_table import event_table
+from ..methods.registry import make_cleaner
+from ..viz import add_to_report
+from . import _derivative
+from ._ledger import DRAFTS, Entry, commit, draft_prefix
+from ._quality import measure
+from ._source import Source
+from ._text import copy_file
+
+# The warnings filter, MNE's log level and the BLAS limit belong to the whole process, and a Dask
+# worker may have several threads.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    source: Source
+    out: Path
+    settings: dict[str, Any]  # as JSON has them
+    options: dict[str, Any]  # the method's, as they were given
+
+    def failed(self, reason: str) -> Entry:
+        """Record a failure. An earlier result goes, or it would pass for that of these settings."""
+        entry = Entry(self.source.name, "failed", self.settings, " ".join(reason.split()))
+        commit(self.out, entry)
+        return entry
+
+
+def run(task: Task) -> Entry:
+    """Clean one recording. One BLAS thread makes the bits the same however many jobs run."""
+    with (
+        _ONE_AT_A_TIME,
+        threadpool_limits(1),
+        mne.use_log_level("warning"),
+        warnings.catch_warnings(record=True) as caught,
+        _draft_folder(task) as name,
+    ):
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("always", RuntimeWarning)
+        folder = Path(name)
+        try:
+            entry = _draft(task, folder, caught)
+            for path in task.source.files("electrodes", "coordsystem"):  # a session shares them
+                copy_file(path, task.out / path.relative_to(task.source.root))
+            commit(task.out, entry, folder / "out")
+        except Exception as error:  # whatever it is, it is this recording's alone
+            return task.failed(_in_source_terms(f"{type(error).__name__}: {error}", task, folder))
+    return entry
+
+
+def _draft_folder(task: Task) -> "tempfile.TemporaryDirectory[str]":
+    while True:
+        (task.out / DRAFTS).mkdir(exist_ok=True)
+        try:
+            return tempfile.TemporaryDirectory("", draft_prefix(task.source), task.out / DRAFTS)
+        except FileNotFoundError:  # another run ended just now, and took the empty folder away
+            continue
+
+
+def _in_source_terms(message: str, task: Task, folder: Path) -> str:
+    return " ".join(message.replace(str(folder / "in"), str(task.source.root)).split())
+
+
+def _draft(task: Task, folder: Path, caught: list[warnings.WarningMessage]) -> Entry:
+    source, settings, draft = task.source, task.settings, folder / "out"
+    state = source.state()
+    opened = _derivative.read(source.mirrored(folder / "in"))
+    raw, cleaner = opened.raw, make_cleaner(settings["method"], **task.options)
+    job = cleaner._plan(raw, settings["refit_s"])
+    recording, events = job.recording, event_table(job, job.events())
+    cleaned = cleaner._run(job, raw, True, True, None, settings["refit_s"])
+    quality = measure(recording, cleaned, events)
+
+    stem = _derivative.output_stem(source, settings["entity"])
+    report = mne.Report(title=html.escape(source.stem), image_format="png")
+    said = list(caught)  # drawing repeats what cleaning has warned of
+    add_to_report(report, cleaner, raw, cleaned=cleaned)
+    caught[:] = said
+    files = _derivative.write(opened, cleaned, draft, stem, _describe(cleaner, settings))
+    notes = list(dict.fromkeys(_in_source_terms(str(w.message), task, folder) for w in caught))
+    if notes:
+        items = "".join(f"<li>{html.escape(note)}</li>" for note in notes)
+        report.add_html(f"<ul>{items}</ul>", "Warnings", tags=("ocular",))
+    (draft / "reports").mkdir()
+    report.save(draft / "reports" / f"{stem}_report.html", open_browser=False)
+    write_eye_events(events, draft / "reports" / f"{stem}_eyeevents.tsv")
+    files += sorted((draft / "reports").iterdir())
+    date = raw.info["meas_date"]
+    return Entry(
+        source.name,
+        "done",
+        settings,
+        source_state=state,
+        files={path.relative_to(draft).as_posix(): path.stat().st_size for path in files},
+        quality=quality,
+        warnings=notes,
+        acq_time="" if date is None else f"{date:%Y-%m-%dT%H:%M:%S.%fZ}",
+    )
+
+
+def _describe(cleaner: BaseCleaner[Any], settings: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "Method": settings["method"],
+        "Settings": settings["options"] | {"refit_s": settings["refit_s"]},
+        "CleanedChannels": cleaner.ch_names_,
+        "EOGChannels": cleaner.eog_,
+    }

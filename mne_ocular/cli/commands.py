@@ -1,0 +1,124 @@
+"""What each command does. It gets the parsed arguments, and returns the exit code."""
+
+import inspect
+import re
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from mne.utils import logger
+
+from .._files import check_target, replacing
+from ..files.clean import check_free, clean_file
+from ..files.source import open_source
+from ..methods.registry import METHODS, make_cleaner
+
+_DEMO_PICTURE = Path("mne-ocular-demo.png")
+
+
+def _channels(args: Namespace) -> dict[str, Any]:
+    """Channel names, parted by spaces or commas."""
+    given = {"picks": args.picks, "eog": args.eog}
+    return {
+        option: [name.strip() for word in words for name in word.split(",") if name.strip()]
+        for option, words in given.items()
+        if words is not None
+    }
+
+
+def _cleaning(args: Namespace) -> dict[str, Any]:
+    options = _channels(args) | args.options
+    make_cleaner(args.method, **options)  # or a slip such as --verbose would reach the function
+    return options | {"method": args.method, "refit_s": args.refit_s}
+
+
+def demo(args: Namespace) -> int:
+    from matplotlib.figure import Figure
+
+    from .. import DEFL, find_eye_events
+    from ..evaluation import simulate
+    from ..viz import plot_overlay
+
+    path = check_target(_DEMO_PICTURE, overwrite=True)
+    with mne.use_log_level("warning"):
+        simulation = simulate()
+        raw, truth = simulation.raw, simulation.clean.get_data()
+        cleaned = DEFL().fit(raw).apply(raw)
+        found = find_eye_events(raw)["kind"].value_counts()
+        figure = Figure(figsize=(10, 5), layout="constrained")
+        plot_overlay(raw, cleaned, show=False, axes=figure.subplots())
+    with replacing(path) as draft:
+        figure.savefig(draft, dpi=130)
+    made = simulation.events["kind"].value_counts()
+    removed = 1e6 * np.abs(raw.get_data() - cleaned.get_data()).max(axis=1)
+    before, after = (np.std(inst.get_data() - truth) / np.std(truth) for inst in (raw, cleaned))
+    print(
+        f"Simulated {raw.duration:.0f} s of EEG on {len(raw.ch_names)} channels, with "
+        f"{made['blink']} blinks and {made['saccade']} saccades.\n"
+        f"Found {found.get('blink', 0)} blinks and {found.get('saccade', 0)} saccades, and removed "
+        f"up to {removed.max():.0f} uV (at {raw.ch_names[removed.argmax()]}).\n"
+        f"Error against the true brain signal: {before:.0%} before, {after:.0%} after.\n"
+        f"Saved a picture of before and after as {path}.\n"
+        "Now try your own recording: mne-ocular clean recording.edf cleaned_raw.fif"
+    )
+    return 0
+
+
+def clean(args: Namespace) -> int:
+    output = {name: getattr(args, name) for name in ("annotate", "description", "overwrite")}
+    clean_file(args.source, args.target, **output, **_cleaning(args))
+    return 0
+
+
+def blinks(args: Namespace) -> int:
+    from .. import find_eye_events, write_eye_events
+
+    stem = Path(Path(args.source).name.removesuffix(".gz")).stem
+    path = check_target(args.target or f"{stem}_eyeevents.tsv", overwrite=True)
+    if path.suffix.lower() != ".tsv":
+        raise ValueError(f"The table's name must end in .tsv; got {path.name!r}.")
+    source = open_source(args.source)
+    check_free([path, path.with_suffix(".json")], source, args.overwrite)
+    table = find_eye_events(source.raw, **_channels(args))
+    write_eye_events(table, path, overwrite=args.overwrite)
+    n_blinks = int((table["kind"] == "blink").sum())
+    logger.info("Wrote %d blinks and %d saccades to %s", n_blinks, len(table) - n_blinks, path)
+    return 0
+
+
+def bids(args: Namespace) -> int:
+    from ..bids import clean_dataset, summarize_dataset
+
+    filters = {name: getattr(args, name) for name in ("subjects", "sessions", "tasks", "runs")}
+    cleaning = _cleaning(args)
+    if args.level == "group":
+        summarize_dataset(args.out_dir, **filters)
+        return 0
+    where = {name: getattr(args, name) for name in ("entity", "n_jobs", "scheduler")}
+    status = clean_dataset(args.bids_dir, args.out_dir, **filters, **cleaning, **where)
+    if n_failed := (status["status"] == "failed").sum():
+        table = Path(args.out_dir, "status.tsv")
+        raise RuntimeError(f"{n_failed} of {len(status)} recordings failed. {table} says why.")
+    return 0
+
+
+def methods(args: Namespace) -> int:
+    def documentation(name: str) -> str:
+        text = inspect.getdoc(type(make_cleaner(name))) or ""
+        return re.sub(r":\w+:(?=`)", "", text).replace("`", "")
+
+    if args.method is None:
+        for name in METHODS:
+            print(f"{name:9}{documentation(name).splitlines()[0]}")
+        print("\n'mne-ocular methods METHOD' explains a method's options.")
+        return 0
+    summary, *sections = re.split(r"\n(\w[\w ]*)\n-{3,}\n", documentation(args.method))
+    options = sections[sections.index("Parameters") + 1]
+
+    def as_flags(names: re.Match[str]) -> str:
+        return ", ".join(f"--{name.replace('_', '-')}" for name in names[1].split(", ")) + "  "
+
+    print(summary, re.sub(r"^(\w[\w, ]*) : ", as_flags, options, flags=re.MULTILINE), sep="\n")
+    return 0

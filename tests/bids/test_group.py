@@ -1,0 +1,71 @@
+"""The group level: outliers, the page and the methods paragraph."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from bids_datasets import add, recording
+
+from mne_ocular.bids import _task, clean_dataset, summarize_dataset
+from mne_ocular.bids._paragraph import methods_text
+from mne_ocular.bids._quality import MEASURES, outliers
+from mne_ocular.methods.registry import METHODS, make_cleaner
+
+HOSTILE = "=<i>Fp1</i>"
+
+
+def test_the_odd_one_out_is_flagged(tmp_path, monkeypatch):
+    monkeypatch.setattr(_task, "add_to_report", lambda *_, **__: None)
+    root, out = tmp_path / "raw", tmp_path / "out"
+    for number in range(6):
+        raw = recording(number, blinks_per_min=44.0 if number == 4 else 14.0)
+        add(root, raw.drop_channels("Fp2").rename_channels({"Fp1": HOSTILE}), f"0{number}")
+    add(root, recording(), "06").fpath.write_text("<script>")
+    with pytest.raises(FileNotFoundError, match="participant level first"):
+        summarize_dataset(out)
+    clean_dataset(root, out)
+    table = summarize_dataset(out)
+    assert ["blinks_per_min high" in flags for flags in table["flags"]] == [0, 0, 0, 0, 1, 0, 0]
+    assert table["flags"][6] == "failed"
+    assert table["blinks_per_min"][0] == pytest.approx(14, abs=2.1)
+    assert (table["blink_left"][:4] < 0.3).all()
+
+    page, text, methods = (
+        (out / "reports" / name).read_text(encoding="utf-8")
+        for name in ("group.html", "group.tsv", "methods.txt")
+    )
+    assert "=&lt;i&gt;Fp1" in page
+    assert "<i>" not in page
+    assert "<script" not in page
+    assert f"\t'{HOSTILE}\t" in text
+    assert page.index("sub-04_task-look<") < page.index("sub-00_task-look<")
+    for words in ("6 recordings of 6 participants", "its default", "Sameni", "1 further recording"):
+        assert words in methods
+
+    clean_dataset(root, out, subjects="00", remove="blinks")
+    with pytest.warns(RuntimeWarning, match="2 different settings"):
+        summarize_dataset(out)
+    assert "remove='blinks'" in (out / "reports/methods.txt").read_text(encoding="utf-8")
+
+
+def test_recordings_are_held_against_their_own_task():
+    table = pd.DataFrame(0.0, index=range(18), columns=list(MEASURES))
+    table["task"] = ["open"] * 12 + ["closed"] * 6
+    table["blinks_per_min"] = [0, *np.linspace(17, 23, 11), 0, 0, 1, 0, 1, 20]
+    table.loc[3, "blink_left"] = np.nan
+    verdicts = outliers(table).stack()
+    assert dict(verdicts[verdicts != ""]) == {
+        (0, "blinks_per_min"): "low",
+        (17, "blinks_per_min"): "high",
+    }
+    assert outliers(table[:2].assign(blink_left=[0.1, 0.9]))["blink_left"].tolist() == ["", "high"]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_has_its_citation(method):
+    options = make_cleaner(method)._params()
+    settings = {"method": method, "options": options, "refit_s": 600, "version": "1"}
+    table = pd.DataFrame({"subject": ["01"], "blinks_per_min": [12.0]})
+    paragraph, *references = methods_text([(settings, table)], 0).split("\n\n")
+    assert "with refit_s=600 and otherwise default settings" in paragraph
+    assert len(references) == 3
+    assert all(f"({reference.split(',')[0]} " in paragraph for reference in references)
