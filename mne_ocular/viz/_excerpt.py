@@ -44,7 +44,9 @@ class Excerpt:
         """The same samples of another version of the whole."""
         return _cut(Reader(other, ()), self.origins)
 
-    def window(self, start: float | None, duration_s: float, interest: Sequence[Floats]) -> "Window":
+    def window(
+        self, start: float | None, duration_s: float, interest: Sequence[Floats]
+    ) -> "Window":
         """The samples from ``start``, or else those with the most ``interest`` (one per part)."""
         length = max(round(duration_s * self.sfreq), 2)
         if self.is_epochs:
