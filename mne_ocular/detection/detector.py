@@ -8,13 +8,20 @@ import numpy as np
 from .._typing import Floats
 from ..algorithms.resample import correlate
 from ..algorithms.robust import noise_level
-from .blinks import BUMP, BUMP_STEP, BlinkModel, find_blinks, fit_blinks
+from .blinks import BUMP, BUMP_STEP, BlinkModel, find_blinks, find_closures, fit_blinks
 from .events import Events, merge, new_events, retimed
 from .layout import Layout
 from .saccades import GazeModel, find_saccades, fit_gaze
 from .tape import PAD, Tape
 
 MARGIN_S = 6.0  # no event depends on data further from it than this
+
+
+def _lids(tape: Tape, model: BlinkModel | None, scale: Floats) -> Events:
+    if model is None:
+        return new_events()
+    blinks = find_blinks(tape, model, scale)
+    return merge(blinks, find_closures(tape, model, scale, blinks))
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +44,7 @@ class Detector:
             columns.append(self.gaze.patterns)
         return np.hstack(columns)
 
-    def find(self, view: Floats, *, saccades: bool = True) -> Events:
+    def find(self, view: Floats) -> Events:
         """The events in one segment of the view, in its samples.
 
         Amplitudes are in the units of the detector's traces.
@@ -45,8 +52,8 @@ class Detector:
         if not self.found_eyes:
             return new_events()
         tape = Tape.of([view])
-        events = new_events() if self.blink is None else find_blinks(tape, self.blink, self.scale)
-        if saccades and self.gaze is not None:
+        events = _lids(tape, self.blink, self.scale)
+        if self.gaze is not None:
             events = merge(events, find_saccades(tape, self.gaze, self.scale, events))
         events = retimed(events, shift=-PAD)
         for name in ("onset", "peak", "stop"):
@@ -66,6 +73,5 @@ def fit_detector(views: Sequence[Floats], layout: Layout, *, saccades: bool = Tr
     blink = fit_blinks(tape, bump, scale, layout)
     gaze = None
     if saccades:
-        blinks = new_events() if blink is None else find_blinks(tape, blink, scale)
-        gaze = fit_gaze(tape, scale, layout, blink, blinks)
+        gaze = fit_gaze(tape, scale, layout, blink, _lids(tape, blink, scale))
     return Detector(scale, blink, gaze)

@@ -23,12 +23,12 @@ def _lags(events: Events, half: int) -> Floats:
 def sketch(events: Events, n_times: int) -> Floats:
     """Three traces of the view: smooth bumps for the blinks, and the gaze along each pattern."""
     blinks, saccades = events[events["is_blink"]], events[~events["is_blink"]]
-    lags = _lags(blinks, 60)
+    lags = _lags(blinks, 120)
     rise, fall = blinks["peak"] - blinks["onset"], blinks["stop"] - blinks["peak"]
     rise, fall = np.maximum(rise, 2)[:, None], np.maximum(fall, 2)[:, None]
     sigma = blinks["half_width"][:, None] / 1.177 * np.where(lags < 0, rise, fall) / (rise + fall)
     bumps = blinks["amplitude"][:, None] * np.exp(-0.5 * (lags / sigma) ** 2)
-    traces = [_place(blinks, 60, bumps, n_times)]
+    traces = [_place(blinks, 120, bumps, n_times)]
     lags = _lags(saccades, 6)
     speeds = special.ndtr(lags) - special.ndtr(lags - 1)
     for steps in saccades["step"].T:

@@ -14,8 +14,10 @@ _PERIOCULAR = 0.75  # the Fp and AF rows and F7/F8 lie this close to an eye; Fz 
 _FRONTAL = 1.3  # without a channel this close, the field is too even to recognise
 _FEWEST_CHANNELS = 3
 # Heads differ from the model, so only a clear misfit counts against a pattern.
-_LEAST_FIT = {"blink": 0.5, "gaze": 0.7}
-_LEAST_STRENGTH_AT_PEAK = {"blink": 0.4, "gaze": 0.25}
+_LEAST_FIT = {"blink": 0.5, "gaze": 0.6}
+# Where the model has this share of its peak, some channel must have most of the pattern's.
+_NEAREST = {"blink": 0.7, "gaze": 0.5}
+_LEAST_NEAR = {"blink": 0.75, "gaze": 0.6}
 
 
 def eye_distance(positions: Floats) -> Floats:
@@ -73,10 +75,13 @@ class Layout:
     def fits(self, pattern: Floats, kind: str) -> bool:
         """Whether a pattern peaks near the eyes and falls off as a "blink" or "gaze" does."""
         seen = self._against_far_side(pattern[self.placed])
-        fields = self.fields[:, :1] if kind == "blink" else self.fields
+        fields = self.fields[:, ::2] if kind == "blink" else self.fields
         peaks = np.abs(fields).max(axis=0)
         strength = np.abs(fields / np.where(peaks > 0, peaks, 1)).max(axis=1)
-        if strength[np.abs(seen).argmax()] < _LEAST_STRENGTH_AT_PEAK[kind]:
+        if (
+            np.abs(seen[strength >= _NEAREST[kind]]).max(initial=0)
+            < _LEAST_NEAR[kind] * np.abs(seen).max()
+        ):
             return False
         basis = np.column_stack([fields, np.ones(len(seen))])
         misfit = seen - basis @ np.linalg.lstsq(basis, seen, rcond=None)[0]

@@ -10,6 +10,8 @@ from .._typing import Bools, Floats
 _SAME_SOURCE = 0.85  # cosine between the patterns of two events of one kind
 _MOST_EVENTS = 400  # the largest are enough to find the kinds
 _MOST_KINDS = 6
+_LONE = 0.15  # a source in the head shows at least this much on a second channel
+_POP_SIZE = 20.0
 
 
 def recurring_patterns(feature: Floats, height: float, distance: int) -> Iterator[Floats]:
@@ -39,7 +41,16 @@ def is_one_electrode(pattern: Floats, fewest: int = 6) -> bool:
     if len(pattern) < fewest:
         return False
     second, first = np.sort(np.abs(pattern - np.median(pattern)))[-2:]
-    return bool(second < 0.15 * first)
+    return bool(second < _LONE * first)
+
+
+def are_pops(seen: Floats, is_eog: Bools) -> Bools:
+    """Which events ``(n_channels, n_events)`` are huge on one EEG channel and absent elsewhere."""
+    if len(seen) < 2:
+        return np.zeros(seen.shape[1], bool)
+    size = np.abs(seen - np.median(seen, axis=0) * (len(seen) > 2))
+    second, first = np.sort(size, axis=0)[-2:]
+    return (first > _POP_SIZE) & (second < _LONE * first) & ~is_eog[size.argmax(axis=0)]
 
 
 def explained(seen: Floats, patterns: Floats, claimed: Floats, noise: float) -> Bools:

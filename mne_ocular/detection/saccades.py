@@ -13,7 +13,7 @@ from ..algorithms.robust import clipped_covariance, covariance, noise_level, uni
 from .blinks import BlinkModel
 from .events import Events, cover, new_events
 from .layout import Layout
-from .patterns import explained, is_one_electrode, recurring_patterns
+from .patterns import are_pops, explained, is_one_electrode, recurring_patterns
 from .tape import Tape, windows
 
 
@@ -46,6 +46,7 @@ class GazeModel:
     gains: Floats
     kernel: Floats  # measures a step in this recording's background
     noise: float  # that measure's background level on a single channel, in units of its scale
+    is_eog: Bools
 
 
 def _during(blinks: Events, n_times: int) -> Bools:
@@ -83,10 +84,10 @@ def find_saccades(tape: Tape, model: GazeModel, scale: Floats, blinks: Events) -
         peaks, clarity = peaks[keep], clarity[keep]
         jumps = windows(traces, peaks, len(model.kernel) // 2) @ model.kernel
         steps = gain @ jumps
-        real = np.ones(len(peaks), bool)
+        seen = tape.at(peaks, model.kernel) / scale[:, None]
+        real = ~are_pops(seen, model.is_eog)
         if where is not during:
-            seen = tape.at(peaks, model.kernel) / scale[:, None]
-            real = explained(seen, model.patterns / scale[:, None], steps, model.noise)
+            real &= explained(seen, model.patterns / scale[:, None], steps, model.noise)
 
         cut = np.einsum("de,det->et", jumps / (jumps**2).sum(axis=0), windows(traces, peaks, 4))
         speed = np.maximum(np.diff(cut), 0)
@@ -176,12 +177,14 @@ def _seed_steps(
     keep = (clarity > _SEED_CLARITY) & _lasting(trace, peaks)
     peaks, clarity = peaks[keep], clarity[keep]
     seen = tape.at(peaks, _SHORT) / scale[:, None]
+    keep = ~are_pops(seen, layout.is_eog)
+    peaks, clarity, seen = peaks[keep], clarity[keep], seen[:, keep]
     sizes = weights @ seen
     if len(peaks) < 2:
         return peaks[:0]
     verdict = _is_gaze(np.median(seen / sizes, axis=1), scale, layout)
     # Gaze goes both ways. The less the pattern and the blinks vouch for it, the more is needed.
-    needed = 1 if verdict else 2 if has_blinks else 4
+    needed = 1 if verdict or has_blinks else 4
     sure = sizes[clarity > (_SEED_CLARITY if has_blinks else _SURE_CLARITY + 1)]
     if verdict is False or min((sure > 0).sum(), (sure < 0).sum()) < needed:
         return peaks[:0]
@@ -192,6 +195,9 @@ def _model(
     seen: Floats, noises: list[Floats], kernel: Floats, scale: Floats, layout: Layout
 ) -> GazeModel | None:
     """Patterns from the steps ``seen``, by GEVD against the background, and their filters."""
+    seen = seen[:, ~are_pops(seen, layout.is_eog)]
+    if seen.shape[1] < 2:
+        return None
     lengths = np.sqrt((seen * np.linalg.solve(noises[0], seen)).sum(axis=0))
     seen = seen * np.minimum(1, 2 * np.median(lengths) / lengths)
     ratios, _, patterns = gevd(covariance(seen), noises[0])
@@ -213,7 +219,9 @@ def _model(
         filters.append(np.linalg.solve(root, unit) / scale)
         gains.append(spread @ np.linalg.solve(spread + error, root))
     level = float(np.sqrt(np.median(np.diag(noises[0]))))
-    return GazeModel(patterns * scale[:, None], np.array(filters), np.array(gains), kernel, level)
+    return GazeModel(
+        patterns * scale[:, None], np.array(filters), np.array(gains), kernel, level, layout.is_eog
+    )
 
 
 def fit_gaze(

@@ -1,6 +1,6 @@
 """DEFL: denoising by deflation (Sameni & Gouy-Pailler 2014)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
@@ -21,6 +21,7 @@ from ..recording.training import Training
 from .base import BaseCleaner
 from .docs import fill
 from .fitted import Fitted
+from .live_model import LiveModel, fit_live
 
 _TAILS_S = 5.0  # beyond this and a fade from any sure event, nothing is changed
 _PAPER_OPTIONS = ("level", "n_components", "denoiser", "n_levels", "robust", "n_iter", "stop_index")
@@ -29,6 +30,7 @@ _PAPER_OPTIONS = ("level", "n_components", "denoiser", "n_levels", "robust", "n_
 @dataclass(frozen=True, eq=False)
 class GuidedModel:
     guided: guided.Guided
+    live: LiveModel | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +44,15 @@ Model = GuidedModel | PaperModel
 
 def _guide(block: Block) -> Guide:
     events, n_times = block.view_events, block.view.shape[1]
-    return Guide(
+    guide = Guide(
         view=block.view[:, None],
         sketch=sketch(events, n_times)[:, None],
         blinking=cover(events[events["is_blink"]], n_times)[None, None],
         near=nearness(events, n_times)[None, None],
         within_reach=nearness(events, n_times, _TAILS_S)[None, None],
     )
+    everywhere = np.ones_like(guide.near)
+    return replace(guide, near=everywhere, within_reach=everywhere) if guide.is_short else guide
 
 
 def _fit_guided(training: Training) -> GuidedModel | None:
@@ -59,7 +63,9 @@ def _fit_guided(training: Training) -> GuidedModel | None:
     first = int(detector.blink is None)
     seeds[:, first : first + detector.patterns.shape[1]] = detector.patterns
     guides = [_guide(block) for block in training.blocks]
-    return GuidedModel(guided.fit(guides, seeds, detector.scale, training.n_picks))
+    return GuidedModel(
+        guided.fit(guides, seeds, detector.scale, training.n_picks), fit_live(training)
+    )
 
 
 def _reference_filters(training: Training) -> Floats:
@@ -187,7 +193,7 @@ class DEFL(BaseCleaner[Model]):
         detector, guide = block.detector, _guide(block)
         blinks = self.remove != "saccades" and detector is not None and detector.blink is not None
         saccades = self.remove != "blinks"
-        if not (blinks or saccades) or not (guide.is_short or guide.within_reach.any()):
+        if not (blinks or saccades) or not guide.within_reach.any():
             return None
         sources = guided.sources(model.guided, guide, blinks=blinks, saccades=saccades)[:, 0]
         return Artifact(block.resampler.up(sources, block.n_times), model.guided.subspace.patterns)

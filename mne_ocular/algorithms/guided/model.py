@@ -54,8 +54,9 @@ def fit(guides: Sequence[Guide], seeds: Floats, scale: Floats, n_picks: int) -> 
     eye_band = [filtered(guide.view, _EYE_BAND, _STEP) for guide in guides]
     sketches = [filtered(guide.sketch, _EYE_BAND, _STEP) for guide in guides]
     blinking = flat(guide.blinking[..., ::_STEP] * 1.0 for guide in guides)[0] > 0
+    near = flat(guide.near[..., ::_STEP] for guide in guides)[0] > 0
     subspace, witnesses = fit_subspace(
-        flat(eye_band), flat(sketches), blinking, seeds, scale, n_picks
+        flat(eye_band), flat(sketches), blinking, near, seeds, scale, n_picks
     )
     traces = [mix(subspace.filters, guide.view) for guide in guides]
     responses = fit_responses(guides, traces, subspace)
@@ -77,11 +78,13 @@ def fit(guides: Sequence[Guide], seeds: Floats, scale: Floats, n_picks: int) -> 
     energies = _indices(
         flat([eye_band[largest][:n_picks, busiest]]), active * 1.0, subspace.patterns, passes
     )
+    # In a short segment the typical waveforms lack those of the events outside it.
+    unguided = [r if g.is_short else x for g, r, x in zip(guides, rests, traces, strict=True)]
     return Guided(
         subspace=subspace,
         responses=responses,
         bands=bands,
-        level=fit_level(guides, rests, subspace, witnesses),
+        level=fit_level(guides, unguided, subspace, witnesses),
         restraint=fit_restraint(guides, (seeds / scale[:, None])[:n_picks]),
         index=energies[:, 0].sum(axis=1) / energies[:, 1].sum(axis=1),
         channel_index=energies[:, 0] / energies[:, 1],
@@ -97,5 +100,4 @@ def sources(model: Guided, guide: Guide, *, blinks: bool = True, saccades: bool 
     if guide.is_short and model.level is not None:
         more_gaze += mean_gaze(rest, model.level)
     total = blinks * (blink[:rank] + more_blink) + saccades * (gaze[:rank] + more_gaze)
-    total = restrain(total, guide, subspace.patterns, model.restraint)
-    return total if guide.is_short else total * guide.within_reach
+    return restrain(total, guide, subspace.patterns, model.restraint) * guide.within_reach

@@ -13,7 +13,7 @@ from .guide import Guide, filtered, flat, mix
 
 _FAST = signal.unit_impulse(25, "mid") - signal.firwin(25, 7.0, fs=RATE)  # alpha and above
 _BROAD = signal.unit_impulse(65, "mid") - signal.windows.hann(65) / 32  # above about 1 Hz
-_EDGE_POWER = 3.0  # over the channel's alpha and beta, at which half an edge is removed
+_EDGE_POWER = 5.0  # over the channel's alpha and beta, at which half an edge is removed
 _N_CHANNELS = 6
 _WINDOW = 41  # half a second
 # An estimate may have this many times the power that a channel shows, plus its background's.

@@ -17,6 +17,7 @@ from .subspace import Subspace, Witnesses
 
 _FIRST_LEVEL = 1  # above 20 Hz the typical waveform is all that can be told from the brain
 _BLINK_MISFIT = 0.2  # the share of a blink's power that its typical waveform may miss
+_FAR_WEIGHT = 0.02  # of the background far from any event, where nothing will be removed
 _LEAST_RATIO = 1.1  # power during blinks over power between them, for a component to count
 _BELIEVED = 0.1  # an expected power from which the observed power is half believed
 _OUTSTANDING = 16.0  # this near a blink, such power is the lid's, whatever its shape
@@ -106,10 +107,16 @@ def fit_bands(
         rest, sketch, others = np.split(flat(band), [n_traces, n_traces + 3])
         envelope = flat(_local(x[n_traces : n_traces + 1] ** 2, level - thin) for x in band)[0]
         misfit = _BLINK_MISFIT * (mixing[:, 0] @ mixing[:, 0]) * envelope
-        calm = 1 / (1 + misfit / (np.mean(noise_level(rest) ** 2) + 1e-12))
+        near = flat(guide.near[..., :: 2**thin] for guide in guides)[0] + _FAR_WEIGHT
+        near /= np.sqrt(np.mean(near**2))
+        calm = 1 / (
+            1 + misfit / (np.mean(noise_level(rest[:, near > near.mean() / 2]) ** 2) + 1e-12)
+        )
+        blinking, calm = 1 - calm, calm * near
+        sketch, others = sketch * near, others * near
         quiet = _regular(covariance(rest * calm) / np.mean(calm**2))
         rests_here = [x[:n_traces] for x in band]
-        blink = _blink_components(rests_here, envelope, 1 - calm, quiet, level - thin)
+        blink = _blink_components(rests_here, envelope, blinking, quiet, level - thin)
 
         brain = np.mean(others**2) * witnesses.brain if len(others) else None
         steady = _steady_gain(covariance(mixing[:, 1:] @ sketch[1:]), quiet, brain)
@@ -175,7 +182,7 @@ def shrink(rest: Floats, guide: Guide, fitted: Sequence[Band]) -> tuple[Floats, 
         components *= power / (1 + power)
         blinks += mix(band.patterns[:rank], components)
         gaze -= mix(steady @ band.patterns, components)
-    return blinks, gaze if guide.is_short else gaze * guide.near
+    return blinks, gaze * guide.near
 
 
 def mean_gaze(rest: Floats, level: Level) -> Floats:

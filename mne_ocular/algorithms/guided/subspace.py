@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ..._typing import Bools, Floats
 from ..gevd import gevd, whiten
-from ..robust import clipped_covariance
+from ..robust import clipped_covariance, noise_level
 
 _LOADING = 0.01  # of the mean variance; less lets the filters cancel frontal evoked responses
 # Lid and eyeball give a blink two dimensions, and real heads add a little more. An idle one
@@ -16,6 +16,7 @@ _MOST_BLINK_DIMENSIONS = 4
 _ABOVE_CHANCE = 1.1
 _DISTINCT = 0.02  # smaller singular values mean that one pattern repeats the others
 _N_WITNESSES = 6
+_OUTLIER = 4.0  # background levels: a pop that meets a saccade must not shape its pattern
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,13 @@ class Witnesses:
 
 
 def fit_subspace(
-    x: Floats, sketch: Floats, blinking: Bools, seeds: Floats, scale: Floats, n_picks: int
+    x: Floats,
+    sketch: Floats,
+    blinking: Bools,
+    near: Bools,
+    seeds: Floats,
+    scale: Floats,
+    n_picks: int,
 ) -> tuple[Subspace, Witnesses]:
     """From band-passed data and sketch, and the detector's three patterns (zero if absent).
 
@@ -42,14 +49,19 @@ def fit_subspace(
     from the EEG, so they may inform the estimate but never be part of it.
     """
     x, seeds, picks = x / scale[:, None], seeds / scale[:, None], slice(n_picks)
-    calm = ~ndimage.maximum_filter1d(blinking, 17)
-    if calm.mean() < 0.1:
-        calm = ~blinking if not blinking.all() else blinking
+    # The background that matters is the one around the events: wake, not deep sleep.
+    apart = ~ndimage.maximum_filter1d(blinking, 17)
+    choices = (apart & near, apart, ~blinking)
+    calm = next((c for c in choices if c.sum() > min(20 * len(x), len(c) / 10)), np.ones_like(near))
     # Regression on whole steps gives better gaze patterns than their edges gave the detector.
     moving = 1 + np.flatnonzero(sketch[1:, calm].any(axis=1))
     if len(moving):
         steps = sketch[moving] * calm
-        gaze = np.linalg.lstsq(steps @ steps.T, steps @ x.T, rcond=1e-6)[0].T
+        misfit = x - seeds[:, moving] @ steps
+        limit = _OUTLIER * noise_level(misfit)[:, None]
+        np.clip(misfit, -limit, limit, out=misfit)
+        correction = np.linalg.lstsq(steps @ steps.T, steps @ misfit.T, rcond=1e-6)[0]
+        gaze = seeds[:, moving] + correction.T
         seeds[:, moving] = gaze @ np.linalg.lstsq(gaze, seeds[:, moving], rcond=None)[0]
         x = x - gaze @ sketch[moving]
     background = clipped_covariance(x[:, calm], 8.0)
