@@ -20,9 +20,14 @@ _LOADING = 0.02  # of the mean background: weaker terms are too poorly known to 
 _MOST_SAMPLES = 1000  # of blinks: more do not move a median
 _LEAST_NEW = 0.05  # a pattern that earlier terms explain but for this share adds only noise
 _LEAST_RATIO = 3.0  # of the steps' power along a pattern over what chance gives
+_ALIKE_SAMPLES = 8  # so many neighbours in the band count as one independent sample
+_SPARE_CHANNELS = 6  # with fewer beyond the eyes' terms, brain activity can take any pattern
+# An electrode is loose if it explains most of what the terms leave, at many background levels.
+_LOOSE_SHARE, _LOOSE_SIZE = (0.4, 0.7), (5.0, 10.0)
 _STEP_SAMPLES = 8  # 100 ms: the longest saccade
-_HOLD_S = 0.25  # a running median this long keeps steps, and drops alpha and theta
+_HOLD_S = 0.125  # a running median this long keeps steps, and drops alpha
 _FAST_SIGMA_S = 0.012  # a blink has little above 13 Hz
+_FIXATION_SIGMA_S = 0.12  # short enough to follow a high-pass at 1 Hz
 _SLOW_SIGMA_S = 0.25  # between blinks, the lids leave only the troughs of a high-pass
 
 
@@ -73,10 +78,25 @@ def gaze_patterns(steps: Floats, other_steps: Floats, whitener: Floats) -> Float
     return np.linalg.solve(whitener, axes[:, power > _LEAST_RATIO * (usual + luck)])
 
 
-def blink_pattern(samples: Floats, start: Floats, whitener: Floats) -> Floats:
-    """The pattern of the one term that best describes the samples of all blinks, as a column."""
+def blink_patterns(
+    samples: Floats, band: Floats, start: Floats, gaze: Floats, whitener: Floats
+) -> Floats:
+    """The term that best describes the samples of all blinks, and a second if it stands out.
+
+    The lid and the eyeball beneath it have fields of their own, which a cap can tell apart.
+    """
     white = whitener @ samples[:, :: 1 + samples.shape[1] // _MOST_SAMPLES]
-    return np.linalg.solve(whitener, expand(white, 1, whitener @ start)[0])
+    patterns = expand(white, 1, whitener @ start)[0]
+    known = np.linalg.qr(np.hstack([whitener @ gaze, patterns]))[0]
+    if len(white) - known.shape[1] >= _SPARE_CHANNELS:
+        second = expand(white - known @ (known.T @ white), 1)[0]
+        axis = (second - known @ (known.T @ second))[:, 0] @ whitener
+        power, usual = (np.median((axis @ x) ** 2) for x in (samples, band))
+        # The largest power that as many samples of background would show (Marchenko-Pastur).
+        luck = (1 + np.sqrt(len(white) * _ALIKE_SAMPLES / samples.shape[1])) ** 2
+        if power > luck * usual:
+            patterns = np.hstack([patterns, second])
+    return np.linalg.solve(whitener, patterns)
 
 
 def make_terms(whitener: Floats, gaze: Floats, blink: Floats) -> Terms:
@@ -88,9 +108,28 @@ def make_terms(whitener: Floats, gaze: Floats, blink: Floats) -> Terms:
     return Terms(whitener, basis[:, keep], np.linalg.solve(whitener, basis[:, keep]), n_gaze)
 
 
+def _without_loose_electrode(terms: Terms, white: Floats) -> Floats:
+    """Take out, sample by sample, a large error that one electrode accounts for.
+
+    Whitening spreads it over too many channels for a median to ignore.
+    """
+    basis = terms.white_patterns
+    if len(basis) - basis.shape[1] < _SPARE_CHANNELS:
+        return white
+    residual = white - basis @ (basis.T @ white)
+    lengths = np.linalg.norm(terms.whitener - basis @ (basis.T @ terms.whitener), axis=0)
+    electrodes = terms.whitener / lengths
+    scores = residual.T @ electrodes
+    worst = np.abs(scores).argmax(axis=1)
+    size = scores[np.arange(len(worst)), worst]
+    share = size**2 / (np.einsum("ct,ct->t", residual, residual) + 1e-12)
+    sure = np.interp(share, _LOOSE_SHARE, [0, 1]) * np.interp(np.abs(size), _LOOSE_SIZE, [0, 1])
+    return white - electrodes[:, worst] * (sure * size)
+
+
 def courses(terms: Terms, data: Floats) -> Floats:
     """Each term's time course: least squares, then an exact absolute-error step for each."""
-    white = terms.whitener @ data
+    white = _without_loose_electrode(terms, terms.whitener @ data)
     found = terms.white_patterns.T @ white
     residual = (white - terms.white_patterns @ found).T.copy()
     for course, pattern in zip(found, terms.white_patterns.T, strict=True):
@@ -100,11 +139,15 @@ def courses(terms: Terms, data: Floats) -> Floats:
     return found
 
 
-def ocular_parts(found: Floats, n_gaze: int, blinking: Floats) -> tuple[Floats, Floats]:
+def ocular_parts(
+    found: Floats, n_gaze: int, blinking: Floats, moving: Bools
+) -> tuple[Floats, Floats]:
     """What the eyes can have made of the courses: during blinks, and between them."""
     weights = 1.001 - blinking
     between = _smooth(found * weights, _SLOW_SIGMA_S) / _smooth(weights, _SLOW_SIGMA_S)
     for term in range(n_gaze):
         held = ndimage.median_filter(found[term], int(_HOLD_S * RATE) | 1)
-        between[term] = _smooth(held, _FAST_SIGMA_S)
+        # The gaze jumps during saccades, and otherwise only sinks back behind the high-pass.
+        jumps = np.cumsum(np.diff(held, prepend=held[0]) * moving)
+        between[term] = _smooth(jumps, _FAST_SIGMA_S) + _smooth(held - jumps, _FIXATION_SIGMA_S)
     return blinking * _smooth(found, _FAST_SIGMA_S), (1 - blinking) * between

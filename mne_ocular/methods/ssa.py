@@ -24,6 +24,9 @@ from .docs import fill
 _WINDOW_S = (0.05, 2.0)  # from four samples of the view to several blinks
 _SEGMENT_WINDOWS = 4  # a segment needs more lagged vectors than lags, also when it is cut short
 _MOST_CLUSTERS = 200
+_BLINK_MARGIN_S = 0.15  # the tail of a blink, beyond its detected end
+# Strict: a channel alone cannot tell a K-complex from gaze, and mistrust costs it little.
+_ORDINARY_POWER = 0.5
 
 
 @dataclass(frozen=True)
@@ -36,13 +39,16 @@ def _segment(block: Block) -> ssa_guided.Segment:
     assert detector is not None
     patterns = (detector.patterns / detector.scale[:, None])[: block.n_picks]
     traces = sketch(events, n_times)[int(detector.blink is None) :][: patterns.shape[1]]
-    blinking = cover(events[events["is_blink"]], n_times)
+    blinks = events[events["is_blink"]]
+    blinking = cover(blinks, n_times)
+    around_blinks = cover(blinks, n_times, _BLINK_MARGIN_S * RATE, _BLINK_MARGIN_S * RATE)
     return ssa_guided.Segment(
         data=baseline.without_baseline(block.view[: block.n_picks], blinking),
         # As few traces as the eyes have, with the size that they have on the picked channels.
         eyes=np.linalg.qr(patterns, mode="r") @ traces,
         active=cover(events, n_times),
-        trust=trust(block.view, detector),
+        # Real blinks have more than one pattern, and are no cause for mistrust.
+        trust=np.maximum(trust(block.view, detector, _ORDINARY_POWER), around_blinks),
         near=nearness(events, n_times),
     )
 

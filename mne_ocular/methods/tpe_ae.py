@@ -29,6 +29,9 @@ _WINDOW_S = (0.5, 10.0)
 _TAPERED_SHARE = 0.2  # of a window, at each end
 _PAUSE_S = 0.2  # the reference keeps this far from every event
 _BLINK_MARGINS_S, _BLINK_FADE_S = (0.06, 0.12), 0.15  # lids close fast, and open with a long tail
+_JUMP_MARGINS_S = (0.04, 0.08)  # of a saccade, whose end the user does not give
+_ORDINARY_POWER = 1.0  # lenient, because the patterns already keep most other events out
+_MISTRUST_FADE_S = 0.25  # slow enough to leave no step
 _CHANCE_STEP_S = 0.25  # how often a step is measured where the user named none
 
 
@@ -40,7 +43,8 @@ class ByWindow:
 def _gate(events: Events, n_times: int, before_s: float, after_s: float, fade_s: float) -> Floats:
     """1 around the events, fading to exactly 0 across each margin's end."""
     inside = cover(events, n_times, before_s * RATE, after_s * RATE).astype(float)
-    return np.round(ndimage.uniform_filter1d(inside, int(fade_s * RATE) | 1), 9)
+    ramp = ndimage.uniform_filter1d(inside, int(fade_s * RATE) | 1)
+    return np.round(np.sin(np.pi / 2 * ramp) ** 2, 9)
 
 
 def _blinks(block: Block) -> Events:
@@ -152,14 +156,15 @@ class TPEAE(BaseCleaner[pooled.Terms | ByWindow]):
         band = np.hstack([pooled.contested_band(block.view) for block in blocks])
         whitener = pooled.reference_whitener(band, detector.scale, ~np.hstack(busy))
 
-        gaze = blink = np.zeros((len(whitener), 0))
+        gaze: Floats = np.zeros((len(whitener), 0))
+        blink = gaze
         if self.saccades is not None:
             gaze = self._given_gaze(blocks, whitener)
         elif detector.gaze is not None:
             gaze = detector.gaze.patterns
         if detector.blink is not None and np.hstack(blinking).any():
             samples = band[:, np.hstack(blinking)]
-            blink = pooled.blink_pattern(samples, detector.blink.pattern, whitener)
+            blink = pooled.blink_patterns(samples, band, detector.blink.pattern, gaze, whitener)
         if not (gaze.size or (blink.size and self.blinks)):
             return None
         return pooled.make_terms(whitener, gaze, blink)
@@ -192,12 +197,14 @@ class TPEAE(BaseCleaner[pooled.Terms | ByWindow]):
         n_times, fade_s = block.view.shape[1], _TAPERED_SHARE * self.window_s
         blinking = _gate(_blinks(block), n_times, *_BLINK_MARGINS_S, _BLINK_FADE_S)
         courses = pooled.courses(model, _levelled(block))
-        during, sources = pooled.ocular_parts(courses, model.n_gaze, blinking)
+        moving = cover(events, n_times, *(RATE * margin_s for margin_s in _JUMP_MARGINS_S))
+        during, sources = pooled.ocular_parts(courses, model.n_gaze, blinking, moving)
         half_s = (self.window_s - fade_s) / 2
         sources *= _gate(events, n_times, half_s, half_s, fade_s)
         if block.detector is not None and block.detector.found_eyes:
-            trusted = ndimage.minimum_filter1d(trust(block.view, block.detector), int(RATE / 4) | 1)
-            sources *= ndimage.uniform_filter1d(trusted, int(RATE / 4) | 1)
+            trusted = trust(block.view, block.detector, _ORDINARY_POWER)
+            width = int(_MISTRUST_FADE_S * RATE) | 1
+            sources *= ndimage.uniform_filter1d(ndimage.minimum_filter1d(trusted, width), width)
         if self.blinks:
             sources += during
         else:  # the blinks and the troughs around them stay

@@ -61,3 +61,18 @@ def test_windows_in_a_batch_are_independent():
 
 def test_a_flat_window_has_no_terms():
     assert not np.matmul(*tpe_ae.expand(np.zeros((4, 20)), 2)).any()
+
+
+@pytest.mark.parametrize("form", tpe_ae.FORMS)
+def test_windows_fade_in_and_do_not_add_up_where_they_overlap(form):
+    rng = np.random.default_rng(0)
+    wave = np.outer([3, -2, 1, 0, 0], np.sin(np.arange(1000) * np.pi / 10))
+    wave[:, :300] = 0
+    data = wave + np.outer([0, 0, 0, 1e-3, 1e-3], rng.normal(size=1000))
+    artifact = tpe_ae.windowed_artifact(data, np.array([400, 410, 420]), 200, form)
+    assert not artifact[:, :301].any()
+    assert not artifact[:, 519:].any()
+    assert np.abs(artifact[:, 515:]).max() < 0.1 * np.abs(wave).max()
+    if form != "reference":  # whose later windows have the wave in their reference
+        assert_allclose(artifact[:, 325:495], wave[:, 325:495], atol=0.01)
+    assert np.abs(artifact).max() < 1.01 * np.abs(wave).max()
