@@ -21,6 +21,10 @@ exclude_patterns = ["_build", "_templates"]
 templates_path = ["_templates"]
 
 autodoc_typehints = "none"  # the docstrings give the types, in plainer words
+# On macOS and Windows, the pages of defl and DEFL would be one file.
+autosummary_filename_map = {
+    f"mne_ocular.{name}": f"mne_ocular.{name}-function" for name in ("defl", "ssa")
+}
 numpydoc_show_class_members = False
 
 html_theme = "pydata_sphinx_theme"

@@ -9,6 +9,8 @@ frontal component. We test for this, clean the data, and check on a simulation t
 frontal response survives.
 """
 
+# sphinx_gallery_thumbnail_number = 3
+
 # %%
 # Are the blinks locked to the stimulus?
 # --------------------------------------
@@ -61,6 +63,9 @@ evokeds = {name: trials.average() for name, trials in epochs.items()}
 figs = mne.viz.plot_compare_evokeds(evokeds, picks="Fpz", show_sensors=False)
 
 # %%
+# The two cleaned averages differ, because a short epoch hides what the eyes did around it. Treat
+# all participants and conditions alike.
+#
 # Does a frontal response survive?
 # --------------------------------
 # A real recording cannot tell, so we simulate one. A frontal wave follows every stimulus at

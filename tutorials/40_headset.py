@@ -9,6 +9,8 @@ with one channel there is nothing to drop. We make a headset out of a real cap, 
 check it against the whole cap.
 """
 
+# sphinx_gallery_thumbnail_number = 2
+
 # %%
 # Four channels
 # -------------

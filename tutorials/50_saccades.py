@@ -9,6 +9,8 @@ step in the EEG. :func:`mne_ocular.tpe_ae` was designed for these steps. We use 
 which the brain signal under them is known.
 """
 
+# sphinx_gallery_thumbnail_number = 3
+
 # %%
 # Find the saccades
 # -----------------

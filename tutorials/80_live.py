@@ -8,6 +8,8 @@ Neurofeedback and brain-computer interfaces need clean data as they arrive. We c
 run, and replay another in small chunks as an amplifier would send it.
 """
 
+# sphinx_gallery_thumbnail_number = 2
+
 # %%
 # Calibrate
 # ---------
@@ -50,8 +52,8 @@ fig = mne_ocular.viz.plot_overlay(session, mne.io.RawArray(streamed, session.inf
 # %%
 # What a delay buys
 # -----------------
-# With a delay the cleaner can look ahead, and comes closer to the offline result. The output does
-# not depend on how the input is cut, so here we pass everything at once.
+# A delay lets the cleaner look ahead. See what that gains on your own data before you pay for it.
+# The output does not depend on how the input is cut, so here we pass everything at once.
 
 offline = cleaner.apply(session).get_data()
 removed = np.std(data - offline, axis=1).mean()

@@ -14,13 +14,18 @@ BEFORE, AFTER, ACCENT, FAINT = "#d6453d", "#111111", "#1f6fb4", "#9a9a9a"
 WIDE, HALF = (9.0, 4.0), (6.0, 3.6)  # inches
 
 
+def grid(figure: Figure, count: int, rows: int) -> list[Axes]:
+    cells = figure.add_gridspec(rows, -(-count // rows))
+    return [figure.add_subplot(cells[i]) for i in range(count)]
+
+
 def panels(axes: Any, count: int, size: Sequence[float], show: bool, rows: int = 1) -> list[Axes]:
     """The caller's axes, checked, or those of a new figure."""
     check_flag("show", show)
     if axes is None:
         import matplotlib.pyplot as plt
 
-        axes = plt.subplots(rows, count // rows, figsize=size, layout="constrained")[1]
+        return grid(plt.figure(figsize=(size[0], size[1]), layout="constrained"), count, rows)
     found = list(np.asarray(axes, object).ravel())
     if not all(isinstance(ax, Axes) for ax in found):
         raise TypeError(f"axes must be Matplotlib axes; got {axes!r}.")

@@ -18,7 +18,7 @@ from ._pair import check_cleaner
 
 _FEWEST_FOR_MAP = 8  # between fewer electrodes a map is mostly interpolation
 _RIM = 1.15  # in head radii: electrodes on the cheeks and the neck would shrink the head
-_MOST_BARS = 16
+_MOST_BARS, _IN_A_ROW = 16, 4
 _SAME_PATTERN = 0.9  # the cosine from which a pattern is named after an eye event's
 
 
@@ -59,12 +59,13 @@ def _bars(ax: Axes, pattern: Floats, names: Sequence[str]) -> None:
     tidy(ax, "", xlim=(-1.05, 1.05), ylim=(len(rows), -1), xlabel=note)
 
 
-def patterns_size(cleaner: BaseCleaner[Any]) -> tuple[int, tuple[float, float]]:
-    """How many axes the patterns need, and the size of their figure."""
+def patterns_size(cleaner: BaseCleaner[Any]) -> tuple[int, int, tuple[float, float]]:
+    """How many axes the patterns need, in how many rows, and the size of their figure."""
     count = max(cleaner.patterns_.shape[1], 1)
     is_map = _flat_positions(cleaner) is not None or not cleaner.patterns_.size
     height = 2.5 if is_map else 1.4 + 0.16 * min(len(cleaner.ch_names_), _MOST_BARS)
-    return count, (max(2.3 * count, 3.5), height)
+    rows = -(-count // _IN_A_ROW)
+    return count, rows, (max(2.3 * -(-count // rows), 3.5), height * rows)
 
 
 @fill
@@ -88,7 +89,8 @@ def plot_patterns(cleaner: BaseCleaner[Any], *, show: bool = True, axes: Any = N
     {figure}
     """
     check_cleaner(cleaner)
-    axes, flat = panels(axes, *patterns_size(cleaner), show), _flat_positions(cleaner)
+    count, rows, size = patterns_size(cleaner)
+    axes, flat = panels(axes, count, size, show, rows), _flat_positions(cleaner)
     if not cleaner.patterns_.size:
         say(axes[0], "No eye activity was found")
     for ax, pattern, title in zip(axes, cleaner.patterns_.T, _titles(cleaner), strict=False):
@@ -115,7 +117,9 @@ def plot_convergence(
 ) -> Figure:
     """Draw how the index of eye activity falls with each pass of DEFL.
 
-    The index is equation 10 of the paper for all channels together, and equation 11 for each.
+    The index is the share of the energy that lies in the active epochs: equation 10 of the paper
+    for all channels together, and equation 11 for each. The brain is active then too, so it levels
+    off above zero.
 
     Parameters
     ----------
@@ -139,6 +143,6 @@ def plot_convergence(
     ax.plot(100 * index, "o-", color=AFTER, label="All")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     title = f"From {100 * index[0]:.3g}% to {100 * index[-1]:.2g}%"
-    tidy(ax, title, xlabel="Passes", ylabel="Index of eye activity (%)")
+    tidy(ax, title, xlabel="Passes", ylabel="Energy during eye activity (%)", ylim=(0, None))
     legend(ax)
     return finish(ax, show)

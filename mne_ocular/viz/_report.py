@@ -15,7 +15,7 @@ from ..recording.blocks import Block
 from ..recording.reader import Instance
 from ._before_after import draw_blink_average, draw_overlay, draw_spectra
 from ._blinks import LOCKING_SIZE
-from ._canvas import HALF, WIDE
+from ._canvas import HALF, WIDE, grid
 from ._comparison import SCORES, comparison_size, plot_comparison
 from ._detection import draw_detection
 from ._model import patterns_size, plot_convergence, plot_patterns
@@ -24,7 +24,8 @@ from ._pair import Pair, check_cleaner, cleaned_pair, given_pair, seen_by
 
 def _axes(size: Sequence[float], count: int = 1, rows: int = 1) -> Any:
     """Axes that pyplot does not know of: they open no window, and any thread may draw."""
-    return Figure(figsize=(size[0], size[1]), layout="constrained").subplots(rows, count // rows)
+    axes = grid(Figure(figsize=(size[0], size[1]), layout="constrained"), count, rows)
+    return axes if count > 1 else axes[0]
 
 
 def _summary(cleaner: BaseCleaner[Any], pair: Pair, watched: list[Block]) -> str:
@@ -99,14 +100,14 @@ def add_to_report(
     average, spectra = _axes(HALF), _axes(HALF)
     draw_blink_average(average, pair, watched)
     draw_spectra(spectra, pair)
-    count, size = patterns_size(cleaner)
+    count, rows, size = patterns_size(cleaner)
     figures = [
         ("Before and after", overlay.figure, "Red shows only where the data were changed."),
         ("Average blink", average.figure, "Little of the blink should be left in black."),
         ("Spectra", spectra.figure, "Above about 8 Hz the lines should coincide."),
         (
             "Scalp patterns",
-            plot_patterns(cleaner, show=False, axes=_axes(size, count)),
+            plot_patterns(cleaner, show=False, axes=_axes(size, count, rows)),
             "Eye activity is largest near the eyes, and fades smoothly.",
         ),
         ("Detection", detection.figure, "Each blink should carry a dot."),

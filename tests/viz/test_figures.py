@@ -201,3 +201,11 @@ def test_given_axes_are_used_and_bad_input_opens_no_figure():
     with pytest.raises(TypeError, match="fitted cleaner"):
         viz.add_to_report(mne.Report(), raw, raw)
     assert plt.get_fignums() == [figure.number]
+
+
+def test_many_patterns_wrap_into_rows():
+    cleaner = DEFL(threshold="percentile", n_iter=3, n_components=3).fit(scene().raw)
+    figure = cleaner.plot_patterns()
+    assert len(figure.axes) == cleaner.patterns_.shape[1] == 9
+    assert figure.get_figwidth() < 10
+    assert_allclose(line(viz.plot_convergence(cleaner), "All")[1], 100 * cleaner.index_)
