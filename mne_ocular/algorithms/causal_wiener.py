@@ -7,6 +7,7 @@ from .._typing import Floats, Ints
 
 _MAINS_HZ = (50.0, 60.0)
 _MEMORY_S = 8.0  # long enough to tell drift from a held gaze
+_AHEAD_S = 0.25  # looking further would mostly let the next event in
 _FINEST_S, _GROWTH = 0.005, 0.3  # a tap's width at the wanted sample, and per second from it
 # The grid of frequencies resolves the longest taps at its low end, where they matter.
 _FINEST_HZ, _GROWTH_HZ = 0.02, 0.012
@@ -63,13 +64,17 @@ class CausalWiener:
         return (self._basis.T @ taps.reshape(len(self._basis), -1)).reshape(-1, n_outputs)
 
 
+def soonest_lag(sfreq: float, delay: int) -> int:
+    """The lag of the newest sample that the filters use."""
+    return max(delay - round(_AHEAD_S * sfreq), 0)
+
+
 def _lags(sfreq: float, delay: int) -> Ints:
     away = [0.0]
-    while away[-1] < max(_MEMORY_S * sfreq, delay):
+    while away[-1] < _MEMORY_S * sfreq:
         away.append(away[-1] + max(_FINEST_S * sfreq, 1, _GROWTH * away[-1]))
     steps = np.round(away).astype(int)
-    past = steps[: np.searchsorted(steps, _MEMORY_S * sfreq - 1) + 1]
-    return np.unique(np.concatenate([[0], delay - steps[steps < delay], delay + past]))
+    return np.unique(np.maximum(delay + np.append(-steps, steps), soonest_lag(sfreq, delay)))
 
 
 def _outer(responses: Floats) -> Floats:

@@ -9,6 +9,8 @@ from ..methods.live_model import CHANGE_MEAN_S
 
 _RISE_S = 0.35  # a blink leaves its base and passes the threshold within this time
 _WIDTH_S = (0.06, 0.5)  # at half height; spikes are narrower, and glances and slow waves wider
+_FALL_S = 0.3  # to half height; a filtered saccade sinks more slowly
+_FLAT_TOP = 0.82  # width at 80% over width at 50%: 0.57 for a bell, and near 1 for a glance
 _VOUCHED = 0.5
 
 
@@ -71,9 +73,11 @@ class BlinkWatch:
         if value < half:
             rise_s = sum(past > half for past in bump[: self._top + 1]) * self._step_s
             width_s = rise_s + fall_s - self._step_s
-            if _WIDTH_S[0] < width_s < _WIDTH_S[1] and self._vouched > _VOUCHED:
+            height = bump[self._top] - bump[0]
+            top_s = (sum(past > bump[0] + 0.8 * height for past in bump) - 1) * self._step_s
+            is_shaped = _WIDTH_S[0] < width_s < _WIDTH_S[1] and top_s < _FLAT_TOP * width_s
+            if is_shaped and self._vouched > _VOUCHED:
                 peak = time - fall_s - CHANGE_MEAN_S / 2
-                height = bump[self._top] - bump[0]
                 self.found.append(Blink(peak - 2 * rise_s, peak, 2 * width_s, height))
-        if value < half or fall_s > _WIDTH_S[1] or len(bump) * self._step_s > 3 * _WIDTH_S[1]:
+        if value < half or fall_s > _FALL_S or len(bump) * self._step_s > 3 * _WIDTH_S[1]:
             self._bump = []

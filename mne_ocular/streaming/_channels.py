@@ -1,5 +1,6 @@
 """Match a stream's channels to a fit or to references, and check that it is like the fit."""
 
+import re
 from typing import Any
 
 import mne
@@ -13,8 +14,11 @@ from ..methods.fitted import Fitted
 from ..recording.channels import Channels, find_name, scalp_channels
 from ..recording.names import key
 from ..recording.reference import sums_to_zero
+from ._rls import References
 
 _NEAR_EYES = 0.8  # head radii: the Fp and AF rows, and F7 and F8
+_FAR_FROM_EYES = 0.9  # F3, Fz and beyond, where a blink has less than half its size
+_HORIZONTAL = re.compile("heo|eogh|hor")  # such an EOG shows no blinks
 _GLANCE_SAMPLES = 160  # two seconds at the view's rate
 _OTHER_UNITS = 50.0  # units differ by 1000 or more, and noise by much less
 
@@ -33,16 +37,21 @@ def fitted_rows(info: mne.Info, fitted: Fitted[Any], *, wants_all: bool) -> Ints
     return np.array([info.ch_names.index(name) for name in here.values()])
 
 
-def references(info: mne.Info, channels: Channels) -> tuple[Floats, slice]:
-    """Combinations ``(n_channels, n_references)`` that show the eyes, and those that may alert."""
+def references(info: mne.Info, channels: Channels) -> References:
+    """The EOG, or else a vertical and a horizontal trace from the EEG near the eyes."""
     names = channels.names
     if len(names) < 2:
         raise ValueError("RLS needs two channels or more. For one, use a fitted DEFL.")
+    rows, layout = np.eye(len(names)), channels.layout(info)
+    places, distances = layout.positions, eye_distance(layout.positions)
+    far = np.flatnonzero((distances > _FAR_FROM_EYES) & ~layout.is_eog)
     if channels.eog:
         logger.info("Using as EOG: %s", ", ".join(channels.eog))
-        return np.eye(len(names))[:, np.isin(names, channels.eog)], slice(None)
-    places = channels.layout(info).positions
-    near = np.flatnonzero(eye_distance(places) < _NEAR_EYES)
+        is_sideways = np.array([bool(_HORIZONTAL.search(key(name))) for name in names])
+        upright, sideways = (rows[:, layout.is_eog & m] for m in (~is_sideways, is_sideways))
+        n_alerting = upright.shape[1] or sideways.shape[1]
+        return References(np.hstack([upright, sideways]), n_alerting, far)
+    near = np.flatnonzero(distances < _NEAR_EYES)
     if not len(near):
         raise ValueError(
             "RLS needs EOG channels, or EEG near the eyes (Fp1, Fp2, F7, F8), and found none. "
@@ -50,11 +59,10 @@ def references(info: mne.Info, channels: Channels) -> tuple[Floats, slice]:
         )
     front = near[np.argsort(-places[near, 1], kind="stable")[:2]]
     left, right = near[places[near, 0].argmin()], near[places[near, 0].argmax()]
-    logger.info("No EOG channel: using %s.", ", ".join(names[i] for i in {*front, left, right}))
-    rows = np.eye(len(names))
+    used = np.unique([*front, left, right])
+    logger.info("No EOG channel: using %s.", ", ".join(names[i] for i in used))
     columns = [rows[front].mean(axis=0)] + [rows[left] - rows[right]] * int(left != right)
-    # Only blinks alert: a temporal spike passes for a look to the side.
-    return np.column_stack(columns), slice(1)
+    return References(np.column_stack(columns), 1, far)
 
 
 class Glance:

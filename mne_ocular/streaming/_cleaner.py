@@ -1,7 +1,7 @@
-"""The public face of live cleaning: checks, the delay line, and mne-lsl's callback."""
+"""The public face of live cleaning: its options, its checks, and mne-lsl's callback."""
 
 from collections.abc import Callable
-from functools import partial
+from copy import deepcopy
 from typing import Any
 
 import mne
@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import check_flag, check_number
 from .._typing import Floats, Ints
-from ..algorithms.causal import LONGEST_PUSH, History
 from ..methods.defl import DEFL
 from ..methods.docs import fill
 from ..recording.channels import choose_channels
@@ -21,6 +20,7 @@ from ._channels import Glance, fitted_rows, references
 from ._defl import DEFLEngine
 from ._design import design
 from ._engine import Engine
+from ._line import DelayLine
 from ._rls import RLSEngine
 
 _LOWEST_SFREQ = 50.0
@@ -78,7 +78,7 @@ class StreamCleaner:
         self._take_options(info, delay_s, on_blink)
         fitted, sfreq, delay = cleaner._fitted, self._sfreq, self._delay
         rows = fitted_rows(info, fitted, wants_all=cleaner.picks is None)
-        make = None
+        engine = glance = None
         if fitted.model is None:
             warn(
                 "The fit found no eye activity, so the stream will pass through unchanged. Fit "
@@ -92,9 +92,9 @@ class StreamCleaner:
         else:
             absent = orthonormal(fitted.projected, fitted.null_space)
             parts = model, fitted.detector, absent, design(model, sfreq, delay, cleaner.remove)
-            make = partial(DEFLEngine, *parts, sfreq=sfreq, delay=delay, adapt=adapt)
-        self._begin("DEFL", make, rows, len(fitted.channels.picks))
-        self._glance = None if make is None else Glance(fitted, sfreq)
+            engine = DEFLEngine(*parts, sfreq=sfreq, delay=delay, adapt=adapt)
+            glance = Glance(fitted, sfreq)
+        self._begin("DEFL", engine, glance, rows, len(fitted.channels.picks))
 
     @classmethod
     @mne.verbose
@@ -137,11 +137,10 @@ class StreamCleaner:
         self._take_options(info, delay_s, on_blink)
         check_number("memory_s", memory_s, 0.5)
         channels = choose_channels(info, picks, eog, share_reference=False, eog_is_enough=False)
-        parts = *references(info, channels), len(channels.picks)
-        make = partial(RLSEngine, *parts, sfreq=self._sfreq, delay=self._delay, memory_s=memory_s)
+        parts = references(info, channels), len(channels.picks)
+        engine = RLSEngine(*parts, sfreq=self._sfreq, delay=self._delay, memory_s=memory_s)
         rows = np.array([info.ch_names.index(name) for name in channels.names])
-        self._begin("RLS", make, rows, len(channels.picks))
-        self._glance = None
+        self._begin("RLS", engine, None, rows, len(channels.picks))
         return self
 
     def _take_options(
@@ -156,21 +155,17 @@ class StreamCleaner:
         self._names, self._sfreq = list(info.ch_names), float(info["sfreq"])
         self._delay = int(delay_s * self._sfreq + 1e-6)  # never longer than asked for
         self._on_blink = on_blink
-        self._is_trigger = np.array(info.get_channel_types()) == "stim"
+        self._is_stim = np.array(info.get_channel_types()) == "stim"
 
     def _begin(
-        self, method: str, make: Callable[[], Engine] | None, rows: Ints, n_picks: int
+        self, method: str, engine: Engine | None, glance: Glance | None, used: Ints, n_picks: int
     ) -> None:
-        self._method, self._make, self._rows, self._picks = method, make, rows, rows[:n_picks]
-        self._reset()
-        logger.info("Live %s on %d channels, %d samples behind.", method, n_picks, self._delay)
-
-    def _reset(self) -> None:
-        self._engine = None if self._make is None else self._make()
-        # The channels, then the time, then whether the sample is a dropout.
-        self._line = History(len(self._names) + 2, self._delay)
-        self._n_seen, self._was_zero = 0, False
+        self._summary = f"{method}, {n_picks} of {len(self._names)} channels"
+        timing: dict[str, Any] = {"sfreq": self._sfreq, "delay": self._delay}
+        self._line = DelayLine(engine, glance, used, n_picks, is_stim=self._is_stim, **timing)
+        self._unused_line = deepcopy(self._line)
         self._dtype: np.dtype[Any] = np.dtype(float)
+        logger.info("Cleaning live: %s, %d samples behind.", self._summary, self._delay)
 
     @property
     def delay_samples(self) -> int:
@@ -183,10 +178,7 @@ class StreamCleaner:
         return self._delay / self._sfreq
 
     def __repr__(self) -> str:
-        return (
-            f"<StreamCleaner | {self._method}, {len(self._picks)} of {len(self._names)} channels, "
-            f"delay {1000 * self.delay_s:.3g} ms>"
-        )
+        return f"<StreamCleaner | {self._summary}, delay {1000 * self.delay_s:.0f} ms>"
 
     def process(self, data: ArrayLike) -> NDArray[Any]:
         """Take the next samples, and return as many cleaned ones.
@@ -203,8 +195,8 @@ class StreamCleaner:
             its first sample, with zeros on stim channels. Floats keep their type.
         """
         samples = self._checked(data, channel_axis=0).T
-        times = np.arange(self._n_seen, self._n_seen + len(samples)) / self._sfreq
-        cleaned = self._run(samples, times)[0]
+        times = (self._line.n_seen + np.arange(len(samples))) / self._sfreq
+        cleaned = self._line(samples, times)[0]
         for blink in self._new_blinks():
             self._on_blink(blink)  # type: ignore[misc]
         self._dtype = samples.dtype if samples.dtype.kind == "f" else np.dtype(float)
@@ -239,7 +231,7 @@ class StreamCleaner:
         samples = self._checked(data, channel_axis=1)
         if np.shape(timestamps) != (len(samples),):
             raise ValueError(f"Expected {len(samples)} timestamps; got {np.shape(timestamps)}.")
-        cleaned, timestamps = self._run(samples, np.asarray(timestamps, float))
+        cleaned, timestamps = self._line(samples, np.asarray(timestamps, float))
         for blink in self._new_blinks():
             try:
                 self._on_blink(blink)  # type: ignore[misc]
@@ -259,7 +251,7 @@ class StreamCleaner:
             The last samples.
         """
         rest = self.process(np.full((len(self._names), self._delay), np.nan, self._dtype))
-        self._reset()
+        self._line = deepcopy(self._unused_line)
         return rest
 
     def _checked(self, data: ArrayLike, channel_axis: int) -> NDArray[Any]:
@@ -275,45 +267,7 @@ class StreamCleaner:
         return array
 
     def _new_blinks(self) -> list[Blink]:
-        if self._engine is None:
+        if (engine := self._line.engine) is None:
             return []
-        found, self._engine.blinks.found = self._engine.blinks.found, []
+        found, engine.blinks.found = engine.blinks.found, []
         return [] if self._on_blink is None else found
-
-    def _run(self, samples: NDArray[Any], times: Floats) -> tuple[Floats, Floats]:
-        rows = np.empty((len(samples), len(self._names) + 2))
-        rows[:, :-2], rows[:, -2] = samples, times
-        if len(rows) and not self._n_seen:
-            self._prime(rows[0])
-        start = 0
-        while start < len(rows):
-            room = LONGEST_PUSH if self._engine is None else self._engine.room
-            self._step(rows[start : start + room])
-            start += room
-        self._n_seen += len(rows)
-        return rows[:, :-2], rows[:, -2].copy()
-
-    def _prime(self, first: Floats) -> None:
-        """Fill the delay with the first sample: zeros or NaN would upset the filters after us."""
-        row = np.append(np.where(self._is_trigger, 0, first[:-2]), [0, 1])
-        for lag in range(self._delay, 0, -LONGEST_PUSH):
-            rows = np.tile(row, (min(lag, LONGEST_PUSH), 1))
-            rows[:, -2] = first[-2] - (lag - np.arange(len(rows))) / self._sfreq
-            self._line.push(rows)
-
-    def _step(self, rows: Floats) -> None:
-        """Replace a few rows by the delayed and cleaned ones."""
-        samples = rows.take(self._rows, axis=1)
-        is_dropout = is_zero = ~samples[:, : len(self._picks)].any(axis=1)
-        if len(self._picks) <= 2:  # so few channels can be zero by chance, but hardly twice
-            is_dropout = is_zero & np.append(self._was_zero, is_zero[:-1])
-            self._was_zero = is_zero[-1]
-        rows[:, -1] = is_dropout
-        samples[is_dropout] = np.nan
-        artifact = None if self._engine is None else self._engine.step(samples, rows[:, -2])
-        self._line.push(rows)
-        rows[:] = self._line.lagged(self._delay)
-        if artifact is not None:
-            rows[:, self._picks] -= artifact * (1 - rows[:, -1:])
-        if self._glance is not None:
-            self._glance(samples)

@@ -19,7 +19,7 @@ _EYES_BELOW_HZ = 35.0
 _CAUTION = 1.15  # by chance, a measured spectrum exceeds the background by about this much
 # Drift and mains that a filter is ready for, whether or not the fit had them, in units of the
 # background at _FLAT_BELOW_HZ.
-_DRIFT, _MAINS = 1e-6, 30.0
+_DRIFT, _MAINS = 1e-6, 300.0
 _LEAST_BLINK_SHARE = 0.02
 
 

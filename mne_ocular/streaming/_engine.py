@@ -1,17 +1,18 @@
 """What the two live methods share: the channels' change, the gate, and the times to learn."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 
 from .._typing import Floats
-from ..algorithms.causal import LONGEST_PUSH, RunningSums, mean_weights
+from ..algorithms.causal import LONGEST_PUSH, PeakHold, RunningSums, mean_weights
 from ..methods.live_model import CHANGE_LAG_S, CHANGE_MEAN_S
 from ._blinks import BlinkWatch
 
-# The gate opens on a clear eye event, because small saccades go unseen around large ones, and
-# then stays open for up to HOLD_S and closes over FADE_S. Closed, it leaves the data bit for bit.
-HOLD_S, FADE_S = 8.0, 1.0
+# The gate opens on a clear eye event, and stays open because small saccades go unseen around large
+# ones. Once it has faded, it leaves the data bit for bit.
+_HOLD_S, _FADE_S = 7.0, 1.0
 DRIFT_HZ = 0.1  # slower than this, the electrodes' drift cannot be told from a held gaze
 
 
@@ -26,18 +27,20 @@ def change_weights(sfreq: float, mean_s: float) -> tuple[Floats, Floats]:
 class Engine(ABC):
     """Estimates the artifact ``delay`` samples ago from the samples so far.
 
-    It learns only after fixed counts of samples, so that the cutting cannot matter.
+    It learns only after fixed counts of samples, so that the cutting cannot matter. With a
+    ``lesson_s`` of zero it never does.
     """
 
-    def __init__(self, n_channels: int, sfreq: float, delay: int, lesson_s: float | None) -> None:
+    def __init__(self, n_channels: int, sfreq: float, delay: int, lesson_s: float) -> None:
         self.blinks = BlinkWatch(sfreq)
         weights = np.array(change_weights(sfreq, CHANGE_MEAN_S))
         self._mean_lags = np.flatnonzero(weights.any(axis=0))
         self._mean_weights = weights[:, self._mean_lags]
         self._channels = RunningSums(n_channels, weights.shape[1])
-        self._gate_top = 1 + (HOLD_S + delay / sfreq) / FADE_S
+        self._gate_top = 1 + (_HOLD_S + delay / sfreq) / _FADE_S
+        self._gate_hold = PeakHold(np.array([1 / sfreq / _FADE_S]))
         self._stride = round(CHANGE_MEAN_S * sfreq)  # neighbouring changes teach nothing new
-        self._lesson = lesson_s and self._stride * round(lesson_s / CHANGE_MEAN_S)
+        self._lesson = self._stride * round(lesson_s / CHANGE_MEAN_S)
         self._count = 0
         self._notes: list[Floats] = []
 
@@ -45,7 +48,7 @@ class Engine(ABC):
     def room(self) -> int:
         """The most samples that the next step may take."""
         left = self._lesson - self._count if self._lesson else LONGEST_PUSH
-        return int(min(left, LONGEST_PUSH))
+        return min(left, LONGEST_PUSH)
 
     @abstractmethod
     def step(self, samples: Floats, times: Floats) -> Floats | None:
@@ -60,7 +63,11 @@ class Engine(ABC):
         both = self._mean_weights @ self._channels.gather(self._mean_lags)
         return both[:, 0], both[:, 1]
 
-    def _note(self, *columns: Floats) -> None:
+    def _gate(self, opening: Floats) -> Floats:
+        """A column from 0 to 1, from how sure it is at each sample that the eyes move."""
+        return np.minimum(self._gate_hold(opening[:, None] * self._gate_top), 1)
+
+    def _note(self, *columns: Any) -> None:
         """Keep some rows to learn from, and learn if it is time. It ends every step."""
         rows = slice(-self._count % self._stride, None, self._stride)
         self._notes.append(np.column_stack([column[rows] for column in columns]))

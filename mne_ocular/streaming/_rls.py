@@ -1,27 +1,37 @@
 """RLS, live: regress the channels on references of the eyes, with no calibration."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._typing import Floats, Ints
-from ..algorithms.causal import PeakHold, RunningSums
+from ..algorithms.causal import RunningSums
 from ..algorithms.causal_wiener import CausalWiener
 from ..algorithms.rls import RLS
 from ..algorithms.robust import noise_level
 from ..methods.live_model import CHANGE_MEAN_S
-from ._engine import DRIFT_HZ, FADE_S, Engine
+from ._engine import DRIFT_HZ, Engine
 from ._gaps import GapFiller
 
 _LESSON_S = 0.2  # short, so that the first blink already teaches the weights
 _LEVEL_S = (2.0, 20.0)  # the least and the most data for the background levels
 _LEVEL_LESSONS = 5
 _CLARITY = (4.5, 6.0)  # of a reference's change, in background levels: opens the gate
-_TEACHING_CLARITY = 3.5
-_LEAD = 1.1  # a reference shows the eyes more clearly, by this much, than other channels do
-_ECHO = 0.25  # and, unlike a pop, they show on a second channel
+_TEACHING_CLARITY = 4.5
+_LEAD = 1.5  # a reference shows the eyes more clearly, by this much, than far channels do
+_BEST_SHARE = 0.7  # and nearly as clearly as any channel, unlike a spike or a pop in the EEG
+_ECHO = 0.25  # a pop on the EOG does not show on a second channel
 _BLINK_HEIGHT = 6.0  # in background levels of the change
+_DOUBT = 0.1  # the first weights, zero, count as ten samples of background
 _JUMP = 200.0  # background levels in one sample
 # A reference is taken to hold _EYES_OVER_BRAIN times more eyes than brain below _KNEE_HZ.
 _EYES_OVER_BRAIN, _KNEE_HZ = 40.0, 2.5
+
+
+class References(NamedTuple):
+    weights: Floats  # (n_channels, n_references)
+    n_alerting: int  # the first so many may show blinks, which open the gate
+    far: Ints  # channels that are known to lie far from the eyes
 
 
 def _smoother(sfreq: float, delay: int) -> tuple[Ints, Floats]:
@@ -36,37 +46,35 @@ def _smoother(sfreq: float, delay: int) -> tuple[Ints, Floats]:
 
 
 class RLSEngine(Engine):
-    """Learns from the channels' changes while the eyes move, and subtracts behind a gate.
-
-    ``references`` is ``(n_channels, n_references)``. Those in ``alerting`` can open the gate.
-    """
+    """Learns from the channels' changes while the eyes move, and subtracts behind a gate."""
 
     def __init__(
         self,
-        references: Floats,
-        alerting: slice,
+        references: References,
         n_picks: int,
         *,
         sfreq: float,
         delay: int,
         memory_s: float,
     ) -> None:
-        n_channels, n_references = references.shape
+        n_channels, n_references = references.weights.shape
         super().__init__(n_channels, sfreq, delay, _LESSON_S)
-        self._references, self._alerting, self._n_picks = references, alerting, n_picks
-        self._others = np.flatnonzero(~references.any(axis=1))
+        self._references, self._n_picks = references.weights, n_picks
+        self._alerting, self._far = slice(references.n_alerting), references.far
+        self._is_used = references.weights.any(axis=1)
         self._fill = GapFiller(sfreq, np.full(n_channels, np.inf), np.eye(n_channels))
         self._lags, self._taps = _smoother(sfreq, delay)
         self._traces = RunningSums(n_references, self._lags[-1])
-        self._hold = PeakHold(np.array([1 / sfreq / FADE_S]))
-        self._forgetting = np.exp(-CHANGE_MEAN_S / memory_s)
-        self._rls: RLS | None = None
+        forgetting = np.exp(-CHANGE_MEAN_S / memory_s)
+        self._rls = RLS(n_references, n_picks, forgetting=forgetting, initial_inverse=_DOUBT)
+        self._units = np.full(n_references, np.inf)  # the references' first levels
         self._weights = np.zeros((n_references, n_picks))
 
         self._recent = np.zeros((n_channels + n_references, round(_LEVEL_S[1] / CHANGE_MEAN_S)))
         self._n_noted = self._n_lessons = 0
         self._levels = np.full(len(self._recent), np.inf)  # of the channels, then the references
-        self._skews = np.zeros(n_references)  # blinks are the lopsided part of a reference
+        self._earlier: Floats = np.zeros(references.n_alerting)  # the last lesson's changes
+        self._votes = np.zeros(references.n_alerting)
         self._blink_row, self._blink_sign = 0, 1.0
 
     def step(self, samples: Floats, times: Floats) -> Floats | None:
@@ -78,34 +86,41 @@ class RLSEngine(Engine):
         change, n_channels = np.hstack([change, change @ self._references]), samples.shape[1]
         clarity = np.abs(change) / self._levels
         best = clarity[:, n_channels:].max(axis=1)
-        second = np.sort(clarity[:, :n_channels], axis=1)[:, -2]
-        is_known = np.isfinite(samples).all(axis=1)
-        rivals = _LEAD * clarity[:, self._others].max(axis=1, initial=0)
-        is_eyes = (best > rivals) & (second > _ECHO * clarity.max(axis=1))
-        alert = clarity[:, n_channels:][:, self._alerting].max(axis=1)
+        second, first = np.sort(clarity[:, :n_channels], axis=1)[:, -2:].T
+        is_known = np.isfinite(samples[:, self._is_used]).all(axis=1)
+        rivals = _LEAD * clarity[:, self._far].max(axis=1, initial=0)
+        rivals = np.maximum(rivals, _BEST_SHARE * first)
+        is_eyes = (best > rivals) & (second > _ECHO * first)
+        alert = clarity[:, n_channels + self._blink_row]  # a temporal spike passes for a saccade
         like_eyes = np.interp(alert, _CLARITY, (0, 1)) * (is_eyes & (alert > rivals))
-        gate = np.minimum(self._hold(like_eyes[:, None] * self._gate_top), 1)
+        gate = self._gate(like_eyes)
 
         trace = mean @ self._references[:, self._blink_row] * self._blink_sign
         threshold = _BLINK_HEIGHT * self._levels[n_channels + self._blink_row]
         self.blinks.feed(trace, like_eyes, times, threshold)
         artifact = gate * smooth @ self._weights if gate.any() else None
         teaches = is_known & is_eyes & (best > _TEACHING_CLARITY) & (gate[:, 0] > 0)
-        self._note(change, smooth, teaches)
+        self._note(change, teaches)
         return artifact
 
     def _learn(self, notes: Floats) -> None:
         n_channels = len(self._references)
-        change, smooth = notes[:, : len(self._recent)], notes[:, len(self._recent) : -1]
+        change = notes[:, :-1]
         self._measure_levels(change[change.any(axis=1)])
-        if self._rls is None or not notes[:, -1].any():
+        self._orient(change[:, n_channels:][:, self._alerting] / self._units[self._alerting])
+        if not notes[:, -1].any():
             return
         taught = change[notes[:, -1] > 0]
         self._rls.update((taught[:, n_channels:] / self._units).T, taught[:, : self._n_picks].T)
         self._weights = (self._rls.weights / self._units).T
-        self._skews += ((smooth / self._units) ** 3).sum(axis=0)
-        self._blink_row = int(np.abs(self._skews[self._alerting]).argmax())
-        self._blink_sign = np.sign(self._skews[self._blink_row])
+
+    def _orient(self, change: Floats) -> None:
+        """Find the reference and sign with blinks: they rise and fall, and a saccade only rises."""
+        is_clear = np.minimum(np.abs(self._earlier), np.abs(change)) > _TEACHING_CLARITY
+        returns = (is_clear & (self._earlier * change < 0)) * np.sign(self._earlier)
+        self._earlier, self._votes = change, self._votes + returns.sum(axis=0)
+        self._blink_row = int(np.abs(self._votes).argmax())
+        self._blink_sign = -1.0 if self._votes[self._blink_row] < 0 else 1.0
 
     def _measure_levels(self, change: Floats) -> None:
         n_channels, length = len(self._references), self._recent.shape[1]
@@ -117,8 +132,4 @@ class RLSEngine(Engine):
         levels = noise_level(self._recent[:, : self._n_noted])
         self._levels = np.where(levels > 0, levels, np.inf)
         self._fill.limit = _JUMP * self._levels[:n_channels]
-        if self._rls is None and np.isfinite(self._levels[n_channels:]).any():
-            self._units = self._levels[n_channels:]
-            self._rls = RLS(
-                len(self._units), self._n_picks, forgetting=self._forgetting, initial_inverse=0.1
-            )
+        self._units = np.where(np.isinf(self._units), self._levels[n_channels:], self._units)

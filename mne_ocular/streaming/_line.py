@@ -1,0 +1,70 @@
+"""The delay line: holds every channel back, and subtracts an engine's estimate on the way out."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._typing import Bools, Floats, Ints
+from ..algorithms.causal import LONGEST_PUSH, History
+from ._channels import Glance
+from ._engine import Engine
+
+
+class DelayLine:
+    """``used`` are the channels that the engine reads, of which the first ``n_picks`` change."""
+
+    def __init__(
+        self,
+        engine: Engine | None,
+        glance: Glance | None,
+        used: Ints,
+        n_picks: int,
+        *,
+        is_stim: Bools,
+        sfreq: float,
+        delay: int,
+    ) -> None:
+        self.engine, self._glance, self._used, self._picks = engine, glance, used, used[:n_picks]
+        self._is_stim, self._sfreq, self._delay = is_stim, sfreq, delay
+        # A row is the channels, then the time, then whether the sample is a dropout.
+        self._rows = History(len(is_stim) + 2, delay)
+        self.n_seen, self._was_zero = 0, False
+
+    def __call__(self, samples: NDArray[Any], times: Floats) -> tuple[Floats, Floats]:
+        """From ``(n_times, n_channels)`` and their times, as many delayed and cleaned ones."""
+        rows = np.empty((len(samples), len(self._is_stim) + 2))
+        rows[:, :-2], rows[:, -2] = samples, times
+        if len(rows) and not self.n_seen:
+            self._prime(rows[0])
+        start = 0
+        while start < len(rows):
+            room = LONGEST_PUSH if self.engine is None else self.engine.room
+            self._step(rows[start : start + room])
+            start += room
+        self.n_seen += len(rows)
+        return rows[:, :-2], rows[:, -2].copy()
+
+    def _prime(self, first: Floats) -> None:
+        """Fill the delay with the first sample: zeros or NaN would upset the filters after us."""
+        row = np.append(np.where(self._is_stim, 0, first[:-2]), [0, 1])
+        for lag in range(self._delay, 0, -LONGEST_PUSH):
+            rows = np.tile(row, (min(lag, LONGEST_PUSH), 1))
+            rows[:, -2] = first[-2] - (lag - np.arange(len(rows))) / self._sfreq
+            self._rows.push(rows)
+
+    def _step(self, rows: Floats) -> None:
+        samples = rows.take(self._used, axis=1)
+        is_dropout = is_zero = np.logical_not(samples[:, : len(self._picks)].any(axis=1))
+        if len(self._picks) <= 2:  # so few channels can be zero by chance, but hardly twice
+            is_dropout = is_zero & np.append(self._was_zero, is_zero[:-1])
+            self._was_zero = is_zero[-1]
+        rows[:, -1] = is_dropout
+        samples[is_dropout] = np.nan
+        artifact = None if self.engine is None else self.engine.step(samples, rows[:, -2])
+        self._rows.push(rows)
+        rows[:] = self._rows.lagged(self._delay)
+        if artifact is not None:
+            rows[:, self._picks] -= artifact * (1 - rows[:, -1:])
+        if self._glance is not None:
+            self._glance(samples)

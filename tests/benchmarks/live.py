@@ -1,0 +1,125 @@
+"""Measure live cleaning: the time per chunk, and the error at each delay beside ICA and regression.
+
+python tests/benchmarks/live.py [--referee FOLDER] [--seeds N ...] [--only quality|latency]
+"""
+
+import argparse
+import importlib
+import sys
+import time
+import warnings
+from functools import partial
+from pathlib import Path
+
+import mne
+import numpy as np
+from scipy import signal
+
+import mne_ocular
+from mne_ocular.evaluation import simulate
+from mne_ocular.streaming import StreamCleaner
+
+DELAYS_S = (0.0, 0.05, 0.2)
+CHUNK = 32
+# Scenes without eye activity are cleaned with a fit on the same layout with it.
+CALIBRATION = {"no-eyes": "clinical"}
+
+
+def stream(raw, make):
+    """Clean as live, then undo the delay, and annotate the blinks that were reported."""
+    blinks = []
+    live = make(raw.info, on_blink=blinks.append)
+    data = np.hstack([live.process(raw.get_data()), live.flush()])[:, live.delay_samples :]
+    marks = mne.Annotations([b.onset for b in blinks], [b.duration for b in blinks], "blink")
+    return mne.io.RawArray(data, raw.info).set_annotations(marks)
+
+
+def cleaners(calibration, peers):
+    defl = partial(StreamCleaner, mne_ocular.DEFL().fit(calibration))
+    makers = {f"DEFL {1000 * s:g} ms": partial(defl, delay_s=s) for s in DELAYS_S}
+    makers["DEFL adapting"] = partial(defl, adapt=True)
+    makers |= {f"RLS {1000 * s:g} ms": partial(StreamCleaner.rls, delay_s=s) for s in DELAYS_S}
+    live = {name: partial(stream, make=make) for name, make in makers.items()}
+    return live | {"ICA": peers.ica, "regression": peers.regression}
+
+
+def quality(folder, seeds):
+    sys.path.insert(0, str(folder))
+    referee, peers = map(importlib.import_module, ("referee", "peers"))
+    for number, case in enumerate([*referee.TRUTH_CASES, "clinical", "erp-study", "no-eyes"]):
+        scores = {}
+        for seed in seeds:
+            scenes = referee.make_scenes(case, seed=seed)
+            fits = referee.make_scenes(CALIBRATION.get(case, case), seed=seed)
+            for scene, fit in zip(scenes, fits, strict=True):
+                for name, clean in cleaners(fit.raw, peers).items():
+                    rows = scores.setdefault(name, [])
+                    if len(scene.truth) > 1 or not name.startswith(("ICA", "RLS")):
+                        rows.append(referee.score_scene(clean, scene))
+        if not number:
+            print("case", "score", *scores, sep="\t")
+        for measure in scores["regression"][0]:
+            means = [
+                f"{np.mean([row[measure] for row in rows]):.3f}"
+                if rows and (measure == "error" or name.startswith(("DEFL", "RLS")))
+                else "-"
+                for name, rows in scores.items()
+            ]
+            print(case, measure, *means, sep="\t", flush=True)
+
+
+def bandpass_callback(info):
+    """The yardstick: a causal band-pass, as mne-lsl's ``stream.filter`` applies to each chunk."""
+    sos = signal.butter(4, (1, 40), "band", fs=info["sfreq"], output="sos")
+    state = np.zeros((len(sos), 2, info["nchan"]))
+
+    def callback(data, timestamps, info):
+        data, state[:] = signal.sosfilt(sos, data, axis=0, zi=state)
+        return data, timestamps
+
+    return callback
+
+
+def latency():
+    print(f"ms per chunk of {CHUNK} samples by 64 channels; CPU time leaves out other programs")
+    print("rate", "cleaner", "median", "99th percentile", "the same in CPU time", sep="\t")
+    for sfreq in 250, 1000:
+        raw = simulate("biosemi64", sfreq=sfreq, duration_s=120).raw
+        info, data = raw.info, np.ascontiguousarray(raw.get_data().T, np.float32)
+        fit = mne_ocular.DEFL().fit(raw)
+        for name, callback in {
+            "band-pass": bandpass_callback(info),
+            "DEFL 0 ms": StreamCleaner(fit, info),
+            "DEFL 200 ms": StreamCleaner(fit, info, delay_s=0.2),
+            "DEFL adapting": StreamCleaner(fit, info, adapt=True),
+            "RLS 0 ms": StreamCleaner.rls(info),
+        }.items():
+            spent = []
+            for start in range(0, len(data) - CHUNK, CHUNK):
+                chunk, stamps = data[start : start + CHUNK], np.arange(start, start + CHUNK) / sfreq
+                wall, cpu = time.perf_counter(), time.thread_time()
+                callback(chunk, stamps, info)
+                spent.append((time.perf_counter() - wall, time.thread_time() - cpu))
+            wall, cpu = 1000 * np.transpose(spent)
+            figures = np.median(wall), np.percentile(wall, 99), np.percentile(cpu, 99)
+            print(f"{sfreq} Hz", name, *(f"{ms:.2f}" for ms in figures), sep="\t", flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--referee", type=Path, help="the folder with referee.py, for quality")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0])
+    parser.add_argument("--only", choices=["quality", "latency"])
+    args = parser.parse_args()
+    if args.only == "quality" and args.referee is None:
+        parser.error("quality needs --referee")
+    mne.set_log_level("error")
+    warnings.simplefilter("ignore")
+    if args.only != "quality":
+        latency()
+    if args.only != "latency" and args.referee is not None:
+        quality(args.referee, args.seeds)
+
+
+if __name__ == "__main__":
+    main()
