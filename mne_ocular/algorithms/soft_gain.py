@@ -44,8 +44,8 @@ CENTRED_RATIO, CENTRED_LEEWAY = 10.0, 5.0
 TAIL_POWER = 30.0
 # Where the events stand out most: above drift and held gaze, below muscle.
 EVENT_BAND_HZ = (1.0, 13.0)
-# The drift, the slowest wavelet and its window of local power, one after the other.
-REACH_S = 8.0
+# The drift (twice), the slowest wavelet and its window of local power, one after the other.
+REACH_S = 12.0
 # A blink's tail and a saccade's ringing last about this long beyond what was detected.
 _CLEARANCE = 2 * round(0.075 * RATE) + 1
 
@@ -77,7 +77,7 @@ class SoftGain:
     band_filters: Floats  # (n_bands, k, k)
     band_patterns: Floats
     band_power: Floats  # (n_bands, k)
-    has_drift: bool  # whether the data came without a high-pass
+    has_drift: bool  # whether the data of the fit drifted
     # Each component's mean, and how far from it an epoch may lie for that to be its baseline.
     level: Floats
     leeway: Floats
@@ -103,7 +103,7 @@ def speeds(rhythms: Sequence[Floats]) -> Floats:
 def fit_gain(segments: Sequence[Marked], filters: Floats, patterns: Floats) -> SoftGain:
     """Learn the brain's level in the components that ``filters`` give."""
     traces = [filters @ segment.data for segment in segments]
-    has_drift = not segments[0].high_passed and _has_drift(traces)
+    has_drift = _has_drift(traces)
     joined = np.hstack(traces)
     event_power = np.hstack([band_passed(x) for x in traces]).var(axis=1).sum()
     is_centred = joined.var(axis=1).sum() < CENTRED_RATIO * event_power
@@ -186,7 +186,8 @@ def _bands(
     else:
         # A blink goes one way and would lift the baseline, unless a high-pass has given it an
         # undershoot of equal area. An epoch is too short to hold that undershoot.
-        lifted = segment.blinking & (has_drift or segment.is_short)
+        lifted = segment.blinking & (segment.is_short or (has_drift and not segment.high_passed))
         traces = traces - traces[:, :1]
-        traces = traces - _drift(traces, np.where(lifted, 1e-3, 1.0))
+        for _ in range(1 + has_drift):  # a second pass follows the bends of a strong drift
+            traces = traces - _drift(traces, np.where(lifted, 1e-3, 1.0))
     return np.diff([filtered(traces, _taps(edge)) for edge in EDGES_HZ], axis=0, prepend=0)
