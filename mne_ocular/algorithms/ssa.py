@@ -66,6 +66,17 @@ def project(vectors: Floats, n_components: int | None) -> tuple[Floats, int]:
     return mean + centred @ axes @ axes.T, order
 
 
+def _project_clusters(
+    vectors: Floats, labels: Ints, n_components: int | None
+) -> tuple[Floats, int]:
+    """Project each cluster on its own axes, and say how many the neediest took."""
+    projected, highest = np.empty(vectors.shape), 0
+    for label in np.unique(labels):
+        projected[labels == label], order = project(vectors[labels == label], n_components)
+        highest = max(highest, order)
+    return projected, highest
+
+
 def local_ssa(
     x: Floats, n_lags: int, n_clusters: int | None = None, n_components: int | None = None
 ) -> Floats:
@@ -73,22 +84,17 @@ def local_ssa(
 
     One cluster gives the paper's "SSA MDL", and with ``n_components=1`` its "SSA". With
     ``n_clusters=None`` their number is lowered until each holds more vectors than lags and
-    needs at most half of the dimensions.
+    needs at most half of the dimensions; if none needs so few, the first condition decides.
     """
     offset = x.mean()
     vectors = embed(x - offset, n_lags)
     counts = range(MOST_CLUSTERS, 0, -1) if n_clusters is None else [n_clusters]
-    projected = np.empty(vectors.shape)
+    candidates = []
     for count in counts:
-        may_refuse = count != counts[-1]
         labels = nearest_centre(vectors, find_centres(vectors, count))
-        used, sizes = np.unique(labels, return_counts=True)
-        if may_refuse and sizes.min() <= n_lags:
-            continue
-        for label in used:
-            projected[labels == label], order = project(vectors[labels == label], n_components)
-            if may_refuse and order > n_lags / 2:
-                break
-        else:
-            break
-    return offset + unembed(projected)
+        if count == counts[-1] or np.unique(labels, return_counts=True)[1].min() > n_lags:
+            projected, order = _project_clusters(vectors, labels, n_components)
+            candidates.append(offset + unembed(projected))
+            if order <= n_lags / 2:
+                return candidates[-1]
+    return candidates[0]
