@@ -99,4 +99,8 @@ class Layout:
             if self.is_decisive:
                 return None if in_eog > 2 * in_eeg else False
             return None if in_eog > in_eeg else False
-        return True if (self.can_judge and self.is_decisive) or in_eog > in_eeg > 0 else None
+        if (self.can_judge and self.is_decisive) or in_eog > in_eeg > 0:
+            return True
+        # Two EOG channels see every direction of gaze; what they miss is frontal brain activity.
+        is_unseen = kind == "gaze" and self.is_eog.sum() >= 2 and in_eog < 0.6 * in_eeg
+        return False if is_unseen else None

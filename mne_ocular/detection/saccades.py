@@ -30,6 +30,8 @@ _KERNEL_HALF = 14
 _SEED_CLARITY = 4.0  # in background levels
 _FAINT_CLARITY, _SURE_CLARITY = 3.0, 5.0
 _LASTING = (0.5, 1.6)  # long over short step: a spike returns, and a slow wave goes on rising
+_RAMP = 0.45  # the jump 90 ms before or after, over the step's; a K-complex's flank has more
+_ENOUGH_SEEDS = 4
 _APART = 9  # samples: the eyes rest for more than 100 ms between saccades
 _NEAR_S = 4.0  # faint steps are believed only this close to sure eye activity
 _LEAST_RATIO = 5.0  # power at saccades over background, for a second direction to count
@@ -58,10 +60,9 @@ def _steps(traces: Floats, kernel: Floats, allowed: Bools, least: float) -> tupl
     size = np.linalg.norm(correlate(traces, kernel), axis=0)
     peaks = signal.find_peaks(size, height=least)[0]
     peaks = peaks[allowed[peaks]]
-    around = windows(size, peaks, 60)
-    peaks = peaks[size[peaks] >= around[:, 60 - _APART : 61 + _APART].max(axis=1)]
+    peaks = peaks[size[peaks] >= windows(size, peaks, _APART).max(axis=1)]
     # Muscle, alpha or deep sleep raise the background for a while.
-    usual = np.median(windows(size, peaks, 60)[:, ::2], axis=1) / (0.6 * len(traces) + 0.3)
+    usual = np.sort(windows(size, peaks, 60)[:, ::2])[:, 30] / (0.6 * len(traces) + 0.3)
     return peaks, size[peaks] / np.maximum(usual, 1)
 
 
@@ -69,8 +70,15 @@ def _lasting(traces: Floats, peaks: Ints, slack: float = 0.0) -> Bools:
     cut = windows(traces, peaks, len(_LONG) // 2)
     trim = (len(_LONG) - len(_SHORT)) // 2
     short, long = cut[..., trim:-trim] @ _SHORT, cut @ _LONG
-    ratio = (short * long).sum(axis=0) / np.maximum((short**2).sum(axis=0), 1e-300)
-    return (ratio > _LASTING[0] - slack) & (ratio < _LASTING[1] + 2 * slack)
+    before, after = cut[..., 2 : 2 + len(_SHORT)] @ _SHORT, cut[..., -2 - len(_SHORT) : -2] @ _SHORT
+    power = np.maximum((short**2).sum(axis=0), 1e-300)
+    lasting, *beside = ((short * other).sum(axis=0) / power for other in (long, before, after))
+    ramp = np.abs(beside).max(axis=0)
+    return (
+        (lasting > _LASTING[0] - slack)
+        & (lasting < _LASTING[1] + 2 * slack)
+        & (ramp < _RAMP + 2 * slack)
+    )
 
 
 def find_saccades(tape: Tape, model: GazeModel, scale: Floats, blinks: Events) -> Events:
@@ -165,6 +173,15 @@ def _is_gaze(pattern: Floats, scale: Floats, layout: Layout) -> bool | None:
     return layout.verdict(pattern * scale, scale, "gaze")
 
 
+def _seeds(traces: Floats, kernel: Floats, calm: Bools, has_blinks: bool) -> tuple[Ints, Floats]:
+    """Steps to learn from. Eyes that blink also move, so faint ones will do if clear ones lack."""
+    peaks, clarity = _steps(traces, kernel, calm, _FAINT_CLARITY)
+    keep = (clarity > _SEED_CLARITY) & _lasting(traces, peaks)
+    if has_blinks and len(traces) == 1 and keep.sum() < _ENOUGH_SEEDS:
+        keep = (clarity > _FAINT_CLARITY) & _lasting(traces, peaks, 0.1)
+    return peaks[keep], clarity[keep]
+
+
 def _seed_steps(
     tape: Tape, weights: Floats, calm: Bools, scale: Floats, layout: Layout, has_blinks: bool
 ) -> Ints:
@@ -173,9 +190,7 @@ def _seed_steps(
     level = noise_level(correlate(trace, _SHORT)[0, calm])
     if not level:
         return np.zeros(0, int)
-    peaks, clarity = _steps(trace / level, _SHORT, calm, _SEED_CLARITY)
-    keep = (clarity > _SEED_CLARITY) & _lasting(trace, peaks)
-    peaks, clarity = peaks[keep], clarity[keep]
+    peaks, clarity = _seeds(trace / level, _SHORT, calm, has_blinks)
     seen = tape.at(peaks, _SHORT) / scale[:, None]
     keep = ~are_pops(seen, layout.is_eog)
     peaks, clarity, seen = peaks[keep], clarity[keep], seen[:, keep]
@@ -185,7 +200,7 @@ def _seed_steps(
     verdict = _is_gaze(np.median(seen / sizes, axis=1), scale, layout)
     # Gaze goes both ways. The less the pattern and the blinks vouch for it, the more is needed.
     needed = 1 if verdict or has_blinks else 4
-    sure = sizes[clarity > (_SEED_CLARITY if has_blinks else _SURE_CLARITY + 1)]
+    sure = sizes[clarity > (0 if has_blinks else _SURE_CLARITY + 1)]
     if verdict is False or min((sure > 0).sum(), (sure < 0).sum()) < needed:
         return peaks[:0]
     return peaks
@@ -261,7 +276,5 @@ def fit_gaze(
         model = _model(tape.at(peaks, kernel) / scale[:, None], noises, kernel, scale, layout)
         if model is None or round_ == 2:
             break
-        traces = model.filters[0] @ tape.data
-        peaks, clarity = _steps(traces, kernel, calm, _SEED_CLARITY)
-        peaks = peaks[(clarity > _SEED_CLARITY) & _lasting(traces, peaks)]
+        peaks = _seeds(model.filters[0] @ tape.data, kernel, calm, blink is not None)[0]
     return model

@@ -76,7 +76,7 @@ def positions(info: mne.Info, names: Sequence[str]) -> tuple[Floats, Floats]:
     channels = [info["chs"][info.ch_names.index(names[i])] for i in on_scalp]
     points = np.array([channel["loc"][:3] for channel in channels]).reshape(-1, 3)
     placed = np.isfinite(points).all(axis=1) & points.any(axis=1)
-    placed &= [channel["kind"] == mne.io.constants.FIFF.FIFFV_EEG_CH for channel in channels]
+    placed &= np.array([ch["kind"] == mne.io.constants.FIFF.FIFFV_EEG_CH for ch in channels], bool)
     if placed.sum() >= 8:  # fewer do not fix a sphere
         anodes[np.array(on_scalp)[placed]] = _on_unit_sphere(points[placed])
     return anodes, cathodes

@@ -10,7 +10,7 @@ import numpy as np
 from .._typing import Floats
 
 Instance: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
-_PIECE_VALUES = 2**19  # 4 MB: a piece stays in the processor's cache while it is worked on
+_PIECE_VALUES = 2**20  # 8 MB: a piece stays in the processor's cache while it is worked on
 
 
 class Span(NamedTuple):

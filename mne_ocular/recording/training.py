@@ -14,7 +14,7 @@ from .recording import Recording
 
 # Four minutes hold some fifty blinks. Few channels are cheap, so they get up to ten.
 _SAMPLE_S, _SAMPLE_CHANNEL_S = (240.0, 600.0), 15_000.0
-_STRETCH_S = 30.0
+_STRETCH_S = 40.0
 _ENOUGH_BLINKS = 12  # with fewer in the sample, the rest of the recording is searched
 
 

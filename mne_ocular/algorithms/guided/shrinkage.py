@@ -165,6 +165,7 @@ def shrink(rest: Floats, guide: Guide, fitted: Sequence[Band]) -> tuple[Floats, 
     close: Floats | float = 1.0
     if not guide.is_short:
         close = _local(ndimage.maximum_filter1d(guide.blinking, 2 * int(RATE) + 1) * 1.0, 4)
+    during = _local(guide.blinking * 1.0, 1)
     split = bands(np.concatenate([rest, guide.sketch[:1]]), N_LEVELS)
     for level, x in enumerate(split):
         if level < _FIRST_LEVEL:
@@ -177,7 +178,9 @@ def shrink(rest: Floats, guide: Guide, fitted: Sequence[Band]) -> tuple[Floats, 
         components = mix(band.filters, x)
         seen = _local(components**2, level)
         expected = band.spread[:, None, None] * _local(sketch**2, level)
-        expected[:1] += np.maximum(seen[:1] - _OUTSTANDING, 0) * close
+        outstanding = np.maximum(seen - _OUTSTANDING, 0)
+        expected[:1] += outstanding[:1] * close
+        expected[1:] += outstanding[1:] * during
         power = expected * (0.5 + 0.5 * np.maximum(seen - 1, 0) / (expected + _BELIEVED))
         components *= power / (1 + power)
         blinks += mix(band.patterns[:rank], components)
