@@ -43,11 +43,12 @@ def measure(recording: Recording, cleaned: mne.io.BaseRaw, events: pd.DataFrame)
     blinks = events[events["kind"] == "blink"]
     minutes = sum(span.n_times for span in recording.spans) / sfreq / 60
     if len(blinks):
-        channel = str(blinks["channel"].iloc[0])
+        channel, is_named = str(blinks["channel"].iloc[0]), True
     else:
         step = max(raw.n_times // _GLANCE, 1)
-        changes = [(raw.get_data([n]) - cleaned.get_data([n]))[0, ::step] for n in picks]
-        channel = picks[int(np.nanstd(changes, axis=1).argmax())]
+        changes = [np.nanstd((raw[[n]][0] - cleaned[[n]][0])[0, ::step]) for n in picks]
+        channel = picks[int(np.argmax(changes))]
+        is_named = max(changes) > 0  # if nothing changed, any channel tells so
     quality = {
         "duration_s": raw.n_times / sfreq,
         "n_channels": len(picks),
@@ -67,7 +68,7 @@ def measure(recording: Recording, cleaned: mne.io.BaseRaw, events: pd.DataFrame)
         scores = yardstick.score(cleaned.get_data([channel]))
         quality |= {name: scores[name] for name in scores.keys() & MEASURES.keys()}
     known = {name: float(quality[name]) for name in sorted(quality) if np.isfinite(quality[name])}
-    return known | {"channel": channel}
+    return known | {"channel": channel if is_named else ""}
 
 
 def outliers(table: pd.DataFrame) -> pd.DataFrame:

@@ -45,6 +45,8 @@ class Source:
         for folder in self.folders():
             here = []
             for name in os.listdir(folder):
+                if "." not in name:  # a folder, of which the root can have thousands
+                    continue
                 entities, suffix = parse(name)
                 entities.pop("space", None)
                 if suffix in suffixes and entities.items() <= own.items():

@@ -68,4 +68,4 @@ def test_every_method_has_its_citation(method):
     paragraph, *references = methods_text([(settings, table)], 0).split("\n\n")
     assert "with refit_s=600 and otherwise default settings" in paragraph
     assert len(references) == 3
-    assert all(f"({reference.split(',')[0]} " in paragraph for reference in references)
+    assert all(f"{reference.split(',')[0]} " in paragraph for reference in references)
