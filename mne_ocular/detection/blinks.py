@@ -214,7 +214,9 @@ def _has_blink_shape(wave: Floats, pattern: Floats, is_faint: bool) -> bool:
     return bool(fall > _LEAST_RETURN and rise_s < _SLOWEST_RISE_S[is_doubtful])
 
 
-def _evidence(tape: Tape, model: BlinkModel, events: Events, pattern_is_proof: bool) -> float:
+def _evidence(
+    tape: Tape, model: BlinkModel, events: Events, pattern_is_proof: bool, is_upright: bool
+) -> float:
     """How strongly these events speak for blinks; zero if they are something else."""
     trace = model.trace(tape.data)
     if np.median(_symmetry(trace, _samples(events))[1]) < _LEAST_TYPICAL_SYMMETRY:
@@ -233,7 +235,7 @@ def _evidence(tape: Tape, model: BlinkModel, events: Events, pattern_is_proof: b
         is_rare = len(events) < min(2 * minutes, 6)
         if is_rare and np.median(clarity) < 2 * _LEAST_TYPICAL_CLARITY:
             return 0.0
-        if not _has_blink_shape(wave, model.pattern, is_faint):
+        if not _has_blink_shape(wave, model.pattern, is_faint and not is_upright):
             return 0.0
     return float(np.log(np.maximum(clarity / _LEAST_CLARITY, 1)).sum())
 
@@ -252,7 +254,8 @@ def fit_blinks(tape: Tape, bump: Floats, scale: Floats, layout: Layout) -> Blink
         lone = is_one_electrode(model.pattern / scale)
         if verdict is False or (lone and not layout.is_eog[np.abs(seed).argmax()]):
             continue
-        evidence = _evidence(tape, model, events, bool(verdict))
+        is_upright = layout.is_positive_at_the_eyes(model.pattern)
+        evidence = _evidence(tape, model, events, bool(verdict), is_upright)
         if evidence > most:
             best, most = model, evidence
             if verdict and len(events) >= 10:

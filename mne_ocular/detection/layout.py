@@ -87,6 +87,11 @@ class Layout:
         misfit = seen - basis @ np.linalg.lstsq(basis, seen, rcond=None)[0]
         return bool(misfit @ misfit <= (1 - _LEAST_FIT[kind]) * len(seen) * seen.var())
 
+    def is_positive_at_the_eyes(self, pattern: Floats) -> bool:
+        """Whether a pattern has a blink's usual sign, which is opposite to a K-complex's."""
+        near = self._distances < _PERIOCULAR
+        return bool(near.any() and pattern[self.placed][near].mean() > 0)
+
     def verdict(self, pattern: Floats, scale: Floats, kind: str) -> bool | None:
         """True if a pattern is the eyes', False if it is not, None if shape must decide.
 

@@ -84,7 +84,7 @@ def dense():
 
 
 def import_time():
-    code = "import time, mne; t = time.perf_counter(); import mne_ocular; print(time.perf_counter() - t)"
+    code = "import time, mne; t = time.time(); import mne_ocular; print(time.time() - t)"
     runs = [float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(5)]
     print(f"import mne_ocular adds {np.median(runs):.3f} s to import mne")
 
