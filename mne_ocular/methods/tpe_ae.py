@@ -83,7 +83,6 @@ class TPEAE(BaseCleaner[pooled.Terms | ByWindow]):
     """
 
     _model_type = pooled.Terms | ByWindow
-    _chunk_values = 6_000_000
 
     def __init__(
         self,
