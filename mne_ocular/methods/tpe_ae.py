@@ -15,6 +15,7 @@ from ..algorithms import tpe_ae_pooled as pooled
 from ..algorithms.resample import RATE
 from ..algorithms.tpe_ae import FORMS, windowed_artifact
 from ..detection.events import Events, cover, merge, new_events
+from ..detection.guides import nearness
 from ..detection.trust import trust
 from ..recording.blocks import Artifact, Block
 from ..recording.reader import Instance
@@ -48,7 +49,10 @@ def _gate(events: Events, n_times: int, before_s: float, after_s: float, fade_s:
 
 
 def _blinks(block: Block) -> Events:
-    return block.view_events[block.view_events["is_blink"]]
+    """The sure blinks, and the faint ones near a sure event; in sleep, others are slow waves."""
+    events = block.view_events
+    near = nearness(events, block.view.shape[1])[events["peak"].astype(int)] == 1
+    return events[events["is_blink"] & near]
 
 
 def _levelled(block: Block) -> Floats:
