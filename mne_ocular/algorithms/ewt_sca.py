@@ -1,6 +1,6 @@
 """EWT-SCA (Bhattacharyya, Verma, Ranta & Pachori 2023), as published and guided by eye events."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy import ndimage
 from .._typing import Bools, Floats, Ints
 from . import ewt
 from .efica import efica
+from .foreign import trusted
 from .gevd import whiten
 from .robust import clipped_covariance
 from .sca import loaded, sca
@@ -88,25 +89,34 @@ def fit_published(
 
 
 def fit_guided(
-    segments: Sequence[Marked], blink_pattern: Floats | None, gaze: Sequence[Floats], scale: Floats
+    segments: Sequence[Marked],
+    rough: Floats,
+    gaze: Sequence[Floats],
+    scale: Floats,
+    can_be_eyes: Callable[[Floats], bool],
 ) -> SoftGain | None:
     """SCA on a dictionary of eye events; None if the channels do not show them.
 
-    ``gaze`` holds, for each segment, traces that show its saccades, and ``scale`` is each
-    channel's background level.
+    ``rough`` has the detector's patterns, the blinks' first. ``gaze`` holds, for each segment,
+    traces that show its saccades, and ``scale`` is each channel's background level.
+    ``can_be_eyes`` may veto a pattern.
     """
     rhythms = [band_passed(segment.data) / scale[:, None] for segment in segments]
     blinking, stepping, resting = joined_masks(segments)
     signals = np.hstack(rhythms)
     found: list[Floats] = [np.zeros((len(scale), 0))]
-    if blink_pattern is not None:
-        clearest = np.argsort(-np.abs(blink_pattern / scale))[:N_BLINK_CHANNELS]
-        found.append(_common(signals, signals[clearest], blinking, ~stepping, LEAST_BLINK_SHARE))
+    usable = trusted(signals, blinking, resting, rough / scale[:, None])
+    if blinking.any():
+        clearest = np.argsort(-np.abs(rough[:, 0] / scale))[:N_BLINK_CHANNELS]
+        found.append(
+            _common(signals, signals[clearest], blinking, usable & ~stepping, LEAST_BLINK_SHARE)
+        )
     if stepping.any():
         atoms = speeds([band_passed(traces) for traces in gaze])
-        clear = ~ndimage.maximum_filter1d(blinking, BLINK_CLEARANCE)
+        clear = usable & ~ndimage.maximum_filter1d(blinking, BLINK_CLEARANCE)
         found.append(_common(speeds(rhythms), atoms, stepping, clear, LEAST_SACCADE_SHARE))
     patterns = np.hstack(found)
+    patterns = patterns[:, [can_be_eyes(scale * pattern) for pattern in patterns.T]]
     if not patterns.size:
         return None
     # Fewer samples than a few per channel give no covariance.

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._typing import Bools, Floats, Ints
+from .foreign import trusted
 from .ica import in_standard_order, sphere
 from .jade import jade
 from .rls import RLS
@@ -87,6 +88,7 @@ def published_artifact(
 def fit_guided(
     segments: Sequence[Marked],
     references: Sequence[Floats],
+    rough: Floats,
     solver: str,
     n_components: int,
     forgetting: float,
@@ -94,16 +96,22 @@ def fit_guided(
 ) -> tuple[Components, SoftGain | None]:
     """One ICA for all segments; ocular is what RLS predicts and what the eye events excite.
 
-    ``references`` holds each segment's traces of the eyes, and ``can_be_eyes`` may veto a pattern.
+    ``references`` holds each segment's traces of the eyes, and ``rough`` the detector's
+    patterns. ``can_be_eyes`` may veto a pattern.
     """
     data = _joined(segment.data for segment in segments)
     supported = max(int(np.sqrt(data.shape[1] / SAMPLES_PER_WEIGHT)), 3)
     unmixing, mixing = SOLVERS[solver](data, min(n_components, supported))
     sources, regressors = unmixing @ data, sphere(_joined(references))[0]
     rls = RLS(len(regressors), len(sources), forgetting=forgetting, initial_inverse=CAUTIOUS_START)
-    errors = np.mean((sources - rls.update(regressors, sources)) ** 2, axis=1)
-
     blinking, stepping, resting = joined_masks(segments)
+    usable = trusted(
+        np.hstack([band_passed(one.data) for one in segments]), blinking, resting, rough
+    )
+    blinking, stepping = blinking & usable, stepping & usable
+    seen = sources[:, usable]
+    errors = ((seen - rls.update(regressors[:, usable], seen)) ** 2).sum(1) / (seen**2).sum(1)
+
     slow = [band_passed(unmixing @ segment.data) for segment in segments]
     rise = np.maximum(
         _rise(np.hstack(slow), blinking, resting), _rise(speeds(slow), stepping, resting)
@@ -119,7 +127,7 @@ def fit_guided(
     eyes = _joined(ocular_sources(gain, segment) for segment in segments)
     others = data - gain.patterns @ sources[ocular]
     leak = RLS(len(eyes), len(others), initial_inverse=CAUTIOUS_START)
-    leak.update(eyes[:, ~resting], others[:, ~resting])
+    leak.update(eyes[:, usable & ~resting], others[:, usable & ~resting])
     return found, replace(gain, patterns=gain.patterns + leak.weights)
 
 

@@ -14,6 +14,7 @@ from scipy import ndimage
 
 from .._typing import Bools, Floats
 from .ewt import filtered, meyer_taps
+from .foreign import Guard, fit_guard, foreignness, sharpness
 from .gevd import gevd
 from .resample import RATE
 from .robust import clipped_covariance, covariance
@@ -81,6 +82,7 @@ class SoftGain:
     # Each component's mean, and how far from it an epoch may lie for that to be its baseline.
     level: Floats
     leeway: Floats
+    guard: Guard
 
 
 def band_passed(data: Floats, band_hz: Sequence[float] = EVENT_BAND_HZ) -> Floats:
@@ -123,7 +125,10 @@ def fit_gain(segments: Sequence[Marked], filters: Floats, patterns: Floats) -> S
         # The floor serves data without background, as in a test with ideal blinks.
         solved.append(gevd(during, loaded(brain + 1e-6 * during, 1e-4)))
     power, band_filters, band_patterns = map(np.array, zip(*solved, strict=True))
-    return SoftGain(filters, patterns, band_filters, band_patterns, power, has_drift, level, leeway)
+    guard = fit_guard(np.hstack([band_passed(one.data) for one in segments]), resting, patterns)
+    return SoftGain(
+        filters, patterns, band_filters, band_patterns, power, has_drift, level, leeway, guard
+    )
 
 
 def ocular_sources(model: SoftGain, segment: Marked) -> Floats:
@@ -141,7 +146,11 @@ def ocular_sources(model: SoftGain, segment: Marked) -> Floats:
         if i >= N_SLOW_BANDS:
             gain *= _mean(ndimage.maximum_filter1d(_active(segment, i), _period(i)), _period(i))
         ocular += model.band_patterns[i] @ (gain * axes)
-    return ocular * near
+    spared = foreignness(model.guard, band_passed(segment.data), segment.blinking)
+    fast = model.band_filters[-1] @ bands[-1]
+    spared = np.maximum(spared, sharpness(fast, segment.blinking | segment.stepping))
+    spared[_active(segment, N_SLOW_BANDS, saccades=False)] = 0
+    return ocular * near * (1 - _mean(spared, _CLEARANCE))
 
 
 @cache
@@ -155,8 +164,8 @@ def _period(band: int) -> int:
     return 2 * int(RATE / EDGES_HZ[band] / 2) + 3
 
 
-def _active(segment: Marked, band: int) -> Bools:
-    return ndimage.maximum_filter1d(segment.blinking | segment.stepping, _period(band))
+def _active(segment: Marked, band: int, saccades: bool = True) -> Bools:
+    return ndimage.maximum_filter1d(segment.blinking | (segment.stepping & saccades), _period(band))
 
 
 def _mean(x: Floats | Bools, length: int) -> Floats:

@@ -1,6 +1,7 @@
 """EWT-SCA: frequency-spatial filtering (Bhattacharyya, Verma, Ranta & Pachori 2023)."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import mne
@@ -18,7 +19,7 @@ from ..recording.training import Training
 from .base import BaseCleaner
 from .docs import fill
 from .fitted import Fitted
-from .marked import check_unguided, eye_traces, guided_artifact, mark
+from .marked import can_be_eyes, check_unguided, eye_traces, guided_artifact, mark
 
 # From below the slowest blinks to the top of alpha, which every accepted rate can hold.
 _CUTOFFS_HZ = (0.5, 13.0)
@@ -125,9 +126,10 @@ class EWTSCA(BaseCleaner[Model]):
         rows, has_blinks = slice(len(segments[0].data)), detector.blink is not None
         gain = algorithm.fit_guided(
             segments,
-            detector.patterns[rows, 0] if has_blinks else None,
+            detector.patterns[rows],
             [traces[int(has_blinks) :] for traces in eye_traces(training)],
             detector.scale[rows],
+            partial(can_be_eyes, training),
         )
         return None if gain is None else Model(gain=gain)
 

@@ -8,6 +8,8 @@ from .._typing import Floats
 from ..algorithms.soft_gain import Marked, SoftGain, ocular_sources
 from ..detection.events import cover
 from ..detection.guides import nearness
+from ..detection.layout import eye_distance
+from ..detection.patterns import is_one_electrode
 from ..recording.blocks import Artifact, Block
 from ..recording.training import Training
 
@@ -15,6 +17,8 @@ from ..recording.training import Training
 _BLINK_FEET = (2, 4)
 # From this high-pass up, a blink's undershoot lies within the window that finds the drift.
 _HIGH_PASSED_HZ = 0.1
+# In head radii from an eye: Cz lies nearer, P3 and Pz further.
+_FAR = 1.65
 
 
 def mark(block: Block) -> Marked:
@@ -25,7 +29,8 @@ def mark(block: Block) -> Marked:
     """
     events, n_times = block.view_events, block.view.shape[1]
     blinking = cover(events[events["is_blink"]], n_times, *_BLINK_FEET)
-    stepping = cover(events[~events["is_blink"]], n_times) & ~blinking
+    # The flank of a spike can pass for a faint step, and a true one has little fast power.
+    stepping = cover(events[~events["is_blink"] & events["is_sure"]], n_times) & ~blinking
     data = block.view[: block.n_picks] if block.recording.channels.eog else block.view
     high_passed = block.recording.reader.inst.info["highpass"] >= _HIGH_PASSED_HZ
     return Marked(data, blinking, stepping, nearness(events, n_times), high_passed)
@@ -36,6 +41,18 @@ def eye_traces(training: Training) -> list[Floats]:
     blink, gaze = training.detector.blink, training.detector.gaze
     filters = np.vstack([*([blink.filter] if blink else []), *(gaze.filters[0] if gaze else [])])
     return [filters @ block.view for block in training.blocks]
+
+
+def can_be_eyes(training: Training, pattern: Floats) -> bool:
+    """False for a loose electrode, and for a pattern that peaks at the back of a whole cap."""
+    layout, rows = training.layout, slice(len(pattern))
+    clarity = pattern / training.detector.scale[rows]
+    if layout.is_eog[np.abs(clarity).argmax()]:
+        return True
+    # The median takes out the reference, which may itself lie near the eyes.
+    peak = np.abs(pattern - np.median(pattern)).argmax()
+    is_far = layout.is_decisive and eye_distance(layout.positions[rows])[peak] > _FAR
+    return not (is_far or is_one_electrode(clarity))
 
 
 def guided_artifact(block: Block, model: SoftGain) -> Artifact | None:

@@ -12,7 +12,6 @@ from .._checks import check_choice, check_flag, check_number
 from .._typing import Floats
 from ..algorithms import rls_ica as algorithm
 from ..algorithms.soft_gain import REACH_S, SoftGain
-from ..detection.patterns import is_one_electrode
 from ..recording.blocks import Artifact, Block
 from ..recording.channels import Channels, find_name
 from ..recording.reader import Instance
@@ -20,7 +19,7 @@ from ..recording.training import Training
 from .base import BaseCleaner
 from .docs import fill
 from .fitted import Fitted
-from .marked import check_unguided, eye_traces, guided_artifact, mark
+from .marked import can_be_eyes, check_unguided, eye_traces, guided_artifact, mark
 
 _PAPERS_REFERENCES = ("Fp1", "Fp2", "F7", "F8")
 # Blinks and sideways gaze take a component each, and one must be left for the brain.
@@ -132,8 +131,10 @@ class RLSICA(BaseCleaner[Model]):
             return None
         assert self.solver is not None
         segments = [mark(block) for block in training.blocks]
-        traces, judge = eye_traces(training), partial(_can_be_eyes, training)
-        return Model(*algorithm.fit_guided(segments, traces, self.solver, *self._settings(), judge))
+        traces, judge = eye_traces(training), partial(can_be_eyes, training)
+        rough = training.detector.patterns[:n_channels]
+        found = algorithm.fit_guided(segments, traces, rough, self.solver, *self._settings(), judge)
+        return Model(*found)
 
     def _fit_published(self, training: Training, rows: list[int]) -> Model:
         """Decompose one segment, to have the paper's topographies to show."""
@@ -174,12 +175,6 @@ class RLSICA(BaseCleaner[Model]):
 
 def _components(fitted: Fitted[Model]) -> algorithm.Components | None:
     return None if fitted.model is None else fitted.model.components
-
-
-def _can_be_eyes(training: Training, pattern: Floats) -> bool:
-    """False for a loose electrode, unless it is EOG, which may well show the eyes alone."""
-    clarity = pattern / training.detector.scale[: len(pattern)]
-    return bool(training.layout.is_eog[np.abs(clarity).argmax()]) or not is_one_electrode(clarity)
 
 
 def _reference_rows(channels: Channels) -> list[int]:
