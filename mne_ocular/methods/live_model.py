@@ -24,7 +24,7 @@ CLIP = 4.0  # in median lengths: what one sample may weigh in a covariance
 _STEP, _LAG = round(CHANGE_MEAN_S * RATE), round(CHANGE_LAG_S / CHANGE_MEAN_S)
 _BLINK_MARGIN, _SACCADE_MARGIN = (4, 24), (2, 2)  # view samples; a blink has a long tail
 # A blink's second dimension (lid and eyeball) counts from this power over chance, on a cap.
-_SECOND_RATIO, _SECOND_CHANNELS = 3.0, 6
+_SECOND_RATIO, _SECOND_CHANNELS = 2.5, 6
 _DISTINCT = 0.03  # patterns that differ by less are one
 _SHORTEST_FFT = 4096  # puts a bin in every band
 
@@ -74,10 +74,14 @@ def _patterns(background: Floats, blinks: Floats, seeds: Floats) -> Floats:
     seeds = linalg.solve_triangular(root, seeds, lower=True)
     if blinks.size:
         white = linalg.solve_triangular(root, blinks, lower=True)
-        ratios, vectors = np.linalg.eigh(clipped_covariance(white, CLIP))
+        found = np.linalg.eigh(clipped_covariance(white, CLIP))[1][:, -1:]
+        # Clipped anew without the first dimension, so that a pop in a blink is not the second.
+        rest = clipped_covariance(white - found @ (found.T @ white), CLIP / 2)
+        ratios, vectors = np.linalg.eigh(rest)
         chance = (1 + np.sqrt(len(white) / white.shape[1])) ** 2
-        is_double = len(white) >= _SECOND_CHANNELS and ratios[-2] > _SECOND_RATIO * chance
-        seeds = np.hstack([vectors[:, -1 - int(is_double) :], seeds[:, 1:]])
+        if len(white) >= _SECOND_CHANNELS and ratios[-1] > _SECOND_RATIO * chance:
+            found = np.hstack([found, vectors[:, -1:]])
+        seeds = np.hstack([found, seeds[:, 1:]])
     return root @ linalg.orth(seeds / np.linalg.norm(seeds, axis=0), _DISTINCT)
 
 
