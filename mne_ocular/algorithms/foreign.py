@@ -22,7 +22,7 @@ MISFIT = 0.05
 # Faint saccades and the brain's own beta stay below this many times the usual fast power.
 SHARP = 8.0
 # Power is averaged over about a spike, and a verdict also holds for the slow wave around it.
-_WINDOW, _SPREAD = (2 * round(half_s * RATE) + 1 for half_s in (0.06, 0.3))
+_WINDOW, _SPREAD = (2 * round(half_s * RATE) + 1 for half_s in (0.06, 0.15))
 _LOADING, _CALM_SHARE = 0.02, 0.7
 # In fewer free dimensions the brain's own power surges too often to tell anything.
 _FEWEST_FREE = 3

@@ -19,6 +19,7 @@ _BLINK_FEET = (2, 4)
 _HIGH_PASSED_HZ = 0.1
 # In head radii from an eye: Cz lies nearer, P3 and Pz further.
 _FAR = 1.65
+_FRONTOPOLAR = 0.5  # Fp1 and AF7 lie nearer, F7 further
 
 
 def mark(block: Block) -> Marked:
@@ -49,9 +50,11 @@ def can_be_eyes(training: Training, pattern: Floats) -> bool:
     clarity = pattern / training.detector.scale[rows]
     if layout.is_eog[np.abs(clarity).argmax()]:
         return True
-    # The median takes out the reference, which may itself lie near the eyes.
+    # Without electrodes just above the eyes their field is flat, and may peak anywhere once the
+    # median has taken out the reference.
+    distances = eye_distance(layout.positions[rows])
     peak = np.abs(pattern - np.median(pattern)).argmax()
-    is_far = layout.is_decisive and eye_distance(layout.positions[rows])[peak] > _FAR
+    is_far = layout.is_decisive and (distances < _FRONTOPOLAR).any() and distances[peak] > _FAR
     return not (is_far or is_one_electrode(clarity))
 
 
