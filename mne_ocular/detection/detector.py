@@ -8,13 +8,15 @@ import numpy as np
 from .._typing import Floats
 from ..algorithms.resample import correlate
 from ..algorithms.robust import noise_level
-from .blinks import BUMP, BUMP_STEP, BlinkModel, find_blinks, find_closures, fit_blinks
+from .blink_fit import fit_blinks
+from .blinks import BUMP, BUMP_STEP, BlinkModel, find_blinks, find_closures
 from .events import Events, merge, new_events, retimed
 from .layout import Layout
 from .saccades import GazeModel, find_saccades, fit_gaze
 from .tape import PAD, Tape
 
 MARGIN_S = 6.0  # no event depends on data further from it than this
+_MOST_TILT = 2.0  # of a channel's slow over its fast activity, against the typical channel's
 
 
 def _lids(tape: Tape, model: BlinkModel | None, scale: Floats) -> Events:
@@ -61,14 +63,32 @@ class Detector:
         return events
 
 
+def _background_levels(tape: Tape, bump: Floats) -> Floats:
+    inside = bump[:, tape.inside[::BUMP_STEP]]
+    levels = noise_level(inside)
+    # Where blinks never pause they set the level, but they hardly raise the fast activity.
+    samples = np.flatnonzero(tape.inside)
+    fast = noise_level(
+        tape.at(samples[:: max(len(samples) // 800, 1)], np.array([1.0, -3, 3, -1, 0]))
+    )
+    if len(levels) > 3 and fast.all():
+        levels = np.minimum(levels, _MOST_TILT * np.median(levels / fast) * fast)
+    # The floor serves channels that are flat most of the time, or free of noise.
+    levels = np.maximum(levels, 1e-3 * np.abs(inside).max(axis=1))
+    return np.where(levels > 0, levels, 1.0)
+
+
+def background_levels(views: Sequence[Floats]) -> Floats:
+    """What ``Detector.scale`` would be for these segments."""
+    tape = Tape.of(views)
+    return _background_levels(tape, correlate(tape.data, BUMP, BUMP_STEP))
+
+
 def fit_detector(views: Sequence[Floats], layout: Layout, *, saccades: bool = True) -> Detector:
     """Learn from segments of the view what this recording's eyes look like."""
     tape = Tape.of(views)
     bump = correlate(tape.data, BUMP, BUMP_STEP)
-    inside = bump[:, tape.inside[::BUMP_STEP]]
-    # The floor serves channels that are flat most of the time, or free of noise.
-    scale = np.maximum(noise_level(inside), 1e-3 * np.abs(inside).max(axis=1))
-    scale[scale == 0] = 1.0
+    scale = _background_levels(tape, bump)
     bump /= scale[:, None]
     blink = fit_blinks(tape, bump, scale, layout)
     gaze = None

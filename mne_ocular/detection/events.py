@@ -48,6 +48,10 @@ def retimed(events: Events, *, shift: float = 0.0, scale: float = 1.0) -> Events
     return events
 
 
+def peak_samples(events: Events) -> NDArray[Any]:
+    return np.round(events["peak"]).astype(int)
+
+
 def cover(events: Events, n_times: int, before: float = 0.0, after: float = 0.0) -> NDArray[Any]:
     """Mark the samples from ``before`` each onset to ``after`` each stop."""
     edges = np.zeros(n_times + 1, np.int32)

@@ -5,13 +5,13 @@ from scipy import ndimage, special
 
 from .._typing import Floats
 from ..algorithms.resample import RATE
-from .events import Events, cover
+from .events import Events, cover, peak_samples
 
 _NEAR_S, _FADE_S = 3.0, 2.0
 
 
 def _place(events: Events, half: int, waves: Floats, n_times: int) -> Floats:
-    samples = np.round(events["peak"]).astype(int)[:, None] + np.arange(2 * half + 1)
+    samples = peak_samples(events)[:, None] + np.arange(2 * half + 1)
     total = np.bincount(samples.ravel(), waves.ravel(), n_times + 2 * half)
     return total[half : half + n_times].astype(float)
 

@@ -61,8 +61,8 @@ class Layout:
     @property
     def is_decisive(self) -> bool:
         """Whether a pattern that fits can hardly be frontal brain activity instead."""
-        near = self._distances < _PERIOCULAR
-        return bool(near.any() and (~near & (self._distances < _FRONTAL)).sum() >= 3)
+        behind = (self._distances >= _PERIOCULAR) & (self._distances < _FRONTAL)
+        return self.sees_the_forehead and bool(behind.sum() >= 3)
 
     def _against_far_side(self, values: Floats) -> Floats:
         """Take the unknown reference out of patterns on the placed channels."""
@@ -72,25 +72,51 @@ class Layout:
         far = referential & (self._distances >= np.median(self._distances[referential]))
         return values - np.multiply.outer(referential, np.median(values[far], axis=0))
 
+    def _fields_of(self, kind: str) -> Floats:
+        return self.fields[:, ::2] if kind == "blink" else self.fields
+
+    def peaks_at_the_eyes(self, patterns: Floats, kind: str) -> Bools:
+        """For each column, whether it is largest where a "blink" or "gaze" is."""
+        seen = np.abs(self._against_far_side(patterns[self.placed]))
+        fields = np.abs(self._fields_of(kind))
+        strength = (fields / np.maximum(fields.max(axis=0), 1e-12)).max(axis=1)
+        nearest = seen[strength >= _NEAREST[kind]].max(axis=0, initial=0)
+        return nearest >= _LEAST_NEAR[kind] * seen.max(axis=0)
+
     def fits(self, pattern: Floats, kind: str) -> bool:
-        """Whether a pattern peaks near the eyes and falls off as a "blink" or "gaze" does."""
-        seen = self._against_far_side(pattern[self.placed])
-        fields = self.fields[:, ::2] if kind == "blink" else self.fields
-        peaks = np.abs(fields).max(axis=0)
-        strength = np.abs(fields / np.where(peaks > 0, peaks, 1)).max(axis=1)
-        if (
-            np.abs(seen[strength >= _NEAREST[kind]]).max(initial=0)
-            < _LEAST_NEAR[kind] * np.abs(seen).max()
-        ):
+        """Whether a pattern peaks near the eyes and falls off as their field does."""
+        if not self.peaks_at_the_eyes(pattern[:, None], kind)[0]:
             return False
-        basis = np.column_stack([fields, np.ones(len(seen))])
+        seen = self._against_far_side(pattern[self.placed])
+        basis = np.column_stack([self._fields_of(kind), np.ones(len(seen))])
         misfit = seen - basis @ np.linalg.lstsq(basis, seen, rcond=None)[0]
         return bool(misfit @ misfit <= (1 - _LEAST_FIT[kind]) * len(seen) * seen.var())
 
-    def is_positive_at_the_eyes(self, pattern: Floats) -> bool:
-        """Whether a pattern has a blink's usual sign, which is opposite to a K-complex's."""
-        near = self._distances < _PERIOCULAR
-        return bool(near.any() and pattern[self.placed][near].mean() > 0)
+    @property
+    def sees_the_forehead(self) -> bool:
+        return bool((self._distances < _PERIOCULAR).any())
+
+    def _at_the_eyes(self, pattern: Floats) -> tuple[Floats, Floats]:
+        """A pattern on the channels nearest to the eyes, and their sideways positions."""
+        seen = pattern[self.placed]
+        near = self._distances < max(_PERIOCULAR, self._distances.min() + 0.1)
+        if self._distances.max() > _FRONTAL:
+            seen = self._against_far_side(seen)
+        return seen[near], self.positions[self.placed][near, 0]
+
+    def sign_at_the_eyes(self, pattern: Floats) -> int:
+        """1 as in a blink, -1 as in a sharp wave or K-complex, 0 if no channel can tell."""
+        can_tell = self.sees_the_forehead or self.can_judge
+        return int(np.sign(self._at_the_eyes(pattern)[0].sum())) if can_tell else 0
+
+    def is_one_sided(self, pattern: Floats) -> bool:
+        """Whether a pattern is at least twice as large over one eye as over the other."""
+        seen, sideways = self._at_the_eyes(pattern)
+        sides = [np.abs(seen[side]) for side in (sideways < -0.1, sideways > 0.1)]
+        if not all(map(len, sides)):
+            return False
+        lesser, greater = sorted(side.max() for side in sides)
+        return bool(lesser < greater / 2)
 
     def verdict(self, pattern: Floats, scale: Floats, kind: str) -> bool | None:
         """True if a pattern is the eyes', False if it is not, None if shape must decide.
@@ -107,5 +133,5 @@ class Layout:
         if (self.can_judge and self.is_decisive) or in_eog > in_eeg > 0:
             return True
         # Two EOG channels see every direction of gaze; what they miss is frontal brain activity.
-        is_unseen = kind == "gaze" and self.is_eog.sum() >= 2 and in_eog < 0.6 * in_eeg
+        is_unseen = kind == "gaze" and self.is_eog.sum() >= 2 and in_eeg > 0
         return False if is_unseen else None

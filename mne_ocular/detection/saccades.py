@@ -11,7 +11,7 @@ from ..algorithms.gevd import gevd
 from ..algorithms.resample import RATE, correlate
 from ..algorithms.robust import clipped_covariance, covariance, noise_level, unit_gain_filters
 from .blinks import BlinkModel
-from .events import Events, cover, new_events
+from .events import Events, cover, new_events, peak_samples
 from .layout import Layout
 from .patterns import are_pops, explained, is_one_electrode, recurring_patterns
 from .tape import Tape, windows
@@ -32,6 +32,7 @@ _FAINT_CLARITY, _SURE_CLARITY = 3.0, 5.0
 _LASTING = (0.5, 1.6)  # long over short step: a spike returns, and a slow wave goes on rising
 _RAMP = 0.45  # the jump 90 ms before or after, over the step's; a K-complex's flank has more
 _ENOUGH_SEEDS = 4
+_FEW = 4  # on so few channels the steps of eyes that do blink may all be faint
 _APART = 9  # samples: the eyes rest for more than 100 ms between saccades
 _NEAR_S = 4.0  # faint steps are believed only this close to sure eye activity
 _LEAST_RATIO = 5.0  # power at saccades over background, for a second direction to count
@@ -66,7 +67,7 @@ def _steps(traces: Floats, kernel: Floats, allowed: Bools, least: float) -> tupl
     return peaks, size[peaks] / np.maximum(usual, 1)
 
 
-def _lasting(traces: Floats, peaks: Ints, slack: float = 0.0) -> Bools:
+def _lasting(traces: Floats, peaks: Ints, slack: Floats | float = 0.0) -> Bools:
     cut = windows(traces, peaks, len(_LONG) // 2)
     trim = (len(_LONG) - len(_SHORT)) // 2
     short, long = cut[..., trim:-trim] @ _SHORT, cut @ _LONG
@@ -88,7 +89,9 @@ def find_saccades(tape: Tape, model: GazeModel, scale: Floats, blinks: Events) -
     for filters, gain, where in zip(model.filters, model.gains, (~during, during), strict=True):
         traces = filters @ tape.data
         peaks, clarity = _steps(traces, model.kernel, where & tape.inside, _FAINT_CLARITY)
-        keep = (clarity > _FAINT_CLARITY) & _lasting(traces, peaks, 0.3)
+        # The background can spoil the shape of a faint step, but not that of a clear one.
+        slack = np.minimum(1.5 / clarity, 0.3)
+        keep = (clarity > _FAINT_CLARITY) & _lasting(traces, peaks, slack)
         peaks, clarity = peaks[keep], clarity[keep]
         jumps = windows(traces, peaks, len(model.kernel) // 2) @ model.kernel
         steps = gain @ jumps
@@ -115,7 +118,7 @@ def find_saccades(tape: Tape, model: GazeModel, scale: Floats, blinks: Events) -
     events = np.concatenate(found)
     sure = np.concatenate([events[events["is_sure"]], blinks[blinks["is_sure"]]])
     near = cover(sure, n_times, _NEAR_S * RATE, _NEAR_S * RATE)
-    return events[near[np.round(events["peak"]).astype(int)]]
+    return events[near[peak_samples(events)]]
 
 
 def _step_kernel(traces: Floats, calm: Bools) -> Floats:
@@ -173,11 +176,11 @@ def _is_gaze(pattern: Floats, scale: Floats, layout: Layout) -> bool | None:
     return layout.verdict(pattern * scale, scale, "gaze")
 
 
-def _seeds(traces: Floats, kernel: Floats, calm: Bools, has_blinks: bool) -> tuple[Ints, Floats]:
-    """Steps to learn from. Eyes that blink also move, so faint ones will do if clear ones lack."""
+def _seeds(traces: Floats, kernel: Floats, calm: Bools, is_lenient: bool) -> tuple[Ints, Floats]:
+    """Steps to learn from. With ``is_lenient``, faint ones will do if clear ones lack."""
     peaks, clarity = _steps(traces, kernel, calm, _FAINT_CLARITY)
     keep = (clarity > _SEED_CLARITY) & _lasting(traces, peaks)
-    if has_blinks and len(traces) == 1 and keep.sum() < _ENOUGH_SEEDS:
+    if is_lenient and len(traces) == 1 and keep.sum() < _ENOUGH_SEEDS:
         keep = (clarity > _FAINT_CLARITY) & _lasting(traces, peaks, 0.1)
     return peaks[keep], clarity[keep]
 
@@ -190,7 +193,7 @@ def _seed_steps(
     level = noise_level(correlate(trace, _SHORT)[0, calm])
     if not level:
         return np.zeros(0, int)
-    peaks, clarity = _seeds(trace / level, _SHORT, calm, has_blinks)
+    peaks, clarity = _seeds(trace / level, _SHORT, calm, has_blinks and len(scale) <= _FEW)
     seen = tape.at(peaks, _SHORT) / scale[:, None]
     keep = ~are_pops(seen, layout.is_eog)
     peaks, clarity, seen = peaks[keep], clarity[keep], seen[:, keep]
@@ -201,7 +204,9 @@ def _seed_steps(
     # Gaze goes both ways. The less the pattern and the blinks vouch for it, the more is needed.
     needed = 1 if verdict or has_blinks else 4
     sure = sizes[clarity > (0 if has_blinks else _SURE_CLARITY + 1)]
-    if verdict is False or min((sure > 0).sum(), (sure < 0).sum()) < needed:
+    # In reading, only the long sweeps back to the start of the line may stand out.
+    is_reading = bool(verdict) and (clarity > _SURE_CLARITY).sum() >= 2 * _ENOUGH_SEEDS
+    if verdict is False or (min((sure > 0).sum(), (sure < 0).sum()) < needed and not is_reading):
         return peaks[:0]
     return peaks
 
@@ -276,5 +281,6 @@ def fit_gaze(
         model = _model(tape.at(peaks, kernel) / scale[:, None], noises, kernel, scale, layout)
         if model is None or round_ == 2:
             break
-        peaks = _seeds(model.filters[0] @ tape.data, kernel, calm, blink is not None)[0]
+        is_lenient = blink is not None and len(scale) <= _FEW
+        peaks = _seeds(model.filters[0] @ tape.data, kernel, calm, is_lenient)[0]
     return model

@@ -25,7 +25,7 @@ from ..recording.spans import learnable
 from ..recording.training import Training
 from .blink_marks import blink_times
 from .docs import fill
-from .fitted import Fitted, Model, learn, log_channels, matching_fit
+from .fitted import Fitted, Model, learn, log_channels, matching_fit, warn_if_blind
 from .job import Job, Stage
 from .plots import Plots
 from .refit import refit
@@ -145,6 +145,7 @@ class BaseCleaner(Plots, ABC, Generic[Model]):
         if pending.shape[1] > fits[0].projected.shape[1]:
             fits.append(self._learn(replace(recording, projected=pending), spans))
         self._keep(fits)
+        warn_if_blind(fits[0])
         return self
 
     @mne.verbose
@@ -229,6 +230,7 @@ class BaseCleaner(Plots, ABC, Generic[Model]):
         recording = self._open(inst)
         spans = learnable(recording.reader, recording.spans)
         self._keep([self._learn(recording, spans)])
+        warn_if_blind(self._fitted)
         if refit_s is None:
             return self._job(recording, [Stage(self._fitted)])
         stages = refit(recording, spans, refit_s, self._fitted, self._shortest_s(), self._fit)

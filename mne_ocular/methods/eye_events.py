@@ -14,7 +14,7 @@ from ..recording.recording import open_recording
 from ..recording.spans import learnable
 from .blink_marks import blink_times
 from .docs import fill
-from .fitted import learn, log_channels
+from .fitted import learn, log_channels, warn_if_blind
 from .job import Job, Stage
 
 if TYPE_CHECKING:
@@ -30,6 +30,7 @@ def detection_job(inst: Instance, picks: Any, eog: Any, *, saccades: bool = True
     log_channels(recording)
     spans = learnable(recording.reader, recording.spans) or recording.spans
     fitted: Any = learn(recording, spans, _SHORTEST_S, lambda _: None, saccades=saccades)
+    warn_if_blind(fitted)
     return Job(recording, [Stage(fitted)], None, margin_s=MARGIN_S, chunk_values=_CHUNK_VALUES)
 
 

@@ -8,9 +8,10 @@ import numpy as np
 from mne.utils import logger, warn
 
 from .._typing import Floats
-from ..detection.detector import Detector
+from ..detection.detector import Detector, background_levels
 from ..detection.events import merge
 from ..detection.layout import Layout
+from ..recording.blocks import Block
 from ..recording.channels import Channels, scalp_channels
 from ..recording.names import key
 from ..recording.reader import Span
@@ -19,6 +20,8 @@ from ..recording.reference import null_space, project_out, projector_vectors
 from ..recording.training import Training, train
 
 Model = TypeVar("Model")
+_LEVEL_S, _LEVEL_PIECE_S = 20.0, 4.0  # enough data to measure each channel's background
+_NOISY, _OTHER_UNITS = 5.0, 30.0  # ratios of that background to the fit's
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,17 @@ def log_channels(recording: Recording) -> None:
         logger.info("No EOG channel: finding the eyes in the frontal EEG, by its positions.")
     else:
         logger.info("No EOG channel and no frontal positions: finding the eyes by their shape.")
+
+
+def warn_if_blind(fitted: Fitted[Model]) -> None:
+    """Finding no blinks proves little if no electrode was placed to see them."""
+    layout = fitted.layout
+    is_blind = layout.placed.all() and not (layout.sees_the_forehead or layout.is_eog.any())
+    if is_blind and fitted.detector.blink is None:
+        warn(
+            "No blinks were found, but no channel lies near the eyes, so they may have been "
+            "missed. Keep an EOG or forehead channel (Fp1, Fp2, AF7) until after cleaning."
+        )
 
 
 def learn(
@@ -88,6 +102,30 @@ def learn(
     )
 
 
+def _check_levels(fitted: Fitted[Model], recording: Recording) -> None:
+    """The spatial filters trust each channel to be as quiet as it was in the fit."""
+    length = int(_LEVEL_PIECE_S * recording.sfreq)
+    pieces = [piece for span in recording.spans for piece in span.cut(length)]
+    count = int(np.ceil(_LEVEL_S * recording.sfreq / np.median([p.n_times for p in pieces])))
+    if len(pieces) < count:
+        return
+    chosen = [pieces[i] for i in np.linspace(0, len(pieces) - 1, count).astype(int)]
+    ratios = (
+        background_levels([Block(recording, p, p).view for p in chosen]) / fitted.detector.scale
+    )
+    usual = np.median(ratios)
+    if not 1 / _OTHER_UNITS < usual < _OTHER_UNITS:
+        raise ValueError(
+            f"These data are {usual:.2g} times the size of those that the cleaner was fitted on. "
+            "Give both in the same units, or fit again."
+        )
+    if noisy := np.array(recording.channels.names)[ratios > _NOISY * max(usual, 1)].tolist():
+        warn(
+            f"Channels {noisy} are far noisier than when the cleaner was fitted, which can leave "
+            "eye activity in all channels. Mark them as bad, and fit again."
+        )
+
+
 def matching_fit(
     fits: Sequence[Fitted[Model]], recording: Recording, *, wants_all: bool
 ) -> Fitted[Model]:
@@ -111,6 +149,7 @@ def matching_fit(
         undone = project_out(active, expected)
         agrees = max(np.linalg.norm(unforeseen), np.linalg.norm(undone)) < 0.05
         if agrees and fitted.is_average == recording.is_average:
+            _check_levels(fitted, recording)
             return fitted
     if all(fitted.is_average != recording.is_average for fitted in fits):
         then, now = ("with", "without") if fits[0].is_average else ("without", "with")

@@ -35,7 +35,8 @@ def blink_label(inst: Instance, description: str | None) -> str:
         return [] if is_harmless else sorted(label for label in coded if label > ours)
 
     if description is None:
-        known = [label for label in BLINK_LABELS if label in coded]
+        # BrainVision files bring our label back as "Comment/blink".
+        known = sorted(label for label in coded if label.removeprefix("Comment/") in BLINK_LABELS)
         harmless = [label for label in BLINK_LABELS if not shifted(label)]
         description = (known or harmless or BLINK_LABELS)[0]
         if not known and description != BLINK_LABELS[0]:

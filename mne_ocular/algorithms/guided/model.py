@@ -71,7 +71,7 @@ def fit(guides: Sequence[Guide], seeds: Floats, scale: Floats, n_picks: int) -> 
     busiest = busiest[: max(int(60 * RATE) // guide.view.shape[-1], 1)]
     guide = guide.take(busiest)
     first = typical[largest][:rank, busiest]
-    second = first + np.add(*shrink(rests[largest][:, busiest], guide, bands))
+    second = first + np.add(*shrink(rests[largest][:, busiest], guide, subspace, bands))
     passes = [flat([filtered(x, _EYE_BAND, _STEP)]) for x in (first, second)]
     moving = flat([mix(subspace.mixing, sketches[largest][:, busiest])])
     active = np.linalg.norm(moving, axis=0) > np.sqrt(len(moving))
@@ -96,7 +96,7 @@ def sources(model: Guided, guide: Guide, *, blinks: bool = True, saccades: bool 
     subspace, rank = model.subspace, model.subspace.patterns.shape[1]
     blink, gaze = predict(guide.sketch, subspace, model.responses)
     rest = mix(subspace.filters, guide.view) - blink - gaze
-    more_blink, more_gaze = shrink(rest, guide, model.bands)
+    more_blink, more_gaze = shrink(rest, guide, subspace, model.bands)
     if guide.is_short and model.level is not None:
         more_gaze += mean_gaze(rest, model.level)
     total = blinks * (blink[:rank] + more_blink) + saccades * (gaze[:rank] + more_gaze)

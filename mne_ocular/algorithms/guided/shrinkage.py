@@ -21,6 +21,7 @@ _FAR_WEIGHT = 0.02  # of the background far from any event, where nothing will b
 _LEAST_RATIO = 1.1  # power during blinks over power between them, for a component to count
 _BELIEVED = 0.1  # an expected power from which the observed power is half believed
 _OUTSTANDING = 16.0  # this near a blink, such power is the lid's, whatever its shape
+_TALL = 12.0  # a blink's height in background levels
 _GAZE_MISFIT = 1.5  # missed eye movements have at most this power, over the detected ones
 _GAZE_MISFIT_ALONE = 0.5  # the same, and the highest gain, without witnesses to check it
 _BRAIN_SHARE = 0.8  # the witnesses are the strongest components, so they overstate a little
@@ -158,14 +159,17 @@ def fit_level(
     return Level(offset[:n_traces], gain[:rank], np.linalg.inv(np.linalg.cholesky(total)))
 
 
-def shrink(rest: Floats, guide: Guide, fitted: Sequence[Band]) -> tuple[Floats, Floats]:
+def shrink(
+    rest: Floats, guide: Guide, subspace: Subspace, fitted: Sequence[Band]
+) -> tuple[Floats, Floats]:
     """What is left of the blinks, and of the gaze, in the components."""
     rank = len(fitted[0].steady)
     blinks, gaze = np.zeros((2, rank, *rest.shape[1:]))
-    close: Floats | float = 1.0
-    if not guide.is_short:
-        close = _local(ndimage.maximum_filter1d(guide.blinking, 2 * int(RATE) + 1) * 1.0, 4)
-    during = _local(guide.blinking * 1.0, 1)
+    # Beside a blink that hardly stands out itself, whatever does is more likely the brain.
+    height = np.linalg.norm(subspace.mixing[:, 0]) * guide.sketch[:1]
+    is_tall = ndimage.maximum_filter1d(height > _TALL, 2 * int(RATE) + 1)
+    close = 1.0 if guide.is_short else _local(is_tall * 1.0, 4)
+    during = _local(1.0 * (guide.blinking & is_tall), 1)
     split = bands(np.concatenate([rest, guide.sketch[:1]]), N_LEVELS)
     for level, x in enumerate(split):
         if level < _FIRST_LEVEL:

@@ -1,0 +1,106 @@
+"""Unusual blinks are still blinks, and frontal brain waves that resemble them are not."""
+
+import mne
+import numpy as np
+import pytest
+from scenes import NO_EYES, scene
+from shared_data import DATA, needs_data, read_eegbci
+
+from mne_ocular import DEFL, annotate_blinks, defl, find_eye_events
+
+ONSETS = np.arange(3.0, 57, 4)
+BLINK = {"Fp1": 1, "Fp2": 1, "F7": 0.45, "F8": 0.45, "F3": 0.4, "F4": 0.4, "Fz": 0.38, "Cz": 0.17}
+LEFT = {"Fp1": 1, "F7": 0.7, "F3": 0.6, "Fp2": 0.4, "Fz": 0.3, "T7": 0.2, "F4": 0.15, "C3": 0.15}
+MIDLINE = {"Fz": 1, "F3": 0.9, "F4": 0.9, "Fp1": 0.7, "Fp2": 0.7, "Cz": 0.65, "F7": 0.5, "F8": 0.5}
+SIDEWAYS = {
+    "F7": 1,
+    "F8": -1,
+    "T7": 0.45,
+    "T8": -0.45,
+    "Fp1": 0.35,
+    "Fp2": -0.35,
+    "F3": 0.35,
+    "F4": -0.35,
+}
+
+
+def _on_the_scalp(field, trace):
+    return np.outer([field.get(name, 0) for name in scene(**NO_EYES).raw.ch_names], trace)
+
+
+def _waves(field, peaks, volts, rise_s=0.04, fall_s=0.08):
+    lags = scene(**NO_EYES).raw.times - peaks[:, None]
+    bells = np.exp(-0.5 * (lags / np.where(lags < 0, rise_s, fall_s)) ** 2)
+    return _on_the_scalp(field, volts * bells.sum(axis=0))
+
+
+def _clean(*added):
+    """The cleaned Raw, and the share of each addition that it keeps."""
+    brain = scene(**NO_EYES).raw
+    cleaned = defl(mne.io.RawArray(brain.get_data() + sum(added), brain.info))
+    left, added = (
+        mne.filter.filter_data(np.array(x), 250, 0.5, None)
+        for x in (cleaned.get_data() - brain.get_data(), added)
+    )
+    return cleaned, [np.vdot(left, part) / np.vdot(part, part) for part in added]
+
+
+@pytest.mark.parametrize("blinks", [False, True])
+@pytest.mark.parametrize(
+    "wave",
+    [(LEFT, -150e-6, 0.025, 0.04), (BLINK, -150e-6, 0.025, 0.04), (MIDLINE, 120e-6, 0.05, 0.07)],
+    ids=["one-sided sharp wave", "bifrontal sharp wave", "positive wave at Fz"],
+)
+def test_frontal_brain_waves_stay(wave, blinks):
+    added = [_waves(wave[0], ONSETS + 2, *wave[1:])] + [_waves(BLINK, ONSETS, 200e-6)] * blinks
+    cleaned, kept = _clean(*added)
+    assert kept[0] > 0.85
+    assert len(cleaned.annotations) == len(ONSETS) * blinks
+
+
+@pytest.mark.parametrize(
+    ("peaks", "rise_s", "fall_s"),
+    [(np.arange(1, 58, 0.85), 0.04, 0.08), (ONSETS, 0.03, 0.15), (ONSETS, 0.015, 0.05)],
+    ids=["70 a minute", "slow to reopen", "very fast"],
+)
+def test_unusual_blinks_go(peaks, rise_s, fall_s):
+    cleaned, (kept,) = _clean(_waves(BLINK, peaks, 200e-6, rise_s, fall_s))
+    assert len(cleaned.annotations) == len(peaks)
+    assert abs(kept) < 0.1
+
+
+def test_reading_is_cleaned_although_its_large_steps_all_go_one_way():
+    gaze = np.convolve(scene().raw.times // 0.26 % 8 * 12e-6, np.hanning(10) / 4.5, "same")
+    assert abs(_clean(_on_the_scalp(SIDEWAYS, gaze))[1][0]) < 0.35
+
+
+def test_finding_no_blinks_far_from_the_eyes_is_a_warning():
+    with pytest.warns(RuntimeWarning, match="no channel lies near the eyes"):
+        defl(scene(("P3", "Pz", "P4", "O1", "O2")).raw)
+
+
+def test_apply_notices_an_electrode_gone_noisy_and_other_units():
+    raw = scene().raw
+    cleaner, data = DEFL().fit(raw), raw.get_data()
+    with pytest.raises(ValueError, match="same units"):
+        cleaner.apply(mne.io.RawArray(data * 1e6, raw.info))
+    data[1] = np.random.default_rng(0).normal(scale=5e-4, size=raw.n_times)
+    with pytest.warns(RuntimeWarning, match=r"\['Fp2'\] are far noisier"):
+        cleaner.apply(mne.io.RawArray(data, raw.info))
+
+
+@needs_data
+@pytest.mark.parametrize(
+    "high_pass", [{"l_freq": 3}, {"l_freq": 1, "method": "iir", "phase": "forward"}]
+)
+def test_a_steep_high_pass_does_not_hide_real_blinks(high_pass):
+    raw = read_eegbci("S001R03")
+    peaks = find_eye_events(raw).query("kind == 'blink' and amplitude > 300e-6")["onset"].to_numpy()
+    found = annotate_blinks(raw.filter(h_freq=None, **high_pass)).onset
+    assert (np.abs(peaks[:, None] - found).min(axis=1) < 0.2).mean() > 0.9
+
+
+@needs_data
+def test_a_very_fast_real_blink_is_no_pop():
+    marks = annotate_blinks(mne.io.read_raw_eeglab(DATA / "eeglab/eeglab_data.set"))
+    assert np.abs(marks.onset - 42.8).min() < 0.1
