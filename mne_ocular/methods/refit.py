@@ -34,7 +34,9 @@ def refit(
     fade = min(refit_s / 8, _LONGEST_FADE_S) * sfreq
     stages: list[Stage] = []
     for start, stop in with_progress(list(pairwise(borders)), "Refitting"):
-        own = without(spans, [Span(0, 0, start), Span(0, stop, n_times)])
+        # A fit also learns from where it fades, or what is new there could pass for eyes.
+        before, after = Span(0, -n_times, start - int(fade)), Span(0, stop + int(fade), 2 * n_times)
+        own = without(spans, [before, after])
         has_data = any(span.n_times >= shortest_s * sfreq for span in own)
         fitted = learn(recording, own, shortest_s, fit) if has_data else whole
         if fitted.n_blinks < _ENOUGH_BLINKS:

@@ -95,9 +95,9 @@ def test_apply_notices_an_electrode_gone_noisy_and_other_units():
 )
 def test_a_steep_high_pass_does_not_hide_real_blinks(high_pass):
     raw = read_eegbci("S001R03")
-    peaks = find_eye_events(raw).query("kind == 'blink' and amplitude > 300e-6")["onset"].to_numpy()
-    found = annotate_blinks(raw.filter(h_freq=None, **high_pass)).onset
-    assert (np.abs(peaks[:, None] - found).min(axis=1) < 0.2).mean() > 0.9
+    peaks = find_eye_events(raw).query("kind == 'blink' and amplitude > 300e-6")["peak"].to_numpy()
+    found = find_eye_events(raw.filter(h_freq=None, **high_pass)).query("kind == 'blink'")
+    assert (np.abs(peaks[:, None] - found["peak"].to_numpy()).min(axis=1) < 0.15).mean() > 0.9
 
 
 @needs_data
