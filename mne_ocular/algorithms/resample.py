@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._typing import Floats
 
@@ -31,27 +32,26 @@ def mirror(x: Floats, before: int, after: int) -> Floats:
 
 
 def _inner_blocks(x: Floats, matrix: Floats) -> Floats:
-    """Outputs of all blocks but the first and last, which only lend their samples."""
-    n_in = len(matrix) // 3
-    blocks = x.reshape(len(x), x.shape[1] // n_in, n_in)
+    """Map each block but the first and last, with its neighbours, through ``(3 * n_in, n)``."""
+    n_in, n = len(matrix) // 3, matrix.shape[1]
     used = np.flatnonzero(matrix.any(axis=1))
-    first, last = min(used[0], n_in), max(used[-1] + 1, 2 * n_in)
-    out = blocks[:, 1:-1] @ matrix[n_in : 2 * n_in]
-    out += blocks[:, :-2, first:] @ matrix[first:n_in]
-    out += blocks[:, 2:, : last - 2 * n_in] @ matrix[2 * n_in : last]
-    return out.reshape(len(x), out.shape[1] * out.shape[2])
+    first, width = used[0], used[-1] + 1 - used[0]
+    # The rows are laid end to end for one large product; what spans two rows is dropped.
+    out = np.empty((x.size // n_in, n))
+    cuts = sliding_window_view(x.ravel()[first:], width)[::n_in][: len(out) - 2]
+    # BLAS takes cuts that do not overlap as they lie, so go through them in a few turns.
+    n_turns = -(-width // n_in)
+    for turn in range(n_turns):
+        np.matmul(cuts[turn::n_turns], matrix[first : first + width], out=out[1:-1][turn::n_turns])
+    return out.reshape(len(x), -1)[:, n:-n]
 
 
 def _by_blocks(x: Floats, matrix: Floats, n_out: int) -> Floats:
-    """Map each block, with its two neighbours, through ``matrix`` of ``(3 * n_in, n)``."""
+    """The first ``n_out`` outputs for rows of any length, mirrored at both ends."""
+    if not len(x):
+        return np.zeros((0, n_out))
     n_in = len(matrix) // 3
-    n_whole, after = x.shape[1] // n_in, n_in + -x.shape[1] % n_in
-    if n_whole < 32:
-        parts = [mirror(x, n_in, after)]
-    else:  # pad the ends alone, to spare a copy of everything
-        head, tail = x[:, : 2 * n_in], x[:, (n_whole - 2) * n_in :]
-        parts = [mirror(head, n_in, 0), x[:, : n_whole * n_in], mirror(tail, 0, after)]
-    return np.hstack([_inner_blocks(part, matrix) for part in parts])[:, :n_out]
+    return _inner_blocks(mirror(x, n_in, n_in + -x.shape[1] % n_in), matrix)[:, :n_out]
 
 
 def correlate(x: Floats, kernel: Floats, step: int = 1) -> Floats:
@@ -59,9 +59,8 @@ def correlate(x: Floats, kernel: Floats, step: int = 1) -> Floats:
     half = len(kernel) // 2
     n_in = -(-max(half, 16) // step) * step
     matrix = np.zeros((3 * n_in, n_in // step))
-    for column in range(n_in // step):
-        centre = n_in + column * step
-        matrix[centre - half : centre + half + 1, column] = kernel
+    columns = np.arange(n_in // step)
+    matrix[n_in + columns * step + np.arange(-half, half + 1)[:, None], columns] = kernel[:, None]
     return _by_blocks(x, matrix, -(-x.shape[1] // step))
 
 
@@ -84,6 +83,10 @@ class Resampler:
 
     def down(self, x: Floats) -> Floats:
         return _by_blocks(x, self._down, -(-x.shape[1] * VIEW_BLOCK // self.block))
+
+    def down_inner(self, x: Floats) -> Floats:
+        """The same for whole blocks, of which the first and last are only margins."""
+        return _inner_blocks(x, self._down)
 
     def up(self, view: Floats, n_times: int) -> Floats:
         return _by_blocks(view, self._up, n_times)

@@ -66,7 +66,7 @@ def _refine(
         if layout.is_decisive and np.mean(along**3) > _SKEWED * np.mean(along**2) ** 1.5:
             level = min(level, 1 / float(np.abs(pattern).max()))  # that of the best channel
         model = BlinkModel(pattern * scale, weights / scale, level, 0.0)
-        events = find_blinks(tape, model, scale)
+        events = find_blinks(tape, model.trace(tape.data), model, scale)
         events = events[events["is_sure"]]
         if not len(events):
             break

@@ -105,9 +105,8 @@ def squareness(events: Events) -> Floats:
     return events["half_width"] / (1 / events["rise_speed"] + 1 / events["fall_speed"])
 
 
-def find_blinks(tape: Tape, model: BlinkModel, scale: Floats) -> Events:
+def find_blinks(tape: Tape, trace: Floats, model: BlinkModel, scale: Floats) -> Events:
     """Bumps of the model's pattern; the sure ones also have a blink's size and shape."""
-    trace = model.trace(tape.data)
     least = max(_FAINT_FRACTION * model.height, LEAST_CLARITY * model.noise)
     peaks, found = signal.find_peaks(trace, prominence=least, wlen=2 * REACH + 1)
     # A blink cut by the end of a segment meets its mirror image: either sample may be the peak.
@@ -135,12 +134,14 @@ def find_blinks(tape: Tape, model: BlinkModel, scale: Floats) -> Events:
     return events[shaped | is_cut]
 
 
-def find_closures(tape: Tape, model: BlinkModel, scale: Floats, blinks: Events) -> Events:
+def find_closures(
+    tape: Tape, trace: Floats, model: BlinkModel, scale: Floats, blinks: Events
+) -> Events:
     """Large bumps of the pattern that last too long for a blink: cleaned, but not reported."""
     # With few channels, or blinks no larger than slow waves, the two cannot be told apart.
     if len(scale) < 4 or model.height < _TOWERING * model.noise:
         return new_events()
-    trace, least = model.trace(tape.data), _LARGE_FRACTION * model.height
+    least = _LARGE_FRACTION * model.height
     peaks, found = signal.find_peaks(trace, prominence=least, width=0, wlen=2 * _CLOSURE_REACH + 1)
     seen = (
         tape.data[:, peaks]

@@ -22,8 +22,9 @@ _MOST_TILT = 2.0  # of a channel's slow over its fast activity, against the typi
 def _lids(tape: Tape, model: BlinkModel | None, scale: Floats) -> Events:
     if model is None:
         return new_events()
-    blinks = find_blinks(tape, model, scale)
-    return merge(blinks, find_closures(tape, model, scale, blinks))
+    trace = model.trace(tape.data)
+    blinks = find_blinks(tape, trace, model, scale)
+    return merge(blinks, find_closures(tape, trace, model, scale, blinks))
 
 
 @dataclass(frozen=True, eq=False)

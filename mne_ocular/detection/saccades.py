@@ -25,6 +25,7 @@ def _after_minus_before(weights: list[float]) -> Floats:
 _SHORT = _after_minus_before([0.3, 1, 1, 1, 0.7, 0.3])  # the jump, within 75 ms
 _LONG = _after_minus_before([0.0] * 3 + [1.0] * 12)  # whether it lasts, to 190 ms
 _STEP = 2  # features on all channels are kept at every second sample
+_ENOUGH_SAMPLES = 3000  # for the background's covariance
 _KERNEL_HALF = 14
 
 _SEED_CLARITY = 4.0  # in background levels
@@ -32,6 +33,7 @@ _FAINT_CLARITY, _SURE_CLARITY = 3.0, 5.0
 _LASTING = (0.5, 1.6)  # long over short step: a spike returns, and a slow wave goes on rising
 _RAMP = 0.45  # the jump 90 ms before or after, over the step's; a K-complex's flank has more
 _ENOUGH_SEEDS = 4
+_PLENTY = 40  # with this many steps, a further round hardly moves the patterns
 _FEW = 4  # on so few channels the steps of eyes that do blink may all be faint
 _APART = 9  # samples: the eyes rest for more than 100 ms between saccades
 _NEAR_S = 4.0  # faint steps are believed only this close to sure eye activity
@@ -142,7 +144,12 @@ def _step_kernel(traces: Floats, calm: Bools) -> Floats:
 
 
 def _seed_filters(
-    jump: Floats, noise: Floats, scale: Floats, layout: Layout, blink: BlinkModel | None
+    jump: Floats,
+    calm: Bools,
+    noise: Floats,
+    scale: Floats,
+    layout: Layout,
+    blink: BlinkModel | None,
 ) -> Iterator[Floats]:
     """Filters that may show gaze: the EOG, the eyes' fields, and whatever steps repeatedly."""
     yield from np.eye(len(scale))[layout.is_eog]
@@ -160,7 +167,7 @@ def _seed_filters(
         # The strongest patterns are common to all channels; without them sideways gaze shows.
         values, vectors = np.linalg.eigh(noise)
         root = np.sqrt(np.maximum(values, values.mean()))
-        white = (vectors / root).T @ jump
+        white = (vectors / root).T @ jump * calm
         white /= np.maximum(noise_level(white), 1e-3)[:, None].clip(
             min=noise_level(white).max() / 3
         )
@@ -255,13 +262,16 @@ def fit_gaze(
         return None
 
     def background(feature: Floats, where: Bools) -> Floats:
-        noise = clipped_covariance(feature[:, where[::_STEP]], 6.0)
+        samples = np.flatnonzero(where[::_STEP])
+        noise = clipped_covariance(
+            feature[:, samples[:: max(len(samples) // _ENOUGH_SAMPLES, 1)]], 6.0
+        )
         loading = _LOADING + 0.1 * len(scale) / max(where.sum(), 1)
         return noise + loading * (np.median(np.diag(noise)) + 1e-6) * np.eye(len(scale))
 
     kernel = _SHORT
     jump = correlate(tape.data, kernel, _STEP) / scale[:, None]
-    seeds = _seed_filters(jump * calm[::_STEP], background(jump, calm), scale, layout, blink)
+    seeds = _seed_filters(jump, calm[::_STEP], background(jump, calm), scale, layout, blink)
     found = [_seed_steps(tape, w, calm, scale, layout, blink is not None) for w in seeds]
     peaks = np.unique(np.concatenate([np.zeros(0, int), *found]))
     peaks = peaks[np.diff(peaks, prepend=-_APART) >= _APART]
@@ -279,7 +289,7 @@ def fit_gaze(
         # Weighting the blinks up makes the second set of filters blind to them.
         noises = [quiet, quiet + 4 * covariance(jump[:, during[::_STEP]])]
         model = _model(tape.at(peaks, kernel) / scale[:, None], noises, kernel, scale, layout)
-        if model is None or round_ == 2:
+        if model is None or round_ == 2 or (round_ == 1 and len(peaks) > _PLENTY):
             break
         is_lenient = blink is not None and len(scale) <= _FEW
         peaks = _seeds(model.filters[0] @ tape.data, kernel, calm, is_lenient)[0]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from .._typing import Bools, Floats, Ints
@@ -31,4 +32,6 @@ class Tape:
 
 def windows(x: NDArray[Any], samples: Ints, half: int) -> NDArray[Any]:
     """Cut ``(..., len(samples), 2 * half + 1)`` around samples, from the last axis."""
-    return x[..., samples[:, None] + np.arange(-half, half + 1)]
+    if x.ndim == 1 or len(x) < 4:
+        return x[..., samples[:, None] + np.arange(-half, half + 1)]
+    return sliding_window_view(x, 2 * half + 1, axis=-1)[..., samples - half, :]

@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 import numpy as np
 from mne.utils import logger, warn
 
+from .._threads import one_blas_thread
 from .._typing import Floats
 from ..detection.detector import Detector, background_levels
 from ..detection.events import merge
@@ -66,6 +67,7 @@ def warn_if_blind(fitted: Fitted[Model]) -> None:
         )
 
 
+@one_blas_thread()
 def learn(
     recording: Recording,
     spans: Sequence[Span],
@@ -126,6 +128,7 @@ def _check_levels(fitted: Fitted[Model], recording: Recording) -> None:
         )
 
 
+@one_blas_thread()
 def matching_fit(
     fits: Sequence[Fitted[Model]], recording: Recording, *, wants_all: bool
 ) -> Fitted[Model]:

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import blas
 
+from .._threads import one_blas_thread
 from .._typing import Floats
 from ..algorithms.resample import resampler
 from ..detection.events import Events, merge, retimed
@@ -56,12 +58,18 @@ class Estimate:
     def n_values(self) -> int:
         return sum(part.sources.size for part in self.parts)
 
+    @one_blas_thread()
     def subtract(self, data: Floats, start: int) -> None:
         """Clean, in place, picked channels that begin at sample ``start`` of the row."""
         offset = start - self.span.start
         for part in self.parts:
             sources = part.sources[:, offset : offset + data.shape[1]]
-            data -= sources if part.patterns is None else part.patterns @ sources
+            if part.patterns is None:
+                data -= sources
+            elif data.flags.c_contiguous and data.dtype == np.float64 and sources.size:
+                blas.dgemm(-1.0, sources.T, part.patterns.T, 1.0, data.T, overwrite_c=True)
+            else:  # the same, with a temporary array
+                data -= part.patterns @ sources
 
 
 class Job:
@@ -90,6 +98,7 @@ class Job:
             for part in ([span] if recording.reader.is_epochs else span.cut(length))
         ]
 
+    @one_blas_thread()
     def estimate(self, chunk: Chunk, *, events_only: bool = False) -> Estimate:
         span, wide = chunk.span, chunk.span.widened(self._margin, chunk.within)
         parts, found = [], []

@@ -40,13 +40,21 @@ class Block:
     @cached_property
     def view(self) -> Floats:
         """The samples at the view's rate, with offsets and drift but no mains noise."""
-        block, parts = self.resampler.block, []
-        for piece in self.span.cut(self.recording.reader.piece_length(block)):
-            wide = piece.widened(block, self.span)
-            first = (piece.start - wide.start) // block * VIEW_BLOCK
-            count = -(-piece.n_times * VIEW_BLOCK // block)
-            parts.append(self.resampler.down(self.recording.read(wide))[:, first : first + count])
-        return np.hstack(parts)
+        block, span = self.resampler.block, self.span
+        view = np.empty(
+            (len(self.recording.channels.names), -(-span.n_times * VIEW_BLOCK // block))
+        )
+        for piece in span.cut(self.recording.reader.piece_length(block)):
+            wide = piece.widened(block, span)
+            data = self.recording.read(wide)
+            first = (piece.start - span.start) // block * VIEW_BLOCK
+            target = view[:, first : first - (-piece.n_times * VIEW_BLOCK // block)]
+            if wide.n_times == piece.n_times + 2 * block:
+                target[:] = self.resampler.down_inner(data)
+            else:
+                skip = (piece.start - wide.start) // block * VIEW_BLOCK
+                target[:] = self.resampler.down(data)[:, skip : skip + target.shape[1]]
+        return view
 
     @cached_property
     def view_events(self) -> Events:

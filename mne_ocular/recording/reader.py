@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, TypeAlias
 import mne
 import numpy as np
 
-from .._typing import Floats
+from .._typing import Floats, Ints
 
 Instance: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
-_PIECE_VALUES = 2**20  # 8 MB: a piece stays in the processor's cache while it is worked on
+_PIECE_VALUES = 2**19  # 4 MB: a piece stays in the processor's cache while it is worked on
 
 
 class Span(NamedTuple):
@@ -46,6 +46,12 @@ def check_instance(inst: Any) -> None:
         )
 
 
+def _as_slice(channels: Ints) -> Ints | slice:
+    """MNE checks a slice faster than it checks indices."""
+    is_run = (np.diff(channels) == 1).all()
+    return slice(int(channels[0]), int(channels[-1]) + 1) if is_run else channels
+
+
 class Reader:
     """Some channels of an instance. Reading never changes the instance."""
 
@@ -79,7 +85,7 @@ class Reader:
         if self._epochs is not None:
             data = self._epochs[span.row, channels, span.start : span.stop]
         else:
-            data = self.inst.get_data(channels, span.start, span.stop)
+            data = self.inst.get_data(_as_slice(channels), span.start, span.stop)
         if np.iscomplexobj(data):
             raise TypeError("The data are complex. Clean them before apply_hilbert.")
         return np.asarray(data, np.float64)
@@ -90,7 +96,7 @@ class Reader:
         if self._epochs is not None:
             self._epochs[span.row, channels, span.start : span.stop] = data
         else:
-            self.inst[channels, span.start : span.stop] = data
+            self.inst[_as_slice(channels), span.start : span.stop] = data
 
     def row_onsets(self) -> Floats:
         """When each row starts, on the time base of the instance's annotations."""

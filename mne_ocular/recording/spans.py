@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._threads import one_blas_thread
 from .._typing import Bools, Floats, Ints
 from .reader import Reader, Span
 
@@ -84,6 +85,7 @@ def learnable(reader: Reader, spans: Sequence[Span]) -> list[Span]:
     return without(spans, _annotated(reader, _BAD))
 
 
+@one_blas_thread()
 def survey(reader: Reader) -> Survey:
     """Read everything once, so that no surprise is left for when the data are being changed."""
     n_channels = len(reader.names)
