@@ -11,6 +11,7 @@ from ..detection.detector import Detector
 from ..detection.events import Events, retimed
 from .reader import Span
 from .recording import Recording
+from .spans import without
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,21 +41,40 @@ class Block:
     @cached_property
     def view(self) -> Floats:
         """The samples at the view's rate, with offsets and drift but no mains noise."""
-        block, span = self.resampler.block, self.span
-        view = np.empty(
-            (len(self.recording.channels.names), -(-span.n_times * VIEW_BLOCK // block))
-        )
-        for piece in span.cut(self.recording.reader.piece_length(block)):
+        span, block = self.span, self.resampler.block
+        view = np.empty((len(self.recording.channels.names), self._columns(span, span).stop))
+        done = []
+        for seen, known in self.recording.known_views.items():
+            # Up to its mirrored ends, a view on the same grid is part of this one.
+            start = max(seen.start, span.start) + block
+            shared = Span(
+                span.row,
+                start,
+                start + (min(seen.stop, span.stop) - start) // block * block - block,
+            )
+            if (
+                seen.row == span.row
+                and shared.n_times > 0
+                and (seen.start - span.start) % block == 0
+            ):
+                view[:, self._columns(shared, span)] = known[:, self._columns(shared, seen)]
+                done.append(shared)
+        length = self.recording.reader.piece_length(block)
+        for piece in (piece for rest in without([span], done) for piece in rest.cut(length)):
             wide = piece.widened(block, span)
             data = self.recording.read(wide)
-            first = (piece.start - span.start) // block * VIEW_BLOCK
-            target = view[:, first : first - (-piece.n_times * VIEW_BLOCK // block)]
             if wide.n_times == piece.n_times + 2 * block:
-                target[:] = self.resampler.down_inner(data)
+                part = self.resampler.down_inner(data)
             else:
-                skip = (piece.start - wide.start) // block * VIEW_BLOCK
-                target[:] = self.resampler.down(data)[:, skip : skip + target.shape[1]]
+                part = self.resampler.down(data)[:, self._columns(piece, wide)]
+            view[:, self._columns(piece, span)] = part
         return view
+
+    def _columns(self, part: Span, whole: Span) -> slice:
+        """Where a part, which starts a whole number of resampler blocks in, lies in a view."""
+        block = self.resampler.block
+        first = (part.start - whole.start) // block * VIEW_BLOCK
+        return slice(first, first + -(-part.n_times * VIEW_BLOCK // block))
 
     @cached_property
     def view_events(self) -> Events:

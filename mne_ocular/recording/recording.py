@@ -1,6 +1,6 @@
 """An instance opened for fitting or cleaning: its channels' roles and its usable spans."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -24,6 +24,8 @@ class Recording:
     channels: Channels
     spans: list[Span]
     projected: Floats | None = None  # vectors to remove while reading, as apply_proj would
+    # The views that the latest fit computed, which cleaning need not compute again.
+    known_views: dict[Span, Floats] = field(default_factory=dict)
 
     @property
     def sfreq(self) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..algorithms.resample import resampler
 from ..detection.detector import Detector, fit_detector
 from ..detection.layout import Layout
 from .blocks import Block
@@ -32,6 +33,9 @@ def _train(recording: Recording, spans: Sequence[Span], layout: Layout, saccades
     detector = fit_detector([block.view for block in blocks], layout, saccades=saccades)
     for block in blocks:
         block.detector = detector
+    if not recording.reader.is_epochs:  # of an epoch, little lies between the ends
+        recording.known_views.clear()
+        recording.known_views.update({block.span: block.view for block in blocks})
     return Training(blocks, detector, layout, recording.n_picks, recording.sfreq)
 
 
@@ -41,10 +45,14 @@ def _counts(training: Training) -> list[tuple[int, int]]:
     return [(int(events["is_blink"].sum()), int((~events["is_blink"]).sum())) for events in sure]
 
 
-def _stretches(spans: Sequence[Span], length: int) -> list[Span]:
-    """Spans cut into equal parts of at most about ``length``."""
-    counts = [max(round(span.n_times / length), 1) for span in spans]
-    return [part for s, n in zip(spans, counts, strict=True) for part in s.cut(-(-s.n_times // n))]
+def _stretches(spans: Sequence[Span], sfreq: float) -> list[Span]:
+    """Spans cut into nearly equal parts, of whole blocks of the resampler."""
+    block = resampler(sfreq).block
+    parts: list[Span] = []
+    for span in spans:
+        count = max(round(span.n_times / sfreq / _STRETCH_S), 1)
+        parts += span.cut(-(-span.n_times // (count * block)) * block)
+    return parts
 
 
 def train(
@@ -55,7 +63,7 @@ def train(
     n_batches = int(np.ceil(sum(span.n_times for span in spans) / recording.sfreq / seconds - 0.25))
     if n_batches <= 1:
         return _train(recording, spans, layout, saccades)
-    stretches = _stretches(spans, int(_STRETCH_S * recording.sfreq))
+    stretches = _stretches(spans, recording.sfreq)
     if len(stretches) > 100 * n_batches:  # epochs, whose conditions may take turns
         stretches = [stretches[i] for i in np.random.default_rng(0).permutation(len(stretches))]
     batches = [stretches[i::n_batches] for i in range(n_batches)]

@@ -67,7 +67,7 @@ def fit_subspace(
     background = clipped_covariance(x[:, calm], 8.0)
     loaded = background + _LOADING * (np.trace(background) / len(x) + 1e-9) * np.eye(len(x))
 
-    columns = [seeds[picks, 1:]]
+    columns: list[Floats] = [seeds[picks, 1:]]
     if blinking.any():
         active = clipped_covariance(x[picks, blinking])
         ratios, _, patterns = gevd(active, loaded[picks, picks])  # eq. 4
