@@ -22,7 +22,7 @@ from ..methods.base import _SHORTEST_REFIT_S
 from ..methods.docs import fill
 from ..methods.registry import make_cleaner, method_name
 from . import _root
-from ._ledger import Entry, read_entries, read_entry, sweep
+from ._ledger import Entry, read_entries, read_entry, sweep, write_entry
 from ._source import Source, find_recordings, select
 from ._text import write_table
 
@@ -82,6 +82,7 @@ def clean_dataset(
         A row for each chosen recording: its ``status`` (``"done"``, ``"skipped"`` or
         ``"failed"``), the ``reason`` for a failure, its ``output`` and ``report`` as paths
         from ``out_root``, and any ``warnings``. The file ``status.tsv`` also lists earlier runs'.
+        If a failed recording has an ``output``, it is an earlier run's, as the ``reason`` says.
     """
     if not all(map(find_spec, ("mne_bids", "pybv"))):
         raise ImportError("BIDS needs mne-bids and pybv: install mne-ocular's extra 'bids'.")
@@ -109,7 +110,7 @@ def clean_dataset(
         sweep(out, sources)
         everything = read_entries(out)
         _root.list_contents(root, out, everything)
-        listed = {entry.recording: entry for entry in everything} | entries
+        listed = {entry.recording: entry.as_reported() for entry in everything} | entries
         write_table(out / "status.tsv", _status(listed.values()))
     counts = Counter(entry.status for entry in entries.values())
     tally = ", ".join(f"{counts[status]} {status}" for status in ("done", "skipped", "failed"))
@@ -158,6 +159,8 @@ def _standing(source: Source, out: Path, settings: dict[str, Any]) -> Entry:
     entry = read_entry(out, source.name)
     is_current = entry and entry.settings == settings and entry.source_state == source.state()
     if entry and is_current and entry.is_intact(out):
+        if entry.reason:  # back at the settings that worked, so the failure is past
+            write_entry(out, entry := replace(entry, reason=""))
         return replace(entry, status="skipped")
     return Entry(source.name, "pending")
 

@@ -14,9 +14,10 @@ from mne.utils import warn
 
 from ._events import events_sidecar, events_table
 from ._source import Source, parse
-from ._text import read_json, read_tsv, write_json, write_tsv
+from ._text import MISSING, read_json, read_tsv, write_json, write_tsv
 
 _PACKAGES = ("mne-ocular", "mne", "mne-bids", "numpy", "scipy")
+_DURATION_SLACK_S = 1.0  # sidecars often round to whole seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,9 @@ class Opened:
 def read(source: Source) -> Opened:
     """Load a recording, with the types and bad channels of its channels.tsv."""
     if not source.path.is_file():
-        raise FileNotFoundError(f"{source.path.name} is missing, or a link that leads nowhere.")
+        raise FileNotFoundError(
+            f"{source.path.name} is missing, spelled in another case, or a link that leads nowhere."
+        )
     path = _bids_path(source.root, source.path.name)
     events, channels = (
         path.find_matching_sidecar(suffix, ".tsv", on_error="ignore")
@@ -50,6 +53,12 @@ def read(source: Source) -> Opened:
                 f"{Path(channels).name} does not list the channels of the data file, so its types "
                 "and bad channels cannot be trusted. Correct it."
             )
+    stated_s = source.metadata("eeg").get("RecordingDuration")
+    if isinstance(stated_s, int | float) and raw.duration < stated_s - _DURATION_SLACK_S:
+        warn(
+            f"The data last {raw.duration:g} s, but the sidecar says {stated_s:g} s. Check that "
+            f"{source.path.name} was copied whole."
+        )
     return Opened(
         source, raw.load_data(), codes, events and Path(events), channels and Path(channels)
     )
@@ -159,4 +168,8 @@ def _keep_channel_columns(original: Path, written: Path) -> None:
         old[row["name"]] | {name: row[name] for name in ("units", "sampling_frequency")}
         for row in read_tsv(written)[1]
     ]
+    for row in rows:  # MNE-BIDS takes any case, but the validator only one
+        for name, spell in (("type", str.upper), ("status", str.lower)):
+            if row.get(name, MISSING) != MISSING:
+                row[name] = spell(row[name])
     write_tsv(written, columns, rows)

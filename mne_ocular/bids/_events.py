@@ -17,6 +17,26 @@ def _is_filled(rows: list[Row], column: str) -> bool:
     return any(row.get(column, MISSING) != MISSING for row in rows)
 
 
+def read_events(path: Path) -> tuple[list[str], list[Row]]:
+    """An events.tsv whose times are numbers or n/a, as BIDS spells them."""
+    columns, rows = read_tsv(path)
+    for name in ("onset", "duration"):
+        if name not in columns:
+            raise ValueError(f"{path} has no column {name!r}. Its columns must be parted by tabs.")
+        for row in rows:
+            if row.get(name, MISSING).lower() in (MISSING, "na", "nan"):
+                row[name] = MISSING
+                continue
+            try:
+                float(text := row[name].replace(",", "."))  # as mne-bids reads it
+                row[name] = text
+            except ValueError:
+                raise ValueError(
+                    f"{path} has the {name} {row[name]!r}. Give a number of seconds, or n/a."
+                ) from None
+    return columns, rows
+
+
 def marks_of(raw: mne.io.BaseRaw) -> Counter[tuple[float, float, str]]:
     """Onset from the first sample, duration and label of each annotation."""
     marks = raw.annotations
@@ -29,7 +49,7 @@ def events_table(
     path: Path | None, raw: mne.io.BaseRaw, cleaned: mne.io.BaseRaw, codes: dict[str, Any]
 ) -> tuple[list[str], list[Row], str | None]:
     """Columns, rows and the blinks' label. ``codes`` are those that the source is read with."""
-    columns, rows = read_tsv(path) if path else (["onset", "duration"], [])
+    columns, rows = read_events(path) if path else (["onset", "duration"], [])
     # Where another column stands in for trial_type or value, new rows would change how the old
     # ones are read. So what was implied is spelled out.
     if not _is_filled(rows, "trial_type"):

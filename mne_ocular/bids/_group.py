@@ -68,6 +68,10 @@ def summarize_dataset(
         for _, row in verdicts.iterrows()
     ]
 
+    if kept := [index for index in done.index if entries[index].reason]:
+        table.loc[kept, "flags"] = ("rerun failed; " + table.loc[kept, "flags"]).str.rstrip("; ")
+        warn(f"{len(kept)} recording(s) have an earlier run's result: see {out / 'status.tsv'}.")
+
     alike = defaultdict(list)
     for index in done.index:
         alike[json.dumps(entries[index].settings | {"entity": None})].append(index)
@@ -88,6 +92,7 @@ def _row(entry: Entry, out: Path) -> dict[str, Any]:
     row = {"recording": entry.recording, "flags": "", "reason": "", "report": "", "channel": ""}
     row |= {name: entities.get(key, "") for key, name in _ENTITIES.items()}
     if entry.is_intact(out):
-        return row | entry.quality | {"status": "done", "report": entry.file(".html")}
+        row |= {"status": "done", "reason": entry.reason, "report": entry.file(".html")}
+        return row | entry.quality
     reason = entry.reason or "Its files are incomplete. Run the participant level again."
     return row | {"status": "failed", "flags": "failed", "reason": reason}

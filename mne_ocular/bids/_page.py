@@ -74,9 +74,12 @@ def group_page(table: pd.DataFrame, verdicts: pd.DataFrame, methods: str) -> str
         f"<b>{len(failed)}</b> not cleaned. A flag marks a value far from those of the other "
         "recordings. It is a reason to open that report, not to exclude the recording.</p>",
     ]
-    if len(failed):
-        parts.append("<h2>Not cleaned</h2><table><tr><th>Recording</th><th>Reason</th></tr>")
-        for recording, reason in zip(failed["recording"], failed["reason"], strict=True):
+    kept = done[done["reason"] != ""]
+    for title, rows in (("Not cleaned", failed), ("From an earlier run: the last failed", kept)):
+        if rows.empty:
+            continue
+        parts.append(f"<h2>{title}</h2><table><tr><th>Recording</th><th>Reason</th></tr>")
+        for recording, reason in zip(rows["recording"], rows["reason"], strict=True):
             parts.append(f"<tr><td>{_name(recording)}</td><td>{escape(reason)}</td></tr>")
         parts.append("</table>")
     meanings = "".join(f"<dt>{m.title}</dt><dd>{m.meaning}</dd>" for m in MEASURES.values())

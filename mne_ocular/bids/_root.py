@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
+from mne.utils import warn
+
 from .._version import __version__
 from ._ledger import Entry
-from ._text import copy_file, read_json, read_tsv, write_json, write_text, write_tsv
+from ._text import Row, copy_file, read_json, read_tsv, write_json, write_text, write_tsv
 
 _NAME = "mne-ocular"
 _BIDS_VERSION = "1.10.0"
@@ -70,11 +72,21 @@ def describe(root: Path, out: Path) -> None:
             (out / "stimuli").symlink_to(os.path.relpath(root / "stimuli", out), True)
 
 
+def _listing(path: Path) -> tuple[list[str], list[Row]]:
+    """A table that the cleaning does not depend on, so a fault in it stops nothing."""
+    try:
+        return read_tsv(path) if path.is_file() else ([], [])
+    except ValueError as error:
+        warn(f"{error} Its content is left out of the derivative.")
+        return [], []
+
+
 def list_contents(root: Path, out: Path, entries: Sequence[Entry]) -> None:
     """Write participants.tsv and each session's scans.tsv, for what the derivative holds."""
     present = sorted(path.name for path in out.glob("sub-*") if path.is_dir())
     path = root / "participants.tsv"
-    columns, rows = read_tsv(path) if path.is_file() else (["participant_id"], [])
+    columns, rows = _listing(path)
+    columns = list(dict.fromkeys(["participant_id", *columns]))
     known = {row.get("participant_id"): row for row in rows}
     write_tsv(out / path.name, columns, [known.get(n, {"participant_id": n}) for n in present])
     if (path := root / "participants.json").is_file():
@@ -85,7 +97,7 @@ def list_contents(root: Path, out: Path, entries: Sequence[Entry]) -> None:
         sessions[PurePosixPath(entry.recording).parents[1]].append(entry)
     for folder, members in sessions.items():
         name = folder / f"{'_'.join(folder.parts)}_scans.tsv"
-        rows = read_tsv(root / name)[1] if (root / name).is_file() else []
+        rows = _listing(root / name)[1]
         times = {f"{folder}/{row.get('filename')}": row.get("acq_time", "") for row in rows}
         rows = [
             {

@@ -8,7 +8,8 @@ from typing import Any
 
 from mne.utils import warn
 
-from ._text import read_json
+from ._events import read_events
+from ._text import read_json, read_tsv, write_tsv
 
 # The file to open, for each file of a recording. A header that is missing is then reported.
 _HEADERS = {".vhdr": ".vhdr", ".eeg": ".vhdr", ".vmrk": ".vhdr", ".set": ".set", ".fdt": ".set"}
@@ -66,7 +67,10 @@ class Source:
         return {path.as_posix(): [stat.st_size, stat.st_mtime_ns] for path, stat in stats.items()}
 
     def mirrored(self, root: Path) -> "Source":
-        """The same through links, since mne-bids puts lock files beside those that it reads."""
+        """The same through links, since mne-bids puts lock files beside those that it reads.
+
+        The tables of channels and events are tidied copies, so that it reads them as we do.
+        """
         try:
             for folder in self.folders():
                 (twin := root / folder.relative_to(self.root)).mkdir()
@@ -75,6 +79,10 @@ class Source:
                         (twin / entry.name).symlink_to(entry.path)
         except OSError:  # a system without symbolic links
             return self
+        for suffix, read in (("channels", read_tsv), ("events", read_events)):
+            for path in [path for path in self.files(suffix) if path.suffix == ".tsv"][-1:]:
+                (twin := root / path.relative_to(self.root)).unlink(missing_ok=True)
+                write_tsv(twin, *read(path))
         return Source(root, self.name)
 
 
@@ -91,6 +99,12 @@ def find_recordings(root: Path) -> list[str]:
                 continue
             if (first := found.setdefault(path.stem, path)) != path:
                 warn(f"Leaving out {path}, because {first} has the same name.")
+    # A recording under a name that BIDS does not allow must not go missing without a word.
+    for pattern in ("sub-*/[eE][eE][gG]/*", "sub-*/ses-*/[eE][eE][gG]/*"):
+        for path in sorted(root.glob(pattern)):
+            is_data = path.suffix.lower() in (".vhdr", ".set", *_SINGLE_FILES)
+            if is_data and path.stem not in found and not path.name.startswith("."):
+                warn(f"Leaving out {path}: BIDS wants eeg/sub-*_eeg{path.suffix.lower()}.")
     if not found:
         raise FileNotFoundError(
             f"{root} has no EEG recording such as sub-01/eeg/sub-01_task-rest_eeg.vhdr. Give the "

@@ -17,7 +17,7 @@ from ..methods.event_table import event_table
 from ..methods.registry import make_cleaner
 from ..viz import add_to_report
 from . import _derivative
-from ._ledger import DRAFTS, Entry, commit, draft_prefix
+from ._ledger import DRAFTS, Entry, commit, commit_failure, draft_prefix
 from ._quality import measure
 from ._source import Source
 from ._text import copy_file
@@ -35,10 +35,8 @@ class Task:
     options: dict[str, Any]  # the method's, as they were given
 
     def failed(self, reason: str) -> Entry:
-        """Record a failure. An earlier result goes, or it would pass for that of these settings."""
         entry = Entry(self.source.name, "failed", self.settings, " ".join(reason.split()))
-        commit(self.out, entry)
-        return entry
+        return commit_failure(self.out, entry)
 
 
 def run(task: Task) -> Entry:

@@ -1,5 +1,6 @@
 """JSON and TSV files. Values stay the text that they were."""
 
+import codecs
 import csv
 import io
 import json
@@ -13,11 +14,14 @@ from .._files import replacing
 
 Row = dict[str, str]
 MISSING = "n/a"
+# The columns that decide how a recording is read. Under another spelling they would be ignored.
+_STANDARD = {"name", "type", "units", "status", "onset", "duration", "trial_type", "value"}
 
 
 def _read(path: Path) -> str:
+    is_wide = path.read_bytes().startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        return path.read_text(encoding="utf-8-sig")
+        return path.read_text(encoding="utf-16" if is_wide else "utf-8-sig")
     except UnicodeDecodeError:
         return path.read_text(encoding="latin-1")  # as mne-bids does
 
@@ -33,9 +37,23 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def read_tsv(path: Path) -> tuple[list[str], list[Row]]:
-    lines = [line.split("\t") for line in _read(path).split("\n") if line.strip()]
-    columns = lines[0] if lines else []
-    return columns, [dict(zip(columns, cells, strict=False)) for cells in lines[1:]]
+    """Columns and rows, without the padding and the quotes that spreadsheets and R add."""
+    header, *lines = [line for line in _read(path).split("\n") if line.strip()] or [""]
+    is_quoted = header.startswith('"')  # otherwise a quote is part of the text
+
+    def cells(line: str) -> list[str]:
+        line = line.rstrip()
+        parts = next(csv.reader([line], delimiter="\t")) if is_quoted else line.split("\t")
+        return [part.strip() for part in parts] if line else []
+
+    given = cells(header)
+    columns = [n.lower() if n.lower() in _STANDARD - set(given) else n for n in given]
+    rows = []
+    for values in map(cells, lines):
+        if len(values) > len(columns):
+            raise ValueError(f"{path} has more cells than columns in the row {values}. Correct it.")
+        rows.append({name: text or MISSING for name, text in zip(columns, values, strict=False)})
+    return columns, rows
 
 
 def _write(path: Path, content: bytes) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sysconfig
@@ -167,8 +168,81 @@ def test_a_broken_file_fails_alone_and_a_second_run_redoes_the_rest(tmp_path, no
         "sub-02_task-look_proc-ocular_eeg.vhdr"
     ]
     assert len(tsv(out / "status.tsv")) == 4
-    assert again(subjects="01", eog="nowhere") == "f"
-    assert not list(out.glob("**/sub-01*ocular*"))
+
+
+def test_a_failed_rerun_keeps_the_earlier_result_and_says_so(tmp_path, no_figures):
+    root, out = dataset(tmp_path / "raw", 2), tmp_path / "out"
+    first = clean_dataset(root, out)
+    before = contents(out, "**/sub-01*ocular*") | contents(out, "**/*scans.tsv")
+    for _ in range(2):
+        status = clean_dataset(root, out, subjects="01", eog="nowhere")
+        assert (status["status"][0], status["output"][0]) == ("failed", first["output"][0])
+    clean_dataset(root, out, subjects="02")
+    assert before == contents(out, "**/sub-01*ocular*") | contents(out, "**/*scans.tsv")
+    table = tsv(out / "status.tsv")
+    assert list(table["status"]) == ["failed", "skipped"]
+    assert "nowhere" in table["reason"][0]
+    assert table["reason"][0].count("from other settings") == 1
+    with pytest.warns(RuntimeWarning, match="earlier run's result"):
+        assert list(mne_ocular.bids.summarize_dataset(out)["flags"]) == ["rerun failed", ""]
+    assert "from other settings" in (out / "reports/group.html").read_text(encoding="utf-8")
+    assert "nowhere" not in (out / "reports/methods.txt").read_text(encoding="utf-8")
+
+    assert list(clean_dataset(root, out)["status"]) == ["skipped", "skipped"]
+    assert list(mne_ocular.bids.summarize_dataset(out)["flags"]) == ["", ""]
+    (root / f"{ONE}_eeg.vhdr").write_text("junk")
+    assert "from earlier source files" in clean_dataset(root, out)["reason"][0]
+    assert before == contents(out, "**/sub-01*ocular*") | contents(out, "**/*scans.tsv")
+
+
+@pytest.mark.parametrize(
+    "resave",
+    [
+        lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+        lambda text: (text.replace("\n", "\t\r\n") + "\t\t\r\n").encode("utf-8-sig"),
+        lambda text: text.replace("status\t", "Status \t").replace("onset", "Onset").encode(),
+        lambda text: text.replace("\tEEG\t", "\teeg\t").replace("\tbad", "\tBad").encode(),
+        lambda text: re.sub(r"[^\t\n]+", r'"\g<0>"', text).encode(),
+        lambda text: text.replace("n/a", "").replace("0.5\tleft", "0,5\tleft").encode(),
+    ],
+)
+def test_tables_as_spreadsheets_save_them_give_the_same_derivative(tmp_path, resave, no_figures):
+    root, raw = tmp_path / "raw", recording()
+    raw.info["bads"] = ["C3"]
+    add(root, raw, "01")
+    clean_dataset(root, tmp_path / "plain")
+    for path in (root / f"{ONE}_channels.tsv", root / f"{ONE}_events.tsv"):
+        path.write_bytes(resave(path.read_text(encoding="utf-8-sig")))
+    before = contents(root)
+    assert clean_dataset(root, tmp_path / "out")["reason"][0] == ""
+    assert contents(tmp_path / "out", "sub-01/**/*") == contents(tmp_path / "plain", "sub-01/**/*")
+    assert contents(root) == before
+
+
+@pytest.mark.parametrize(
+    ("table", "words"),
+    [
+        ("onset,duration\n2,0\n", "no column 'onset'"),
+        ("onset\tduration\n2 s\t0\n", "onset '2 s'"),
+        ("onset\tduration\n2\t0\tgo\n", "more cells than columns"),
+    ],
+)
+def test_an_unreadable_events_tsv_is_named(tmp_path, table, words):
+    root = dataset(tmp_path / "raw", 1)
+    (path := root / f"{ONE}_events.tsv").write_text(table)
+    reason = clean_dataset(root, tmp_path / "out")["reason"][0]
+    assert path.name in reason
+    assert words in reason
+
+
+def test_misnamed_and_cut_recordings_are_pointed_out(tmp_path, no_figures):
+    root = dataset(tmp_path / "raw", 1)
+    path = root / f"{ONE}_eeg.eeg"
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    (root / "sub-01/eeg/sub-01_task-rest_EEG.edf").touch()
+    with pytest.warns(RuntimeWarning, match="Leaving out .*rest_EEG.edf"):
+        status = clean_dataset(root, tmp_path / "out")
+    assert "The data last 15 s" in status["warnings"][0]
 
 
 def test_a_channels_tsv_of_other_channels_is_not_ignored(tmp_path, no_figures):
