@@ -24,6 +24,8 @@ def check(raw: mne.io.BaseRaw) -> None:
 
 
 def write(raw: mne.io.BaseRaw, path: Path, units: dict[str, str]) -> None:
+    if path.suffix != ".vhdr":
+        warn(f"MNE will open {path.name} only if you rename it to end in .vhdr, in lower case.")
     data_path, marker_path = path.with_suffix(".eeg"), path.with_suffix(".vmrk")
     pairs = zip(raw.ch_names, is_voltage(raw), strict=True)
     written = [units.get(name, "µV" if in_volts else "n/a") for name, in_volts in pairs]

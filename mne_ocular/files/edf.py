@@ -51,7 +51,7 @@ def check(raw: mne.io.BaseRaw) -> None:
         if len(name) > 16 or not (name.isascii() and name.isprintable()):
             raise ValueError(
                 f"EDF cannot hold the channel name {name!r}: it allows 16 ASCII characters. "
-                "Write FIF, BrainVision or EEGLAB, or rename the channel."
+                f"Write {'FIF, ' * name.isascii()}BrainVision or EEGLAB, or rename the channel."
             )
     warn_of_losses(raw, "EDF", _HOLDS)
     sfreq = raw.info["sfreq"]

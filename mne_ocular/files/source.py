@@ -1,6 +1,7 @@
 """Open a recording on disk without loading it."""
 
 import os
+import tempfile
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,8 @@ from .tiles import TiledRaw, tile_length
 # many of their samples further in, under 1% of the step between the two ends is left.
 _RINGING_SAMPLES = 64
 _SMALL_VALUES = 2**24  # up to 128 MB are upsampled in one go, exactly as when preloading
+_HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}  # of a format's further files
+_BARE_NUMBERS = (".csv", ".tsv", ".mat", ".npy", ".xlsx")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,15 +57,41 @@ def open_source(source: Any) -> Source:
 def _read(path: Path) -> mne.io.BaseRaw:
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist.")
+    suffix = path.suffix.lower()
+    if suffix in _HEADERS:
+        for header in map(path.with_suffix, (_HEADERS[suffix], _HEADERS[suffix].upper())):
+            if header.is_file():
+                raise ValueError(f"{path.name} is only a part of the recording. Give {header}.")
+    level = max(logger.getEffectiveLevel(), 30)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*does not conform to MNE naming conventions")
-            return mne.io.read_raw(path, verbose=max(logger.getEffectiveLevel(), 30))
+            if suffix == ".vhdr" and path.suffix != suffix:
+                return _read_through_links(path, level)
+            return mne.io.read_raw(path, verbose=level)
     except (MemoryError, PermissionError):
         raise
     except Exception as error:  # a damaged file can fail anywhere inside a reader
+        if suffix in _BARE_NUMBERS:
+            raise ValueError(
+                f"MNE cannot read {path}: a {suffix} file has no fixed place for the rate and the "
+                "units. In Python, make an mne.io.RawArray of it, in volts, and pass that to "
+                "mne_ocular.clean_file or save it as FIF."
+            ) from error
         reason = str(error) or type(error).__name__
         raise ValueError(f"MNE cannot read {path} as a continuous recording: {reason}") from error
+
+
+def _read_through_links(header: Path, level: int) -> mne.io.BaseRaw:
+    """MNE refuses ".VHDR", so it is shown the same folder with the header in lower case."""
+    with tempfile.TemporaryDirectory() as folder:
+        for path in header.absolute().parent.iterdir():
+            if path.suffix.lower() != ".vhdr":
+                Path(folder, path.name).symlink_to(path)
+        (twin := Path(folder, f"{header.stem}.vhdr")).write_bytes(header.read_bytes())
+        raw = mne.io.read_raw(twin, verbose=level)
+        raw.filenames = [Path(name).resolve() for name in raw.filenames]
+    return raw
 
 
 def _in_whole_records(raw: mne.io.BaseRaw, record: int, slowest: int) -> mne.io.BaseRaw:

@@ -257,3 +257,37 @@ def test_bad_input_names_the_cause(raw, tmp_path):
         with pytest.raises(error, match=words):
             clean_file(*arguments, **options)
     assert names(tmp_path) == ["junk.edf"]
+
+
+def test_a_name_that_fif_cannot_hold_is_refused_with_formats_that_can(raw, tmp_path):
+    raw.rename_channels({"Cz": "Réf"})
+    for target in ("out_raw.fif", "out.edf"):
+        with pytest.raises(ValueError, match=r"'Réf'.*Write BrainVision"):
+            clean_file(raw, tmp_path / target)
+    assert names(tmp_path) == []
+    for target in ("out.vhdr", "out.set"):
+        assert mne.io.read_raw(clean_file(raw, tmp_path / target)).ch_names == raw.ch_names
+
+
+def test_extensions_in_upper_case(raw, tmp_path):
+    with pytest.warns(RuntimeWarning, match="lower case"):
+        header = clean_file(raw, tmp_path / "A b.VHDR")
+    got = source.open_source(header).raw
+    wanted = mne_ocular.defl(raw)
+    assert_allclose(got.get_data(), wanted.get_data(), atol=1e-10)
+    assert len(got.annotations) == len(wanted.annotations)
+    with pytest.raises(ValueError, match="is the input"):
+        clean_file(header, tmp_path / "A b.vhdr", overwrite=True)
+    packed = clean_file(raw, tmp_path / "x.FIF.GZ").rename(tmp_path / "x_raw.fif.gz")
+    assert_allclose(mne.io.read_raw(packed).get_data(), wanted.get_data(), atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("a.eeg", r"Give .*a\.vhdr"), ("a.fdt", r"Give .*a\.set"), ("a.mat", "RawArray")],
+)
+def test_a_file_that_is_no_whole_recording_gets_advice(tmp_path, name, words):
+    for each in (name, "a.vhdr", "a.set"):
+        (tmp_path / each).touch()
+    with pytest.raises(ValueError, match=words):
+        clean_file(tmp_path / name, tmp_path / "out.fif")
