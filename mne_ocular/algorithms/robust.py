@@ -1,6 +1,7 @@
 """Levels, covariances and spatial filters that a few wild samples do not ruin."""
 
 import numpy as np
+from scipy import special
 
 from .._typing import Floats
 
@@ -14,6 +15,13 @@ def noise_level(x: Floats) -> Floats:
     sample = np.abs(x[..., :: max(x.shape[-1] // _ENOUGH_SAMPLES, 1)])
     rank = int(_QUANTILE * sample.shape[-1])
     return np.partition(sample, rank, axis=-1)[..., rank] / _GAUSSIAN_AT_QUANTILE
+
+
+def noise_power(x: Floats) -> float:
+    """The mean variance of the rows' background, the same for any rotation of the rows."""
+    sample = x[:, :: max(x.shape[1] // _ENOUGH_SAMPLES, 1)]
+    power = np.quantile(np.einsum("ct,ct->t", sample, sample), _QUANTILE)
+    return float(power / (2 * special.gammaincinv(len(x) / 2, _QUANTILE)))
 
 
 def covariance(x: Floats) -> Floats:

@@ -66,10 +66,11 @@ def _select(info: mne.Info, wanted: Any, option: str) -> list[str]:
         elif (name := find_name(str(item), names)) is not None:
             chosen.append(name)
         else:
-            close = difflib.get_close_matches(item, names, cutoff=0.5) or names[:8]
+            close = difflib.get_close_matches(item, names, cutoff=0.5)
+            hint = f"Did you mean one of {close}?" if close else f"It has: {', '.join(names)}."
             raise ValueError(
                 f"{option} names {str(item)!r}, which is neither a channel nor a channel type of "
-                f"this recording. Did you mean one of {close}?"
+                f"this recording. {hint}"
             )
     return [name for name in names if name in chosen]
 

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scenes import NO_EYES, add_pops, cortical_pattern, error, night, scene, unfiltered
 from shared_data import needs_data, read_eegbci
 
+import mne_ocular
 from mne_ocular import DEFL, defl, read_cleaner
 
 
@@ -176,3 +177,11 @@ def test_real_blinks_are_gone_from_unfiltered_files(run):
         for x in (raw, cleaned)
     )
     assert norm(after - after.mean()) < 0.15 * norm(before - before.mean())
+
+
+@needs_data
+@pytest.mark.parametrize("method", ["defl", "ssa", "rls_ica", "tpe_ae", "ewt_sca"])
+def test_units_and_channel_order_change_nothing_on_a_real_recording(method):
+    raw, clean = read_eegbci("S002R01"), getattr(mne_ocular, method)
+    other = raw.copy().reorder_channels(raw.ch_names[::-1]).apply_function(lambda x: x * 1e6)
+    assert_allclose(clean(other).get_data(raw.ch_names) / 1e6, clean(raw).get_data(), atol=1e-9)

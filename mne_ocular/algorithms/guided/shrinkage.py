@@ -9,7 +9,7 @@ from scipy import ndimage
 from ..._typing import Floats
 from ..gevd import gevd
 from ..resample import RATE
-from ..robust import clipped_covariance, covariance, noise_level
+from ..robust import clipped_covariance, covariance, noise_power
 from ..starlet import bands
 from .guide import Guide, flat, mix
 from .responses import N_LEVELS
@@ -110,9 +110,7 @@ def fit_bands(
         misfit = _BLINK_MISFIT * (mixing[:, 0] @ mixing[:, 0]) * envelope
         near = flat(guide.near[..., :: 2**thin] for guide in guides)[0] + _FAR_WEIGHT
         near /= np.sqrt(np.mean(near**2))
-        calm = 1 / (
-            1 + misfit / (np.mean(noise_level(rest[:, near > near.mean() / 2]) ** 2) + 1e-12)
-        )
+        calm = 1 / (1 + misfit / (noise_power(rest[:, near > near.mean() / 2]) + 1e-12))
         blinking, calm = 1 - calm, calm * near
         sketch, others = sketch * near, others * near
         quiet = _regular(covariance(rest * calm) / np.mean(calm**2))
