@@ -23,6 +23,10 @@ _EXCESS, _SHARE = (4.5, 6.0), (0.3, 0.6)
 # if this share of it is along the blink's pattern, and otherwise if it lasts: the means between
 # the first four of these lags must all differ clearly from the mean between the last two.
 _BLINK_LIKE, _LASTING_S, _LASTING_CLARITY = 0.6, (0, 0.05, 0.1, 0.15, 0.2, 0.3), 5.0
+# A loose electrode moves the eyes' traces by these many background levels, and alone explains
+# these shares of the change that the eyes do not.
+_LOOSE_CLARITY, _LOOSE_SHARE = (10.0, 20.0), (0.7, 0.85)
+_LOOSE_CHANNELS = 8  # among fewer, the eyes too can show on one electrode alone
 _MISFIT_PRIOR = 4  # degrees of freedom: steadies the misfit when there are few channels
 _JUMP = 100.0  # background levels in one sample, beyond what a blink adds
 _EYES_SIZE = 10.0  # in background levels, for predicting a missing channel
@@ -68,6 +72,7 @@ class DEFLEngine(Engine):
         eyes = detector.patterns / scale[:, None]
         eyes *= _EYES_SIZE / np.sqrt((eyes * np.linalg.solve(model.background, eyes)).sum(axis=0))
         self._fill = GapFiller(sfreq, limit, model.background + eyes @ eyes.T)
+        self._precision = np.linalg.inv(model.background)
         self._pending: Lesson | None = None
         self._use(Space(model.patterns, model.background))
 
@@ -105,7 +110,7 @@ class DEFLEngine(Engine):
         if opening.any():
             is_blink = (eyes @ self._along_blink) ** 2 > _BLINK_LIKE * power
             opening = np.maximum(like_eyes * is_blink, np.minimum(2 * opening, 1) * self._lasts())
-        gate = self._gate(opening)
+        gate = self._gate(opening, self._loose(change, power))
         artifact = self._mix(outputs, gate) if gate.any() else None
 
         if self._adapt:
@@ -113,6 +118,16 @@ class DEFLEngine(Engine):
                 self._pending.advance()  # not in a chunk that takes two steps
             self._note(change, held[:, 0], power, np.isfinite(samples).all(axis=1))
         return artifact
+
+    def _loose(self, change: Floats, power: Floats) -> Floats:
+        """From 0 to 1, how much an electrode that moves by itself upsets the eyes' traces."""
+        loose = np.interp(np.sqrt(power), _LOOSE_CLARITY, (0, 1))
+        if change.shape[1] < _LOOSE_CHANNELS or not loose.any():
+            return np.zeros(len(change))
+        weighted = change @ self._precision
+        alone = (weighted**2 / self._precision.diagonal()).max(axis=1)
+        share = (alone - power) / np.maximum(np.einsum("ti,ti->t", weighted, change) - power, 1)
+        return loose * np.interp(share, _LOOSE_SHARE, (0, 1))
 
     def _lasts(self) -> Bools:
         precision = self._space.trace_precision

@@ -13,6 +13,7 @@ from ._blinks import BlinkWatch
 # The gate opens on a clear eye event, and stays open because small saccades go unseen around large
 # ones. Once it has faded, it leaves the data bit for bit.
 _HOLD_S, _FADE_S = 7.0, 1.0
+_PAUSE_S = 6.0  # for a loose electrode: the filters take this long to forget a large step
 DRIFT_HZ = 0.1  # slower than this, the electrodes' drift cannot be told from a held gaze
 
 
@@ -39,6 +40,8 @@ class Engine(ABC):
         self._channels = RunningSums(n_channels, weights.shape[1])
         self._gate_top = 1 + (_HOLD_S + delay / sfreq) / _FADE_S
         self._gate_hold = PeakHold(np.array([1 / sfreq / _FADE_S]))
+        self._pause_top = 1 + (_PAUSE_S + delay / sfreq) / _FADE_S
+        self._pause_hold = PeakHold(np.array([1 / sfreq / _FADE_S]))
         self._stride = round(CHANGE_MEAN_S * sfreq)  # neighbouring changes teach nothing new
         self._lesson = self._stride * round(lesson_s / CHANGE_MEAN_S)
         self._count = 0
@@ -63,9 +66,13 @@ class Engine(ABC):
         both = self._mean_weights @ self._channels.gather(self._mean_lags)
         return both[:, 0], both[:, 1]
 
-    def _gate(self, opening: Floats) -> Floats:
-        """A column from 0 to 1, from how sure it is at each sample that the eyes move."""
-        return np.minimum(self._gate_hold(opening[:, None] * self._gate_top), 1)
+    def _gate(self, opening: Floats, loose: Floats) -> Floats:
+        """A column from 0 to 1, from how sure it is at each sample that the eyes move.
+
+        It closes for a while if subtracting would copy a ``loose`` electrode to the others.
+        """
+        gate = np.minimum(self._gate_hold(opening[:, None] * self._gate_top), 1)
+        return gate * np.maximum(1 - self._pause_hold(loose[:, None] * self._pause_top), 0)
 
     def _note(self, *columns: Any) -> None:
         """Keep some rows to learn from, and learn if it is time. It ends every step."""

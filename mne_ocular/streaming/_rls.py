@@ -23,6 +23,7 @@ _BEST_SHARE = 0.7  # and nearly as clearly as any channel, unlike a spike or a p
 _ECHO = 0.25  # a pop on the EOG does not show on a second channel
 _BLINK_HEIGHT = 6.0  # in background levels of the change
 _DOUBT = 0.1  # the first weights, zero, count as ten samples of background
+_ROUNDING = 1e-9  # of a channel's mean: all that is left of its change while it stands still
 _JUMP = 200.0  # background levels in one sample
 # A reference is taken to hold _EYES_OVER_BRAIN times more eyes than brain below _KNEE_HZ.
 _EYES_OVER_BRAIN, _KNEE_HZ = 40.0, 2.5
@@ -71,7 +72,7 @@ class RLSEngine(Engine):
         self._weights = np.zeros((n_references, n_picks))
 
         self._recent = np.zeros((n_channels + n_references, round(_LEVEL_S[1] / CHANGE_MEAN_S)))
-        self._n_noted = self._n_lessons = 0
+        self._n_noted, self._n_lessons = np.zeros(len(self._recent), int), 0
         self._levels = np.full(len(self._recent), np.inf)  # of the channels, then the references
         self._earlier: Floats = np.zeros(references.n_alerting)  # the last lesson's changes
         self._votes = np.zeros(references.n_alerting)
@@ -83,6 +84,7 @@ class RLSEngine(Engine):
         self._traces.push(increments @ self._references)
         smooth = self._taps @ self._traces.gather(self._lags)
 
+        change = np.where(np.abs(change) > _ROUNDING * np.abs(mean), change, 0)
         change, n_channels = np.hstack([change, change @ self._references]), samples.shape[1]
         clarity = np.abs(change) / self._levels
         best = clarity[:, n_channels:].max(axis=1)
@@ -93,7 +95,7 @@ class RLSEngine(Engine):
         is_eyes = (best > rivals) & (second > _ECHO * first)
         alert = clarity[:, n_channels + self._blink_row]  # a temporal spike passes for a saccade
         like_eyes = np.interp(alert, _CLARITY, (0, 1)) * (is_eyes & (alert > rivals))
-        gate = self._gate(like_eyes)
+        gate = self._gate(like_eyes, self._fill.unruly[:, self._is_used].any(axis=1).astype(float))
 
         trace = mean @ self._references[:, self._blink_row] * self._blink_sign
         threshold = _BLINK_HEIGHT * self._levels[n_channels + self._blink_row]
@@ -106,7 +108,7 @@ class RLSEngine(Engine):
     def _learn(self, notes: Floats) -> None:
         n_channels = len(self._references)
         change = notes[:, :-1]
-        self._measure_levels(change[change.any(axis=1)])
+        self._measure_levels(change)
         self._orient(change[:, n_channels:][:, self._alerting] / self._units[self._alerting])
         if not notes[:, -1].any():
             return
@@ -123,13 +125,17 @@ class RLSEngine(Engine):
         self._blink_sign = -1.0 if self._votes[self._blink_row] < 0 else 1.0
 
     def _measure_levels(self, change: Floats) -> None:
+        """Skip what is missing or frozen: after that, every sample would pass for a jump."""
         n_channels, length = len(self._references), self._recent.shape[1]
-        self._recent[:, (self._n_noted + np.arange(len(change))) % length] = change.T
-        self._n_noted += len(change)
+        moves = change != 0
+        slots = (self._n_noted + moves.cumsum(axis=0) - 1) % length
+        self._recent[np.nonzero(moves)[1], slots[moves]] = change[moves]
+        self._n_noted += moves.sum(axis=0)
         self._n_lessons += 1
-        if self._n_lessons % _LEVEL_LESSONS or self._n_noted * CHANGE_MEAN_S < _LEVEL_S[0]:
+        if self._n_lessons % _LEVEL_LESSONS:
             return
-        levels = noise_level(self._recent[:, : self._n_noted])
-        self._levels = np.where(levels > 0, levels, np.inf)
+        counts = np.minimum(self._n_noted, length)
+        for count in np.unique(counts[counts * CHANGE_MEAN_S >= _LEVEL_S[0]]):
+            self._levels[counts == count] = noise_level(self._recent[counts == count, :count])
         self._fill.limit = _JUMP * self._levels[:n_channels]
         self._units = np.where(np.isinf(self._units), self._levels[n_channels:], self._units)

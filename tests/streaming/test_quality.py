@@ -145,3 +145,24 @@ def test_real_unfiltered_runs(calibration, run):
     after, before = (band(x[row], 0.5, 40, 160)[around].mean(axis=0) for x in (cleaned, data))
     assert after.std() < 0.15 * before.std()
     assert band(cleaned - data, 8, 30, 160).std() < 0.3 * band(data, 8, 30, 160).std()
+
+
+@pytest.mark.parametrize("gap", ["nan", "zeros", "frozen"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_cleaning_resumes_after_a_long_dropout(kind, gap):
+    info, data, truth = arrays(scene(duration_s=90))
+    broken, later = data.copy(), np.s_[:19, 60 * 250 :]
+    broken[:, 2500:10000] = {"nan": np.nan, "zeros": 0, "frozen": data[:, 2499:2500]}[gap]
+    whole, resumed = (error(feed(make(kind, info), x), truth, later) for x in (data, broken))
+    assert resumed < 1.2 * whole
+
+
+@pytest.mark.parametrize("name", ["Fp1", "F7"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_loose_electrode_is_not_copied_to_the_others(kind, name):
+    info, data, truth = arrays(scene())
+    loose, others = data.copy(), np.array(info.ch_names) != name
+    loose[~others, 5000:7500] += 1e-3 * np.random.default_rng(0).standard_normal(2500)
+    # At zero delay, the first 0.1 s pass before anything can tell them from the eyes.
+    cleaned, span = feed(make(kind, info), loose), np.s_[others, 5025:9000]
+    assert error(cleaned, truth, span) < 1.1 * error(data, truth, span)
