@@ -16,6 +16,7 @@ from .._typing import Floats, Ints
 from ..methods.eye_events import find_eye_events
 from ..methods.registry import METHODS, make_cleaner, method_name
 from ..recording.recording import open_recording
+from ..recording.reference import sums_to_zero
 from ..recording.spans import learnable
 from ._yardstick import WINDOW_S, Yardstick, away_from, make_yardstick, peaks_like
 
@@ -160,7 +161,7 @@ def _judge(
 ) -> dict[str, Any]:
     eeg = names[: len(yardstick.before)]
     injected = np.outer(yardstick.pattern, yardstick.probes.sum(axis=0))
-    times_s = []
+    times_s, notes = [], []
 
     def run(sign: int) -> Floats:
         given = raw.copy()
@@ -170,6 +171,8 @@ def _judge(
         returned = cleaner(given)
         times_s.append(time.perf_counter() - start)
         cleaned = _eeg_of(given if returned is None else returned, raw, eeg)
+        if returned is None and not sign and np.array_equal(cleaned, raw.get_data(eeg), True):
+            notes.append("It returned None and changed nothing. Is a return missing?")
         if not np.isfinite(cleaned[:, yardstick.usable]).all():
             raise ValueError("The cleaner returned NaN or infinite values.")
         return cleaned
@@ -180,7 +183,9 @@ def _judge(
             cleaned, response = run(0), (run(1) - run(-1)) / 2
         except Exception as error:  # whatever one cleaner does, the others are still wanted
             return {"note": f"{type(error).__name__}: {error}"}
-    note = " ".join(dict.fromkeys(str(warning.message) for warning in caught))
+    if sums_to_zero(cleaned) and not sums_to_zero(raw.get_data(eeg)):
+        notes.append("It set an average reference, which spoils its scores. Do that beforehand.")
+    note = " ".join(dict.fromkeys([*notes, *(str(warning.message) for warning in caught)]))
     scores = yardstick.score(cleaned) | yardstick.survival(response)
     return {**scores, "time_s": min(times_s), "note": note}
 

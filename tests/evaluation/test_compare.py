@@ -119,7 +119,7 @@ def test_a_faulty_cleaner_fails_alone():
         assert reason in table.note[reason]
         assert table.drop(columns="note").loc[reason].isna().all()
     assert table.quiet_changed["reordered"] == table.quiet_changed["warns"] == 0
-    assert table.note["warns"] == "did not converge"
+    assert table.note["warns"].endswith(" did not converge")
 
 
 def test_offsets_gaps_and_bad_spans_are_not_scored():
@@ -160,3 +160,15 @@ def test_without_blinks_the_harm_is_still_measured():
 def test_bad_input(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         compare(**{"raw": SIM.raw} | options)
+
+
+def test_slips_in_a_users_function_are_noted():
+    def forgetful(raw):
+        raw.copy().filter(1, 40)
+
+    slips = {"no return": forgetful, "reference": lambda raw: raw.set_eeg_reference()}
+    note = compare(SIM.raw, methods=[], cleaners=slips).note
+    assert "return" in note["no return"]
+    assert "average reference" in note["reference"]
+    averaged = SIM.raw.copy().set_eeg_reference()
+    assert not compare(averaged, methods=[], cleaners=slips).note["reference"]
