@@ -7,8 +7,11 @@ from typing import Any
 import mne
 import numpy as np
 from mne.parallel import parallel_func
+from mne.utils import warn
+from scipy.signal import periodogram
 
 from .._checks import check_number
+from .._typing import Floats
 from ..algorithms import baseline, ssa_guided
 from ..algorithms.resample import RATE
 from ..algorithms.ssa import local_ssa
@@ -27,6 +30,8 @@ _MOST_CLUSTERS = 200
 _BLINK_MARGIN_S = 0.15  # the tail of a blink, beyond its detected end
 # Strict: a channel alone cannot tell a K-complex from gaze, and mistrust costs it little.
 _ORDINARY_POWER = 0.5
+# The eyes hold little of this band, so a channel that keeps less than this share has lost its EEG.
+_RHYTHMS_HZ, _LEAST_KEPT = (8.0, 30.0), 0.5
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,16 @@ def _segment(block: Block) -> ssa_guided.Segment:
         trust=np.maximum(trust(block.view, detector, _ORDINARY_POWER), around_blinks),
         near=nearness(events, n_times),
     )
+
+
+def _warn_if_emptied(data: Floats, artifact: Floats, sfreq: float) -> None:
+    freqs, power = periodogram(np.stack([data, data - artifact]), sfreq, "hann")
+    before, after = power[..., (freqs >= _RHYTHMS_HZ[0]) & (freqs < _RHYTHMS_HZ[1])].sum(axis=-1)
+    if np.mean(after < _LEAST_KEPT * before) > 0.5:
+        warn(
+            "The paper's rule (MDL) took most of the EEG for artifact, alpha and beta included. "
+            "Set n_components, for example to 3, or leave segment_s at None."
+        )
 
 
 @fill
@@ -158,6 +173,9 @@ class SSA(BaseCleaner[ssa_guided.Subspaces | BySegment]):
         for start, stop in pairwise(edges):
             jobs = (analyse(trace, n_lags, *options) for trace in data[:, start:stop])
             artifact[:, start:stop] = parallel(jobs)
+        if self.n_components is None and len(edges) > 1:
+            done = slice(edges[0], edges[-1])
+            _warn_if_emptied(data[:, done], artifact[:, done], block.sfreq)
         return Artifact(artifact)
 
 

@@ -104,3 +104,12 @@ def test_real_blinks_on_one_channel(run):
         mne.Epochs(x, events, tmin=-0.1, tmax=0.5).average().data for x in (raw, cleaned)
     )
     assert np.linalg.norm(after) < 0.2 * np.linalg.norm(before)
+
+
+def test_a_warning_when_mdl_takes_the_eeg_too(recwarn):
+    raw = recording(PAIR, duration_s=20).raw.copy().filter(None, 30)
+    ssa(raw, **PAPER, n_clusters=1, n_components=3, verbose="warning")
+    assert not [w for w in recwarn if "MDL" in str(w.message)]
+    with pytest.warns(RuntimeWarning, match="most of the EEG"):
+        cleaned = ssa(raw, **PAPER, n_clusters=1, verbose="warning")
+    assert cleaned.get_data().std() < 0.1 * raw.get_data().std()
