@@ -210,3 +210,11 @@ def _add(recording, data):
         return raw
 
     return changed(recording, add)
+
+
+def shifted_midway(sim, rng=0):
+    """From the middle on, each channel sees the eyes with another gain, of 0.4 to 1.6."""
+    eyes = sim.raw.get_data() - sim.clean.get_data()
+    eyes[:, sim.raw.n_times // 2 :] *= np.random.default_rng(rng).uniform(0.4, 1.6, (len(eyes), 1))
+    raw = mne.io.RawArray(sim.clean.get_data() + eyes, sim.raw.info, verbose="error")
+    return replace(sim, raw=raw)

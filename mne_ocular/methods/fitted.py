@@ -32,6 +32,7 @@ class Fitted(Generic[Model]):
     layout: Layout
     sfreq: float
     is_average: bool  # whether the picked channels summed to zero
+    has_average_reference: bool  # whether they, or all the good EEG channels, did
     projected: Floats  # (n_picks, k): what projectors had taken out of the data
     null_space: Floats  # (n_picks, k): what was not in the data, for whatever reason
     detector: Detector
@@ -95,6 +96,7 @@ def learn(
         layout=layout,
         sfreq=recording.sfreq,
         is_average=recording.is_average,
+        has_average_reference=recording.has_average_reference,
         projected=projector_vectors(info, channels.picks, pending=recording.projected is not None),
         null_space=null_space(views, recording.is_average),
         detector=training.detector,
@@ -151,11 +153,11 @@ def matching_fit(
             expected = expected - expected.mean(axis=0)
         undone = project_out(active, expected)
         agrees = max(np.linalg.norm(unforeseen), np.linalg.norm(undone)) < 0.05
-        if agrees and fitted.is_average == recording.is_average:
+        if agrees and fitted.has_average_reference == recording.has_average_reference:
             _check_levels(fitted, recording)
             return fitted
-    if all(fitted.is_average != recording.is_average for fitted in fits):
-        then, now = ("with", "without") if fits[0].is_average else ("without", "with")
+    if all(fitted.has_average_reference != recording.has_average_reference for fitted in fits):
+        then, now = ("with", "without") if fits[0].has_average_reference else ("without", "with")
         raise ValueError(
             f"The cleaner was fitted {then} an average reference, and these data come {now} one. "
             f"{fix}"

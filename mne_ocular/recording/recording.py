@@ -41,11 +41,22 @@ class Recording:
             data[: self.n_picks] = project_out(self.projected, data[: self.n_picks])
         return data
 
+    @property
+    def _glance(self) -> Span:
+        return next(max(self.spans, key=lambda span: span.n_times).cut(int(_GLANCE_S * self.sfreq)))
+
     @cached_property
     def is_average(self) -> bool:
         """Whether the picked channels sum to zero."""
-        span = max(self.spans, key=lambda span: span.n_times)
-        return sums_to_zero(self.read(next(span.cut(int(_GLANCE_S * self.sfreq))))[: self.n_picks])
+        return sums_to_zero(self.read(self._glance)[: self.n_picks])
+
+    @cached_property
+    def has_average_reference(self) -> bool:
+        """Whether they do, or all the good EEG channels do, of which they may be just some."""
+        eeg = good_channels(self.reader.inst.info, "eeg")
+        if self.is_average or len(eeg) < 2 or set(eeg) == set(self.channels.picks):
+            return self.is_average
+        return sums_to_zero(Reader(self.reader.inst, eeg).read(self._glance))
 
     def on(self, inst: Instance) -> "Recording":
         """The same, for a copy of the instance."""

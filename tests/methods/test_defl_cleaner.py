@@ -6,7 +6,16 @@ import pytest
 from montages import MONTAGES, in_montage
 from numpy.linalg import matrix_rank, norm
 from numpy.testing import assert_allclose, assert_array_equal
-from scenes import NO_EYES, add_pops, cortical_pattern, error, night, scene, unfiltered
+from scenes import (
+    NO_EYES,
+    add_pops,
+    cortical_pattern,
+    error,
+    night,
+    scene,
+    shifted_midway,
+    unfiltered,
+)
 from shared_data import needs_data, read_eegbci
 
 import mne_ocular
@@ -99,11 +108,8 @@ def test_rounding_the_input_hardly_moves_the_output():
 
 
 def test_refitting_follows_a_scalp_pattern_that_changes_midway():
-    sim = scene(duration_s=360, sfreq=128)
-    eyes, half = sim.raw.get_data() - sim.clean.get_data(), sim.raw.n_times // 2
-    eyes[:, half:] *= np.random.default_rng(0).uniform(0.4, 1.6, (len(eyes), 1))
-    raw = mne.io.RawArray(sim.clean.get_data() + eyes, sim.raw.info)
-    once, refitted = defl(raw), defl(raw, refit_s=90)
+    sim = shifted_midway(scene(duration_s=360, sfreq=128))
+    once, refitted = defl(sim.raw), defl(sim.raw, refit_s=90)
     assert error(refitted, sim.clean) < 0.8 * error(once, sim.clean)
     assert abs(len(refitted.annotations) - (sim.events["kind"] == "blink").sum()) <= 1
 
@@ -185,3 +191,10 @@ def test_units_and_channel_order_change_nothing_on_a_real_recording(method):
     raw, clean = read_eegbci("S002R01"), getattr(mne_ocular, method)
     other = raw.copy().reorder_channels(raw.ch_names[::-1]).apply_function(lambda x: x * 1e6)
     assert_allclose(clean(other).get_data(raw.ch_names) / 1e6, clean(raw).get_data(), atol=1e-9)
+
+
+def test_a_new_average_reference_is_refused_also_if_it_spans_more_than_the_picks():
+    raw = scene(eog=True).raw.set_channel_types({"VEOG": "eeg", "HEOG": "eeg"})
+    for picks in (None, ["Fp1", "Fp2", "Cz"]):
+        with pytest.raises(ValueError, match="without an average reference"):
+            DEFL(picks=picks).fit(raw).apply(raw.copy().set_eeg_reference())
