@@ -115,7 +115,8 @@ def _check_levels(fitted: Fitted[Model], recording: Recording) -> None:
         return
     chosen = [pieces[i] for i in np.linspace(0, len(pieces) - 1, count).astype(int)]
     ratios = (
-        background_levels([Block(recording, p, p).view for p in chosen]) / fitted.detector.scale
+        background_levels([Block(recording, p, p, fitted.detector).view for p in chosen])
+        / fitted.detector.scale
     )
     usual = np.median(ratios)
     if not 1 / _OTHER_UNITS < usual < _OTHER_UNITS:

@@ -11,7 +11,6 @@ from ..detection.detector import Detector
 from ..detection.events import Events, retimed
 from .reader import Span
 from .recording import Recording
-from .spans import without
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,33 +40,24 @@ class Block:
     @cached_property
     def view(self) -> Floats:
         """The samples at the view's rate, with offsets and drift but no mains noise."""
-        span, block = self.span, self.resampler.block
+        span, block, known = self.span, self.resampler.block, self.recording.known_views
         view = np.empty((len(self.recording.channels.names), self._columns(span, span).stop))
-        done = []
-        for seen, known in self.recording.known_views.items():
-            # Up to its mirrored ends, a view on the same grid is part of this one.
-            start = max(seen.start, span.start) + block
-            shared = Span(
-                span.row,
-                start,
-                start + (min(seen.stop, span.stop) - start) // block * block - block,
-            )
-            if (
-                seen.row == span.row
-                and shared.n_times > 0
-                and (seen.start - span.start) % block == 0
-            ):
-                view[:, self._columns(shared, span)] = known[:, self._columns(shared, seen)]
-                done.append(shared)
+        # Pieces lie on one grid for the whole recording, so the fit's can serve again, bit for bit.
         length = self.recording.reader.piece_length(block)
-        for piece in (piece for rest in without([span], done) for piece in rest.cut(length)):
-            wide = piece.widened(block, span)
-            data = self.recording.read(wide)
-            if wide.n_times == piece.n_times + 2 * block:
-                part = self.resampler.down_inner(data)
+        first = span.start - (span.start - span.start % block) % length
+        for _, start, stop in Span(span.row, first, span.stop).cut(length):
+            piece = Span(span.row, max(start, span.start), stop)
+            wide, target = piece.widened(block, span), view[:, self._columns(piece, span)]
+            if wide.n_times < piece.n_times + 2 * block:
+                target[:] = self.resampler.down(self.recording.read(wide))[
+                    :, self._columns(piece, wide)
+                ]
+            elif piece in known:
+                target[:] = known[piece]
             else:
-                part = self.resampler.down(data)[:, self._columns(piece, wide)]
-            view[:, self._columns(piece, span)] = part
+                target[:] = self.resampler.down_inner(self.recording.read(wide))
+                if self.detector is None:  # the fit is still being made
+                    known[piece] = target
         return view
 
     def _columns(self, part: Span, whole: Span) -> slice:

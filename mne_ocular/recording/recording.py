@@ -24,7 +24,7 @@ class Recording:
     channels: Channels
     spans: list[Span]
     projected: Floats | None = None  # vectors to remove while reading, as apply_proj would
-    # The views that the latest fit computed, which cleaning need not compute again.
+    # Pieces of the view that the latest fit computed, which cleaning need not compute again.
     known_views: dict[Span, Floats] = field(default_factory=dict)
 
     @property

@@ -29,13 +29,11 @@ class Training:
 
 
 def _train(recording: Recording, spans: Sequence[Span], layout: Layout, saccades: bool) -> Training:
+    recording.known_views.clear()
     blocks = [Block(recording, span, span) for span in spans]
     detector = fit_detector([block.view for block in blocks], layout, saccades=saccades)
     for block in blocks:
         block.detector = detector
-    if not recording.reader.is_epochs:  # of an epoch, little lies between the ends
-        recording.known_views.clear()
-        recording.known_views.update({block.span: block.view for block in blocks})
     return Training(blocks, detector, layout, recording.n_picks, recording.sfreq)
 
 
