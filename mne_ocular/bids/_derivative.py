@@ -14,7 +14,7 @@ from mne.utils import warn
 
 from ._events import events_sidecar, events_table
 from ._source import Source, parse
-from ._text import MISSING, read_json, read_tsv, write_json, write_tsv
+from ._text import MISSING, copy_file, read_json, read_tsv, write_json, write_tsv
 
 _PACKAGES = ("mne-ocular", "mne", "mne-bids", "numpy", "scipy")
 _DURATION_SLACK_S = 1.0  # sidecars often round to whole seconds
@@ -121,6 +121,19 @@ def write(
         write_json(events.with_suffix(".json"), described)
         files += [events, events.with_suffix(".json")]
     return files
+
+
+def copy_positions(source: Source, out: Path) -> None:
+    """Copy the electrodes and their coordinate system, which a session's recordings share."""
+    paths = source.files("electrodes", "coordsystem")
+    for path in paths:
+        copy_file(path, out / path.relative_to(source.root))
+    # A derivative must say what its space refers to, which raw data need not.
+    for path in paths:
+        sidecar = path.with_suffix(".json")
+        if path.suffix == ".tsv" and "space" in parse(path.name)[0] and sidecar not in paths:
+            reference = {"SpatialReference": f"bids:raw:{path.relative_to(source.root).as_posix()}"}
+            write_json(out / sidecar.relative_to(source.root), reference)
 
 
 def _write_data(

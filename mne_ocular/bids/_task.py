@@ -20,7 +20,6 @@ from . import _derivative
 from ._ledger import DRAFTS, Entry, commit, commit_failure, draft_prefix
 from ._quality import measure
 from ._source import Source
-from ._text import copy_file
 
 # The warnings filter, MNE's log level and the BLAS limit belong to the whole process, and a Dask
 # worker may have several threads.
@@ -53,8 +52,7 @@ def run(task: Task) -> Entry:
         folder = Path(name)
         try:
             entry = _draft(task, folder, caught)
-            for path in task.source.files("electrodes", "coordsystem"):  # a session shares them
-                copy_file(path, task.out / path.relative_to(task.source.root))
+            _derivative.copy_positions(task.source, task.out)
             commit(task.out, entry, folder / "out")
         except Exception as error:  # whatever it is, it is this recording's alone
             return task.failed(_in_source_terms(f"{type(error).__name__}: {error}", task, folder))

@@ -116,7 +116,7 @@ def compare(
     for name, cleaner in entrants.items():
         logger.info("Running %s.", name)
         rows[name] = _judge(cleaner, raw, names, yardstick)
-    table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=COLUMNS)
+    table = pd.DataFrame.from_dict(rows, orient="index").reindex(list(rows), columns=COLUMNS)
     table = table.astype({"rank": "Int64"}).rename_axis("method")
     table.attrs["n_blinks"] = len(yardstick.peaks)
     return table

@@ -131,7 +131,9 @@ def test_events_of_any_layout_keep_labels_and_codes(tmp_path, table, no_figures)
         set(zip(r.annotations.onset, r.annotations.description, strict=True)) for r in (old, new)
     ]
     assert marks[0] < marks[1]
-    assert {label.strip("~") for _, label in marks[1] - marks[0]} == {"blink"}
+    # mne-bids 0.17 drops a source's events that have a value and no label; we keep them.
+    unlabelled = {(2, "1"), (29.999, "2")}
+    assert {label.strip("~") for _, label in marks[1] - marks[0] - unlabelled} == {"blink"}
 
 
 def test_without_events_tsv_the_files_markers_are_kept(tmp_path, no_figures):

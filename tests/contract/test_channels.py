@@ -103,7 +103,7 @@ def test_nameless_channels_without_a_montage(method, clean):
 
 
 def test_blinks_of_the_other_sign(method, clean):
-    sim = scenes.changed(recording(), lambda raw: raw.apply_function(np.negative))
+    sim = scenes.changed(recording(), lambda raw: raw.apply_function(lambda x: -x))
     assert_cleans_as_usual(method, clean(sim.raw), sim)
 
 
