@@ -24,7 +24,7 @@ CLIP = 4.0  # in median lengths: what one sample may weigh in a covariance
 _STEP, _LAG = round(CHANGE_MEAN_S * RATE), round(CHANGE_LAG_S / CHANGE_MEAN_S)
 _BLINK_MARGIN, _SACCADE_MARGIN = (4, 24), (2, 2)  # view samples; a blink has a long tail
 # A blink's second dimension (lid and eyeball) counts from this power over chance, on a cap.
-_SECOND_RATIO, _SECOND_CHANNELS = 2.5, 6
+_SECOND_RATIO, _SECOND_CHANNELS = 2.0, 6
 _DISTINCT = 0.03  # patterns that differ by less are one
 _SHORTEST_FFT = 4096  # puts a bin in every band
 
