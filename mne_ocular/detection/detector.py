@@ -11,8 +11,9 @@ from ..algorithms.robust import noise_level
 from .blink_fit import fit_blinks
 from .blinks import BUMP, BUMP_STEP, BlinkModel, find_blinks, find_closures
 from .events import Events, merge, new_events, retimed
+from .gaze_fit import fit_gaze
 from .layout import Layout
-from .saccades import GazeModel, find_saccades, fit_gaze
+from .saccades import GazeModel, find_saccades
 from .tape import PAD, Tape
 
 MARGIN_S = 6.0  # no event depends on data further from it than this

@@ -59,11 +59,11 @@ def ica(raw):
 
 
 def _beside_the_filter(raw, peers):
-    unit = seconds(high_pass, raw)
-    print(f"{'':16} seconds filters\n{'filter':16}{unit:8.2f}{1:8.2f}")
+    """The filter is timed anew beside each, because a shared machine's speed drifts."""
+    print(f"{'':16} seconds filters")
     for run in (*peers, *(getattr(mne_ocular, name) for name in OURS)):
         took = seconds(run, raw)
-        print(f"{run.__name__:16}{took:8.2f}{took / unit:8.2f}", flush=True)
+        print(f"{run.__name__:16}{took:8.2f}{took / seconds(high_pass, raw):8.2f}", flush=True)
 
 
 def methods():
