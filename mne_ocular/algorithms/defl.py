@@ -14,6 +14,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.optimize import brentq
 from scipy.special import gammaincinv
 
+from .._checks import check_choice
 from .._typing import Bools, Floats, Ints
 from . import dimension, shrinkage
 from .gevd import gevd, whiten
@@ -59,14 +60,14 @@ class Settings:
     stop_index: float = 0.0
 
     def __post_init__(self) -> None:
-        _check_choice("threshold", self.threshold, tuple(THRESHOLD_LEVELS))
-        _check_choice("denoiser", self.denoiser, DENOISERS)
+        check_choice("threshold", self.threshold, tuple(THRESHOLD_LEVELS))
+        check_choice("denoiser", self.denoiser, DENOISERS)
         if self.wavelet not in pywt.wavelist(kind="discrete"):
             raise ValueError(
                 f"wavelet must be a discrete one such as 'sym5', got {self.wavelet!r}."
             )
         if isinstance(self.n_components, str):
-            _check_choice("n_components", self.n_components, DIMENSION_RULES)
+            check_choice("n_components", self.n_components, DIMENSION_RULES)
         else:
             _check_range("n_components", self.n_components, Integral, 0, np.inf)
         if self.level is not None:
@@ -262,11 +263,6 @@ def _indices(data: Floats, active: Bools) -> tuple[float, Floats, float]:
     during = np.einsum("ct,ct->c", data[:, active], data[:, active])
     whole = np.maximum(np.einsum("ct,ct->c", data, data), np.finfo(float).tiny)
     return during.sum() / whole.sum(), during / whole, float(active.mean())
-
-
-def _check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}.")
 
 
 def _check_range(name: str, value: float, kind: type, low: float, high: float) -> None:

@@ -9,6 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import signal
 
 from .._typing import Floats
 
@@ -62,6 +63,12 @@ def correlate(x: Floats, kernel: Floats, step: int = 1) -> Floats:
     columns = np.arange(n_in // step)
     matrix[n_in + columns * step + np.arange(-half, half + 1)[:, None], columns] = kernel[:, None]
     return _by_blocks(x, matrix, -(-x.shape[1] // step))
+
+
+def bell(sigma_s: float, half: int) -> Floats:
+    """A Gaussian kernel for the view, of ``2 * half + 1`` samples that sum to one."""
+    kernel = signal.windows.gaussian(2 * half + 1, sigma_s * RATE)
+    return kernel / kernel.sum()
 
 
 def _interpolator(n_in: int, n_out: int, block_s: float, cutoff_hz: float) -> Floats:

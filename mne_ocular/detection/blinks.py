@@ -6,19 +6,13 @@ import numpy as np
 from scipy import signal
 
 from .._typing import Floats, Ints
-from ..algorithms.resample import RATE, correlate
+from ..algorithms.resample import RATE, bell, correlate
 from .events import Events, cover, new_events
 from .patterns import explained
 from .tape import Tape, windows
 
-
-def _bell(sigma_s: float, half: int) -> Floats:
-    bell = signal.windows.gaussian(2 * half + 1, sigma_s * RATE)
-    return bell / bell.sum()
-
-
-_SMOOTH = _bell(0.0125, 3)
-BUMP = _bell(0.025, 32) - _bell(0.15, 32)  # answers to what is as wide as a blink
+_SMOOTH = bell(0.0125, 3)
+BUMP = bell(0.025, 32) - bell(0.15, 32)  # answers to what is as wide as a blink
 BUMP_STEP = 3  # the bump feature is smooth enough to be kept at every third sample
 REACH = 40  # a blink rises from and returns to its base within half a second of its peak
 _FLANK = 10  # and does most of that within 125 ms

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
 
 from ..._typing import Floats
-from ..resample import RATE
+from ..resample import RATE, bell
 from .guide import Guide, batched, filtered, flat, mix
 from .responses import fit_responses, predict
 from .restraint import Restraint, fit_restraint, restrain
@@ -18,12 +17,7 @@ from .subspace import Subspace, fit_subspace
 REACH_S = 17.0
 
 
-def _bell(sigma_s: float) -> Floats:
-    bell = signal.windows.gaussian(65, sigma_s * RATE)
-    return bell / bell.sum()
-
-
-_EYE_BAND = _bell(0.012) - _bell(0.12)  # about 1.5 to 15 Hz
+_EYE_BAND = bell(0.012, 32) - bell(0.12, 32)  # about 1.5 to 15 Hz
 _STEP = 2
 
 
