@@ -20,6 +20,8 @@ VIEW_BLOCK = 16  # view samples per block
 _CUTOFF_HZ = 38.0
 _HALF_LENGTH_S = 0.09
 _KAISER_BETA = 5.7
+# Multiplications in one product. BLAS runs small ones in the cache, without repacking them.
+_SMALL_PRODUCT = 500_000
 
 
 def mirror(x: Floats, before: int, after: int) -> Floats:
@@ -37,13 +39,17 @@ def _inner_blocks(x: Floats, matrix: Floats) -> Floats:
     n_in, n = len(matrix) // 3, matrix.shape[1]
     used = np.flatnonzero(matrix.any(axis=1))
     first, width = used[0], used[-1] + 1 - used[0]
-    # The rows are laid end to end for one large product; what spans two rows is dropped.
+    # The rows are laid end to end for the products; what spans two rows is dropped.
     out = np.empty((x.size // n_in, n))
     cuts = sliding_window_view(x.ravel()[first:], width)[::n_in][: len(out) - 2]
     # BLAS takes cuts that do not overlap as they lie, so go through them in a few turns.
-    n_turns = -(-width // n_in)
-    for turn in range(n_turns):
-        np.matmul(cuts[turn::n_turns], matrix[first : first + width], out=out[1:-1][turn::n_turns])
+    n_turns, weights, inner = -(-width // n_in), matrix[first : first + width], out[1:-1]
+    batch = (-1, max(_SMALL_PRODUCT // weights.size, 1), n_turns)
+    done = len(cuts) - len(cuts) % (batch[1] * n_turns)
+    source, target = (a[:done].reshape(*batch, a.shape[1]).swapaxes(1, 2) for a in (cuts, inner))
+    np.matmul(source, weights, out=target)
+    for turn in range(done, done + n_turns):
+        np.matmul(cuts[turn::n_turns], weights, out=inner[turn::n_turns])
     return out.reshape(len(x), -1)[:, n:-n]
 
 
