@@ -5,6 +5,9 @@ import numpy as np
 from .._typing import Floats, Ints
 
 LONGEST_PUSH = 256  # samples; keeps every temporary array in the processor's cache
+_COUNT = np.arange(1.0, LONGEST_PUSH + 1)[:, None]
+# Sums increments twice, after a level and a sum. A product is faster than two cumulative sums.
+_INTEGRATOR = np.hstack([_COUNT, np.ones_like(_COUNT), np.maximum(_COUNT - _COUNT.T + 1, 0)])
 
 
 class History:
@@ -32,9 +35,13 @@ class History:
         """A view of the last push, moved ``lag`` samples into the past."""
         return self._rows[self._start - lag : self._stop - lag]
 
-    def gather(self, lags: Ints) -> Floats:
-        """The same for several lags: ``(n_times, len(lags), n_columns)``."""
-        return self._rows.take(np.arange(self._start, self._stop)[:, None] - lags, axis=0)
+    def taps(self, lags: Ints) -> Ints:
+        """What :meth:`gather` needs to know about these lags."""
+        return np.arange(LONGEST_PUSH)[:, None] + self._reach - lags
+
+    def gather(self, taps: Ints) -> Floats:
+        """The same for several lags: ``(n_times, n_lags, n_columns)``."""
+        return self._rows[self._start - self._reach :].take(taps[: self._stop - self._start], 0)
 
 
 class RunningSums(History):
@@ -46,18 +53,17 @@ class RunningSums(History):
 
     def __init__(self, n_columns: int, reach: int) -> None:
         super().__init__(n_columns, reach)
-        self._level = np.zeros(n_columns)
+        self._terms = np.zeros((LONGEST_PUSH + 2, n_columns))  # for _INTEGRATOR
 
     def _rewind(self) -> None:
         super()._rewind()
         self._rows[: self._stop] -= self._rows[0].copy()  # or precision would run out in time
 
     def _write(self, out: Floats, rows: Floats) -> None:
-        levels = rows.cumsum(axis=0)
-        levels += self._level
-        self._level = levels[-1]
-        levels.cumsum(axis=0, out=out)
-        out += self._rows[self._start - 1]
+        terms = self._terms[: len(rows) + 2]
+        terms[1], terms[2:] = self._rows[self._start - 1], rows
+        np.matmul(_INTEGRATOR[: len(rows), : len(terms)], terms, out=out)
+        terms[0] += _INTEGRATOR[: len(rows), 1] @ rows
 
 
 def mean_weights(start: float, stop: float, reach: int) -> Floats:
@@ -70,11 +76,33 @@ class PeakHold:
     """Follows each column up at once, and down by at most ``fall`` a sample. Never below 0."""
 
     def __init__(self, fall: Floats) -> None:
-        self._ramp = np.arange(1, LONGEST_PUSH + 1)[:, None] * fall
-        self._last = np.zeros(len(fall))
+        self._ramp, self._last = _COUNT * fall, np.zeros(len(fall))
 
     def __call__(self, values: Floats) -> Floats:
         ramp = self._ramp[: len(values)]
         held = np.maximum(np.maximum.accumulate(values + ramp), self._last) - ramp
         self._last = held[-1].copy()
         return held
+
+
+class Latch:
+    """Rises to 1 with a trigger, stays there for ``hold`` samples, and then fades over ``fade``.
+
+    A trigger below 1 holds it for that share of the time.
+    """
+
+    def __init__(self, hold: float, fade: float) -> None:
+        self._top, self._fall = 1 + hold / fade, 1 / fade
+        self._ramp, self._last = _COUNT[:, 0] / fade, 0.0
+
+    def __call__(self, triggers: Floats | None, n_times: int) -> Floats | float:
+        """One value for each sample, or a plain 0 or 1 for all. None stands for no trigger."""
+        ramp = self._ramp[:n_times]
+        if triggers is None:
+            last, self._last = self._last, max(self._last - n_times * self._fall, 0.0)
+            if last == 0 or self._last >= 1:
+                return min(last, 1.0)
+            return np.clip(last - ramp, 0, 1)
+        held = np.maximum(np.maximum.accumulate(triggers * self._top + ramp), self._last) - ramp
+        self._last = float(held[-1])
+        return np.minimum(held, 1)

@@ -11,6 +11,7 @@ INITIAL_INVERSE = 1e4
 RIDGE = 1e-12
 # Samples whose normal equations are held at once: 2 MB for 4 references and 64 signals.
 BLOCK_TIMES = 1024
+_TINY = np.finfo(float).tiny
 
 
 class RLS:
@@ -48,7 +49,7 @@ class RLS:
     @property
     def weights(self) -> Floats:
         """The weights ``(n_signals, n_references)`` after the last sample."""
-        return _solve(self._sums, self._sums[:, len(self._sums) :]).T
+        return np.linalg.solve(_correlation(self._sums), self._sums[:, len(self._sums) :]).T
 
     def update(self, references: Floats, signals: Floats, learn: Bools | None = None) -> Floats:
         """Return the prediction of each sample by the weights from before it, and learn from it.
@@ -67,6 +68,17 @@ class RLS:
             predicted[:, span] = self._step(references[:, span].T, signals[:, span].T, usable[span])
         return predicted
 
+    def weights_along(self, rows: Floats) -> Floats:
+        """Learn from a few rows, each the references and then the signals, all finite.
+
+        Returns the weights ``(len(rows) + 1, n_references, n_signals)`` before and after each.
+        """
+        size, sums = len(self._sums), [self._sums]
+        for term in rows[:, :size, None] * rows[:, None]:
+            sums.append(self.forgetting * sums[-1] + term)
+        self._sums, stacked = sums[-1], np.array(sums)
+        return np.linalg.inv(_correlation(stacked)) @ stacked[:, :, size:]
+
     def _step(self, references: Floats, signals: Floats, learn: Bools) -> Floats:
         """As `update`, for one block with time on the first axis of its inputs."""
         taught = np.hstack([references, signals])[learn]
@@ -76,12 +88,11 @@ class RLS:
         self._sums = sums[-1].copy()
         before = sums[np.cumsum(learn) - learn]
         # The gain depends on the references alone, so one solve serves every signal.
-        gain = _solve(before, references[:, :, None])
+        gain = np.linalg.solve(_correlation(before), references[:, :, None])
         return (gain.transpose(0, 2, 1) @ before[:, :, n_references:])[:, 0].T
 
 
-def _solve(sums: Floats, right: Floats) -> Floats:
-    size = sums.shape[-2]
-    correlation = sums[..., :size]
-    ridge = RIDGE * np.diagonal(correlation, axis1=-2, axis2=-1) + np.finfo(float).tiny
-    return np.linalg.solve(correlation + ridge[..., None] * np.eye(size), right)
+def _correlation(sums: Floats) -> Floats:
+    """The references' own part of the sums, kept invertible."""
+    correlation = sums[..., : sums.shape[-2]]
+    return correlation + (RIDGE * correlation + _TINY) * np.eye(sums.shape[-2])

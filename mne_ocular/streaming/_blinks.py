@@ -52,7 +52,12 @@ class BlinkWatch:
         """``like_eyes`` says, from 0 to 1, whether the channels move as the eyes make them."""
         ticks = slice(self._skip, None, self._step)
         self._skip = (self._skip - len(trace)) % self._step
-        columns = (column[ticks].tolist() for column in (trace, like_eyes, times))
+        if not (values := trace[ticks].tolist()):
+            return
+        if not self._bump and max(values) - min([*self._recent, *values]) <= threshold:
+            self._recent.extend(values)
+            return
+        columns = values, like_eyes[ticks].tolist(), times[ticks].tolist()
         for value, vouched, time in zip(*columns, strict=True):
             if self._bump:
                 self._follow(value, vouched, time)

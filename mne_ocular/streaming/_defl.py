@@ -7,25 +7,27 @@ from ..algorithms.causal import History, PeakHold, RunningSums
 from ..algorithms.causal_wiener import soonest_lag
 from ..detection.detector import Detector
 from ..methods.live_model import LiveModel
+from ..recording.reference import project_out
 from ._design import Design
-from ._engine import Engine
+from ._engine import Engine, if_any, ramp
 from ._gaps import GapFiller
-from ._space import LESSON_S, Lesson, Space
+from ._space import Lesson, Space
 
 # Alerts, in background levels, at which each of the design's blink and gaze powers applies.
-_BLINK_ALERTS, _GAZE_ALERTS = np.log([2.0, 4.0, 12.0]), np.log([3.0, 7.0])
+# The state of the eyes is the logarithm of both alerts' power, and how much a change is like them.
+_BLINK_ALERTS, _GAZE_ALERTS = 2 * np.log([2.0, 4.0, 12.0]), 2 * np.log([3.0, 7.0])
 _HIGHEST = np.array([_BLINK_ALERTS[-1], _GAZE_ALERTS[-1], 1])
-_BLINK_DECAY_S, _GAZE_DECAY_S = 0.33, 0.05  # a blink has a tail and a saccade has none
+_BLINK_DECAY_S, _GAZE_DECAY_S = 0.165, 0.025  # a blink has a tail and a saccade has none
 # The gate opens between these excesses of the eyes' change over its usual size, in background
 # levels, and between these shares of the channels' change that the eyes' patterns explain.
-_EXCESS, _SHARE = (4.5, 6.0), (0.3, 0.6)
+_EXCESS, _SHARE = np.array([4.5, 6.0]), np.array([0.3, 0.6])
 # A temporal spike has the pattern of a look to the side. So a change opens the gate at once only
 # if this share of it is along the blink's pattern, and otherwise if it lasts: the means between
 # the first four of these lags must all differ clearly from the mean between the last two.
 _BLINK_LIKE, _LASTING_S, _LASTING_CLARITY = 0.6, (0, 0.05, 0.1, 0.15, 0.2, 0.3), 5.0
 # A loose electrode moves the eyes' traces by these many background levels, and alone explains
 # these shares of the change that the eyes do not.
-_LOOSE_CLARITY, _LOOSE_SHARE = (10.0, 20.0), (0.7, 0.85)
+_LOOSE_CLARITY, _LOOSE_SHARE = np.array([10.0, 20.0]), np.array([0.7, 0.85])
 _LOOSE_CHANNELS = 8  # among fewer, the eyes too can show on one electrode alone
 _MISFIT_PRIOR = 4  # degrees of freedom: steadies the misfit when there are few channels
 _JUMP = 100.0  # background levels in one sample, beyond what a blink adds
@@ -48,18 +50,23 @@ class DEFLEngine(Engine):
         adapt: bool,
     ) -> None:
         scale = self._scale = detector.scale
-        super().__init__(len(scale), sfreq, delay, LESSON_S if adapt else 0)
-        self._adapt, self._absent, self._lags = adapt, absent, design.lags
-        self._weights = np.hstack([design.sources, design.alerts])
-        self._n_sources = design.sources.shape[1]
-        self._traces = RunningSums(model.spectra.shape[-1], design.lags[-1])
+        super().__init__(len(scale), sfreq, delay, learns=adapt)
+        self._adapt, self._absent = adapt, absent
+        n_traces, self._n_sources = model.spectra.shape[-1], design.sources.shape[1]
+        self._weights = np.hstack([_increments_of(design.sources), design.alerts])
+        self._alert_sums = np.zeros((design.alerts.shape[1], 3))
+        self._alert_sums[0, 0] = self._alert_sums[1:, 1] = 1
+        self._traces = RunningSums(n_traces, design.lags[-1])
+        self._taps, self._excess = self._traces.taps(design.lags), _EXCESS + n_traces**0.5
+        self._vouching = (_EXCESS[0] / 2 + n_traces**0.5) ** 2
         decays_s = np.array([_BLINK_DECAY_S, _GAZE_DECAY_S, _LASTING_S[-1]])
         self._hold, self._states = PeakHold(1 / sfreq / decays_s), History(3, delay)
         # A filter must suit all that it sees of the future, as well as the sample that it cleans.
-        self._state_lags = np.unique(np.linspace(soonest_lag(sfreq, delay), delay, 3).astype(int))
-        self._lasting_lags = lags = np.round(np.multiply(_LASTING_S, sfreq)).astype(int)
+        lags = np.unique(np.linspace(soonest_lag(sfreq, delay), delay, 3).astype(int))
+        self._state_taps = self._states.taps(lags) if delay else None
+        lags = np.round(np.multiply(_LASTING_S, sfreq)).astype(int)
         means = -np.diff(np.eye(len(lags)), axis=0) / np.diff(lags)[:, None]
-        self._lasting = means[:3] - means[-1]
+        self._lasting_taps, self._lasting = self._traces.taps(lags), means[:3] - means[-1]
 
         self._blink_pattern, self._blink_filter = np.zeros((2, len(scale)))
         self._blink_threshold, limit = np.inf, np.full(len(scale), _JUMP)
@@ -77,88 +84,101 @@ class DEFLEngine(Engine):
         self._use(Space(model.patterns, model.background))
 
     def _use(self, space: Space) -> None:
-        self._space, blink = space, self._blink_pattern @ space.filters
-        along = space.trace_precision @ blink
-        self._along_blink = along / np.sqrt(along @ blink + 1e-300)
+        blink = self._blink_pattern @ space.filters @ space.trace_whitener
+        self._space, self._along_blink = space, blink / np.sqrt(blink @ blink + 1e-300)
         removed = space.patterns * self._scale[: space.n_picks, None]
-        self._removed = (removed - self._absent @ (self._absent.T @ removed)).T
+        self._removed = project_out(self._absent, removed).T
 
     def step(self, samples: Floats, times: Floats) -> Floats | None:
         space, increments = self._space, self._fill(samples / self._scale)
         mean, change = self._mean_and_change(increments)
         self._traces.push(increments @ space.filters)
-        outputs = self._traces.gather(self._lags).reshape(len(samples), -1) @ self._weights
+        outputs = self._traces.gather(self._taps).reshape(len(samples), -1) @ self._weights
 
         # What the eyes' patterns leave unexplained is a pop, a brain event or a noisy spell.
-        eyes = change @ space.filters
-        rest = change[:, : space.n_picks] - eyes[:, : space.rank] @ space.patterns.T
-        power, misfit = _power(eyes, space.trace_precision), _power(rest, space.precision)
-        surplus = np.maximum(misfit - (space.n_picks - space.rank), 1e-12)
-        unrest = 1 + surplus / (space.n_picks - space.rank + _MISFIT_PRIOR)
-        fits = np.interp(power / (power + surplus), _SHARE, (0, 1))
-        excess = np.sqrt(power / unrest) - eyes.shape[1] ** 0.5
-        vouched = fits * (excess > _EXCESS[0] / 2)
+        eyes, n_free = change @ space.white_filters, space.n_picks - space.rank
+        power, misfit = _dots(eyes, eyes), _dots(change @ space.misfit, change)
+        surplus = np.maximum(misfit - n_free, 1e-12)
+        unrest = 1 + surplus / (n_free + _MISFIT_PRIOR)
+        fits, steady = ramp(power / (power + surplus), _SHARE), power / unrest
+        vouched = fits * (steady > self._vouching)
         self.blinks.feed(mean @ self._blink_filter, vouched, times, self._blink_threshold)
 
-        alerts, now = outputs[:, self._n_sources :] ** 2, np.empty((len(samples), 3))
-        now[:, 0], now[:, 1] = alerts[:, 0], alerts[:, 1:].sum(axis=1)
-        now[:, :2] = 0.5 * np.log(np.maximum(now[:, :2] / unrest[:, None], 1))
-        now[:, 2] = like_eyes = fits * np.interp(excess, _EXCESS, (0, 1))
-        held = self._hold(np.minimum(now, _HIGHEST))
-        self._states.push(held)
-        opening = held[:, 2]
-        if opening.any():
-            is_blink = (eyes @ self._along_blink) ** 2 > _BLINK_LIKE * power
+        alerts = np.square(outputs[:, self._n_sources :]) @ self._alert_sums
+        now = np.log(np.maximum(alerts / unrest[:, None], 1))
+        now[:, 2] = like_eyes = fits * ramp(np.sqrt(steady), self._excess)
+        state = held = self._hold(np.minimum(now, _HIGHEST))
+        if self._state_taps is not None:
+            self._states.push(held)
+            state = self._states.gather(self._state_taps).max(axis=1)
+        if (opening := if_any(held[:, 2])) is not None:
+            is_blink = np.square(eyes @ self._along_blink) > _BLINK_LIKE * power
             opening = np.maximum(like_eyes * is_blink, np.minimum(2 * opening, 1) * self._lasts())
-        gate = self._gate(opening, self._loose(change, power))
-        artifact = self._mix(outputs, gate) if gate.any() else None
-
+        gate = self._gate(opening, self._loose(change, power), len(samples))
+        artifact = None if gate is None else self._mix(outputs, state, gate)
         if self._adapt:
-            if self._pending is not None and 0 < self._count < self._lesson - len(samples):
-                self._pending.advance()  # not in a chunk that takes two steps
-            self._note(change, held[:, 0], power, np.isfinite(samples).all(axis=1))
+            if not self._fill.is_whole:
+                power = np.where(np.isfinite(samples).all(axis=1), power, np.nan)
+            self._note(change, held, power)
         return artifact
 
-    def _loose(self, change: Floats, power: Floats) -> Floats:
+    def _loose(self, change: Floats, power: Floats) -> Floats | None:
         """From 0 to 1, how much an electrode that moves by itself upsets the eyes' traces."""
-        loose = np.interp(np.sqrt(power), _LOOSE_CLARITY, (0, 1))
-        if change.shape[1] < _LOOSE_CHANNELS or not loose.any():
-            return np.zeros(len(change))
+        if change.shape[1] < _LOOSE_CHANNELS or if_any(power > _LOOSE_CLARITY[0] ** 2) is None:
+            return None
         weighted = change @ self._precision
-        alone = (weighted**2 / self._precision.diagonal()).max(axis=1)
-        share = (alone - power) / np.maximum(np.einsum("ti,ti->t", weighted, change) - power, 1)
-        return loose * np.interp(share, _LOOSE_SHARE, (0, 1))
+        alone = (np.square(weighted) / self._precision.diagonal()).max(axis=1)
+        share = (alone - power) / np.maximum(_dots(weighted, change) - power, 1)
+        if if_any(share > _LOOSE_SHARE[0]) is None:
+            return None
+        return ramp(np.sqrt(power), _LOOSE_CLARITY) * ramp(share, _LOOSE_SHARE)
 
     def _lasts(self) -> Bools:
-        precision = self._space.trace_precision
-        steps = self._lasting @ self._traces.gather(self._lasting_lags)
-        total = steps.sum(axis=1)
-        least = (steps @ (total @ precision)[:, :, None]).min(axis=(1, 2))
-        return least > _LASTING_CLARITY * np.sqrt(_power(total, precision))
+        traces = self._traces.gather(self._lasting_taps)
+        steps = self._lasting @ traces @ self._space.trace_whitener
+        along = (steps @ (steps[:, 0] + steps[:, 1] + steps[:, 2])[:, :, None])[:, :, 0].T
+        least = np.minimum(np.minimum(along[0], along[1]), along[2])
+        return least > _LASTING_CLARITY * np.sqrt(np.abs(along[0] + along[1] + along[2]))
 
-    def _mix(self, outputs: Floats, gate: Floats) -> Floats:
-        state = self._states.gather(self._state_lags).max(axis=1)
-        blink = _hats(state[:, 0], _BLINK_ALERTS) * gate
-        mix = blink[:, :, None] * _hats(state[:, 1], _GAZE_ALERTS)[:, None]
+    def _mix(self, outputs: Floats, state: Floats, gate: Floats) -> Floats:
+        """Interpolate between the design's filters, along the blink's alert and the gaze's."""
+        shares = np.minimum(np.maximum(state @ _SLOPES - _STARTS, 0), 1)
+        mix = (gate[:, None] * shares[:, :3])[:, :, None] * shares[:, None, 3:]
         choices = outputs[:, : self._n_sources].reshape(len(gate), -1, self._space.rank)
         return (mix.reshape(len(gate), 1, -1) @ choices)[:, 0] @ self._removed
 
-    def _learn(self, notes: Floats) -> None:
+    def _study(self) -> None:
+        if self._pending is not None:
+            self._pending.advance()
+
+    def _end_lesson(self, notes: list[tuple[Floats, ...]]) -> None:
         if self._pending is not None:
             self._use(self._pending.space)
-        change, blinking, clarity = notes[:, :-3], notes[:, -3], np.sqrt(notes[:, -2])
+        change, state, power = map(np.concatenate, zip(*notes, strict=True))
         self._pending = None
-        if notes[:, -1].all() and change.any():  # nothing was missing or frozen
-            still = change[(clarity < _STILL_CLARITY) & (blinking < _BLINK_ALERTS[1])]
-            active = change[clarity > _ACTIVE_CLARITY]
-            self._pending = Lesson(self._space, still, active, len(change))
+        if np.count_nonzero(change) and not np.count_nonzero(np.isnan(power)):  # frozen, missing
+            is_still = (power < _STILL_CLARITY**2) & (state[:, 0] < _BLINK_ALERTS[1])
+            self._pending = Lesson(self._space, change, is_still, power > _ACTIVE_CLARITY**2)
 
 
-def _power(x: Floats, precision: Floats) -> Floats:
-    return np.einsum("ti,ti->t", x @ precision, x)
+def _dots(a: Floats, b: Floats) -> Floats:
+    """Of each row with its counterpart."""
+    return (a[:, None] @ b[:, :, None])[:, 0, 0]
 
 
-def _hats(values: Floats, knots: Floats) -> Floats:
-    """The weight of each knot in a linear interpolation."""
-    steps = np.arange(len(knots))
-    return np.maximum(1 - np.abs(np.interp(values, knots, steps)[:, None] - steps), 0)
+def _increments_of(sources: Floats) -> Floats:
+    """The first filter, and what each further blink and gaze power adds to the one before."""
+    grid = sources.reshape(len(sources), len(_BLINK_ALERTS), len(_GAZE_ALERTS), -1)
+    return np.diff(np.diff(grid, axis=1, prepend=0), axis=2, prepend=0).reshape(len(sources), -1)
+
+
+def _ramps() -> tuple[Floats, Floats]:
+    """For each alert a constant 1, and lines that rise from 0 to 1 between its knots."""
+    slopes, starts = [], []
+    for axis, knots in zip(np.eye(3), (_BLINK_ALERTS, _GAZE_ALERTS), strict=False):
+        slopes += [0 * axis, *(axis / width for width in np.diff(knots))]
+        starts += [-1, *(knots[:-1] / np.diff(knots))]
+    return np.transpose(slopes), np.array(starts)
+
+
+_SLOPES, _STARTS = _ramps()

@@ -1,12 +1,11 @@
 """What the two live methods share: the channels' change, the gate, and the times to learn."""
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 import numpy as np
 
 from .._typing import Floats
-from ..algorithms.causal import LONGEST_PUSH, PeakHold, RunningSums, mean_weights
+from ..algorithms.causal import LONGEST_PUSH, Latch, RunningSums, mean_weights
 from ..methods.live_model import CHANGE_LAG_S, CHANGE_MEAN_S
 from ._blinks import BlinkWatch
 
@@ -15,6 +14,9 @@ from ._blinks import BlinkWatch
 _HOLD_S, _FADE_S = 7.0, 1.0
 _PAUSE_S = 6.0  # for a loose electrode: the filters take this long to forget a large step
 DRIFT_HZ = 0.1  # slower than this, the electrodes' drift cannot be told from a held gaze
+# How often to learn. At low rates, a second has too few chunks to spread the work over.
+_LESSON_S, _LESSON_SAMPLES = 1.0, 240
+_UNIT, _OPEN = np.array([0.0, 1.0]), np.ones(LONGEST_PUSH)
 
 
 def change_weights(sfreq: float, mean_s: float) -> tuple[Floats, Floats]:
@@ -25,27 +27,36 @@ def change_weights(sfreq: float, mean_s: float) -> tuple[Floats, Floats]:
     return latest, latest - mean_weights(lag, lag + width, reach)
 
 
+def ramp(values: Floats, knots: Floats) -> Floats:
+    """0 below the first of two knots, 1 above the second, and a line between."""
+    return np.interp(values, knots, _UNIT)
+
+
+def if_any(values: Floats) -> Floats | None:
+    return values if np.count_nonzero(values) else None
+
+
 class Engine(ABC):
     """Estimates the artifact ``delay`` samples ago from the samples so far.
 
-    It learns only after fixed counts of samples, so that the cutting cannot matter. With a
-    ``lesson_s`` of zero it never does.
+    A step is many small NumPy calls, whose number decides its time. So it skips what the usual
+    chunk does not need, and learning is spread over the steps between two lessons. A lesson ends
+    after a fixed count of samples, so that the cutting cannot matter.
     """
 
-    def __init__(self, n_channels: int, sfreq: float, delay: int, lesson_s: float) -> None:
+    def __init__(self, n_channels: int, sfreq: float, delay: int, *, learns: bool) -> None:
         self.blinks = BlinkWatch(sfreq)
         weights = np.array(change_weights(sfreq, CHANGE_MEAN_S))
-        self._mean_lags = np.flatnonzero(weights.any(axis=0))
-        self._mean_weights = weights[:, self._mean_lags]
+        lags = np.flatnonzero(weights.any(axis=0))
         self._channels = RunningSums(n_channels, weights.shape[1])
-        self._gate_top = 1 + (_HOLD_S + delay / sfreq) / _FADE_S
-        self._gate_hold = PeakHold(np.array([1 / sfreq / _FADE_S]))
-        self._pause_top = 1 + (_PAUSE_S + delay / sfreq) / _FADE_S
-        self._pause_hold = PeakHold(np.array([1 / sfreq / _FADE_S]))
+        self._mean_taps, self._mean_weights = self._channels.taps(lags), weights[:, lags]
+        self._open = Latch(_HOLD_S * sfreq + delay, _FADE_S * sfreq)
+        self._pause = Latch(_PAUSE_S * sfreq + delay, _FADE_S * sfreq)
         self._stride = round(CHANGE_MEAN_S * sfreq)  # neighbouring changes teach nothing new
-        self._lesson = self._stride * round(lesson_s / CHANGE_MEAN_S)
+        n_notes = max(round(_LESSON_S / CHANGE_MEAN_S), _LESSON_SAMPLES // self._stride)
+        self._lesson = self._stride * n_notes if learns else 0
         self._count = 0
-        self._notes: list[Floats] = []
+        self._notes: list[tuple[Floats, ...]] = []
 
     @property
     def room(self) -> int:
@@ -58,27 +69,41 @@ class Engine(ABC):
         """From ``(n_times, n_channels)``, the artifact on the picks; None if there is none."""
 
     @abstractmethod
-    def _learn(self, notes: Floats) -> None:
-        """Adapt to the rows that were noted since the last time."""
+    def _end_lesson(self, notes: list[tuple[Floats, ...]]) -> None:
+        """Adopt what was learned, and take what each step has noted since the last time."""
+
+    @abstractmethod
+    def _study(self) -> None:
+        """Do a small part of the work that the next lesson's end would otherwise do."""
 
     def _mean_and_change(self, increments: Floats) -> tuple[Floats, Floats]:
         self._channels.push(increments)
-        both = self._mean_weights @ self._channels.gather(self._mean_lags)
+        both = self._mean_weights @ self._channels.gather(self._mean_taps)
         return both[:, 0], both[:, 1]
 
-    def _gate(self, opening: Floats, loose: Floats) -> Floats:
-        """A column from 0 to 1, from how sure it is at each sample that the eyes move.
+    def _gate(self, opening: Floats | None, loose: Floats | None, n_times: int) -> Floats | None:
+        """From 0 to 1, by how sure it is that the eyes move; None while it is shut.
 
         It closes for a while if subtracting would copy a ``loose`` electrode to the others.
         """
-        gate = np.minimum(self._gate_hold(opening[:, None] * self._gate_top), 1)
-        return gate * np.maximum(1 - self._pause_hold(loose[:, None] * self._pause_top), 0)
+        gate = self._open(opening, n_times) * (1 - self._pause(loose, n_times))
+        if isinstance(gate, float):
+            return _OPEN[:n_times] if gate else None
+        return if_any(gate)
 
-    def _note(self, *columns: Any) -> None:
+    @property
+    def _noted(self) -> slice:
+        """The rows of this step to learn from."""
+        return slice(-self._count % self._stride, None, self._stride)
+
+    def _note(self, *arrays: Floats) -> None:
         """Keep some rows to learn from, and learn if it is time. It ends every step."""
-        rows = slice(-self._count % self._stride, None, self._stride)
-        self._notes.append(np.column_stack([column[rows] for column in columns]))
-        self._count += len(columns[0])
-        if self._count == self._lesson:
-            notes, self._notes, self._count = np.vstack(self._notes), [], 0
-            self._learn(notes)
+        n_times, rows = len(arrays[0]), self._noted
+        if rows.start < n_times:
+            self._notes.append(tuple([array[rows] for array in arrays]))
+        if self._count + n_times == self._lesson:
+            notes, self._notes, self._count = self._notes, [], 0
+            return self._end_lesson(notes)
+        if self._count:  # or else this chunk may have taken two steps
+            self._study()
+        self._count += n_times

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from .._typing import Bools, Floats, Ints
 from ..algorithms.causal import LONGEST_PUSH, History
+from ..recording.reader import as_slice
 from ._channels import Glance
 from ._engine import Engine
 
@@ -25,16 +26,17 @@ class DelayLine:
         sfreq: float,
         delay: int,
     ) -> None:
-        self.engine, self._glance, self._used, self._picks = engine, glance, used, used[:n_picks]
+        self.engine, self._glance, self._used = engine, glance, used
+        self._picks, self._n_picks = as_slice(used[:n_picks]), n_picks
         self._is_stim, self._sfreq, self._delay = is_stim, sfreq, delay
-        # A row is the channels, then the time, then whether the sample is a dropout.
+        # A row is the channels, then the time, then 1, or 0 for a dropout.
         self._rows = History(len(is_stim) + 2, delay)
         self.n_seen, self._was_zero = 0, False
 
     def __call__(self, samples: NDArray[Any], times: Floats) -> tuple[Floats, Floats]:
         """From ``(n_times, n_channels)`` and their times, as many delayed and cleaned ones."""
         rows = np.empty((len(samples), len(self._is_stim) + 2))
-        rows[:, :-2], rows[:, -2] = samples, times
+        rows[:, :-2], rows[:, -2], rows[:, -1] = samples, times, 1
         if len(rows) and not self.n_seen:
             self._prime(rows[0])
         start = 0
@@ -47,7 +49,7 @@ class DelayLine:
 
     def _prime(self, first: Floats) -> None:
         """Fill the delay with the first sample: zeros or NaN would upset the filters after us."""
-        row = np.append(np.where(self._is_stim, 0, first[:-2]), [0, 1])
+        row = np.append(np.where(self._is_stim, 0, first[:-2]), [0, 0])
         for lag in range(self._delay, 0, -LONGEST_PUSH):
             rows = np.tile(row, (min(lag, LONGEST_PUSH), 1))
             rows[:, -2] = first[-2] - (lag - np.arange(len(rows))) / self._sfreq
@@ -55,16 +57,22 @@ class DelayLine:
 
     def _step(self, rows: Floats) -> None:
         samples = rows.take(self._used, axis=1)
-        is_dropout = is_zero = np.logical_not(samples[:, : len(self._picks)].any(axis=1))
-        if len(self._picks) <= 2:  # so few channels can be zero by chance, but hardly twice
-            is_dropout = is_zero & np.append(self._was_zero, is_zero[:-1])
-            self._was_zero = is_zero[-1]
-        rows[:, -1] = is_dropout
-        samples[is_dropout] = np.nan
+        if np.count_nonzero(samples[:, 0]) < len(samples):
+            is_dropout = self._dropouts(samples)
+            rows[is_dropout, -1], samples[is_dropout] = 0, np.nan
+        else:
+            self._was_zero = False
         artifact = None if self.engine is None else self.engine.step(samples, rows[:, -2])
-        self._rows.push(rows)
-        rows[:] = self._rows.lagged(self._delay)
+        if self._delay:
+            self._rows.push(rows)
+            rows[:] = self._rows.lagged(self._delay)
         if artifact is not None:
-            rows[:, self._picks] -= artifact * (1 - rows[:, -1:])
+            rows[:, self._picks] -= artifact * rows[:, -1:]
         if self._glance is not None:
             self._glance(samples)
+
+    def _dropouts(self, samples: Floats) -> Bools:
+        is_zero = np.logical_not(samples[:, : self._n_picks].any(axis=1))
+        was_zero, self._was_zero = np.append(self._was_zero, is_zero[:-1]), is_zero[-1]
+        # One or two channels can be zero by chance, but hardly twice.
+        return is_zero & was_zero if self._n_picks <= 2 else is_zero

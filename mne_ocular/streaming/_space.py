@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .._typing import Floats
-from ..methods.live_model import CLIP, LOADING, trace_filters
+from .._typing import Bools, Floats
+from ..methods.live_model import CHANGE_MEAN_S, CLIP, LOADING, trace_filters
 
-LESSON_S, _MEMORY_S = 1.0, 60.0  # how often to adapt, and how long a background is remembered
+_MEMORY_S = 60.0  # how long a background is remembered
 _TEACHING_SHARE = 0.6  # low enough to follow a changed pattern, and too high for a pop
 _KEPT = 0.95  # of earlier events' weight at each new one: the patterns remember about twenty
 _INERTIA = 1e4  # about one blink's power, in background levels; it holds faint patterns still
@@ -35,8 +35,21 @@ class Space:
         return trace_filters(self.patterns, self.background, self.precision).T
 
     @cached_property
-    def trace_precision(self) -> Floats:
-        return np.linalg.inv(self.filters.T @ self.background @ self.filters)
+    def trace_whitener(self) -> Floats:
+        """Gives the traces' background unit variance: ``(n_traces, n_traces)``."""
+        return np.linalg.inv(np.linalg.cholesky(self.filters.T @ self.background @ self.filters)).T
+
+    @cached_property
+    def white_filters(self) -> Floats:
+        return self.filters @ self.trace_whitener
+
+    @cached_property
+    def misfit(self) -> Floats:
+        """The quadratic form of what the patterns leave on the picks, in background levels."""
+        picks, form = slice(self.n_picks), np.zeros_like(self.background)
+        explained = self.filters[picks, : self.rank] @ (self.patterns.T @ self.precision)
+        form[picks, picks] = self.precision - explained
+        return form
 
 
 class Lesson:
@@ -46,30 +59,30 @@ class Lesson:
     Whatever is left is done when it is needed, so the timing cannot change the result.
     """
 
-    def __init__(self, old: Space, still: Floats, active: Floats, n_noted: int) -> None:
-        self._old, self._still, self._active, self._n_noted = old, still, active, n_noted
-        self._to_do = ["trace_precision", "precision", "space", "_background"]
+    def __init__(self, old: Space, change: Floats, is_still: Bools, is_active: Bools) -> None:
+        self._old, self._change, self._is_still, self._is_active = old, change, is_still, is_active
+        self._to_do = ["misfit", "white_filters", "precision", "space", "_background"]
 
     def advance(self) -> None:
         if self._to_do:
             name = self._to_do.pop()
-            getattr(self.space if name.endswith("precision") else self, name)
+            getattr(self if hasattr(Lesson, name) else self.space, name)
 
     @cached_property
     def _background(self) -> Floats:
-        old, still = self._old.background, self._still
+        old, still = self._old.background, self._change[self._is_still]
         longest = CLIP * np.sqrt(np.trace(old))
         still = still * (longest / np.maximum(np.linalg.norm(still, axis=1), longest))[:, None]
         seen = still.T @ still
         seen.flat[:: len(seen) + 1] += LOADING * np.trace(seen) / len(seen)
-        rate = LESSON_S / _MEMORY_S / self._n_noted
+        rate = CHANGE_MEAN_S / _MEMORY_S
         return (1 - rate * len(still)) * old + rate * seen
 
     @cached_property
     def space(self) -> Space:
         """Regress the channels on the sources. The noise in those is unrelated to the rest's."""
         old = self._old
-        active = self._active[:, : old.n_picks]
+        active = self._change[self._is_active, : old.n_picks]
         sources = active @ old.filters[: old.n_picks, : old.rank]
         rest = active - sources @ old.patterns.T
         fits = (rest**2).sum(axis=1) < (1 - _TEACHING_SHARE) * (active**2).sum(axis=1)

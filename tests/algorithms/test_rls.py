@@ -27,6 +27,17 @@ def test_equals_the_recursion_of_the_papers_table(forgetting):
     np.testing.assert_allclose(rls.weights, weights, atol=1e-8)
 
 
+def test_the_weights_along_a_few_samples_are_those_of_updating_by_each():
+    references, signals, _ = problem(12)
+    rls, expected = RLS(4, 3, forgetting=0.9), [np.zeros((4, 3))]
+    for i in range(12):
+        rls.update(references[:, i : i + 1], signals[:, i : i + 1])
+        expected.append(rls.weights.T)
+    rls, rows = RLS(4, 3, forgetting=0.9), np.vstack([references, signals]).T
+    found = np.concatenate([rls.weights_along(rows[:5]), rls.weights_along(rows[5:])[1:]])
+    np.testing.assert_allclose(found, expected, atol=1e-8)
+
+
 def test_the_cutting_does_not_matter():
     references, signals, _ = problem()
     rls, cuts = RLS(4, 3, forgetting=0.95), [0, 1, 2, 40, 40, 1500]

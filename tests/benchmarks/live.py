@@ -20,7 +20,7 @@ from mne_ocular.evaluation import simulate
 from mne_ocular.streaming import StreamCleaner
 
 DELAYS_S = (0.0, 0.05, 0.2)
-CHUNK = 32
+CHUNK, N_RUNS = 32, 7
 # Scenes without eye activity are cleaned with a fit on the same layout with it.
 CALIBRATION = {"no-eyes": "clinical"}
 
@@ -80,28 +80,39 @@ def bandpass_callback(info):
     return callback
 
 
+def milliseconds(callback, data, info):
+    """The median and the 99th percentile over one run's chunks."""
+    spent = []
+    for start in range(0, len(data) - CHUNK, CHUNK):
+        stamps = np.arange(start, start + CHUNK) / info["sfreq"]
+        began = time.perf_counter()
+        callback(data[start : start + CHUNK], stamps, info)
+        spent.append(1000 * (time.perf_counter() - began))
+    return np.percentile(spent, [50, 99])
+
+
 def latency():
-    print(f"ms per chunk of {CHUNK} samples by 64 channels; CPU time leaves out other programs")
-    print("rate", "cleaner", "median", "99th percentile", "the same in CPU time", sep="\t")
-    for sfreq in 250, 1000:
+    print(f"ms per chunk of {CHUNK} samples by 64 channels: medians of {N_RUNS} runs of 2 minutes")
+    print("rate", "cleaner", "median", "99th percentile", "in the worst run", sep="\t")
+    for sfreq in 128, 256, 1000:
         raw = simulate("biosemi64", sfreq=sfreq, duration_s=120).raw
         info, data = raw.info, np.ascontiguousarray(raw.get_data().T, np.float32)
-        fit = mne_ocular.DEFL().fit(raw)
-        for name, callback in {
-            "band-pass": bandpass_callback(info),
-            "DEFL 0 ms": StreamCleaner(fit, info),
-            "DEFL 200 ms": StreamCleaner(fit, info, delay_s=0.2),
-            "DEFL adapting": StreamCleaner(fit, info, adapt=True),
-            "RLS 0 ms": StreamCleaner.rls(info),
-        }.items():
-            spent = []
-            for start in range(0, len(data) - CHUNK, CHUNK):
-                chunk, stamps = data[start : start + CHUNK], np.arange(start, start + CHUNK) / sfreq
-                wall, cpu = time.perf_counter(), time.thread_time()
-                callback(chunk, stamps, info)
-                spent.append((time.perf_counter() - wall, time.thread_time() - cpu))
-            wall, cpu = 1000 * np.transpose(spent)
-            figures = np.median(wall), np.percentile(wall, 99), np.percentile(cpu, 99)
+        defl = partial(StreamCleaner, mne_ocular.DEFL().fit(raw))
+        lost = np.where(np.arange(64) == 9, np.nan, data)
+        cases = {
+            "band-pass": (bandpass_callback, data),
+            "DEFL 0 ms": (defl, data),
+            "DEFL 200 ms": (partial(defl, delay_s=0.2), data),
+            "DEFL, a channel NaN": (defl, lost),
+            "DEFL adapting": (partial(defl, adapt=True), data),
+            "RLS 0 ms": (StreamCleaner.rls, data),
+        }
+        # The cleaners take turns, because a shared machine's speed drifts.
+        runs = [
+            [milliseconds(make(info), x, info) for make, x in cases.values()] for _ in range(N_RUNS)
+        ]
+        for name, own in zip(cases, np.swapaxes(runs, 0, 1), strict=True):
+            figures = *np.median(own, axis=0), own[:, 1].max()
             print(f"{sfreq} Hz", name, *(f"{ms:.2f}" for ms in figures), sep="\t", flush=True)
 
 

@@ -1,0 +1,54 @@
+"""The background levels of a stream's traces, over its last seconds."""
+
+import numpy as np
+
+from .._typing import Floats
+from ..algorithms.robust import noise_level
+from ..methods.live_model import CHANGE_MEAN_S
+
+_LEAST, _MOST = (round(seconds / CHANGE_MEAN_S) for seconds in (2.0, 20.0))  # changes per trace
+_N_PARTS = 3
+
+
+class Levels:
+    """Takes a lesson's changes, and has measured them when the next lesson ends.
+
+    What is missing or frozen is skipped: after that, every sample would pass for a jump.
+    """
+
+    def __init__(self, n_traces: int) -> None:
+        self._recent, self._n_noted = np.zeros((n_traces, _MOST)), np.zeros(n_traces, int)
+        self._levels = np.full(n_traces, np.inf)
+        self._parts = np.array_split(np.arange(n_traces), _N_PARTS)
+        self._changes: Floats | None = None
+        self._to_do: list[int] = []
+
+    def renew(self, changes: Floats) -> Floats:
+        """The levels so far, infinite where unknown. ``changes`` are ``(n_times, n_traces)``."""
+        self._finish()
+        self._changes, self._to_do = changes, list(range(_N_PARTS))
+        if np.isinf(self._levels).all():  # nothing is cleaned until the first are known
+            self._finish()
+        return self._levels.copy()
+
+    def advance(self) -> None:
+        """Do a small part of the work. When this is called cannot change the result."""
+        if self._changes is not None:
+            self._store(self._changes)
+            self._changes = None
+        elif self._to_do:
+            rows = self._parts[self._to_do.pop()]
+            counts = np.minimum(self._n_noted[rows], _MOST)
+            for count in set(counts[counts >= _LEAST].tolist()):
+                alike = rows[counts == count]
+                self._levels[alike] = noise_level(self._recent[alike, :count])
+
+    def _finish(self) -> None:
+        while self._to_do:
+            self.advance()
+
+    def _store(self, change: Floats) -> None:
+        moves = change != 0
+        slots = (self._n_noted + moves.cumsum(axis=0) - 1) % _MOST
+        self._recent[np.nonzero(moves)[1], slots[moves]] = change[moves]
+        self._n_noted += moves.sum(axis=0)
