@@ -119,7 +119,9 @@ def _evidence(tape: Tape, model: BlinkModel, events: Events, is_proof: bool, sig
     lead_in = (before[: before.argmin() + 1].max() - before.min()) / -before.min()
     minutes = tape.inside.sum() / RATE / 60
     is_faint = bool(np.median(clarity) < _TYPICAL_CLARITY)
-    if (is_faint and len(events) < _FREQUENT * max(minutes, 1)) or lead_in > _MOST_LEAD_IN[sure]:
+    # A filter that was fitted to a few waves of the background makes even those look clear.
+    is_chance = np.median(clarity) ** 2 < _TYPICAL_CLARITY**2 + len(model.pattern) / len(events)
+    if (is_chance and len(events) < _FREQUENT * max(minutes, 1)) or lead_in > _MOST_LEAD_IN[sure]:
         return 0.0
     if -wave[REACH:].min() < _LEAST_RETURN * -np.median(before[: REACH // 2]):
         return 0.0

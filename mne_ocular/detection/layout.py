@@ -11,6 +11,7 @@ from .._typing import Bools, Floats
 _EYES = np.array([[-0.33, 0.72, -0.45], [0.33, 0.72, -0.45]])
 _SPREAD = 0.2  # tissue blurs a source, as if it lay this much further away
 _PERIOCULAR = 0.75  # the Fp and AF rows and F7/F8 lie this close to an eye; Fz and F3 do not
+_BROW = -0.2  # in z
 _FRONTAL = 1.3  # without a channel this close, the field is too even to recognise
 _FEWEST_CHANNELS = 3
 # Heads differ from the model, so only a clear misfit counts against a pattern.
@@ -41,7 +42,14 @@ class Layout:
 
     @cached_property
     def placed(self) -> Bools:
-        return ~np.isnan(self.positions[:, 0])
+        """The channels that the model can speak for.
+
+        Beside and below the eyes, as on EGI nets, the field changes its size and sign within
+        centimetres. So those electrodes are left out if there are others on the forehead.
+        """
+        is_near = eye_distance(self.positions) < _PERIOCULAR
+        on_face = is_near & (self.positions[:, 2] < _BROW)
+        return ~np.isnan(self.positions[:, 0]) & ~(on_face & (is_near & ~on_face).any())
 
     @cached_property
     def fields(self) -> Floats:

@@ -6,7 +6,7 @@ import pytest
 from montages import MONTAGES, in_montage
 from numpy.testing import assert_allclose
 from scenes import NO_EYES, add_pops, clinical, scene, unfiltered
-from shared_data import needs_data, read_eegbci
+from shared_data import DATA, needs_data, read_eegbci
 
 from mne_ocular import annotate_blinks, defl, find_eye_events
 
@@ -102,5 +102,32 @@ def test_every_large_real_blink_is_annotated(run):
 
 
 @needs_data
-def test_closed_eyes_do_not_blink():
-    assert not len(annotate_blinks(read_eegbci("S004R02")))
+@pytest.mark.parametrize("seconds", [30, 60])
+@pytest.mark.parametrize("run", ["S001R02", "S004R02"])
+def test_closed_eyes_do_not_blink(run, seconds):
+    assert not len(annotate_blinks(read_eegbci(run).crop(0, seconds)))
+
+
+@needs_data
+def test_one_real_blink_is_enough():
+    assert_allclose(annotate_blinks(read_eegbci("S004R01").crop(0, 30)).onset, [23.5], atol=0.2)
+
+
+@needs_data
+def test_a_cleaned_recording_has_no_blinks_left_to_find():
+    assert not len(annotate_blinks(defl(read_eegbci("S001R03"))))
+
+
+@pytest.mark.parametrize("net", ["GSN-HydroCel-32", "GSN-HydroCel-128", "GSN-HydroCel-256"])
+def test_electrodes_on_the_cheeks_hide_no_blinks(net):
+    sim = scene(net, duration_s=90, sfreq=125)
+    assert _f1(sim.raw, sim.events) >= 0.97
+
+
+@needs_data
+def test_real_electrodes_beside_the_eyes_hide_no_blinks_whatever_their_names():
+    raw = mne.io.read_raw_eeglab(DATA / "eeglab/eeglab_data.set")
+    named = annotate_blinks(raw)
+    raw.rename_channels({name: f"E{i + 1}" for i, name in enumerate(raw.ch_names)})
+    assert len(named) > 10
+    assert_allclose(annotate_blinks(raw).onset, named.onset, atol=0.1)
