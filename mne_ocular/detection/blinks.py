@@ -9,7 +9,7 @@ from .._typing import Floats, Ints
 from ..algorithms.resample import RATE, bell, correlate
 from .events import Events, cover, new_events
 from .patterns import explained
-from .tape import Tape, windows
+from .tape import Tape, untied, windows
 
 _SMOOTH = bell(0.0125, 3)
 BUMP = bell(0.025, 32) - bell(0.15, 32)  # answers to what is as wide as a blink
@@ -102,9 +102,8 @@ def squareness(events: Events) -> Floats:
 def find_blinks(tape: Tape, trace: Floats, model: BlinkModel, scale: Floats) -> Events:
     """Bumps of the model's pattern; the sure ones also have a blink's size and shape."""
     least = max(_FAINT_FRACTION * model.height, LEAST_CLARITY * model.noise)
+    trace = untied(trace, tape.inside, model.noise)
     peaks, found = signal.find_peaks(trace, prominence=least, wlen=2 * REACH + 1)
-    # A blink cut by the end of a segment meets its mirror image: either sample may be the peak.
-    peaks = peaks + (~tape.inside[peaks] & tape.inside[peaks + 1])
     heights, peaks = found["prominences"][tape.inside[peaks]], peaks[tape.inside[peaks]]
     bumps = windows(trace, peaks, len(BUMP) // 2) @ BUMP
     seen = tape.at(peaks, BUMP) / scale[:, None]
@@ -135,7 +134,7 @@ def find_closures(
     # With few channels, or blinks no larger than slow waves, the two cannot be told apart.
     if len(scale) < 4 or model.height < _TOWERING * model.noise:
         return new_events()
-    least = _LARGE_FRACTION * model.height
+    least, trace = _LARGE_FRACTION * model.height, untied(trace, tape.inside, model.noise)
     peaks, found = signal.find_peaks(trace, prominence=least, width=0, wlen=2 * _CLOSURE_REACH + 1)
     seen = (
         tape.data[:, peaks]

@@ -9,7 +9,7 @@ from .._typing import Bools, Floats, Ints
 from ..algorithms.resample import RATE, correlate
 from .events import Events, cover, new_events, peak_samples
 from .patterns import are_pops, explained
-from .tape import Tape, windows
+from .tape import Tape, untied, windows
 
 
 def _after_minus_before(weights: list[float]) -> Floats:
@@ -46,7 +46,7 @@ def during_blinks(blinks: Events, n_times: int) -> Bools:
 
 def find_steps(traces: Floats, kernel: Floats, allowed: Bools, least: float) -> tuple[Ints, Floats]:
     """Where traces in units of their background step, and by how many local levels."""
-    size = np.linalg.norm(correlate(traces, kernel), axis=0)
+    size = untied(np.linalg.norm(correlate(traces, kernel), axis=0), allowed, 1.0)
     peaks = signal.find_peaks(size, height=least)[0]
     peaks = peaks[allowed[peaks]]
     peaks = peaks[size[peaks] >= windows(size, peaks, APART).max(axis=1)]

@@ -30,6 +30,11 @@ class Tape:
         return windows(self.data, samples, len(kernel) // 2) @ kernel
 
 
+def untied(trace: Floats, inside: Bools, level: float) -> Floats:
+    """Lower the padding by a trifle, or rounding would choose between a peak and its image."""
+    return trace - 1e-6 * level * ~inside
+
+
 def windows(x: NDArray[Any], samples: Ints, half: int) -> NDArray[Any]:
     """Cut ``(..., len(samples), 2 * half + 1)`` around samples, from the last axis."""
     if x.ndim == 1 or len(x) < 4:

@@ -1,5 +1,6 @@
 """What should not matter, does not."""
 
+import mne
 import numpy as np
 import pytest
 from contract_cases import (
@@ -36,6 +37,14 @@ def test_the_function_is_fit_then_apply(method, cleaner_class):
 def test_units(method, clean, eog, scale):
     raw = recording(eog=eog).raw.apply_function(lambda trace: trace * scale, picks="all")
     assert_usual(method, eog, raw, clean(raw), scale)
+
+
+def test_units_do_not_decide_about_events_at_the_ends_of_epochs(clean):
+    epochs = mne.make_fixed_length_epochs(recording().raw, 1.0, preload=True)
+    usual = clean(epochs).get_data()
+    for scale in 3.0, 1e6:
+        cleaned = clean(mne.EpochsArray(scale * epochs.get_data(), epochs.info))
+        assert_allclose(cleaned.get_data() / scale, usual, atol=1e-8)
 
 
 @pytest.mark.parametrize("gains", [(-1, -1), (1e6, -1e-2)])
