@@ -1,17 +1,14 @@
 """BrainVision Core Data Format 1.0: a header, a marker file and multiplexed 32-bit floats."""
 
-import re
 from pathlib import Path
 
 import mne
 import numpy as np
 from mne.utils import warn
 
-from ..recording.annotations import BLINK_LABELS
+from ..recording.annotations import BLINK_LABELS, UNCODED
 from .holding import is_voltage, one_line, warn_of_losses
 from .tiles import tiles
-
-_MEANINGFUL = re.compile("bad|edge", re.IGNORECASE)  # to MNE, at the start of a label
 
 
 def check(raw: mne.io.BaseRaw) -> None:
@@ -68,7 +65,7 @@ def _marker(label: str, others_have_types: bool) -> tuple[str, str]:
         return kind, description
     # As comments, bad spans would no longer count as bad, and blinks would sort before the
     # user's own types and renumber their event codes.
-    if _MEANINGFUL.match(label) or (label in BLINK_LABELS and others_have_types):
+    if UNCODED.match(label) or (label in BLINK_LABELS and others_have_types):
         return label, label
     return "Comment", label
 

@@ -8,7 +8,7 @@ from types import ModuleType
 from typing import Any
 
 import mne
-from mne.utils import logger
+from mne.utils import logger, warn
 
 from .._checks import check_flag
 from .._files import check_target, replacing
@@ -16,7 +16,12 @@ from .._typing import Floats
 from ..methods.docs import fill
 from ..methods.job import Estimate, Job
 from ..methods.registry import make_cleaner
-from ..recording.annotations import check_description
+from ..recording.annotations import (
+    MARKER_LABEL,
+    check_description,
+    has_marker_codes,
+    has_marker_codes_in_fif,
+)
 from ..recording.progress import with_progress
 from . import brainvision, edf, eeglab, fif
 from .source import Source, open_source
@@ -85,6 +90,8 @@ def clean_file(
     opened = open_source(source)
     check_free([path, *map(path.with_suffix, further)], opened, overwrite)
     writer.check(opened.raw)
+    if writer is not brainvision and has_marker_codes(opened.raw):
+        description = _keep_marker_codes(opened.raw, writer, annotate, description)
 
     job = cleaner._plan(opened.raw, refit_s)
     # FIF begins with the annotations and the description, so the events are found first.
@@ -111,6 +118,22 @@ def _format(path: Path) -> tuple[ModuleType, tuple[str, ...]]:
         f"Cannot tell the format of {path.name}. End the name in .fif, .edf, .vhdr (BrainVision) "
         "or .set (EEGLAB)."
     )
+
+
+def _keep_marker_codes(
+    raw: mne.io.BaseRaw, writer: ModuleType, annotate: bool, description: str | None
+) -> str | None:
+    """The blinks' label that lets BrainVision's codes survive the format, or else a warning."""
+    labels = {*raw.annotations.description, *[description or MARKER_LABEL] * annotate}
+    if writer is not fif or not has_marker_codes_in_fif(labels):
+        warn(
+            "MNE will number the BrainVision markers of the new file 1, 2, 3 and so on, and not by "
+            "their codes. Select events by their labels, or write BrainVision (.vhdr)."
+        )
+    elif annotate and description is None:
+        logger.info("Blinks are labelled %r, so that the markers keep their codes.", MARKER_LABEL)
+        return MARKER_LABEL
+    return description
 
 
 def check_free(paths: Iterable[Path], source: Source, overwrite: bool) -> None:

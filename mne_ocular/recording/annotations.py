@@ -1,6 +1,7 @@
 """Write blinks as annotations, without renumbering the user's event codes."""
 
 import re
+from collections.abc import Collection
 from typing import Any
 
 import mne
@@ -12,7 +13,9 @@ from .reader import Instance
 
 # In order of preference. The full-width tilde sorts after accented, Cyrillic and CJK labels.
 BLINK_LABELS = ("blink", "~blink", "\uff5eblink")
-_UNCODED = re.compile("bad|edge", re.IGNORECASE)  # mne.events_from_annotations skips these
+# In a FIF, MNE takes the codes from BrainVision's markers only while every label is such a marker.
+MARKER_LABEL = "Event/999"
+UNCODED = re.compile("bad|edge", re.IGNORECASE)  # mne.events_from_annotations skips these
 
 
 def check_description(description: Any) -> None:
@@ -26,24 +29,57 @@ def _labels(inst: Instance) -> set[str]:
     return set() if inst.annotations is None else set(map(str, inst.annotations.description))
 
 
+def has_marker_codes(raw: mne.io.BaseRaw) -> bool:
+    """Whether MNE reads codes out of the labels, such as 21 from ``Stimulus/S 21``."""
+    if not (numbered := [label for label in _labels(raw) if re.search(r"/\D?\s*\d+$", label)]):
+        return False
+    read, counted = (
+        mne.events_from_annotations(raw, event_id, regexp=None, verbose="error")[1]
+        for event_id in ("auto", None)
+    )
+    return any(read[label] != counted[label] for label in numbered)
+
+
+def has_marker_codes_in_fif(labels: Collection[str]) -> bool:
+    """The same for a FIF, or an array, with these labels."""
+    if not all("/" in label for label in labels):
+        return False
+    raw = mne.io.RawArray(np.zeros((1, 1)), mne.create_info(1, 1.0), verbose="error")
+    return has_marker_codes(raw.set_annotations(mne.Annotations([0] * len(labels), 0, [*labels])))
+
+
 def blink_label(inst: Instance, description: str | None) -> str:
     """The label to use. MNE numbers labels in sorted order, so ours should sort last."""
-    coded = {label for label in _labels(inst) if not _UNCODED.match(label)}
+    labels = _labels(inst)
+    coded = {label for label in labels if not UNCODED.match(label)}
+    only_markers = has_marker_codes_in_fif(labels)
 
     def shifted(ours: str) -> list[str]:
-        is_harmless = ours in coded or _UNCODED.match(ours)
+        if only_markers and has_marker_codes_in_fif(labels | {ours}):
+            return []
+        if only_markers and isinstance(inst, mne.io.Raw | mne.io.RawArray):
+            return sorted(coded)
+        is_harmless = ours in coded or UNCODED.match(ours)
         return [] if is_harmless else sorted(label for label in coded if label > ours)
 
     if description is None:
         # BrainVision files bring our label back as "Comment/blink".
-        known = sorted(label for label in coded if label.removeprefix("Comment/") in BLINK_LABELS)
-        harmless = [label for label in BLINK_LABELS if not shifted(label)]
+        choices = (*BLINK_LABELS, MARKER_LABEL)
+        known = sorted(label for label in coded if label.removeprefix("Comment/") in choices)
+        harmless = [label for label in choices if not shifted(label)]
         description = (known or harmless or BLINK_LABELS)[0]
         if not known and description != BLINK_LABELS[0]:
             logger.info(
                 "Blinks are labelled %r, because 'blink' would renumber the event codes of %s.",
                 description,
                 shifted(BLINK_LABELS[0]),
+            )
+        if only_markers and description != MARKER_LABEL and isinstance(inst, mne.io.BaseRaw):
+            logger.info(
+                "If you save this as FIF, MNE will renumber the BrainVision markers, because %r is "
+                "none. To keep their codes there too, pass description=%r.",
+                description,
+                MARKER_LABEL,
             )
     if moved := shifted(description):
         warn(

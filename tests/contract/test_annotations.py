@@ -42,6 +42,16 @@ def test_event_codes_do_not_change(clean, labels, ours, log):
     assert len(to_epochs(cleaned)) == len(to_epochs(raw))
 
 
+def test_the_codes_of_brainvision_markers_do_not_change_in_an_array_or_fif(clean, log):
+    raw = annotated("Stimulus/S 10", "Stimulus/S  2", "Response/R  1")
+    codes = {"Stimulus/S 10": 10, "Stimulus/S  2": 2, "Response/R  1": 1001}
+    assert mne.events_from_annotations(raw)[1] == codes
+    assert mne.events_from_annotations(clean(raw))[1] == codes | {"Event/999": 999}
+    assert "renumber" in log()
+    with pytest.warns(RuntimeWarning, match="renumber"):
+        clean(raw, description="blink")
+
+
 def test_an_explicit_description_is_obeyed_with_a_warning_if_codes_shift(clean):
     with pytest.warns(RuntimeWarning, match="renumber"):
         cleaned = clean(annotated("left", "right"), description="eye")

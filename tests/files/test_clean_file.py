@@ -291,3 +291,18 @@ def test_a_file_that_is_no_whole_recording_gets_advice(tmp_path, name, words):
         (tmp_path / each).touch()
     with pytest.raises(ValueError, match=words):
         clean_file(tmp_path / name, tmp_path / "out.fif")
+
+
+def test_brainvision_codes_survive_in_fif_or_are_warned_of(raw, tmp_path):
+    codes = {"Stimulus/S 10": 10, "Stimulus/S 21": 21}
+    raw.set_annotations(mne.Annotations([3, 4], 0, list(codes)))
+    header = clean_file(raw, tmp_path / "in.vhdr", annotate=False)
+    in_memory = mne_ocular.defl(mne.io.read_raw(header))
+    assert mne.events_from_annotations(in_memory)[1] == codes | {"blink": 10001}
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", RuntimeWarning)
+        got = mne.io.read_raw(clean_file(header, tmp_path / "a_raw.fif"))
+    assert mne.events_from_annotations(got)[1] == codes | {"Event/999": 999}
+    for name, options in ("b.edf", {}), ("b_raw.fif", {"description": "blink"}):
+        with pytest.warns(RuntimeWarning, match="not by their codes"):
+            clean_file(header, tmp_path / name, **options)
