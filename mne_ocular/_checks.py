@@ -27,13 +27,16 @@ def check_number(
     *,
     integer: bool = False,
     above: bool = False,
+    below: bool = False,
 ) -> None:
-    """Require ``low <= value <= high``; with ``above``, ``low`` itself is refused."""
+    """Require ``low <= value <= high``; ``above`` and ``below`` refuse that limit itself."""
     kind = "an integer" if integer else "a number"
     if isinstance(value, bool) or not isinstance(value, Integral if integer else Real):
         raise TypeError(f"{name} must be {kind}; got {value!r}.")
     number = float(value)  # type: ignore[arg-type]
-    if not (math.isfinite(number) and low <= number <= high) or (above and number == low):
+    is_limit = (above and number == low) or (below and number == high)
+    if is_limit or not (math.isfinite(number) and low <= number <= high):
         limits = [f"{'above' if above else 'at least'} {low:g}"] if low > -math.inf else []
-        limits += [f"at most {high:g}"] if high < math.inf else []
+        limits += [f"{'below' if below else 'at most'} {high:g}"] if high < math.inf else []
+        limits = ["finite", *limits] if math.isinf(number) else limits
         raise ValueError(f"{name} must be {' and '.join(limits) or 'finite'}; got {value!r}.")

@@ -6,7 +6,6 @@ any data. The paper assumes zero-mean channels, so give both data without drift.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
 
 import numpy as np
 import pywt
@@ -14,7 +13,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.optimize import brentq
 from scipy.special import gammaincinv
 
-from .._checks import check_choice
+from .._checks import check_choice, check_number
 from .._typing import Bools, Floats, Ints
 from . import dimension, shrinkage
 from .gevd import gevd, whiten
@@ -59,6 +58,11 @@ class Settings:
     n_iter: int = 1
     stop_index: float = 0.0
 
+    @property
+    def reach(self) -> int:
+        """The samples that a chunk needs on each side to equal the estimate of the whole."""
+        return self.n_iter * shrinkage.reach(self.wavelet, self.n_levels)
+
     def __post_init__(self) -> None:
         check_choice("threshold", self.threshold, tuple(THRESHOLD_LEVELS))
         check_choice("denoiser", self.denoiser, DENOISERS)
@@ -69,15 +73,15 @@ class Settings:
         if isinstance(self.n_components, str):
             check_choice("n_components", self.n_components, DIMENSION_RULES)
         else:
-            _check_range("n_components", self.n_components, Integral, 0, np.inf)
+            check_number("n_components", self.n_components, 1, integer=True)
         if self.level is not None:
             highest = {"value": np.inf, "percentile": 100}.get(self.threshold, 1)
-            _check_range("level", self.level, Real, 0, highest)
-        _check_range("window_s", self.window_s, Real, 0, np.inf)
-        _check_range("n_levels", self.n_levels, Integral, 0, MAX_LEVELS + 1)
-        _check_range("n_iter", self.n_iter, Integral, 0, np.inf)
+            check_number("level", self.level, 0, highest, above=True, below=True)
+        check_number("window_s", self.window_s, 0, above=True)
+        check_number("n_levels", self.n_levels, 1, MAX_LEVELS, integer=True)
+        check_number("n_iter", self.n_iter, 1, integer=True)
         if self.stop_index != 0:
-            _check_range("stop_index", self.stop_index, Real, 0, 1)
+            check_number("stop_index", self.stop_index, 0, 1, below=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,11 +98,6 @@ class Deflation:
     index: Floats  # (n_passes + 1,), eq. 10
     channel_index: Floats  # (n_passes + 1, n_channels), eq. 11
     active_share: Floats  # (n_passes + 1,): the index of a signal with no artifact
-
-    @property
-    def margin(self) -> int:
-        """The samples that a chunk needs on each side to equal the estimate of the whole."""
-        return len(self.n_components) * shrinkage.reach(self.wavelet, self.thresholds.shape[1])
 
 
 def fit(
@@ -263,12 +262,3 @@ def _indices(data: Floats, active: Bools) -> tuple[float, Floats, float]:
     during = np.einsum("ct,ct->c", data[:, active], data[:, active])
     whole = np.maximum(np.einsum("ct,ct->c", data, data), np.finfo(float).tiny)
     return during.sum() / whole.sum(), during / whole, float(active.mean())
-
-
-def _check_range(name: str, value: float, kind: type, low: float, high: float) -> None:
-    if not isinstance(value, kind) or isinstance(value, bool):
-        wanted = "an integer" if kind is Integral else "a number"
-        raise TypeError(f"{name} must be {wanted}, got {value!r}.")
-    if not low < value < high:
-        upper = f" and below {high}" if high < np.inf else ""
-        raise ValueError(f"{name} must be above {low}{upper}, got {value!r}.")

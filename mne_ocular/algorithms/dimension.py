@@ -22,6 +22,11 @@ def effective(eigenvalues: Floats, n_samples: ArrayLike, noise_variance: ArrayLi
     return _count((values > limit[..., None]).sum(axis=-1))
 
 
+def chance_ratio(n_dimensions: float, n_samples: float) -> float:
+    """The largest eigenvalue that so many samples of white noise show (Marchenko-Pastur)."""
+    return float((1 + np.sqrt(n_dimensions / n_samples)) ** 2)
+
+
 def change_of_slope(eigenvalues: Floats) -> Any:
     """Count the eigenvalues before the point where their logarithmic plot flattens most."""
     logs = np.log(_relative(eigenvalues))

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._typing import Bools, Floats, Ints
+from .dimension import chance_ratio
 from .resample import RATE, mirror
 from .ssa import embed, find_centres, nearest_centre, unembed
 
@@ -74,7 +75,7 @@ def _subspace(
     # The background has power 1 on every axis, and keeps its share of each component.
     gains = 1 - 1 / np.maximum(values, 1)
     if n_components is None:
-        gains *= values > _SCATTER * (1 + np.sqrt(n_lags / (_FIT_STEP * n_vectors))) ** 2
+        gains *= values > _SCATTER * chance_ratio(n_lags, _FIT_STEP * n_vectors)
     # A mean over a few events still holds their brain activity.
     chance = _DEGREES_PER_LAG * n_lags / n_visits
     return mean * (1 - chance / max(mean @ mean, chance)), axes, gains

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._typing import Bools, Floats
+from .dimension import chance_ratio
 from .resample import RATE
 from .robust import clipped_covariance
 from .tpe_ae import best_multiple, expand, outer
@@ -92,9 +93,7 @@ def blink_patterns(
         second = expand(white - known @ (known.T @ white), 1)[0]
         axis = (second - known @ (known.T @ second))[:, 0] @ whitener
         power, usual = (np.median((axis @ x) ** 2) for x in (samples, band))
-        # The largest power that as many samples of background would show (Marchenko-Pastur).
-        luck = (1 + np.sqrt(len(white) * _ALIKE_SAMPLES / samples.shape[1])) ** 2
-        if power > luck * usual:
+        if power > chance_ratio(len(white), samples.shape[1] / _ALIKE_SAMPLES) * usual:
             patterns = np.hstack([patterns, second])
     return np.linalg.solve(whitener, patterns)
 

@@ -18,8 +18,9 @@ from mne.utils import logger
 
 from .._checks import check_choice, check_number
 from .._version import __version__
-from ..methods.base import _SHORTEST_REFIT_S
+from .._words import counted
 from ..methods.docs import fill
+from ..methods.refit import check_refit
 from ..methods.registry import make_cleaner, method_name
 from . import _root
 from ._ledger import Entry, read_entries, read_entry, sweep, write_entry
@@ -128,8 +129,7 @@ def folder(path: Any) -> Path:
 def _settings(method: str, options: dict[str, Any], refit_s: Any, entity: str) -> dict[str, Any]:
     """All that the output depends on, with defaults spelled out, as JSON gives it back."""
     check_choice("entity", entity, ("desc", "proc"))
-    if refit_s is not None:
-        check_number("refit_s", refit_s, _SHORTEST_REFIT_S)
+    check_refit(refit_s)
     settings = {
         "version": __version__,
         "method": method_name(method),
@@ -169,8 +169,8 @@ def _outcome(entry: Entry) -> str:
     name = Path(entry.recording).name
     if entry.status == "failed":
         return f"{name} FAILED: {entry.reason}"
-    warned = f", {len(entry.warnings)} warning(s)" if entry.warnings else ""
-    return f"{name}: {entry.quality['n_blinks']:.0f} blinks{warned}"
+    warned = "".join(f"\n    Warning: {text}" for text in entry.warnings)
+    return f"{name}: {counted(int(entry.quality['n_blinks']), 'blink')}{warned}"
 
 
 def _status(entries: Iterable[Entry]) -> pd.DataFrame:

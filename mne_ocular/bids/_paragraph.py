@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from .._words import counted
 from ..methods.registry import make_cleaner
 
 # For each method: its name, the citation in the text, and the reference.
@@ -54,10 +55,6 @@ _SOFTWARE = (
 )
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
-
-
 def _how(settings: dict[str, Any], table: pd.DataFrame) -> str:
     name, citation, _ = _METHODS[settings["method"]]
     defaults = make_cleaner(settings["method"])._params() | {"refit_s": None}
@@ -68,8 +65,8 @@ def _how(settings: dict[str, Any], table: pd.DataFrame) -> str:
     ]
     chosen = f"{', '.join(changed)} and otherwise default" if changed else "its default"
     return (
-        f"Ocular artifacts were removed from {_count(len(table), 'recording')} of "
-        f"{_count(table['subject'].nunique(), 'participant')} by a method based on {name} "
+        f"Ocular artifacts were removed from {counted(len(table), 'recording')} of "
+        f"{counted(table['subject'].nunique(), 'participant')} by a method based on {name} "
         f"({citation}), as implemented in mne-ocular {settings['version']} with {chosen} settings."
     )
 
@@ -82,7 +79,11 @@ def methods_text(groups: list[tuple[dict[str, Any], pd.DataFrame]], n_failed: in
         "Each recording was fitted separately, and channels marked as bad were left unchanged.",
         f"Blinks were detected automatically, at a median of {rates.median():.1f} per minute "
         f"(range {rates.min():.1f} to {rates.max():.1f}).",
-        *([f"{_count(n_failed, 'further recording')} could not be processed."] if n_failed else []),
+        *(
+            [f"{counted(n_failed, 'further recording')} could not be processed."]
+            if n_failed
+            else []
+        ),
         "Data were handled with MNE-Python (Gramfort et al., 2013) and MNE-BIDS (Appelhoff et al., "
         "2019).",
     ]

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from ..evaluation._yardstick import away_from, make_yardstick
+from ..evaluation._yardstick import make_yardstick, well_inside
 from ..recording.recording import Recording
 from ..recording.spans import learnable
 
@@ -58,12 +58,10 @@ def measure(recording: Recording, cleaned: mne.io.BaseRaw, events: pd.DataFrame)
         "saccades_per_min": (len(events) - len(blinks)) / minutes,
         "blink_amplitude_uv": 1e6 * blinks["amplitude"].median(),
     }
-    unusable = np.ones(raw.n_times, bool)
-    for span in learnable(recording.reader, recording.spans):
-        unusable[span.start + 1 : span.stop] = False
+    usable = well_inside(learnable(recording.reader, recording.spans), raw.n_times, sfreq)
     peaks = np.round(blinks["peak"].to_numpy() * sfreq).astype(int)
     with suppress(ValueError):  # too short to score
-        before, usable = raw.get_data([channel]), away_from(unusable, sfreq)
+        before = raw.get_data([channel])
         yardstick = make_yardstick(before, 1, usable, sfreq, peaks, np.random.default_rng(0))
         scores = yardstick.score(cleaned.get_data([channel]))
         quality |= {name: scores[name] for name in scores.keys() & MEASURES.keys()}

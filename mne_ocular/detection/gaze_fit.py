@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg, ndimage
 
 from .._typing import Bools, Floats, Ints
+from ..algorithms.dimension import chance_ratio
 from ..algorithms.gevd import gevd
 from ..algorithms.resample import RATE, correlate
 from ..algorithms.robust import clipped_covariance, covariance, noise_level, unit_gain_filters
@@ -141,7 +142,7 @@ def _model(
     lengths = np.sqrt((seen * np.linalg.solve(noises[0], seen)).sum(axis=0))
     seen = seen * np.minimum(1, 2 * np.median(lengths) / lengths)
     ratios, _, patterns = gevd(covariance(seen), noises[0])
-    chance = (1 + np.sqrt(len(seen) / seen.shape[1])) ** 2  # the largest ratio of pure noise
+    chance = chance_ratio(*seen.shape)
     keep = [
         i
         for i, ratio in enumerate(ratios[:3])

@@ -18,7 +18,7 @@ from ..methods.registry import METHODS, make_cleaner, method_name
 from ..recording.recording import open_recording
 from ..recording.reference import sums_to_zero
 from ..recording.spans import learnable
-from ._yardstick import WINDOW_S, Yardstick, away_from, make_yardstick, peaks_like
+from ._yardstick import WINDOW_S, Yardstick, make_yardstick, peaks_like, well_inside
 
 Cleaner = Callable[[mne.io.BaseRaw], mne.io.BaseRaw | None]
 
@@ -97,10 +97,7 @@ def compare(
     raw = raw if raw.preload else raw.copy().load_data()
     recording = open_recording(raw, None, eog, shortest_s=WINDOW_S)
     names, n_eeg, sfreq = list(recording.channels.names), recording.n_picks, recording.sfreq
-    unusable = np.ones(raw.n_times, dtype=bool)
-    for span in learnable(recording.reader, recording.spans):
-        unusable[span.start + 1 : span.stop] = False  # + 1: a join has no length of its own
-    usable = away_from(unusable, sfreq)
+    usable = well_inside(learnable(recording.reader, recording.spans), raw.n_times, sfreq)
 
     data = raw.get_data(names)
     if blink_peaks_s is None:

@@ -11,6 +11,7 @@ import mne
 import numpy as np
 
 from .._typing import Floats
+from ..recording.names import standard_montage
 
 RADIUS_M = 0.095
 # The centre of a sphere fitted to the 10-05 positions, in MNE's head coordinates.
@@ -46,13 +47,6 @@ class Sensors:
         offset = self.sites[:, None] - positions
         blurred = np.sqrt((offset**2).sum(axis=-1) + BLUR_M**2)
         return self.wiring @ ((offset * moments).sum(axis=-1) / blurred**3)
-
-
-@cache
-def standard_montage() -> mne.channels.DigMontage:
-    """The 10-05 positions, under whichever name this MNE gives them."""
-    renamed = "colin27_1005" in mne.channels.get_builtin_montages()
-    return mne.channels.make_standard_montage("colin27_1005" if renamed else "standard_1005")
 
 
 @cache

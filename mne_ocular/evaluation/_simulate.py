@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
 
 import mne
 import numpy as np
@@ -10,10 +9,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.signal import butter, sosfiltfilt
 
+from .._checks import check_number
 from .._typing import Floats
+from ..recording.names import standard_montage
+from ..recording.reference import sums_to_zero
 from ._background import mvar_background
 from ._eyes import eye_activity, schedule
-from ._head import DERIVATIONS, FACE_M, eye_patterns, sensors_of, standard_montage
+from ._head import DERIVATIONS, FACE_M, eye_patterns, sensors_of
 
 CAP_19 = (
     *("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz"),
@@ -21,8 +23,6 @@ CAP_19 = (
 )
 # Steep enough to remove a held gaze, and gentle enough not to ring after a blink.
 FILTER_ORDER = 2
-# Rounding in an EDF file leaves the mean of average-referenced channels near 1e-3 of their size.
-AVERAGE_REFERENCE_TOLERANCE = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,9 +101,9 @@ def simulate(
     Simulation
         The recording, its clean truth and its events.
     """
-    _check_number("blinks_per_min", blinks_per_min)
-    _check_number("saccades_per_min", saccades_per_min)
-    _check_number("blink_amplitude", blink_amplitude)
+    check_number("blinks_per_min", blinks_per_min, 0)
+    check_number("saccades_per_min", saccades_per_min, 0)
+    check_number("blink_amplitude", blink_amplitude, 0)
     brain_rng, schedule_rng, eye_rng = np.random.default_rng(rng).spawn(3)
     if background is None:
         clean = _synthetic(channels, sfreq, duration_s, highpass_hz, eog, brain_rng)
@@ -138,13 +138,6 @@ def simulate(
     return Simulation(raw, clean, events)
 
 
-def _check_number(name: str, value: object, least: float = 0.0) -> None:
-    if not isinstance(value, Real) or isinstance(value, bool):
-        raise TypeError(f"{name} must be a number, got {type(value).__name__}.")
-    if not least <= float(value) < np.inf:
-        raise ValueError(f"{name} must be finite and at least {least:g}, got {value}.")
-
-
 def _synthetic(
     channels: str | Sequence[str] | mne.channels.DigMontage | None,
     sfreq: float | None,
@@ -156,9 +149,9 @@ def _synthetic(
     sfreq = 250.0 if sfreq is None else sfreq
     duration_s = 60.0 if duration_s is None else duration_s
     highpass_hz = 0.5 if highpass_hz is None else highpass_hz
-    _check_number("sfreq", sfreq, least=10)  # any slower, and a blink falls between samples
-    _check_number("duration_s", duration_s, least=2 / sfreq)
-    _check_number("highpass_hz", highpass_hz)
+    check_number("sfreq", sfreq, 10)  # any slower, and a blink falls between samples
+    check_number("duration_s", duration_s, 2 / sfreq)
+    check_number("highpass_hz", highpass_hz, 0)
     if highpass_hz >= sfreq / 2:
         raise ValueError(f"highpass_hz must be below half of sfreq, got {highpass_hz}.")
     info = _create_info(CAP_19 if channels is None else channels, sfreq, eog)
@@ -215,10 +208,7 @@ def _recorded(background: mne.io.BaseRaw, eog: bool, rng: np.random.Generator) -
 
 def _match_average_reference(patterns: Floats, picks: ArrayLike, clean: mne.io.BaseRaw) -> None:
     good = mne.pick_types(clean.info, eeg=True)
-    if len(good) < 2:
-        return
-    changes = np.nan_to_num(np.diff(clean.get_data(good)))  # offsets would dominate the data
-    if changes.mean(axis=0).std() < AVERAGE_REFERENCE_TOLERANCE * changes.std():
+    if len(good) and sums_to_zero(clean.get_data(good)):
         rows = np.isin(picks, good)
         patterns[rows] -= patterns[rows].mean(axis=0)
 

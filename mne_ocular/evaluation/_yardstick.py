@@ -4,6 +4,7 @@ Nothing here uses the spans or thresholds by which our own methods act: a yardst
 would overlook exactly what they miss, and call quiet exactly what they leave alone.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -163,9 +164,12 @@ def peaks_like(examples: Ints, eeg: Floats, usable: Bools, sfreq: float) -> Ints
     return peaks[likeness >= BLINK_LIKENESS]
 
 
-def away_from(unusable: Bools, sfreq: float) -> Bools:
-    """The samples that the filters' ringing from the unusable ones does not reach."""
-    return ~maximum_filter1d(unusable, 2 * round(sfreq / SCORED_HZ[0]) + 1)
+def well_inside(spans: Iterable[tuple[int, int, int]], n_times: int, sfreq: float) -> Bools:
+    """The samples of a Raw's spans that the filters' ringing from outside does not reach."""
+    outside = np.ones(n_times, dtype=bool)
+    for _, start, stop in spans:
+        outside[start + 1 : stop] = False  # + 1: a join has no length of its own
+    return ~maximum_filter1d(outside, 2 * round(sfreq / SCORED_HZ[0]) + 1)
 
 
 def band_pass(data: Floats, sfreq: float, band_hz: tuple[float, float]) -> Floats:

@@ -11,8 +11,9 @@ import mne
 import numpy as np
 from mne.utils import logger
 
-from .._checks import check_flag, check_number
+from .._checks import check_flag
 from .._typing import Floats
+from .._words import counted
 from ..detection.detector import MARGIN_S
 from ..detection.events import Events
 from ..recording.annotations import add_blinks, check_description
@@ -28,11 +29,10 @@ from .docs import fill
 from .fitted import Fitted, Model, learn, log_channels, matching_fit, warn_if_blind
 from .job import Job, Stage
 from .plots import Plots
-from .refit import refit
+from .refit import check_refit, refit
 from .storage import write_model
 
 _Self = TypeVar("_Self", bound="BaseCleaner[Any]")
-_SHORTEST_REFIT_S = 60.0
 
 
 class BaseCleaner(Plots, ABC, Generic[Model]):
@@ -112,7 +112,8 @@ class BaseCleaner(Plots, ABC, Generic[Model]):
         return (
             f"<{type(self).__name__} | {len(self.ch_names_)} channels, "
             f"EOG: {', '.join(self.eog_) or 'none'}, "
-            f"learned from {self.n_blinks_} blinks and {self.n_saccades_} saccades>"
+            f"learned from {counted(self.n_blinks_, 'blink')} and "
+            f"{counted(self.n_saccades_, 'saccade')}>"
         )
 
     @mne.verbose
@@ -223,10 +224,9 @@ class BaseCleaner(Plots, ABC, Generic[Model]):
 
     def _plan(self, inst: Instance, refit_s: float | None = None) -> Job:
         """Fit on ``inst``, by stretches if asked, and return the job that cleans it."""
-        if refit_s is not None:
-            check_number("refit_s", refit_s, _SHORTEST_REFIT_S)
-            if isinstance(inst, mne.BaseEpochs):
-                raise ValueError("refit_s needs a Raw. Clean before epoching, or leave it None.")
+        check_refit(refit_s)
+        if refit_s is not None and isinstance(inst, mne.BaseEpochs):
+            raise ValueError("refit_s needs a Raw. Clean before epoching, or leave it None.")
         recording = self._open(inst)
         spans = learnable(recording.reader, recording.spans)
         self._keep([self._learn(recording, spans)])
@@ -290,14 +290,10 @@ class BaseCleaner(Plots, ABC, Generic[Model]):
         record(out.info, f"{type(self).__name__}({listed})")
         onsets, durations = blink_times(job.recording.reader, found)
         n_saccades = sum(int((~events["is_blink"]).sum()) for _, events in found)
-        seen = f"{len(onsets)} blinks and {n_saccades} saccades"
+        seen = f"{counted(len(onsets), 'blink')} and {counted(n_saccades, 'saccade')}"
         if job.changed:
-            logger.info(
-                "%s cleaned %d channels; found %s.",
-                type(self).__name__,
-                job.recording.n_picks,
-                seen,
-            )
+            channels = counted(job.recording.n_picks, "channel")
+            logger.info("%s cleaned %s; found %s.", type(self).__name__, channels, seen)
         elif len(onsets) or n_saccades:
             logger.info("Found %s, but nothing to remove: the data are unchanged.", seen)
         else:

@@ -8,7 +8,7 @@ from .._typing import Floats
 from ..detection.events import Events, merge, retimed
 from ..recording.reader import Reader
 
-_SAME_BLINK_S = 0.06  # overlapping epochs place one blink's peak within this
+SAME_BLINK_S = 0.06  # overlapping epochs place one blink's peak within this
 
 
 def blink_times(reader: Reader, found: Sequence[tuple[int, Events]]) -> tuple[Floats, Floats]:
@@ -23,5 +23,5 @@ def blink_times(reader: Reader, found: Sequence[tuple[int, Events]]) -> tuple[Fl
     # An EpochsArray without events places its epochs one sample apart, though they share none.
     is_made_up = reader.is_epochs and (np.diff(reader.inst.events[:, 0]) == 1).all()
     if not is_made_up:
-        blinks = blinks[np.diff(blinks["peak"], prepend=-np.inf) > _SAME_BLINK_S]
+        blinks = blinks[np.diff(blinks["peak"], prepend=-np.inf) > SAME_BLINK_S]
     return blinks["onset"], blinks["stop"] - blinks["onset"]

@@ -9,7 +9,6 @@ import numpy as np
 from .._checks import check_choice
 from .._typing import Floats
 from ..algorithms import defl as published
-from ..algorithms import shrinkage
 from ..algorithms.guided import model as guided
 from ..algorithms.guided.guide import Guide
 from ..detection.events import cover
@@ -162,9 +161,7 @@ class DEFL(BaseCleaner[Model]):
     def _reach_s(self) -> float:
         if self.threshold == "events":
             return guided.REACH_S
-        settings = self._settings()
-        reach = settings.n_iter * shrinkage.reach(settings.wavelet, settings.n_levels)
-        return reach / self._fitted.sfreq
+        return self._settings().reach / self._fitted.sfreq
 
     def _patterns(self, fitted: Fitted[Model]) -> Floats:
         if isinstance(fitted.model, PaperModel):

@@ -6,6 +6,7 @@ import mne
 import numpy as np
 from mne.utils import logger
 
+from .._words import counted
 from ..detection.detector import MARGIN_S
 from ..detection.events import Events
 from ..recording.annotations import blink_label, check_description
@@ -71,7 +72,7 @@ def annotate_blinks(
     check_description(description)
     job, found = detect(inst, picks, eog, saccades=False)
     onsets, durations = blink_times(job.recording.reader, found)
-    logger.info("Found %d blinks.", len(onsets))
+    logger.info("Found %s.", counted(len(onsets), "blink"))
     label = blink_label(inst, description) if len(onsets) else ""
     orig_time = inst.info["meas_date"] if inst.annotations is None else inst.annotations.orig_time
     if orig_time is None and isinstance(inst, mne.io.BaseRaw):

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft, linalg
 
 from .._typing import Bools, Floats
+from ..algorithms.dimension import chance_ratio
 from ..algorithms.resample import RATE
 from ..algorithms.robust import clipped_covariance
 from ..detection.events import cover, retimed
@@ -78,7 +79,7 @@ def _patterns(background: Floats, blinks: Floats, seeds: Floats) -> Floats:
         # Clipped anew without the first dimension, so that a pop in a blink is not the second.
         rest = clipped_covariance(white - found @ (found.T @ white), CLIP / 2)
         ratios, vectors = np.linalg.eigh(rest)
-        chance = (1 + np.sqrt(len(white) / white.shape[1])) ** 2
+        chance = chance_ratio(*white.shape)
         if len(white) >= _SECOND_CHANNELS and ratios[-1] > _SECOND_RATIO * chance:
             found = np.hstack([found, vectors[:, -1:]])
         seeds = np.hstack([found, seeds[:, 1:]])

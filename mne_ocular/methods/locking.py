@@ -14,6 +14,7 @@ from ..detection.events import Events
 from ..detection.locking import exposure, lag_counts, p_value, shifted_counts
 from ..recording.reader import Instance, check_instance
 from ..recording.recording import Recording
+from .blink_marks import SAME_BLINK_S
 from .docs import fill
 from .eye_events import detect
 
@@ -27,7 +28,6 @@ _N_SHIFTS = 1999  # p is then known to 0.005 near 0.05
 _PIECE_S = 10.0  # the blink rate is taken to be steady for this long
 # A blink that an end of the data cuts is easily missed. In epochs, that would look like locking.
 _EDGE_S = 0.2
-_SAME_BLINK_S = 0.06  # overlapping epochs place one blink's peak within this
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -122,7 +122,7 @@ def _watched(
     spans = np.column_stack([spans[is_new, 0], reached[np.roll(is_new, -1)]])
     peaks = [starts[row] + e["peak"][e["is_blink"]] / recording.sfreq for row, e in found]
     blinks = np.sort(np.concatenate(peaks))
-    blinks = blinks[np.diff(blinks, prepend=-np.inf) > _SAME_BLINK_S]
+    blinks = blinks[np.diff(blinks, prepend=-np.inf) > SAME_BLINK_S]
     return blinks[np.searchsorted(spans.ravel(), blinks, side="right") % 2 == 1], spans
 
 

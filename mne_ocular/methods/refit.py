@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from .._checks import check_number
 from ..recording.progress import with_progress
 from ..recording.reader import Span
 from ..recording.recording import Recording
@@ -13,8 +14,14 @@ from ..recording.training import Training
 from .fitted import Fitted, Model, learn
 from .job import Stage
 
+_SHORTEST_S = 60.0
 _LONGEST_FADE_S = 15.0  # to each side of the border between two fits
 _ENOUGH_BLINKS = 5  # a stretch with fewer is better served by the whole recording's fit
+
+
+def check_refit(refit_s: float | None) -> None:
+    if refit_s is not None:
+        check_number("refit_s", refit_s, _SHORTEST_S)
 
 
 def refit(

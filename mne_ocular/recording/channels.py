@@ -30,9 +30,26 @@ class Channels:
         groups = (self.picks, self.helpers, self.eog)
         return Channels(*(tuple(name for name in group if name not in names) for group in groups))
 
+    def found_in(self, info: mne.Info) -> "Channels":
+        """A fit's channels as other data spell them. All must be there, and good."""
+        here = {name: find_name(name, info.ch_names) for name in self.names}
+        if missing := [name for name, found in here.items() if found is None]:
+            raise unlike_the_fit(missing, "missing")
+        if bad := [str(name) for name in here.values() if name in info["bads"]]:
+            raise unlike_the_fit(bad, "marked bad")
+        groups = (self.picks, self.helpers, self.eog)
+        return Channels(*(tuple(str(here[name]) for name in group) for group in groups))
+
     def layout(self, info: mne.Info) -> Layout:
         anodes, cathodes = positions(info, self.names)
         return Layout(anodes, cathodes, np.array([name in self.eog for name in self.names]))
+
+
+def unlike_the_fit(names: list[str], state: str) -> ValueError:
+    return ValueError(
+        f"The cleaner was fitted with channels {names}, {state} here. Fit on data with the same "
+        "good channels as these."
+    )
 
 
 def find_name(name: str, ch_names: Sequence[str]) -> str | None:

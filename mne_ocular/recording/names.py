@@ -45,10 +45,15 @@ def _on_unit_sphere(points: Floats) -> Floats:
 
 
 @cache
+def standard_montage() -> mne.channels.DigMontage:
+    """The 10-05 positions, under whichever name this MNE gives them."""
+    renamed = "colin27_1005" in mne.channels.get_builtin_montages()
+    return mne.channels.make_standard_montage("colin27_1005" if renamed else "standard_1005")
+
+
+@cache
 def _standard() -> dict[str, Floats]:
-    known = mne.channels.get_builtin_montages()
-    name = "colin27_1005" if "colin27_1005" in known else "standard_1005"
-    sites = mne.channels.make_standard_montage(name).get_positions()["ch_pos"]
+    sites = standard_montage().get_positions()["ch_pos"]
     points = _on_unit_sphere(np.array(list(sites.values())))
     return {site.lower(): point for site, point in zip(sites, points, strict=True)}
 

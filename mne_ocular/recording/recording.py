@@ -9,7 +9,7 @@ import numpy as np
 from mne.utils import logger, warn
 
 from .._typing import Floats
-from .channels import Channels, choose_channels, find_name, good_channels, scalp_channels
+from .channels import Channels, choose_channels, good_channels, scalp_channels, unlike_the_fit
 from .reader import Instance, Reader, Span, check_instance
 from .reference import project_out, projector_channels, sums_to_zero
 from .spans import Survey, survey
@@ -147,20 +147,9 @@ def open_recording(
 def reopen_recording(inst: Instance, fitted: Channels, *, shortest_s: float) -> Recording:
     """Open an instance with the channels of an earlier fit, in any order and spelling."""
     _check(inst, shortest_s)
-    here = {name: find_name(name, inst.ch_names) for name in fitted.names}
-    fix = "Fit on data with the same good channels as these."
-    if missing := [name for name, found in here.items() if found is None]:
-        raise ValueError(f"The cleaner was fitted with channels {missing}, missing here. {fix}")
-    groups = (fitted.picks, fitted.helpers, fitted.eog)
-    channels = Channels(*(tuple(str(here[name]) for name in group) for group in groups))
+    channels = fitted.found_in(inst.info)
     reader = Reader(inst, channels.names)
-    return _finish(reader, channels, _survey_fitted(reader, fix), shortest_s)
-
-
-def _survey_fitted(reader: Reader, fix: str) -> Survey:
-    if bad := [name for name in reader.names if name in reader.inst.info["bads"]]:
-        raise ValueError(f"The cleaner was fitted with channels {bad}, marked bad here. {fix}")
     found = survey(reader)
     if dead := _dead(reader, found):
-        raise ValueError(f"The cleaner was fitted with channels {dead}, flat or NaN here. {fix}")
-    return found
+        raise unlike_the_fit(dead, "flat or NaN")
+    return _finish(reader, channels, found, shortest_s)

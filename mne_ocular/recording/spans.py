@@ -28,7 +28,7 @@ class Survey:
     n_present: int  # samples at which some channel has data
 
 
-def _runs(mask: Bools) -> Ints:
+def runs_of(mask: Bools) -> Ints:
     """Rows of start and stop for each run of True."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
@@ -39,7 +39,7 @@ def _flat_runs(data: Floats, sfreq: float) -> Ints:
     if len(still) < 3:
         return np.zeros((0, 2), int)
     same[still] = (data[:, still] == data[:, still + 1]).all(axis=0)
-    runs = _runs(same) + np.array([0, 1])
+    runs = runs_of(same) + np.array([0, 1])
     is_padding = (len(data) > 2) | ~data[:, runs[:, 0]].any(axis=0)
     shortest = np.maximum(np.where(is_padding, _FLAT_S, _CLIPPED_S) * sfreq, 4)
     return runs[runs[:, 1] - runs[:, 0] >= shortest]
@@ -107,7 +107,7 @@ def survey(reader: Reader) -> Survey:
                 absent = nan.all(axis=0)
                 missing += nan[:, ~absent].sum(axis=1)
                 n_present -= int(absent.sum())
-                runs = np.vstack([runs, _runs(broken)])
+                runs = np.vstack([runs, runs_of(broken)])
             holes += [Span(piece.row, a, b) for a, b in (runs + piece.start).tolist()]
             if not (high > low).all():
                 low = np.fmin(low, np.fmin.reduce(data, axis=1))

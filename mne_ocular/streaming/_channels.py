@@ -11,7 +11,7 @@ from .._typing import Floats, Ints
 from ..algorithms.resample import RATE
 from ..detection.layout import eye_distance
 from ..methods.fitted import Fitted
-from ..recording.channels import Channels, find_name, scalp_channels
+from ..recording.channels import Channels, scalp_channels
 from ..recording.names import key
 from ..recording.reference import sums_to_zero
 from ._rls import References
@@ -25,16 +25,10 @@ _OTHER_UNITS = 50.0  # units differ by 1000 or more, and noise by much less
 
 def fitted_rows(info: mne.Info, fitted: Fitted[Any], *, wants_all: bool) -> Ints:
     """Where the fit's picks and helpers are in the stream."""
-    here = {name: find_name(name, info.ch_names) for name in fitted.channels.names}
-    fix = "Fit on data with the same good channels as the stream's."
-    if missing := [name for name, found in here.items() if found is None]:
-        raise ValueError(f"The cleaner was fitted with channels {missing}, missing here. {fix}")
-    if bad := [name for name in here.values() if name in info["bads"]]:
-        raise ValueError(f"The cleaner was fitted with channels {bad}, marked bad here. {fix}")
-    used = set(map(key, here))
-    if wants_all and (left := [name for name in scalp_channels(info) if key(name) not in used]):
+    names = fitted.channels.found_in(info).names
+    if wants_all and (left := [name for name in scalp_channels(info) if name not in names]):
         warn(f"Channels {left} were bad, flat or absent when fitting, so they are not cleaned.")
-    return np.array([info.ch_names.index(name) for name in here.values()])
+    return np.array([info.ch_names.index(name) for name in names])
 
 
 def references(info: mne.Info, channels: Channels) -> References:

@@ -12,6 +12,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from .._checks import check_number
 from .._typing import Floats, Ints
 from ..recording.reader import Instance, Reader, Span, check_instance
+from ..recording.spans import runs_of
 
 # Five minutes hold some sixty blinks. Dense, fast recordings get less: 130 MB of samples.
 _LONGEST_S, _MOST_VALUES = 300.0, 16_000_000
@@ -101,8 +102,7 @@ def _best(values: Floats, length: int) -> tuple[float, int]:
     total = np.cumsum(np.append(0, values))
     sums = total[length:] - total[:-length]
     # Among the windows that hold the same events, the middle one cuts none of them.
-    good = np.flatnonzero(np.diff(sums >= 0.97 * sums.max(), prepend=False, append=False))
-    first, last = next((a, b) for a, b in good.reshape(-1, 2) if a <= sums.argmax() < b)
+    first, last = next((a, b) for a, b in runs_of(sums >= 0.97 * sums.max()) if sums.argmax() < b)
     return float(sums.max()), int(first + last - 1) // 2
 
 

@@ -62,9 +62,10 @@ def test_the_loop_stops_at_the_index():
 
 def test_chunks_with_margins_equal_the_whole():
     model = fit(n_iter=2, n_components=2, n_levels=5)
-    chunk = defl.estimate(model, DATA[:, 3001 - model.margin : 3500 + model.margin])
+    reach = defl.Settings(n_iter=2, n_levels=5).reach
+    chunk = defl.estimate(model, DATA[:, 3001 - reach : 3500 + reach])
     whole = defl.estimate(model, DATA)
-    assert_allclose(chunk[:, model.margin : -model.margin], whole[:, 3001:3500], atol=1e-14)
+    assert_allclose(chunk[:, reach:-reach], whole[:, 3001:3500], atol=1e-14)
 
 
 def test_segments_are_pooled():

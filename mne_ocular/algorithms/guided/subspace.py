@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..._typing import Bools, Floats
+from ..dimension import chance_ratio
 from ..gevd import gevd, whiten
 from ..robust import clipped_covariance, noise_level
 
@@ -72,7 +73,7 @@ def fit_subspace(
         active = clipped_covariance(x[picks, blinking])
         ratios, _, patterns = gevd(active, loaded[picks, picks])  # eq. 4
         # Eq. 15, for which every fourth sample of this band counts as independent.
-        chance = (1 + np.sqrt(4 * n_picks / blinking.sum())) ** 2
+        chance = chance_ratio(n_picks, blinking.sum() / 4)
         extra = (ratios[1:_MOST_BLINK_DIMENSIONS] > _ABOVE_CHANCE * chance).sum()
         columns.append(patterns[:, : 1 + extra])
     else:
