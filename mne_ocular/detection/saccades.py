@@ -75,7 +75,7 @@ def find_saccades(tape: Tape, model: GazeModel, scale: Floats, blinks: Events) -
     n_times, found = len(tape.inside), []
     during = during_blinks(blinks, n_times)
     for filters, gain, where in zip(model.filters, model.gains, (~during, during), strict=True):
-        traces = filters @ tape.data
+        traces = np.array([row @ tape.data for row in filters])  # faster than a thin product
         peaks, clarity = find_steps(traces, model.kernel, where & tape.inside, FAINT_CLARITY)
         # The background can spoil the shape of a faint step, but not that of a clear one.
         slack = np.minimum(1.5 / clarity, 0.3)

@@ -12,6 +12,7 @@ from .._typing import Bools, Floats, Ints
 from ..algorithms.resample import mirror
 
 PAD = 64  # mirrored samples on each side of a segment: more than any detector looks ahead
+_WORTH_A_CALL = 500  # values: from this many, one product per window is faster than a copy of all
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,12 @@ class Tape:
 
     def at(self, samples: Ints, kernel: Floats) -> Floats:
         """The output of a centred kernel at a few samples, on every channel."""
-        return windows(self.data, samples, len(kernel) // 2) @ kernel
+        half = len(kernel) // 2
+        if len(self.data) * len(kernel) < _WORTH_A_CALL or not len(samples):
+            return windows(self.data, samples, half) @ kernel
+        return np.transpose(
+            [self.data[:, i - half : i + half + 1] @ kernel for i in samples.tolist()]
+        )
 
 
 def untied(trace: Floats, inside: Bools, level: float) -> Floats:

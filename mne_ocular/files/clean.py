@@ -12,6 +12,7 @@ from mne.utils import logger, warn
 
 from .._checks import check_flag
 from .._files import check_target, replacing
+from .._threads import one_blas_thread
 from .._typing import Floats
 from ..methods.docs import fill
 from ..methods.job import Estimate, Job
@@ -157,6 +158,7 @@ def _cleaned(job: Job, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     # Run up to the first artifact, so that the job can tell whether anything changes.
     any(estimate(index).parts for index in range(len(stops)))
 
+    @one_blas_thread()
     def clean(start: int, stop: int) -> Floats:
         data = raw.get_data(None, start, stop)
         picked = data[rows]

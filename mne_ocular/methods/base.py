@@ -144,7 +144,7 @@ class BaseCleaner(Plots, ABC, Generic[Model]):
         # Epochs apply the projectors that a Raw only carries, so be ready for both.
         pending = projector_vectors(inst.info, recording.channels.picks, pending=True)
         if pending.shape[1] > fits[0].projected.shape[1]:
-            fits.append(self._learn(replace(recording, projected=pending, known_views={}), spans))
+            fits.append(self._learn(replace(recording, projected=pending, kept_view=None), spans))
         self._keep(fits)
         warn_if_blind(fits[0])
         return self

@@ -58,7 +58,6 @@ class Estimate:
     def n_values(self) -> int:
         return sum(part.sources.size for part in self.parts)
 
-    @one_blas_thread()
     def subtract(self, data: Floats, start: int) -> None:
         """Clean, in place, picked channels that begin at sample ``start`` of the row."""
         offset = start - self.span.start
@@ -142,6 +141,7 @@ class Job:
         chunks = with_progress(self.chunks, "Finding eye events")
         return [(c.span.row, self.estimate(c, events_only=True).events) for c in chunks]
 
+    @one_blas_thread()
     def clean(self) -> list[tuple[int, Events]]:
         """Subtract the artifact in place, and return what :meth:`events` would.
 

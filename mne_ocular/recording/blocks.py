@@ -40,24 +40,21 @@ class Block:
     @cached_property
     def view(self) -> Floats:
         """The samples at the view's rate, with offsets and drift but no mains noise."""
-        span, block, known = self.span, self.resampler.block, self.recording.known_views
+        span, block, kept = self.span, self.resampler.block, self.recording.kept_view
         view = np.empty((len(self.recording.channels.names), self._columns(span, span).stop))
-        # Pieces lie on one grid for the whole recording, so the fit's can serve again, bit for bit.
+        missing = [span]
+        if kept is not None and (known := kept.inside(span)).size:
+            view[:, VIEW_BLOCK : VIEW_BLOCK + known.shape[1]] = known
+            stop = span.start + (1 + known.shape[1] // VIEW_BLOCK) * block
+            missing = [span._replace(stop=span.start + block), span._replace(start=stop)]
         length = self.recording.reader.piece_length(block)
-        first = span.start - (span.start - span.start % block) % length
-        for _, start, stop in Span(span.row, first, span.stop).cut(length):
-            piece = Span(span.row, max(start, span.start), stop)
-            wide, target = piece.widened(block, span), view[:, self._columns(piece, span)]
-            if wide.n_times < piece.n_times + 2 * block:
-                target[:] = self.resampler.down(self.recording.read(wide))[
-                    :, self._columns(piece, wide)
-                ]
-            elif piece in known:
-                target[:] = known[piece]
+        for piece in (piece for part in missing for piece in part.cut(length)):
+            wide, target = piece.widened(block, span), self._columns(piece, span)
+            data = self.recording.read(wide)
+            if wide.n_times == piece.n_times + 2 * block and not piece.n_times % block:
+                view[:, target] = self.resampler.down_inner(data)
             else:
-                target[:] = self.resampler.down_inner(self.recording.read(wide))
-                if self.detector is None:  # the fit is still being made
-                    known[piece] = target
+                view[:, target] = self.resampler.down(data)[:, self._columns(piece, wide)]
         return view
 
     def _columns(self, part: Span, whole: Span) -> slice:

@@ -1,6 +1,6 @@
 """An instance opened for fitting or cleaning: its channels' roles and its usable spans."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from .channels import Channels, choose_channels, good_channels, scalp_channels, 
 from .reader import Instance, Reader, Span, check_instance
 from .reference import project_out, projector_channels, sums_to_zero
 from .spans import Survey, survey
+from .views import KeptView
 
 _LOWEST_SFREQ = 50.0  # a blink's flank is then just a few samples
 _GLANCE_S = 5.0  # enough data to recognise an average reference
@@ -23,9 +24,8 @@ class Recording:
     reader: Reader
     channels: Channels
     spans: list[Span]
+    kept_view: KeptView | None = None
     projected: Floats | None = None  # vectors to remove while reading, as apply_proj would
-    # Pieces of the view that the latest fit computed, which cleaning need not compute again.
-    known_views: dict[Span, Floats] = field(default_factory=dict)
 
     @property
     def sfreq(self) -> float:
@@ -117,7 +117,7 @@ def _finish(reader: Reader, channels: Channels, found: Survey, shortest_s: float
             f"Skipping {n_short / reader.sfreq:.3g} s in fragments of under {shortest_s:g} s "
             "between gaps or joins."
         )
-    return Recording(reader, channels, spans)
+    return Recording(reader, channels, spans, found.view)
 
 
 def open_recording(

@@ -10,6 +10,7 @@ import numpy as np
 from .._threads import one_blas_thread
 from .._typing import Bools, Floats, Ints
 from .reader import Reader, Span
+from .views import KeptView
 
 _JOIN = re.compile(r"^edge|boundary$|^new segment", re.IGNORECASE)
 _SKIP = re.compile(r"^bad_acq_skip", re.IGNORECASE)
@@ -26,6 +27,7 @@ class Survey:
     varies: Bools  # per channel
     missing: Ints  # per channel: NaN samples at times when some other channel has data
     n_present: int  # samples at which some channel has data
+    view: KeptView
 
 
 def runs_of(mask: Bools) -> Ints:
@@ -92,10 +94,12 @@ def survey(reader: Reader) -> Survey:
     holes = _annotated(reader, _JOIN, lasting=False) + _annotated(reader, _SKIP)
     low, high = np.full(n_channels, np.inf), np.full(n_channels, -np.inf)
     missing, n_present = np.zeros(n_channels, int), 0
-    overlap = int(_CLIPPED_S * reader.sfreq) + 4
+    view = KeptView(reader)
+    overlap = 2 * view.block  # 0.4 s, which also shows the whole of the shortest flat run
     for row in reader.rows():
-        for piece in row.cut(reader.piece_length()):
+        for piece in row.cut(reader.piece_length(view.block)):
             data = reader.read(Span(piece.row, piece.start, min(piece.stop + overlap, row.stop)))
+            view.take(data, piece.start)
             runs = _flat_runs(data, reader.sfreq)
             data = data[:, : piece.n_times]
             with np.errstate(invalid="ignore", over="ignore"):
@@ -112,7 +116,7 @@ def survey(reader: Reader) -> Survey:
             if not (high > low).all():
                 low = np.fmin(low, np.fmin.reduce(data, axis=1))
                 high = np.fmax(high, np.fmax.reduce(data, axis=1))
-    return Survey(without(reader.rows(), holes), high > low, missing, n_present)
+    return Survey(without(reader.rows(), holes), high > low, missing, n_present, view)
 
 
 def _refuse_infinite(data: Floats, reader: Reader, piece: Span) -> None:

@@ -29,7 +29,6 @@ class Training:
 
 
 def _train(recording: Recording, spans: Sequence[Span], layout: Layout, saccades: bool) -> Training:
-    recording.known_views.clear()
     blocks = [Block(recording, span, span) for span in spans]
     detector = fit_detector([block.view for block in blocks], layout, saccades=saccades)
     for block in blocks:

@@ -9,7 +9,8 @@ from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
-from scipy import signal
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, signal
 
 from ..._typing import Floats
 from ..starlet import bands
@@ -18,6 +19,7 @@ from .subspace import Subspace
 
 N_LEVELS = 8  # down to about 0.1 Hz; anything slower is the user's drift, and stays
 _HALF = 2 ** (N_LEVELS + 1)
+_LONGEST_FFT = 10 * _HALF
 _KINDS = np.array([[1.0, 0], [0, 1], [0, 1]])  # both gaze axes share one response
 _BLINK_WEIGHT = 0.3  # blinks vary in shape, so their own samples are the least reliable
 _RIDGE = 0.1
@@ -37,7 +39,13 @@ def _respond(sketch: Floats, kernels: Floats) -> Floats:
     reach = min(_HALF, n_times)
     kernels = kernels[..., None, _HALF - reach : _HALF + reach + 1]
     speeds = np.diff(sketch, prepend=sketch[..., :1])[:, None]
-    return signal.fftconvolve(speeds, kernels, axes=-1)[..., reach : reach + n_times]
+    # Overlap-save. SciPy's convolutions take twice as long on so many kernels.
+    n_fft = min(fft.next_fast_len(n_times + 2 * reach, real=True), _LONGEST_FFT)
+    hop = n_fft - 2 * reach
+    padded = np.pad(speeds, [(0, 0)] * 3 + [(reach, reach + -n_times % hop)])
+    spectra = fft.rfft(sliding_window_view(padded, n_fft, axis=-1)[..., ::hop, :])
+    waves = fft.irfft(spectra * fft.rfft(kernels, n_fft)[..., None, :], n_fft)[..., 2 * reach :]
+    return waves.reshape(*waves.shape[:3], -1)[..., :n_times]
 
 
 def _groups(subspace: Subspace) -> list[slice]:
