@@ -52,7 +52,8 @@ fig = mne_ocular.viz.plot_blink_average(raw, cleaned)
 
 # %%
 # Is the brain signal still there? The eyes add slow waves, so the spectra should part at low
-# frequencies and coincide in the alpha and beta bands.
+# frequencies and then meet. At Fp1, blinks this large have power up to about 10 Hz; on average over
+# the channels, alpha and beta hardly change.
 
 fig = mne_ocular.viz.plot_spectra(raw, cleaned)
 
@@ -65,7 +66,8 @@ print(mne.compute_rank(raw, verbose="error"), mne.compute_rank(cleaned, verbose=
 # See what was learned
 # --------------------
 # :func:`mne_ocular.defl` is short for fitting a :class:`mne_ocular.DEFL` and applying it. The
-# fitted object shows the scalp patterns that it removes.
+# fitted object shows the scalp patterns that it removes. The gaze patterns rest on a few dozen
+# small saccades, so they are rougher than the blink's.
 
 cleaner = mne_ocular.DEFL().fit(raw)
 print(cleaner)

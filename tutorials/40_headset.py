@@ -61,8 +61,9 @@ for ax, (name, result) in zip(axes, results.items(), strict=True):
 plt.show()
 
 # %%
-# The fewer the channels, the less can tell slow brain activity during a blink from the blink
-# itself. Take care with frontal delta and theta from a headset.
+# At this scale all four look alike, and the blinks are gone in each. What they cost shows only
+# against a known truth (:doc:`/benchmarks`): the fewer the channels, the more slow brain activity
+# goes with each blink. Take care with frontal delta and theta from a headset.
 #
 # Blinks as data
 # --------------

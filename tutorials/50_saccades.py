@@ -32,7 +32,8 @@ print(f"Found {(table['kind'] == 'saccade').sum()} saccades; there are {len(true
 # %%
 # Remove them
 # -----------
-# A look to the side moves F7 and F8 in opposite directions. A look up or down resembles a blink.
+# A look to the side moves F7 and F8 in opposite directions. A look up or down resembles a blink;
+# the pattern without a label is the part in which the two differ.
 
 cleaner = mne_ocular.TPEAE().fit(sim.raw)
 fig = cleaner.plot_patterns()
@@ -61,8 +62,9 @@ for name, result in results.items():
     print(f"{name:18} error {error:.2f} of the brain signal's RMS")
 
 # %%
-# The paper's form fits each window on its own, while the default learns from all windows
-# together. :doc:`/methods/tpe_ae` explains the difference.
+# Here the tracker gains nothing, because the EEG shows nearly all of these saccades. The paper's
+# form fits each window on its own, and on these data is no better than not cleaning. The default
+# learns from all windows together; :doc:`/methods/tpe_ae` explains the difference.
 #
 # The average around saccades
 # ---------------------------
@@ -82,5 +84,7 @@ ax.legend(fontsize="small")
 plt.show()
 
 # %%
+# The lasting step is gone, but a part of its sharp edge stays for about 0.1 s.
+#
 # The simulation has no spike potential, the brief burst from the eye muscles at a saccade's
 # onset. It reaches into the gamma band, and this package does not aim to remove it.

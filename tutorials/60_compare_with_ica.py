@@ -39,7 +39,7 @@ def ica(raw):
 
 def ica_slow_part(raw):
     removed = raw.get_data() - ica(raw).get_data()
-    removed = mne.filter.filter_data(removed, raw.info["sfreq"], None, 8)
+    removed = mne.filter.filter_data(removed, raw.info["sfreq"], None, 7)
     return mne.io.RawArray(raw.get_data() - removed, raw.info)
 
 
@@ -56,7 +56,8 @@ table.drop(columns="note").round(2)
 
 # %%
 # Read the upper and lower rows together: a cleaner can always leave less blink by keeping less
-# signal. Differences of a few hundredths are noise.
+# signal. Differences of a few hundredths are noise. On this run, ICA keeps more of a slow frontal
+# signal *during* blinks than DEFL does, and pays with a lower rank and more change between blinks.
 
 fig = mne_ocular.viz.plot_comparison(table)
 

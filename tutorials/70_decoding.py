@@ -83,4 +83,5 @@ plt.show()
 # Before cleaning, the forehead decodes "the hand" better than the motor rhythms do, because this
 # person looks toward the target. So cleaning is not meant to raise the accuracy: where the eyes
 # gave the answer away, an honest score is lower. With 45 trials, each score is uncertain by about
-# 15 points either way.
+# 15 points either way, so the cleaned forehead cannot be told from chance. The error bars show only
+# how the folds differ, and understate that.

@@ -73,6 +73,8 @@ ax.legend(ncols=4, fontsize="small", loc="lower center", bbox_to_anchor=(0.5, 1)
 plt.show()
 
 # %%
+# Here 0.2 s gain little, and most of the difference from offline cleaning remains at any delay.
+#
 # With a real amplifier
 # ---------------------
 # The object is also a callback for mne-lsl. :doc:`/live` has the details.

@@ -68,7 +68,10 @@ ax.legend(title="Eyes")
 plt.show()
 
 # %%
-# There is also a paragraph for your paper.
+# Closed eyes can still twitch, which one of these people shows as a few small blinks.
+#
+# There is also a paragraph for your paper. It pools all recordings; pass ``tasks="open"`` above to
+# describe one task.
 
 print((derivative / "reports" / "methods.txt").read_text(encoding="utf-8"))
 

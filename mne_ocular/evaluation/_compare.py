@@ -71,7 +71,8 @@ def compare(
         One row per cleaner, indexed by name, after the row ``"nothing"`` for no cleaning.
 
         ``blink_left``
-            What all blinks share, after over before, at 1 to 40 Hz. 0 is best.
+            What all blinks share, after over before, at 1 to 40 Hz. 0 is best; it means
+            that nothing stands out of the background, which with few blinks proves little.
         ``blink_to_rest``
             RMS during blinks over RMS between them, on the channel with the largest blinks.
             1 is best; below 1, brain activity went with the blinks.

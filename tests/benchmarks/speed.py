@@ -25,13 +25,17 @@ def recording(minutes, montage="biosemi64", sfreq=500):
     return mne.io.RawArray(np.ascontiguousarray(data), raw.info)
 
 
-def seconds(run, *args):
+def once(run, raw):
+    start = time.perf_counter()
+    run(raw)
+    return time.perf_counter() - start
+
+
+def seconds(run, raw):
     """The median of five runs, or of three once they have taken ten seconds."""
     times = []
     while len(times) < (3 if sum(times) > 10 else 5):
-        start = time.perf_counter()
-        run(*args)
-        times.append(time.perf_counter() - start)
+        times.append(once(run, raw))
     return float(np.median(times))
 
 
@@ -59,11 +63,14 @@ def ica(raw):
 
 
 def _beside_the_filter(raw, peers):
-    """The filter is timed anew beside each, because a shared machine's speed drifts."""
+    """Each takes turns with the filter, because a shared machine's speed drifts."""
     print(f"{'':16} seconds filters")
     for run in (*peers, *(getattr(mne_ocular, name) for name in OURS)):
-        took = seconds(run, raw)
-        print(f"{run.__name__:16}{took:8.2f}{took / seconds(high_pass, raw):8.2f}", flush=True)
+        pairs = []
+        while len(pairs) < (3 if np.sum(pairs) > 30 else 15):
+            pairs.append([once(run, raw), once(high_pass, raw)])
+        took, unit = np.median(pairs, axis=0)
+        print(f"{run.__name__:16}{took:8.2f}{took / unit:8.2f}", flush=True)
 
 
 def methods():
