@@ -99,28 +99,42 @@ def _has_blink_shape(wave: Floats, pattern: Floats, is_faint: bool) -> bool:
     return bool(fall > _LEAST_RETURN and rise_s < _SLOWEST_RISE_S[is_doubtful])
 
 
-def _evidence(tape: Tape, model: BlinkModel, events: Events, is_proof: bool, sign: int) -> float:
+def _median_wave(tape: Tape, trace: Floats, events: Events) -> Floats:
+    """Around the peak, which is at zero, in heights. An event's mirror image is no part of it."""
+    cut, seen = (windows(x, peak_samples(events), REACH) for x in (trace, tape.inside))
+    waves = np.where(seen, (cut - cut[:, REACH, None]) / events["amplitude"][:, None], np.nan)
+    lags = np.flatnonzero(seen.any(axis=0))
+    return np.interp(np.arange(seen.shape[1]), lags, np.nanmedian(waves[:, lags], axis=0))
+
+
+def _evidence(
+    tape: Tape, model: BlinkModel, events: Events, is_proof: bool, sign: int, is_odd: bool
+) -> float:
     """How strongly these events speak for blinks; zero if they are something else.
 
     ``is_proof`` says that the pattern is the eyes', and ``sign`` is its sign at the forehead.
+    ``is_odd`` says that the pattern passed, but is upside down or large at the back.
     """
     trace, peaks, sure = model.trace(tape.data), peak_samples(events), int(is_proof and sign > 0)
-    by_height, by_slope = np.median(symmetry(trace, peaks), axis=1)
+    # At the end of a segment an event merges with its mirror image, and loses its shape.
+    is_whole = tape.inside[events["onset"].astype(int)] & tape.inside[events["stop"].astype(int)]
+    shaped = events[is_whole] if is_whole.any() else events
+    by_height, by_slope = np.median(symmetry(trace, peak_samples(shaped)), axis=1)
     if by_slope < _LEAST_SYMMETRY[int(sure and by_height > _NO_STEP)]:
         return 0.0
-    if np.median(squareness(events)) > _MOST_SQUARE:
+    if np.median(squareness(shaped)) > _MOST_SQUARE:
         return 0.0
-    if sign < 0 and np.median(events["half_width"]) < _SHARP_WAVE_S * RATE:
+    if sign < 0 and np.median(shaped["half_width"]) < _SHARP_WAVE_S * RATE:
         return 0.0
-    cut = windows(trace, peaks, REACH)
     clarity = windows(trace, peaks, len(BUMP) // 2) @ BUMP / model.noise
-    wave = np.median((cut - cut[:, REACH, None]) / events["amplitude"][:, None], axis=0)
+    wave = _median_wave(tape, trace, shaped)
     before = wave[:REACH]
     lead_in = (before[: before.argmin() + 1].max() - before.min()) / -before.min()
     minutes = tape.inside.sum() / RATE / 60
     is_faint = bool(np.median(clarity) < _TYPICAL_CLARITY)
     # A filter that was fitted to a few waves of the background makes even those look clear.
-    is_chance = np.median(clarity) ** 2 < _TYPICAL_CLARITY**2 + len(model.pattern) / len(events)
+    luck = is_odd * len(model.pattern) / len(events)
+    is_chance = np.median(clarity) ** 2 < _TYPICAL_CLARITY**2 + luck
     if (is_chance and len(events) < _FREQUENT * max(minutes, 1)) or lead_in > _MOST_LEAD_IN[sure]:
         return 0.0
     if -wave[REACH:].min() < _LEAST_RETURN * -np.median(before[: REACH // 2]):
@@ -162,7 +176,8 @@ def fit_blinks(tape: Tape, bump: Floats, scale: Floats, layout: Layout) -> Blink
         sign = layout.sign_at_the_eyes(model.pattern)
         if sign < 0 and layout.is_one_sided(model.pattern):
             continue
-        evidence = _evidence(tape, model, events, bool(verdict), sign)
+        is_odd = layout.can_judge and (sign < 0 or not layout.is_quiet_behind(model.pattern))
+        evidence = _evidence(tape, model, events, bool(verdict), sign, is_odd)
         if evidence > most:
             best, most = model, evidence
             if verdict and sign >= 0 and len(events) >= 10:

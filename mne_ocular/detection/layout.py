@@ -19,6 +19,7 @@ _LEAST_FIT = {"blink": 0.5, "gaze": 0.6}
 # Where the model has this share of its peak, some channel must have most of the pattern's.
 _NEAREST = {"blink": 0.7, "gaze": 0.5}
 _LEAST_NEAR = {"blink": 0.75, "gaze": 0.6}
+_MOST_BEHIND = 0.7  # a wave of alpha is as large at the back, with the other sign
 
 
 def eye_distance(positions: Floats) -> Floats:
@@ -116,6 +117,12 @@ class Layout:
         """1 as in a blink, -1 as in a sharp wave or K-complex, 0 if no channel can tell."""
         can_tell = self.sees_the_forehead or self.can_judge
         return int(np.sign(self._at_the_eyes(pattern)[0].sum())) if can_tell else 0
+
+    def is_quiet_behind(self, pattern: Floats) -> bool:
+        """Whether the far half of the head shows far less of a pattern than the front does."""
+        seen = np.abs(self._against_far_side(pattern[self.placed]))
+        is_far = self._distances > np.median(self._distances)
+        return bool(seen[is_far].max(initial=0) < _MOST_BEHIND * seen.max())
 
     def is_one_sided(self, pattern: Floats) -> bool:
         """Whether a pattern is at least twice as large over one eye as over the other."""

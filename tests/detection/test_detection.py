@@ -113,6 +113,19 @@ def test_one_real_blink_is_enough():
     assert_allclose(annotate_blinks(read_eegbci("S004R01").crop(0, 30)).onset, [23.5], atol=0.2)
 
 
+def test_a_few_modest_blinks_are_enough_on_a_dense_cap():
+    options = {"blink_onsets_s": (4, 10, 15), "blink_amplitude": 60e-6, "saccades_per_min": 0}
+    sim = scene("biosemi128", duration_s=20, sfreq=125, **options)
+    assert len(annotate_blinks(sim.raw)) >= 2
+
+
+@needs_data
+def test_a_blink_at_the_end_of_an_epoch_does_not_discredit_the_only_other_one():
+    raw = mne.io.read_raw_eeglab(DATA / "eeglab/eeglab_data.set", preload=True).filter(0.5, 40)
+    epochs = mne.make_fixed_length_epochs(raw.crop(0, 30), 1.0, preload=True)
+    assert np.abs(defl(epochs).get_data("FPz")).max() < 100e-6 < epochs.get_data("FPz").max() / 3
+
+
 @needs_data
 def test_a_cleaned_recording_has_no_blinks_left_to_find():
     assert not len(annotate_blinks(defl(read_eegbci("S001R03"))))
