@@ -18,6 +18,8 @@ from ._rls import References
 
 _NEAR_EYES = 0.8  # head radii: the Fp and AF rows, and F7 and F8
 _FAR_FROM_EYES = 0.9  # F3, Fz and beyond, where a blink has less than half its size
+_CLOSER = 0.05  # more than AF7 is closer to the eye than Fp1
+_FP1_FP2 = np.array([[-0.31, 0.95, -0.05], [0.31, 0.95, -0.05]])
 _HORIZONTAL = re.compile("heo|eogh|hor")  # such an EOG shows no blinks
 _GLANCE_SAMPLES = 160  # two seconds at the view's rate
 _OTHER_UNITS = 50.0  # units differ by 1000 or more, and noise by much less
@@ -39,24 +41,26 @@ def references(info: mne.Info, channels: Channels) -> References:
     rows, layout = np.eye(len(names)), channels.layout(info)
     places, distances = layout.positions, eye_distance(layout.positions)
     far = np.flatnonzero((distances > _FAR_FROM_EYES) & ~layout.is_eog)
+    on_face = np.isfinite(distances) & ~layout.placed & ~layout.is_eog
     if channels.eog:
         logger.info("Using as EOG: %s", ", ".join(channels.eog))
         is_sideways = np.array([bool(_HORIZONTAL.search(key(name))) for name in names])
         upright, sideways = (rows[:, layout.is_eog & m] for m in (~is_sideways, is_sideways))
         n_alerting = upright.shape[1] or sideways.shape[1]
-        return References(np.hstack([upright, sideways]), n_alerting, far)
-    near = np.flatnonzero(distances < _NEAR_EYES)
+        return References(np.hstack([upright, sideways]), n_alerting, far, on_face)
+    near = np.flatnonzero(layout.placed & (distances < _NEAR_EYES))
     if not len(near):
         raise ValueError(
             "RLS needs EOG channels, or EEG near the eyes (Fp1, Fp2, F7, F8), and found none. "
             "Name the channels that show the eyes in eog, or use a fitted DEFL."
         )
-    front = near[np.argsort(-places[near, 1], kind="stable")[:2]]
+    front = near[np.linalg.norm(places[near, None] - _FP1_FP2, axis=2).argmin(axis=0)]
     left, right = near[places[near, 0].argmin()], near[places[near, 0].argmax()]
     used = np.unique([*front, left, right])
     logger.info("No EOG channel: using %s.", ", ".join(names[i] for i in used))
     columns = [rows[front].mean(axis=0)] + [rows[left] - rows[right]] * int(left != right)
-    return References(np.column_stack(columns), 1, far)
+    is_closer = distances < distances[front].min() - _CLOSER
+    return References(np.column_stack(columns), 1, far, on_face | is_closer)
 
 
 class Glance:

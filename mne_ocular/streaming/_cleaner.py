@@ -112,7 +112,7 @@ class StreamCleaner:
     ) -> "StreamCleaner":
         """Make a cleaner that needs no fit: it regresses on the eyes by recursive least squares.
 
-        It measures the background for two seconds, and learns from the first blink after that.
+        It measures the background for three seconds, and learns from the first blink after that.
 
         Parameters
         ----------

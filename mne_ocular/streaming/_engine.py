@@ -16,6 +16,7 @@ _PAUSE_S = 6.0  # for a loose electrode: the filters take this long to forget a 
 DRIFT_HZ = 0.1  # slower than this, the electrodes' drift cannot be told from a held gaze
 # How often to learn. At low rates, a second has too few chunks to spread the work over.
 _LESSON_S, _LESSON_SAMPLES = 1.0, 240
+_FIRST_LESSONS = 3  # last a second at any rate, for a quick start
 _UNIT, _OPEN = np.array([0.0, 1.0]), np.ones(LONGEST_PUSH)
 
 
@@ -54,7 +55,8 @@ class Engine(ABC):
         self._pause = Latch(_PAUSE_S * sfreq + delay, _FADE_S * sfreq)
         self._stride = round(CHANGE_MEAN_S * sfreq)  # neighbouring changes teach nothing new
         n_notes = max(round(_LESSON_S / CHANGE_MEAN_S), _LESSON_SAMPLES // self._stride)
-        self._lesson = self._stride * n_notes if learns else 0
+        self._lesson = self._stride * round(_LESSON_S / CHANGE_MEAN_S) if learns else 0
+        self._later_lesson, self._n_lessons = self._stride * n_notes, 0
         self._count = 0
         self._notes: list[tuple[Floats, ...]] = []
 
@@ -103,6 +105,9 @@ class Engine(ABC):
             self._notes.append(tuple([array[rows] for array in arrays]))
         if self._count + n_times == self._lesson:
             notes, self._notes, self._count = self._notes, [], 0
+            self._n_lessons += 1
+            if self._n_lessons == _FIRST_LESSONS:
+                self._lesson = self._later_lesson
             return self._end_lesson(notes)
         if self._count:  # or else this chunk may have taken two steps
             self._study()

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
 from ..algorithms.causal import RunningSums
 from ..algorithms.causal_wiener import CausalWiener
 from ..algorithms.rls import RLS
@@ -31,6 +31,7 @@ class References(NamedTuple):
     weights: Floats  # (n_channels, n_references)
     n_alerting: int  # the first so many may show blinks, which open the gate
     far: Ints  # channels that are known to lie far from the eyes
+    is_close: Bools  # so close to the eyes that it may show them better than the references do
 
 
 def _smoother(sfreq: float, delay: int) -> tuple[Ints, Floats]:
@@ -61,6 +62,7 @@ class RLSEngine(Engine):
         self._references, self._n_channels = references.weights, n_channels
         self._alerting = slice(n_channels, n_channels + references.n_alerting)
         self._is_far = np.isin(np.arange(n_channels), references.far)[:, None] * _LEAD
+        self._is_rival = 1.0 - references.is_close
         self._is_used = references.weights.any(axis=1)
         self._fill = GapFiller(sfreq, np.full(n_channels, np.inf), np.eye(n_channels))
         lags, self._smoother = _smoother(sfreq, delay)
@@ -72,6 +74,7 @@ class RLSEngine(Engine):
 
         # Traces are the channels, then the references. RLS takes the references, then the picks.
         self._taught = np.append(n_channels + np.arange(n_references), np.arange(n_picks))
+        self._largest = np.zeros(n_channels)  # change, before there is a limit for jumps
         self._measured = Levels(n_channels + n_references)
         self._levels: Floats = np.full(n_channels + n_references, np.inf)
         self._units = np.full(n_references, np.inf)  # the references' first levels
@@ -83,7 +86,6 @@ class RLSEngine(Engine):
         increments = self._fill(samples)
         mean, change = self._mean_and_change(increments)
         self._traces.push(increments @ self._references)
-        change = change * (np.abs(change) > _ROUNDING * np.abs(mean))
         change = np.concatenate([change, change @ self._references], axis=1)
         like_eyes, teaches = self._judge(np.abs(change) / self._levels)
 
@@ -97,7 +99,7 @@ class RLSEngine(Engine):
         if (gate := self._gate(if_any(like_eyes), loose, len(samples))) is not None:
             smooth = gate[:, None] * (self._smoother @ self._traces.gather(self._taps))
             artifact = self._regress(smooth / self._units, change, teaches * gate)
-        self._note(change)
+        self._note(change, mean)
         return artifact
 
     def _judge(self, clarity: Floats) -> tuple[Floats, Floats]:
@@ -106,7 +108,7 @@ class RLSEngine(Engine):
         if not np.count_nonzero(references > _TEACHING_CLARITY):
             return (nothing := np.zeros(len(clarity))), nothing
         best, alert = references.max(axis=1), clarity[:, self._blink_row]
-        second, first = np.sort(channels)[:, -2:].T
+        second, first = np.sort(channels * self._is_rival)[:, -2:].T
         rivals = np.maximum((channels.T * self._is_far).max(axis=0), _BEST_SHARE * first)
         rivals[second <= _ECHO * first] = np.inf
         # Only a blink opens the gate, because a temporal spike passes for a saccade.
@@ -131,9 +133,16 @@ class RLSEngine(Engine):
         self._measured.advance()
 
     def _end_lesson(self, notes: list[tuple[Floats, ...]]) -> None:
-        changes = np.concatenate([change for (change,) in notes])
-        self._levels = self._measured.renew(changes)
+        changes, means = map(np.concatenate, zip(*notes, strict=True))
+        sizes, floor = np.abs(changes), _ROUNDING * np.abs(means).max(axis=0)
+        floor = np.concatenate([floor, floor @ np.abs(self._references)])
+        self._levels = self._measured.renew(changes * (sizes > floor))
+        was_unguarded = np.isinf(self._fill.limit) & self._is_used
         self._fill.limit = _JUMP * self._levels[: self._n_channels]
+        if np.count_nonzero(was_unguarded):  # a jump until now is in the smoother's memory
+            self._largest = np.maximum(self._largest, sizes[:, : self._n_channels].max(axis=0))
+            if (self._largest > self._fill.limit)[was_unguarded].any():
+                self._pause(np.ones(1), 1)
         self._units = np.where(np.isinf(self._units), self._levels[self._n_channels :], self._units)
         self._orient(changes[:, self._alerting] / self._units[: len(self._votes)])
 

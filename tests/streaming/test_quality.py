@@ -44,6 +44,30 @@ def test_rls_needs_no_fit(eog):
     assert error(cleaned, truth, learned) < 0.45 * error(data, truth, learned)
 
 
+@pytest.mark.parametrize("net", ["GSN-HydroCel-32", "GSN-HydroCel-128", "biosemi128"])
+def test_rls_finds_the_blinks_on_nets_and_dense_caps(net):
+    simulation, blinks = scene(net, sfreq=125), []
+    feed(StreamCleaner.rls(simulation.raw.info, on_blink=blinks.append), simulation.raw.get_data())
+    assert len(blinks) >= 0.8 * len(simulation.events.query("kind == 'blink' and peak > 4"))
+
+
+@pytest.mark.parametrize("sfreq", [50, 128])
+def test_rls_is_ready_for_a_jump_after_three_seconds_at_low_rates_too(sfreq):
+    info, data, _ = arrays(scene(eog=True, sfreq=sfreq, duration_s=20))
+    expected = feed(StreamCleaner.rls(info), data)
+    data[19, round(3.2 * sfreq) :] += 0.02
+    assert np.abs(feed(StreamCleaner.rls(info), data) - expected)[:19].max() < 15e-6
+
+
+@needs_data
+def test_rls_does_not_depend_on_the_cutting_of_whole_microvolts():
+    raw = read_eegbci("S002R02").crop(0, 30)
+    live, data = StreamCleaner.rls(raw.info), raw.get_data()
+    whole = feed(live, data)
+    for size in 2, 6, 8, 35:
+        assert_allclose(feed(live, data, range(size, 4800, size)), whole, atol=1e-11, rtol=0)
+
+
 @pytest.mark.parametrize("sfreq", [100, 256, 2048])
 def test_the_stream_may_have_another_rate_than_the_fit(sfreq):
     info, data, truth = arrays(scene(sfreq=sfreq, duration_s=30))
