@@ -18,7 +18,7 @@ from ..methods.docs import fill
 from ..methods.job import Estimate, Job
 from ..methods.registry import make_cleaner
 from ..recording.annotations import (
-    MARKER_LABEL,
+    MARKER_ADVICE,
     check_description,
     has_marker_codes,
     has_marker_codes_in_fif,
@@ -91,14 +91,14 @@ def clean_file(
     opened = open_source(source)
     check_free([path, *map(path.with_suffix, further)], opened, overwrite)
     writer.check(opened.raw)
-    if writer is not brainvision and has_marker_codes(opened.raw):
-        description = _keep_marker_codes(opened.raw, writer, annotate, description)
 
     job = cleaner._plan(opened.raw, refit_s)
     # FIF begins with the annotations and the description, so the events are found first.
     found = job.events()
     cleaned = _cleaned(job, opened.raw)
     cleaner._mark(job, cleaned, found, annotate, description, refit_s)
+    if has_marker_codes(opened.raw):
+        _warn_of_lost_codes(cleaned, writer)
     is_double = opened.raw.orig_format == "double" and isinstance(opened.raw, mne.io.Raw)
     cleaned.orig_format = "double" if is_double else "single"
     with replacing(path) as draft:
@@ -121,20 +121,16 @@ def _format(path: Path) -> tuple[ModuleType, tuple[str, ...]]:
     )
 
 
-def _keep_marker_codes(
-    raw: mne.io.BaseRaw, writer: ModuleType, annotate: bool, description: str | None
-) -> str | None:
-    """The blinks' label that lets BrainVision's codes survive the format, or else a warning."""
-    labels = {*raw.annotations.description, *[description or MARKER_LABEL] * annotate}
-    if writer is not fif or not has_marker_codes_in_fif(labels):
+def _warn_of_lost_codes(cleaned: mne.io.BaseRaw, writer: ModuleType) -> None:
+    """For a source whose event codes MNE reads out of BrainVision's markers."""
+    is_fif, labels = writer is fif, set(cleaned.annotations.description)
+    if writer is not brainvision and not (is_fif and has_marker_codes_in_fif(labels)):
         warn(
             "MNE will number the BrainVision markers of the new file 1, 2, 3 and so on, and not by "
-            "their codes. Select events by their labels, or write BrainVision (.vhdr)."
+            "their codes. Select events by their labels, or write BrainVision (.vhdr). "
+            + MARKER_ADVICE
+            * is_fif
         )
-    elif annotate and description is None:
-        logger.info("Blinks are labelled %r, so that the markers keep their codes.", MARKER_LABEL)
-        return MARKER_LABEL
-    return description
 
 
 def check_free(paths: Iterable[Path], source: Source, overwrite: bool) -> None:

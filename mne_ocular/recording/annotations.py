@@ -13,8 +13,10 @@ from .reader import Instance
 
 # In order of preference. The full-width tilde sorts after accented, Cyrillic and CJK labels.
 BLINK_LABELS = ("blink", "~blink", "\uff5eblink")
-# In a FIF, MNE takes the codes from BrainVision's markers only while every label is such a marker.
-MARKER_LABEL = "Event/999"
+MARKER_ADVICE = (
+    "In a FIF, MNE reads BrainVision's codes only while every label is such a marker. To keep "
+    "them, pass annotate=False, or a description with a free code, such as 'Event/999'."
+)
 UNCODED = re.compile("bad|edge", re.IGNORECASE)  # mne.events_from_annotations skips these
 
 
@@ -48,25 +50,36 @@ def has_marker_codes_in_fif(labels: Collection[str]) -> bool:
     return has_marker_codes(raw.set_annotations(mne.Annotations([0] * len(labels), 0, [*labels])))
 
 
+def _check_marker_codes(inst: Instance, label: str) -> bool:
+    """Whether the codes come from markers, whose order is no matter. Warns if ours spoils that."""
+    labels = _labels(inst)
+    if not has_marker_codes_in_fif(labels):
+        return False
+    if has_marker_codes_in_fif(labels | {label}):
+        return True
+    if isinstance(inst, mne.io.Raw | mne.io.RawArray):
+        warn(
+            f"The label {label!r} renumbers the codes that mne.events_from_annotations gives "
+            f"{sorted(labels)} to 1, 2, 3 and so on. {MARKER_ADVICE}"
+        )
+        return True
+    if isinstance(inst, mne.io.BaseRaw) and has_marker_codes(inst):
+        logger.info("Saved as FIF, the markers would be renumbered. %s", MARKER_ADVICE)
+    return False
+
+
 def blink_label(inst: Instance, description: str | None) -> str:
     """The label to use. MNE numbers labels in sorted order, so ours should sort last."""
-    labels = _labels(inst)
-    coded = {label for label in labels if not UNCODED.match(label)}
-    only_markers = has_marker_codes_in_fif(labels)
+    coded = {label for label in _labels(inst) if not UNCODED.match(label)}
 
     def shifted(ours: str) -> list[str]:
-        if only_markers and has_marker_codes_in_fif(labels | {ours}):
-            return []
-        if only_markers and isinstance(inst, mne.io.Raw | mne.io.RawArray):
-            return sorted(coded)
         is_harmless = ours in coded or UNCODED.match(ours)
         return [] if is_harmless else sorted(label for label in coded if label > ours)
 
     if description is None:
         # BrainVision files bring our label back as "Comment/blink".
-        choices = (*BLINK_LABELS, MARKER_LABEL)
-        known = sorted(label for label in coded if label.removeprefix("Comment/") in choices)
-        harmless = [label for label in choices if not shifted(label)]
+        known = sorted(label for label in coded if label.removeprefix("Comment/") in BLINK_LABELS)
+        harmless = [label for label in BLINK_LABELS if not shifted(label)]
         description = (known or harmless or BLINK_LABELS)[0]
         if not known and description != BLINK_LABELS[0]:
             logger.info(
@@ -74,14 +87,7 @@ def blink_label(inst: Instance, description: str | None) -> str:
                 description,
                 shifted(BLINK_LABELS[0]),
             )
-        if only_markers and description != MARKER_LABEL and isinstance(inst, mne.io.BaseRaw):
-            logger.info(
-                "If you save this as FIF, MNE will renumber the BrainVision markers, because %r is "
-                "none. To keep their codes there too, pass description=%r.",
-                description,
-                MARKER_LABEL,
-            )
-    if moved := shifted(description):
+    if not _check_marker_codes(inst, description) and (moved := shifted(description)):
         warn(
             f"The label {description!r} renumbers the codes that mne.events_from_annotations "
             f"gives {moved}. Pass event_id there, or use another description."

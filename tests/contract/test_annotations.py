@@ -1,5 +1,7 @@
 """Blinks are marked in the right place, and the user's annotations and codes are safe."""
 
+import warnings
+
 import mne
 import numpy as np
 import pytest
@@ -42,14 +44,16 @@ def test_event_codes_do_not_change(clean, labels, ours, log):
     assert len(to_epochs(cleaned)) == len(to_epochs(raw))
 
 
-def test_the_codes_of_brainvision_markers_do_not_change_in_an_array_or_fif(clean, log):
+def test_the_codes_of_brainvision_markers_do_not_change_silently_in_an_array_or_fif(clean):
     raw = annotated("Stimulus/S 10", "Stimulus/S  2", "Response/R  1")
     codes = {"Stimulus/S 10": 10, "Stimulus/S  2": 2, "Response/R  1": 1001}
     assert mne.events_from_annotations(raw)[1] == codes
-    assert mne.events_from_annotations(clean(raw))[1] == codes | {"Event/999": 999}
-    assert "renumber" in log()
-    with pytest.warns(RuntimeWarning, match="renumber"):
-        clean(raw, description="blink")
+    with pytest.warns(RuntimeWarning, match="renumbers.*Event/999"):
+        assert "blink" in clean(raw).annotations.description
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", RuntimeWarning)
+        cleaned = clean(raw, description="Event/999")
+    assert mne.events_from_annotations(cleaned)[1] == codes | {"Event/999": 999}
 
 
 def test_an_explicit_description_is_obeyed_with_a_warning_if_codes_shift(clean):

@@ -301,8 +301,8 @@ def test_brainvision_codes_survive_in_fif_or_are_warned_of(raw, tmp_path):
     assert mne.events_from_annotations(in_memory)[1] == codes | {"blink": 10001}
     with warnings.catch_warnings():
         warnings.simplefilter("error", RuntimeWarning)
-        got = mne.io.read_raw(clean_file(header, tmp_path / "a_raw.fif"))
+        got = mne.io.read_raw(clean_file(header, tmp_path / "a_raw.fif", description="Event/999"))
     assert mne.events_from_annotations(got)[1] == codes | {"Event/999": 999}
-    for name, options in ("b.edf", {}), ("b_raw.fif", {"description": "blink"}):
+    for name in "b.edf", "b_raw.fif":
         with pytest.warns(RuntimeWarning, match="not by their codes"):
-            clean_file(header, tmp_path / name, **options)
+            clean_file(header, tmp_path / name)
