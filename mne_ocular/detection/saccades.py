@@ -74,8 +74,8 @@ def find_saccades(tape: Tape, model: GazeModel, scale: Floats, blinks: Events) -
     """Steps of the model's patterns; the sure ones are large, abrupt and lasting."""
     n_times, found = len(tape.inside), []
     during = during_blinks(blinks, n_times)
-    for filters, gain, where in zip(model.filters, model.gains, (~during, during), strict=True):
-        traces = np.array([row @ tape.data for row in filters])  # faster than a thin product
+    both = np.tensordot(model.filters, tape.data, 1)
+    for traces, gain, where in zip(both, model.gains, (~during, during), strict=True):
         peaks, clarity = find_steps(traces, model.kernel, where & tape.inside, FAINT_CLARITY)
         # The background can spoil the shape of a faint step, but not that of a clear one.
         slack = np.minimum(1.5 / clarity, 0.3)

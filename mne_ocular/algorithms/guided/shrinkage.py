@@ -52,7 +52,8 @@ class Level:
 
 def _local(power: Floats, level: int) -> Floats:
     """Average over about one period of the band."""
-    return np.maximum(ndimage.uniform_filter1d(power, 3 * 2**level + 3 - (level == 0)), 0)
+    mean: Floats = ndimage.uniform_filter1d(power, 3 * 2**level + 3 - (level == 0))
+    return np.maximum(mean, 0, out=mean)
 
 
 def _blink_components(
@@ -157,6 +158,20 @@ def fit_level(
     return Level(offset[:n_traces], gain[:rank], np.linalg.inv(np.linalg.cholesky(total)))
 
 
+def _wiener_gain(expected: Floats, seen: Floats) -> Floats:
+    """``p / (1 + p)``, for the mean ``p`` of the expected power and the believed excess seen.
+
+    Both arrays are overwritten, for speed.
+    """
+    power = np.maximum(seen, 1, out=seen)
+    power -= 1
+    power /= expected + _BELIEVED
+    power += 1
+    power *= expected  # twice the mean
+    power /= np.add(power, 2, out=expected)
+    return power
+
+
 def shrink(
     rest: Floats, guide: Guide, subspace: Subspace, fitted: Sequence[Band]
 ) -> tuple[Floats, Floats]:
@@ -180,11 +195,12 @@ def shrink(
         components = mix(band.filters, x)
         seen = _local(components**2, level)
         expected = band.spread[:, None, None] * _local(sketch**2, level)
-        outstanding = np.maximum(seen - _OUTSTANDING, 0)
-        expected[:1] += outstanding[:1] * close
-        expected[1:] += outstanding[1:] * during
-        power = expected * (0.5 + 0.5 * np.maximum(seen - 1, 0) / (expected + _BELIEVED))
-        components *= power / (1 + power)
+        outstanding = np.maximum(seen, _OUTSTANDING)
+        outstanding -= _OUTSTANDING
+        outstanding[:1] *= close
+        outstanding[1:] *= during
+        expected += outstanding
+        components *= _wiener_gain(expected, seen)
         blinks += mix(band.patterns[:rank], components)
         gaze -= mix(steady @ band.patterns, components)
     return blinks, gaze * guide.near
