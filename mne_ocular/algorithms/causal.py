@@ -72,6 +72,11 @@ def mean_weights(start: float, stop: float, reach: int) -> Floats:
     return (near[0] - near[1]) / (stop - start)
 
 
+def _held(values: Floats, ramp: Floats, last: Floats | float) -> Floats:
+    """The highest of ``last`` and the values so far, each less what ``ramp`` has risen since."""
+    return np.maximum(np.maximum.accumulate(values + ramp), last) - ramp
+
+
 class PeakHold:
     """Follows each column up at once, and down by at most ``fall`` a sample. Never below 0."""
 
@@ -79,8 +84,7 @@ class PeakHold:
         self._ramp, self._last = _COUNT * fall, np.zeros(len(fall))
 
     def __call__(self, values: Floats) -> Floats:
-        ramp = self._ramp[: len(values)]
-        held = np.maximum(np.maximum.accumulate(values + ramp), self._last) - ramp
+        held = _held(values, self._ramp[: len(values)], self._last)
         self._last = held[-1].copy()
         return held
 
@@ -103,6 +107,6 @@ class Latch:
             if last == 0 or self._last >= 1:
                 return min(last, 1.0)
             return np.clip(last - ramp, 0, 1)
-        held = np.maximum(np.maximum.accumulate(triggers * self._top + ramp), self._last) - ramp
+        held = _held(triggers * self._top, ramp, self._last)
         self._last = float(held[-1])
         return np.minimum(held, 1)
