@@ -1,6 +1,7 @@
 """The spatial part of live DEFL, and how it follows the stream."""
 
 from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
 
@@ -11,6 +12,8 @@ _MEMORY_S = 60.0  # how long a background is remembered
 _TEACHING_SHARE = 0.6  # low enough to follow a changed pattern, and too high for a pop
 _KEPT = 0.95  # of earlier events' weight at each new one: the patterns remember about twenty
 _INERTIA = 1e4  # about one blink's power, in background levels; it holds faint patterns still
+# A lesson's cached properties, in the order in which they are computed.
+_PARTS = ("_background", "space", "space.precision", "space.white_filters", "space.misfit")
 
 
 class Space:
@@ -61,12 +64,11 @@ class Lesson:
 
     def __init__(self, old: Space, change: Floats, is_still: Bools, is_active: Bools) -> None:
         self._old, self._change, self._is_still, self._is_active = old, change, is_still, is_active
-        self._to_do = ["misfit", "white_filters", "precision", "space", "_background"]
+        self._to_do = list(reversed(_PARTS))
 
     def advance(self) -> None:
         if self._to_do:
-            name = self._to_do.pop()
-            getattr(self if hasattr(Lesson, name) else self.space, name)
+            attrgetter(self._to_do.pop())(self)
 
     @cached_property
     def _background(self) -> Floats:
