@@ -44,7 +44,7 @@ def has_marker_codes(raw: mne.io.BaseRaw) -> bool:
 
 def has_marker_codes_in_fif(labels: Collection[str]) -> bool:
     """The same for a FIF, or an array, with these labels."""
-    if not all("/" in label for label in labels):
+    if not labels or not all("/" in label for label in labels):
         return False
     raw = mne.io.RawArray(np.zeros((1, 1)), mne.create_info(1, 1.0), verbose="error")
     return has_marker_codes(raw.set_annotations(mne.Annotations([0] * len(labels), 0, [*labels])))
