@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from ._docs import fill
+from ._methods.registry import make_cleaner
 from ._typing import Floats
-from .methods.docs import fill
-from .methods.registry import make_cleaner
 
 __all__ = ["OcularTransformer"]
 

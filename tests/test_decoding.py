@@ -17,8 +17,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import mne_ocular
+from mne_ocular._methods.registry import METHODS
 from mne_ocular.decoding import OcularTransformer
-from mne_ocular.methods.registry import METHODS
 
 N_EPOCHS, EPOCH_S, SFREQ = 40, 3.0, 100.0
 LABELS = np.arange(N_EPOCHS) % 2

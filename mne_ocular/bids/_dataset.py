@@ -17,11 +17,11 @@ import pandas as pd
 from mne.utils import logger
 
 from .._checks import check_choice, check_number
+from .._docs import fill
+from .._engine.refit import check_refit
+from .._methods.registry import make_cleaner, method_name
 from .._version import __version__
 from .._words import counted
-from ..methods.docs import fill
-from ..methods.refit import check_refit
-from ..methods.registry import make_cleaner, method_name
 from . import _root
 from ._ledger import Entry, read_entries, read_entry, sweep, write_entry
 from ._source import Source, find_recordings, select

@@ -9,7 +9,7 @@ import mne
 import pandas as pd
 from mne.utils import logger, warn
 
-from ..methods.docs import fill
+from .._docs import fill
 from ._dataset import Labels, folder
 from ._ledger import Entry, read_entries
 from ._page import group_page

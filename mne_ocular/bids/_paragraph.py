@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
+from .._methods.registry import make_cleaner
 from .._words import counted
-from ..methods.registry import make_cleaner
 
 # For each method: its name, the citation in the text, and the reference.
 _METHODS = {

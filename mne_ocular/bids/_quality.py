@@ -7,9 +7,9 @@ import mne
 import numpy as np
 import pandas as pd
 
+from .._recording.recording import Recording
+from .._recording.spans import learnable
 from ..evaluation._yardstick import make_yardstick, well_inside
-from ..recording.recording import Recording
-from ..recording.spans import learnable
 
 
 class Measure(NamedTuple):

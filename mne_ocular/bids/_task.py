@@ -11,10 +11,10 @@ from typing import Any
 import mne
 from threadpoolctl import threadpool_limits
 
-from ..methods.base import BaseCleaner
-from ..methods.event_file import write_eye_events
-from ..methods.event_table import event_table
-from ..methods.registry import make_cleaner
+from .._engine.cleaner import BaseCleaner
+from .._events.file import write_eye_events
+from .._events.table import event_table
+from .._methods.registry import make_cleaner
 from ..viz import add_to_report
 from . import _derivative
 from ._ledger import DRAFTS, Entry, commit, commit_failure, draft_prefix

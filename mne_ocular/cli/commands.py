@@ -11,9 +11,9 @@ import numpy as np
 from mne.utils import logger
 
 from .._files import check_target, replacing
-from ..files.clean import check_free, clean_file
-from ..files.source import open_source
-from ..methods.registry import METHODS, make_cleaner
+from .._io.clean import check_free, clean_file
+from .._io.source import open_source
+from .._methods.registry import METHODS, make_cleaner
 
 _DEMO_PICTURE = Path("mne-ocular-demo.png")
 

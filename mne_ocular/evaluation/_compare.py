@@ -12,12 +12,12 @@ import pandas as pd
 from mne.utils import logger
 from numpy.typing import ArrayLike
 
+from .._events.find import find_eye_events
+from .._methods.registry import METHODS, make_cleaner, method_name
+from .._recording.recording import open_recording
+from .._recording.reference import sums_to_zero
+from .._recording.spans import learnable
 from .._typing import Floats, Ints
-from ..methods.eye_events import find_eye_events
-from ..methods.registry import METHODS, make_cleaner, method_name
-from ..recording.recording import open_recording
-from ..recording.reference import sums_to_zero
-from ..recording.spans import learnable
 from ._yardstick import WINDOW_S, Yardstick, make_yardstick, peaks_like, well_inside
 
 Cleaner = Callable[[mne.io.BaseRaw], mne.io.BaseRaw | None]

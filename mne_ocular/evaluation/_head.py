@@ -10,8 +10,8 @@ from functools import cache
 import mne
 import numpy as np
 
+from .._recording.names import standard_montage
 from .._typing import Floats
-from ..recording.names import standard_montage
 
 RADIUS_M = 0.095
 # The centre of a sphere fitted to the 10-05 positions, in MNE's head coordinates.

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from scipy.signal import butter, sosfiltfilt
 
 from .._checks import check_number
+from .._recording.names import standard_montage
+from .._recording.reference import sums_to_zero
 from .._typing import Floats
-from ..recording.names import standard_montage
-from ..recording.reference import sums_to_zero
 from ._background import mvar_background
 from ._eyes import eye_activity, schedule
 from ._head import DERIVATIONS, FACE_M, eye_patterns, sensors_of

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.signal import butter, find_peaks, sosfiltfilt
 
+from .._signal.gevd import whiten
 from .._typing import Bools, Floats, Ints
-from ..algorithms.gevd import whiten
 
 # Drift and mains are not scored, so a cleaner neither gains nor loses by filtering them out.
 SCORED_HZ = (1.0, 40.0)

@@ -3,9 +3,9 @@
 from collections import deque
 from typing import NamedTuple
 
+from .._methods.defl.live import CHANGE_MEAN_S
+from .._signal.resample import RATE
 from .._typing import Floats
-from ..algorithms.resample import RATE
-from ..methods.live_model import CHANGE_MEAN_S
 
 _RISE_S = 0.35  # a blink leaves its base and passes the threshold within this time
 _WIDTH_S = (0.06, 0.5)  # at half height; spikes are narrower, and glances and slow waves wider

@@ -7,13 +7,13 @@ import mne
 import numpy as np
 from mne.utils import logger, warn
 
+from .._detection.geometry import eye_distance
+from .._engine.fit import Fitted
+from .._recording.channels import Channels, scalp_channels
+from .._recording.names import key
+from .._recording.reference import sums_to_zero
+from .._signal.resample import RATE
 from .._typing import Floats, Ints
-from ..algorithms.resample import RATE
-from ..detection.layout import eye_distance
-from ..methods.fitted import Fitted
-from ..recording.channels import Channels, scalp_channels
-from ..recording.names import key
-from ..recording.reference import sums_to_zero
 from ._rls import References
 
 _NEAR_EYES = 0.8  # head radii: the Fp and AF rows, and F7 and F8

@@ -10,11 +10,11 @@ from mne.utils import logger, warn
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import check_flag, check_number
+from .._docs import fill
+from .._methods.defl.cleaner import DEFL
+from .._recording.channels import choose_channels
+from .._recording.reference import orthonormal
 from .._typing import Floats, Ints
-from ..methods.defl import DEFL
-from ..methods.docs import fill
-from ..recording.channels import choose_channels
-from ..recording.reference import orthonormal
 from ._blinks import Blink
 from ._channels import Glance, fitted_rows, references
 from ._defl import DEFLEngine

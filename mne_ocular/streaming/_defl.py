@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from .._detection.detector import Detector
+from .._methods.defl.live import LiveModel
+from .._recording.reference import project_out
 from .._typing import Bools, Floats
-from ..algorithms.causal import History, PeakHold, RunningSums
-from ..algorithms.causal_wiener import soonest_lag
-from ..detection.detector import Detector
-from ..methods.live_model import LiveModel
-from ..recording.reference import project_out
+from ._causal import History, PeakHold, RunningSums
+from ._causal_wiener import soonest_lag
 from ._design import Design
 from ._engine import Engine, if_any, ramp
 from ._gaps import GapFiller

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from .._methods.defl.live import BAND_EDGES_HZ, LiveModel
+from .._signal.resample import RATE
 from .._typing import Floats, Ints
-from ..algorithms.causal_wiener import CausalWiener, split_spectrum
-from ..algorithms.resample import RATE
-from ..methods.live_model import BAND_EDGES_HZ, LiveModel
+from ._causal_wiener import CausalWiener, split_spectrum
 from ._engine import DRIFT_HZ, change_weights
 
 # The power that each filter expects, relative to that during blinks and that of gaze on average.

@@ -4,10 +4,10 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from .._methods.defl.live import CHANGE_LAG_S, CHANGE_MEAN_S
 from .._typing import Floats
-from ..algorithms.causal import LONGEST_PUSH, Latch, RunningSums, mean_weights
-from ..methods.live_model import CHANGE_LAG_S, CHANGE_MEAN_S
 from ._blinks import BlinkWatch
+from ._causal import LONGEST_PUSH, Latch, RunningSums, mean_weights
 
 # The gate opens on a clear eye event, and stays open because small saccades go unseen around large
 # ones. Once it has faded, it leaves the data bit for bit.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .._methods.defl.live import CHANGE_MEAN_S
+from .._signal.covariance import noise_level
 from .._typing import Floats
-from ..algorithms.robust import noise_level
-from ..methods.live_model import CHANGE_MEAN_S
 
 _LEAST, _MOST = (round(seconds / CHANGE_MEAN_S) for seconds in (2.0, 20.0))  # changes per trace
 _N_PARTS = 3

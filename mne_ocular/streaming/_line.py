@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._recording.reader import as_slice
 from .._typing import Bools, Floats, Ints
-from ..algorithms.causal import LONGEST_PUSH, History
-from ..recording.reader import as_slice
+from ._causal import LONGEST_PUSH, History
 from ._channels import Glance
 from ._engine import Engine
 

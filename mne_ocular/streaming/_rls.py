@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._methods.defl.live import CHANGE_MEAN_S
+from .._signal.rls import RLS
 from .._typing import Bools, Floats, Ints
-from ..algorithms.causal import RunningSums
-from ..algorithms.causal_wiener import CausalWiener
-from ..algorithms.rls import RLS
-from ..methods.live_model import CHANGE_MEAN_S
+from ._causal import RunningSums
+from ._causal_wiener import CausalWiener
 from ._engine import DRIFT_HZ, Engine, if_any, ramp
 from ._gaps import GapFiller
 from ._levels import Levels

@@ -5,8 +5,8 @@ from operator import attrgetter
 
 import numpy as np
 
+from .._methods.defl.live import CHANGE_MEAN_S, CLIP, LOADING, trace_filters
 from .._typing import Bools, Floats
-from ..methods.live_model import CHANGE_MEAN_S, CLIP, LOADING, trace_filters
 
 _MEMORY_S = 60.0  # how long a background is remembered
 _TEACHING_SHARE = 0.6  # low enough to follow a changed pattern, and too high for a pop

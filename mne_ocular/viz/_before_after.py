@@ -9,10 +9,10 @@ from matplotlib.ticker import MaxNLocator
 from scipy.signal import spectrogram
 
 from .._checks import check_number
+from .._docs import fill
+from .._engine.block import Block
+from .._recording.reader import Instance, Span
 from .._typing import Floats
-from ..methods.docs import fill
-from ..recording.blocks import Block
-from ..recording.reader import Instance, Span
 from ._canvas import AFTER, BEFORE, HALF, WIDE, finish, legend, literal, panels, say, tidy
 from ._pair import Pair, given_pair, seen_afresh
 

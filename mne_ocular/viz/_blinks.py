@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..methods.docs import fill
-from ..methods.locking import BlinkLocking
+from .._docs import fill
+from .._events.locking import BlinkLocking
 from ._canvas import ACCENT, AFTER, BEFORE, FAINT, finish, legend, panels, say, tidy
 
 LOCKING_SIZE = (6.5, 5.0)

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..methods.docs import fill
+from .._docs import fill
 from ._canvas import ACCENT, AFTER, FAINT, finish, literal, panels, tidy
 
 # Each column's title, and the best value where there is one.

@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._detection.geometry import eye_distance
+from .._docs import fill
+from .._engine.block import Block
+from .._engine.cleaner import BaseCleaner
+from .._recording.names import positions
+from .._recording.reader import Instance, Span
 from .._typing import Floats
-from ..detection.layout import eye_distance
-from ..methods.base import BaseCleaner
-from ..methods.docs import fill
-from ..recording.blocks import Block
-from ..recording.names import positions
-from ..recording.reader import Instance, Span
 from ._canvas import ACCENT, AFTER, BEFORE, WIDE, finish, legend, literal, panels, tidy
 from ._excerpt import Excerpt, excerpt
 from ._pair import seen_afresh, seen_by

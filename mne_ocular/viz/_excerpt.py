@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from .._checks import check_number
+from .._recording.reader import Instance, Reader, Span, check_instance
+from .._recording.spans import runs_of
 from .._typing import Floats, Ints
-from ..recording.reader import Instance, Reader, Span, check_instance
-from ..recording.spans import runs_of
 
 # Five minutes hold some sixty blinks. Dense, fast recordings get less: 130 MB of samples.
 _LONGEST_S, _MOST_VALUES = 300.0, 16_000_000

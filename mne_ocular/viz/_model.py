@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.spatial.distance import pdist
 
+from .._docs import fill
+from .._engine.cleaner import BaseCleaner
 from .._typing import Floats
-from ..methods.base import BaseCleaner
-from ..methods.docs import fill
 from ._canvas import ACCENT, AFTER, BEFORE, FAINT, HALF, finish, legend, literal, panels, say, tidy
 from ._pair import check_cleaner
 

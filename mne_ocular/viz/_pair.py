@@ -7,16 +7,16 @@ from typing import Any
 import mne
 import numpy as np
 
+from .._detection.geometry import eye_distance
+from .._engine.block import Block
+from .._engine.cleaner import BaseCleaner
+from .._engine.job import Job
+from .._events.find import detection_job
+from .._recording.channels import find_name
+from .._recording.names import positions
+from .._recording.reader import Instance, Reader, Span, check_instance
+from .._recording.recording import Recording, open_recording, reopen_recording
 from .._typing import Floats
-from ..detection.layout import eye_distance
-from ..methods.base import BaseCleaner
-from ..methods.eye_events import detection_job
-from ..methods.job import Job
-from ..recording.blocks import Block
-from ..recording.channels import find_name
-from ..recording.names import positions
-from ..recording.reader import Instance, Reader, Span, check_instance
-from ..recording.recording import Recording, open_recording, reopen_recording
 from ._excerpt import Excerpt, excerpt
 
 _SHORTEST_S = 0.1

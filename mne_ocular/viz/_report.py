@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..methods.base import BaseCleaner
-from ..methods.locking import BlinkLocking
-from ..recording.blocks import Block
-from ..recording.reader import Instance
+from .._engine.block import Block
+from .._engine.cleaner import BaseCleaner
+from .._events.locking import BlinkLocking
+from .._recording.reader import Instance
 from ._before_after import draw_blink_average, draw_overlay, draw_spectra
 from ._blinks import LOCKING_SIZE
 from ._canvas import HALF, WIDE, grid

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import mne
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 from bids_datasets import add, contents, recording
 
 LEAST_GAIN = 1.7

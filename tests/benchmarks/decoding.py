@@ -16,7 +16,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 from mne_ocular.decoding import OcularTransformer
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 
 from shared_data import read_eegbci
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from mne_ocular import DEFL, defl
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 from scenes import error, night, scene, shifted_midway
 
 SEEDS = range(5)

@@ -34,8 +34,8 @@ def looped(montage, sfreq, seconds):
     """A Raw of any length that is not in memory."""
     import mne
 
+    from mne_ocular._io.tiles import TiledRaw
     from mne_ocular.evaluation import simulate
-    from mne_ocular.files.tiles import TiledRaw
 
     loop = simulate(montage, sfreq=sfreq, duration_s=LOOP_S).raw
     data = loop.get_data()
@@ -65,7 +65,7 @@ def in_place(method, seconds):
 
 
 def write_night(path, seconds):
-    from mne_ocular.files import edf
+    from mne_ocular._io import edf
 
     edf.write(looped("biosemi32", 256.0, float(seconds))[1], Path(path), {})
 

@@ -10,7 +10,7 @@ import pandas as pd
 from mne_ocular import DEFL, defl
 from mne_ocular.evaluation import simulate
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 from scenes import error, unfiltered
 
 N_SEEDS = 5

@@ -43,7 +43,7 @@ def main():
     if args.repetitions is not None and args.repetitions < 1:
         parser.error("--repetitions must be at least 1")
 
-    sys.path.insert(0, str(Path(__file__).parents[1]))  # the tests' helpers
+    sys.path.insert(0, str(Path(__file__).parents[1] / "support"))  # the tests' helpers
     from shared_data import DATA
 
     if not DATA.is_dir():

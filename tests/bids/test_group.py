@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from bids_datasets import add, recording
 
+from mne_ocular._methods.registry import METHODS, make_cleaner
 from mne_ocular.bids import _task, clean_dataset, summarize_dataset
 from mne_ocular.bids._paragraph import methods_text
 from mne_ocular.bids._quality import MEASURES, outliers
-from mne_ocular.methods.registry import METHODS, make_cleaner
 
 HOSTILE = "=<i>Fp1</i>"
 

@@ -7,7 +7,7 @@ from scenes import HEADSET_4, error, scene
 from shared_data import needs_data, read_eegbci
 
 from mne_ocular import EWTSCA, ewt_sca, read_cleaner
-from mne_ocular.algorithms.ewt import filter_bank, rhythm
+from mne_ocular._signal.ewt import filter_bank, rhythm
 
 VARIANTS = [
     {},

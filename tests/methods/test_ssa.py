@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from shared_data import needs_data, read_eegbci
 
 from mne_ocular import SSA, read_cleaner, ssa
-from mne_ocular.algorithms.ssa import local_ssa
+from mne_ocular._methods.ssa.paper import local_ssa
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*K-complex")
 PAPER = {"window_s": 0.3, "segment_s": 10}

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from shared_data import needs_data, read_eegbci
 
 from mne_ocular import TPEAE, read_cleaner, tpe_ae
-from mne_ocular.algorithms.tpe_ae import FORMS, expand_with_reference
+from mne_ocular._methods.tpe_ae.paper import FORMS, expand_with_reference
 
 
 def saccade_onsets(sim):

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mne_ocular.recording.names import is_eog_name, is_other_name, positions
-from mne_ocular.recording.reader import Span
-from mne_ocular.recording.spans import without
+from mne_ocular._recording.names import is_eog_name, is_other_name, positions
+from mne_ocular._recording.reader import Span
+from mne_ocular._recording.spans import without
 
 
 @pytest.mark.parametrize(

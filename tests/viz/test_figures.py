@@ -10,7 +10,7 @@ from scenes import DOUBLE_BANANA, NO_EYES, scene, unfiltered
 
 import mne_ocular
 from mne_ocular import DEFL, viz
-from mne_ocular.methods.registry import METHODS, make_cleaner
+from mne_ocular._methods.registry import METHODS, make_cleaner
 
 matplotlib.use("agg")
 HOSTILE = "_$\\nope{$ <b>"  # a formula that does not parse, and a tag

@@ -11,8 +11,8 @@ from shared_data import DATA, read_eegbci
 from sklearn.decomposition import FastICA
 from sklearn.exceptions import ConvergenceWarning
 
-from mne_ocular.algorithms import defl
-from mne_ocular.algorithms.jade import jade
+from mne_ocular._methods.defl import paper as defl
+from mne_ocular._signal.jade import jade
 
 SFREQ = 250.0
 N_TIMES = 20_000

@@ -11,7 +11,7 @@ from scipy import signal
 from shared_data import read_eegbci
 
 from mne_ocular import ssa
-from mne_ocular.algorithms.ssa import local_ssa
+from mne_ocular._methods.ssa.paper import local_ssa
 from mne_ocular.evaluation import coherence, correlation
 
 SFREQ, N_TIMES = 160, 1600

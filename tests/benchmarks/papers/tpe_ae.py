@@ -5,7 +5,7 @@ import numpy as np
 from shared_data import read_eegbci
 
 from mne_ocular import find_eye_events, tpe_ae
-from mne_ocular.algorithms.tpe_ae import expand, expand_with_reference, outer
+from mne_ocular._methods.tpe_ae.paper import expand, expand_with_reference, outer
 from mne_ocular.evaluation import band_attenuation, simulate
 
 SFREQ, N_SACCADES = 160, 25

@@ -1,0 +1,1 @@
+"""What all five methods share: fit, match, run, annotate and store."""

@@ -1,0 +1,1 @@
+"""Eye events without cleaning: their table, its file, and locking to stimuli."""

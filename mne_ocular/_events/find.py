@@ -1,0 +1,130 @@
+"""Detection without cleaning."""
+
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+from mne.utils import logger
+
+from .._detection.detector import MARGIN_S
+from .._detection.events import Events
+from .._docs import fill
+from .._engine.fit import learn, log_channels, warn_if_blind
+from .._engine.job import Job, Stage
+from .._engine.marks import blink_times
+from .._recording.annotations import blink_label, check_description
+from .._recording.reader import Instance
+from .._recording.recording import open_recording
+from .._recording.spans import learnable
+from .._words import counted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SHORTEST_S = 0.5
+_CHUNK_VALUES = 12_000_000
+
+
+def detection_job(inst: Instance, picks: Any, eog: Any, *, saccades: bool = True) -> Job:
+    """Fit the detector on ``inst``, and return the job that finds its events."""
+    recording = open_recording(inst, picks, eog, shortest_s=_SHORTEST_S, eog_is_enough=True)
+    log_channels(recording)
+    spans = learnable(recording.reader, recording.spans) or recording.spans
+    fitted: Any = learn(recording, spans, _SHORTEST_S, lambda _: None, saccades=saccades)
+    warn_if_blind(fitted)
+    return Job(recording, [Stage(fitted)], None, margin_s=MARGIN_S, chunk_values=_CHUNK_VALUES)
+
+
+def detect(
+    inst: Instance, picks: Any, eog: Any, *, saccades: bool = True
+) -> tuple[Job, list[tuple[int, Events]]]:
+    """The detector's job, and each chunk's row and events."""
+    job = detection_job(inst, picks, eog, saccades=saccades)
+    return job, job.events()
+
+
+@mne.verbose
+@fill
+def annotate_blinks(
+    inst: Instance,
+    *,
+    picks: Any = None,
+    eog: Any = None,
+    description: str | None = None,
+    verbose: Any = None,
+) -> mne.Annotations:
+    """Find the blinks, and return them as annotations. The data are not changed.
+
+    Parameters
+    ----------
+    {inst}
+    picks : str | list | slice | None
+        The channels to look at. ``None`` takes the good EEG channels.
+    {eog}
+    {description}
+    {verbose}
+
+    Returns
+    -------
+    annotations : mne.Annotations
+        One for each blink, from its onset to its end, ready for ``inst.set_annotations``.
+    """
+    check_description(description)
+    job, found = detect(inst, picks, eog, saccades=False)
+    onsets, durations = blink_times(job.recording.reader, found)
+    logger.info("Found %s.", counted(len(onsets), "blink"))
+    label = blink_label(inst, description) if len(onsets) else ""
+    orig_time = inst.info["meas_date"] if inst.annotations is None else inst.annotations.orig_time
+    if orig_time is None and isinstance(inst, mne.io.BaseRaw):
+        onsets = onsets - inst.first_time  # set_annotations adds it back
+    return mne.Annotations(onsets, durations, np.full(len(onsets), label), orig_time=orig_time)
+
+
+@mne.verbose
+@fill
+def find_eye_events(
+    inst: Instance, *, picks: Any = None, eog: Any = None, verbose: Any = None
+) -> "pd.DataFrame":
+    """Find the blinks and saccades, and measure each. The data are not changed.
+
+    Parameters
+    ----------
+    {inst}
+    picks : str | list | slice | None
+        The channels to look at. ``None`` takes the good EEG channels.
+    {eog}
+    {verbose}
+
+    Returns
+    -------
+    events : pandas.DataFrame
+        One row per event, in order of time. Times are seconds on ``inst.times``.
+
+        ``kind``
+            ``"blink"`` or ``"saccade"``.
+        ``epoch``
+            For Epochs only: the index of the epoch. Overlapping epochs each list a blink.
+        ``onset``, ``peak``, ``duration``
+            A blink peaks when the lid is lowest, and a saccade when it is fastest.
+        ``amplitude``, ``channel``
+            The size in volts, on the picked channel where the event's pattern is largest.
+
+        The other columns are NaN for saccades.
+
+        ``half_duration``
+            The time above half the height. ``duration`` is that at the base.
+        ``closing_time``, ``opening_time``
+            From the onset to the peak, and from the peak to the end.
+        ``closing_avr``, ``opening_avr``
+            The amplitude over the highest velocity on each flank, in seconds.
+        ``interval``
+            From the previous blink's peak. NaN after a gap or a join, and in a new epoch.
+        ``rate``
+            The number of blinks in the minute of usable data around this one.
+
+        ``events.attrs`` holds ``usable_s``, the seconds without gaps, and ``blinks_per_min``
+        over all of them.
+    """
+    from .table import event_table
+
+    return event_table(*detect(inst, picks, eog))

@@ -1,0 +1,81 @@
+"""Detected events as a table in seconds and volts, with the measures of blink research."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from .._detection.events import Events, new_events, retimed
+from .._engine.job import Job
+from .._typing import Floats, Ints
+
+_RATE_WINDOW_S = 60.0
+
+
+def _timing(job: Job, rows: Ints, peaks: Floats) -> tuple[Floats, Floats, float]:
+    """The blinks' intervals and local rates, and the seconds in which they were looked for."""
+    reader, spans = job.recording.reader, np.array(job.recording.spans)
+    starts, lengths = spans[:, 0] * reader.n_times + spans[:, 1], spans[:, 2] - spans[:, 1]
+    at = rows * reader.n_times + peaks
+    # A peak can lie a fraction of a sample before the first one of its span.
+    span = np.maximum(np.searchsorted(starts, at + 0.5, side="right") - 1, 0)
+    # This clock stops wherever no blink could have been seen.
+    clock = (at - starts[span] + (np.cumsum(lengths) - lengths)[span]) / reader.sfreq
+    intervals = np.where(np.diff(span, prepend=-1) == 0, np.diff(clock, prepend=0), np.nan)
+
+    usable_s = float(lengths.sum() / reader.sfreq)
+    window_s = min(_RATE_WINDOW_S, usable_s)
+    first = np.clip(clock - window_s / 2, 0, usable_s - window_s)
+    counts = np.searchsorted(clock, first + window_s, "right") - np.searchsorted(clock, first)
+    return intervals, 60 * counts / window_s, usable_s
+
+
+def event_table(job: Job, found: Sequence[tuple[int, Events]]) -> pd.DataFrame:
+    reader, detector = job.recording.reader, job.stages[0].fitted.detector
+    picks = job.recording.channels.picks
+    rows = np.repeat([row for row, _ in found], [len(events) for _, events in found])
+    events = np.concatenate([new_events(), *(events for _, events in found)])
+    for name in ("onset", "peak", "stop"):
+        events[name] = np.clip(events[name], 0, reader.n_times - 1)
+    is_blink, (interval, rate) = events["is_blink"], np.full((2, len(events)), np.nan)
+    interval[is_blink], rate[is_blink], usable_s = _timing(
+        job, rows[is_blink], events["peak"][is_blink]
+    )
+    events = retimed(
+        events, scale=1 / reader.sfreq, shift=reader.inst.tmin if reader.is_epochs else 0
+    )
+
+    fields = np.zeros((len(picks), len(events)))
+    if detector.blink is not None:
+        fields += np.outer(detector.blink.pattern[: len(picks)], events["amplitude"])
+    if detector.gaze is not None:
+        patterns = detector.gaze.patterns[: len(picks)]
+        fields += patterns @ events["step"][:, : patterns.shape[1]].T
+    closing, opening = (
+        1 / np.where(events[name] > 0, events[name], np.nan)
+        for name in ("rise_speed", "fall_speed")
+    )
+    shape = {
+        "half_duration": events["half_width"],
+        "closing_time": events["peak"] - events["onset"],
+        "opening_time": events["stop"] - events["peak"],
+        "closing_avr": closing,
+        "opening_avr": opening,
+    }
+    table = pd.DataFrame(
+        {
+            "kind": np.where(is_blink, "blink", "saccade"),
+            "onset": events["onset"],
+            "peak": events["peak"],
+            "duration": events["stop"] - events["onset"],
+            "amplitude": np.abs(fields).max(axis=0),
+            "channel": np.array(picks)[np.abs(fields).argmax(axis=0)],
+            **{name: np.where(is_blink, values, np.nan) for name, values in shape.items()},
+            "interval": interval,
+            "rate": rate,
+        }
+    )
+    if reader.is_epochs:
+        table.insert(1, "epoch", rows)
+    table.attrs.update(usable_s=usable_s, blinks_per_min=60 * int(is_blink.sum()) / usable_s)
+    return table

@@ -1,0 +1,54 @@
+"""The data and the sketch of their events."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ..._signal.resample import RATE, correlate
+from ..._typing import Bools, Floats, Ints
+
+# In a segment this short, events just outside it leave their tails all through it.
+_SHORT_S = 8.0
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    view: Floats  # (n_channels, n_segments, n_times)
+    sketch: Floats  # (3, n_segments, n_times): bumps for blinks, then steps for two gaze axes
+    blinking: Bools  # (1, n_segments, n_times)
+    near: Floats  # (1, n_segments, n_times): 1 near eye activity, 0 far from it
+    within_reach: Floats  # the same, wide enough for an event's slow tails
+
+    def take(self, segments: Ints) -> "Guide":
+        return Guide(*(getattr(self, field.name)[:, segments] for field in fields(self)))
+
+    @property
+    def is_short(self) -> bool:
+        return self.view.shape[-1] < _SHORT_S * RATE
+
+
+def batched(guides: Sequence[Guide]) -> list[Guide]:
+    """Stack the guides of equal length."""
+    groups: dict[int, list[Guide]] = {}
+    for guide in guides:
+        groups.setdefault(guide.view.shape[-1], []).append(guide)
+    return [
+        Guide(*(np.concatenate([getattr(g, f.name) for g in group], axis=1) for f in fields(Guide)))
+        for group in groups.values()
+    ]
+
+
+def flat(batches: Iterable[Floats]) -> Floats:
+    """All samples of some batches as ``(n_rows, n_samples)``."""
+    rows = [x.reshape(len(x), x.shape[1] * x.shape[2]) for x in batches]
+    return rows[0] if len(rows) == 1 else np.hstack(rows)
+
+
+def mix(matrix: Floats, x: Floats) -> Floats:
+    return (matrix @ flat([x])).reshape(len(matrix), *x.shape[1:])
+
+
+def filtered(x: Floats, kernel: Floats, step: int = 1) -> Floats:
+    out = correlate(x.reshape(-1, x.shape[-1]), kernel, step)
+    return out.reshape(*x.shape[:-1], out.shape[-1])

@@ -1,0 +1,254 @@
+"""DEFL: denoising by deflation (Sameni & Gouy-Pailler 2014)."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..._checks import check_choice
+from ..._detection.events import cover
+from ..._detection.geometry import eye_distance
+from ..._detection.regressors import nearness, sketch
+from ..._docs import fill
+from ..._engine.block import Artifact, Block
+from ..._engine.cleaner import BaseCleaner
+from ..._engine.fit import Fitted
+from ..._engine.training import Training
+from ..._recording.reader import Instance
+from ..._typing import Floats
+from . import default as guided
+from . import paper as published
+from .batch import Guide
+from .live import LiveModel, fit_live
+
+_TAILS_S = 5.0  # beyond this and a fade from any sure event, nothing is changed
+_PAPER_OPTIONS = ("level", "n_components", "denoiser", "n_levels", "robust", "n_iter", "stop_index")
+
+
+@dataclass(frozen=True, eq=False)
+class GuidedModel:
+    guided: guided.Guided
+    live: LiveModel | None
+
+
+@dataclass(frozen=True, eq=False)
+class PaperModel:
+    deflation: published.Deflation
+    sfreq: float
+
+
+Model = GuidedModel | PaperModel
+
+
+def _guide(block: Block) -> Guide:
+    events, n_times = block.view_events, block.view.shape[1]
+    guide = Guide(
+        view=block.view[:, None],
+        sketch=sketch(events, n_times)[:, None],
+        blinking=cover(events[events["is_blink"]], n_times)[None, None],
+        near=nearness(events, n_times)[None, None],
+        within_reach=nearness(events, n_times, _TAILS_S)[None, None],
+    )
+    everywhere = np.ones_like(guide.near)
+    return replace(guide, near=everywhere, within_reach=everywhere) if guide.is_short else guide
+
+
+def _fit_guided(training: Training) -> GuidedModel | None:
+    detector = training.detector
+    if not any(block.view_events["is_sure"].any() for block in training.blocks):
+        return None
+    seeds = np.zeros((len(detector.scale), 3))
+    first = int(detector.blink is None)
+    seeds[:, first : first + detector.patterns.shape[1]] = detector.patterns
+    guides = [_guide(block) for block in training.blocks]
+    return GuidedModel(
+        guided.fit(guides, seeds, detector.scale, training.n_picks), fit_live(training)
+    )
+
+
+def _reference_filters(training: Training) -> Floats:
+    """The paper's reference is an EOG channel; without one, whatever shows the eyes best."""
+    layout, detector = training.layout, training.detector
+    channels = np.diag(1 / detector.scale)
+    if layout.is_eog.any():
+        return channels[layout.is_eog]
+    if detector.blink is not None:
+        return detector.blink.filter[None]
+    if layout.placed.any():
+        return channels[[np.nanargmin(eye_distance(layout.positions))]]
+    raise ValueError("The paper's procedure needs a reference channel. Name one with eog=.")
+
+
+@fill
+class DEFL(BaseCleaner[Model]):
+    """Remove eye activity by denoising the few spatial components that hold it.
+
+    The rank is kept, and so is the brain signal that shares the eyes' scalp patterns. Epochs
+    may be as short as 0.5 s.
+
+    Parameters
+    ----------
+    {picks}
+    {eog}
+    {defl_options}
+    """
+
+    _model_type = Model
+    _chunk_values = 12_000_000  # the default holds only the view of a chunk
+
+    def __init__(
+        self,
+        *,
+        picks: Any = None,
+        eog: Any = None,
+        remove: str = "all",
+        threshold: str = "events",
+        level: float | None = None,
+        n_components: int | str | None = None,
+        denoiser: str | None = None,
+        n_levels: int | None = None,
+        robust: bool | None = None,
+        n_iter: int | None = None,
+        stop_index: float | None = None,
+    ) -> None:
+        self.picks, self.eog, self.remove = picks, eog, remove
+        self.threshold, self.level, self.n_components = threshold, level, n_components
+        self.denoiser, self.n_levels, self.robust = denoiser, n_levels, robust
+        self.n_iter, self.stop_index = n_iter, stop_index
+
+    @property
+    def index_(self) -> Floats:
+        """The share of the energy in the active epochs (eq. 10), at first and after each pass."""
+        return self._indices()[0]
+
+    @property
+    def channel_index_(self) -> Floats:
+        """The same for each channel (eq. 11): ``(n_passes + 1, len(ch_names_))``."""
+        return self._indices()[1]
+
+    def _indices(self) -> tuple[Floats, Floats]:
+        model = self._fitted.model
+        if model is None:
+            return np.zeros(1), np.zeros((1, len(self.ch_names_)))
+        passes = model.guided if isinstance(model, GuidedModel) else model.deflation
+        return passes.index.copy(), passes.channel_index.copy()
+
+    def _given(self) -> dict[str, Any]:
+        return {
+            name: value for name in _PAPER_OPTIONS if (value := getattr(self, name)) is not None
+        }
+
+    def _settings(self) -> published.Settings:
+        return published.Settings(threshold=self.threshold, **self._given())
+
+    def _check_params(self) -> None:
+        check_choice("remove", self.remove, ("all", "blinks", "saccades"))
+        check_choice("threshold", self.threshold, ("events", *published.THRESHOLD_LEVELS))
+        if self.threshold != "events":
+            self._settings()
+            if self.remove != "all":
+                raise ValueError(
+                    "The paper's procedure cannot tell blinks from saccades. Use "
+                    f"threshold='events' with remove={self.remove!r}."
+                )
+        elif given := self._given():
+            raise ValueError(
+                f"{next(iter(given))} belongs to the paper's procedure. Choose one of its "
+                "thresholds too, such as threshold='gamma', or leave the option out."
+            )
+
+    def _reach_s(self) -> float:
+        if self.threshold == "events":
+            return guided.REACH_S
+        return self._settings().reach / self._fitted.sfreq
+
+    def _patterns(self, fitted: Fitted[Model]) -> Floats:
+        if isinstance(fitted.model, PaperModel):
+            return fitted.model.deflation.patterns
+        patterns, n_blink = super()._patterns(fitted), int(fitted.detector.blink is not None)
+        kept = {"all": slice(None), "blinks": slice(n_blink), "saccades": slice(n_blink, None)}
+        return patterns[:, kept[self.remove]]
+
+    def _fit(self, training: Training) -> Model | None:
+        if self.threshold == "events":
+            return _fit_guided(training)
+        data, filters = [block.read() for block in training.blocks], _reference_filters(training)
+        segments, references = [x[: training.n_picks] for x in data], [filters @ x for x in data]
+        deflation = published.fit(segments, references, training.sfreq, self._settings())
+        return PaperModel(deflation, training.sfreq) if len(deflation.filters) else None
+
+    def _estimate(self, block: Block, model: Model) -> Artifact | None:
+        if isinstance(model, PaperModel):
+            if not np.isclose(block.sfreq, model.sfreq):
+                raise ValueError(
+                    f"The paper's procedure was fitted at {model.sfreq:g} Hz, and these data are "
+                    f"at {block.sfreq:g} Hz. Fit at the same rate, or use threshold='events'."
+                )
+            sources = published.sources(model.deflation, block.read()[: block.n_picks])
+            return Artifact(sources, model.deflation.patterns)
+        detector, guide = block.detector, _guide(block)
+        blinks = self.remove != "saccades" and detector is not None and detector.blink is not None
+        saccades = self.remove != "blinks"
+        if not (blinks or saccades) or not guide.within_reach.any():
+            return None
+        sources = guided.sources(model.guided, guide, blinks=blinks, saccades=saccades)[:, 0]
+        return Artifact(block.resampler.up(sources, block.n_times), model.guided.subspace.patterns)
+
+
+@mne.verbose
+@fill
+def defl(
+    inst: Instance,
+    *,
+    picks: Any = None,
+    eog: Any = None,
+    remove: str = "all",
+    threshold: str = "events",
+    level: float | None = None,
+    n_components: int | str | None = None,
+    denoiser: str | None = None,
+    n_levels: int | None = None,
+    robust: bool | None = None,
+    n_iter: int | None = None,
+    stop_index: float | None = None,
+    refit_s: float | None = None,
+    annotate: bool = True,
+    description: str | None = None,
+    copy: bool = True,
+    verbose: Any = None,
+) -> Instance:
+    """Remove blinks and eye movements with :class:`DEFL`, and annotate the blinks.
+
+    Parameters
+    ----------
+    {inst}
+    {picks}
+    {eog}
+    {defl_options}
+    {refit_s}
+    {annotate}
+    {description}
+    {copy}
+    {verbose}
+
+    Returns
+    -------
+    {cleaned}
+    """
+    cleaner = DEFL(
+        picks=picks,
+        eog=eog,
+        remove=remove,
+        threshold=threshold,
+        level=level,
+        n_components=n_components,
+        denoiser=denoiser,
+        n_levels=n_levels,
+        robust=robust,
+        n_iter=n_iter,
+        stop_index=stop_index,
+    )
+    return cleaner._clean(
+        inst, refit_s=refit_s, annotate=annotate, description=description, copy=copy
+    )

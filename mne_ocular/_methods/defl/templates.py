@@ -1,0 +1,93 @@
+"""The first pass: the typical waveform of each blink and saccade.
+
+An event is measured where it stands out most, at its edges. Its slow part then follows from
+the recording's own filters, and can be removed without the brain's slow waves that overlap
+it. Those filters are unknown, so their response is learned, as a sum of octave bands.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, signal
+
+from ..._signal.starlet import bands
+from ..._typing import Floats
+from .batch import Guide, flat, mix
+from .subspace import Subspace
+
+N_LEVELS = 8  # down to about 0.1 Hz; anything slower is the user's drift, and stays
+_HALF = 2 ** (N_LEVELS + 1)
+_LONGEST_FFT = 10 * _HALF
+_KINDS = np.array([[1.0, 0], [0, 1], [0, 1]])  # both gaze axes share one response
+_BLINK_WEIGHT = 0.3  # blinks vary in shape, so their own samples are the least reliable
+_RIDGE = 0.1
+
+
+@cache
+def _basis() -> Floats:
+    """Step responses of each band, and of its slope: causal filters also shift the phase."""
+    even = np.array(list(bands(signal.unit_impulse(2 * _HALF + 1, "mid"), N_LEVELS)))
+    odd = np.gradient(even[2:], axis=1) * 2.0 ** np.arange(2, N_LEVELS)[:, None]
+    return np.cumsum(np.vstack([even, odd]), axis=1)
+
+
+def _respond(sketch: Floats, kernels: Floats) -> Floats:
+    """Each ``(n_segments, n_times)`` row through its kernels ``(n_rows, n_kernels, n_taps)``."""
+    n_times = sketch.shape[-1]
+    reach = min(_HALF, n_times)
+    kernels = kernels[..., None, _HALF - reach : _HALF + reach + 1]
+    speeds = np.diff(sketch, prepend=sketch[..., :1])[:, None]
+    # Overlap-save. SciPy's convolutions take twice as long on so many kernels.
+    n_fft = min(fft.next_fast_len(n_times + 2 * reach, real=True), _LONGEST_FFT)
+    hop = n_fft - 2 * reach
+    padded = np.pad(speeds, [(0, 0)] * 3 + [(reach, reach + -n_times % hop)])
+    spectra = fft.rfft(sliding_window_view(padded, n_fft, axis=-1)[..., ::hop, :])
+    waves = fft.irfft(spectra * fft.rfft(kernels, n_fft)[..., None, :], n_fft)[..., 2 * reach :]
+    return waves.reshape(*waves.shape[:3], -1)[..., :n_times]
+
+
+def _groups(subspace: Subspace) -> list[slice]:
+    """Traces that went through the same filters: all components, then each helper alone."""
+    rank = subspace.patterns.shape[1]
+    return [slice(rank), *(slice(i, i + 1) for i in range(rank, len(subspace.filters)))]
+
+
+def fit_responses(guides: Sequence[Guide], traces: Sequence[Floats], subspace: Subspace) -> Floats:
+    """Weights ``(n_groups, 2, n_basis)`` for blinks and saccades.
+
+    The regression runs on slopes, in which EEG is nearly white and drift is gone.
+    """
+    slopes, n_basis = np.diff(_basis(), prepend=0)[None], len(_basis())
+    weights = flat(np.where(guide.blinking, _BLINK_WEIGHT, 1.0) for guide in guides)
+    design = flat(
+        _respond(guide.sketch, slopes).reshape(3 * n_basis, *guide.sketch.shape[1:])
+        for guide in guides
+    )
+    design *= weights
+    targets = flat(np.diff(x, prepend=x[..., :1]) for x in traces) * weights
+    gram = (design @ design.T).reshape(3, n_basis, 3, n_basis)
+    cross = (design @ targets.T).reshape(3, n_basis, -1)
+    # Where the data say little, assume a plain high-pass.
+    prior = np.tile(np.arange(n_basis) < N_LEVELS - 1, 2).astype(float)
+    fitted = []
+    for rows in _groups(subspace):
+        mixing = subspace.mixing[rows]
+        ties = np.einsum("kl,ka,lb->klab", mixing.T @ mixing, _KINDS, _KINDS)
+        a = np.einsum("klab,kilj->aibj", ties, gram).reshape(len(prior), -1)
+        b = np.einsum("rk,kir,ka->ai", mixing, cross[..., rows], _KINDS).ravel()
+        fitted.append(
+            prior + np.linalg.solve(a + np.diag(_RIDGE * (np.diag(a) + 1)), b - a @ prior)
+        )
+    return np.reshape(fitted, (-1, 2, n_basis))
+
+
+def predict(sketch: Floats, subspace: Subspace, responses: Floats) -> tuple[Floats, Floats]:
+    """The typical waveforms of the blinks, and of the saccades, in every trace."""
+    waves = _respond(sketch, np.einsum("ka,gai->kgi", _KINDS, responses) @ _basis())
+    blinks, saccades = np.empty((2, len(subspace.filters), *sketch.shape[1:]))
+    for group, rows in enumerate(_groups(subspace)):
+        blinks[rows] = mix(subspace.mixing[rows, :1], waves[:1, group])
+        saccades[rows] = mix(subspace.mixing[rows, 1:], waves[1:, group])
+    return blinks, saccades

@@ -1,0 +1,1 @@
+"""The empirical wavelet transform with subspace correlation."""

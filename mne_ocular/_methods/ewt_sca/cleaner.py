@@ -1,0 +1,236 @@
+"""EWT-SCA: frequency-spatial filtering (Bhattacharyya, Verma, Ranta & Pachori 2023)."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import mne
+import numpy as np
+from mne.utils import warn
+
+from ..._checks import check_choice, check_flag, check_number
+from ..._docs import fill
+from ..._engine.block import Artifact, Block
+from ..._engine.cleaner import BaseCleaner
+from ..._engine.fit import Fitted
+from ..._engine.training import Training
+from ..._recording.reader import Instance
+from ..._signal.ewt import filtered
+from ..._typing import Floats
+from ..soft_gain.blocks import can_be_eyes, check_unguided, eye_traces, guided_artifact, mark
+from ..soft_gain.gain import REACH_S, SoftGain
+from . import paper as algorithm
+
+# From below the slowest blinks to the top of alpha, which every accepted rate can hold.
+_CUTOFFS_HZ = (0.5, 13.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    gain: SoftGain | None = None  # if guided
+    projection: algorithm.Projection | None = None  # otherwise
+
+
+@fill
+class EWTSCA(BaseCleaner[Model]):
+    """Remove from the slow rhythms what they share with a dictionary of eye activity.
+
+    Parameters
+    ----------
+    {picks}
+    {eog}
+    guided : bool
+        Whether detected blinks and saccades form the dictionary and limit what is removed.
+        ``False`` gives the paper's procedure, which also changes clean data. The options below
+        belong to it.
+    separation : "sca" | "efica" | None
+        How the delta rhythms are split into components. ``None`` is the paper's single-channel
+        method, which removes the whole rhythm from every channel.
+    filter_bank : "ewt" | "fir"
+        Meyer wavelets, or windowed FIR filters.
+    cutoff_hz : float | None
+        The top of the rhythm that is cleaned. ``None`` is 4 Hz, or 2 Hz without a separation.
+    threshold : float
+        By how many standard deviations a channel's delta energy ratio must exceed the mean to
+        enter the dictionary; with EFICA, a component's energy to be removed.
+    n_components : int | None
+        How many components to remove, if not as many as pass the threshold. With SCA there are
+        at most as many as the dictionary has channels.
+    """
+
+    _model_type = Model
+
+    def __init__(
+        self,
+        *,
+        picks: Any = None,
+        eog: Any = None,
+        guided: bool = True,
+        separation: str | None = "sca",
+        filter_bank: str = "ewt",
+        cutoff_hz: float | None = None,
+        threshold: float = algorithm.THRESHOLD,
+        n_components: int | None = None,
+    ) -> None:
+        self.picks, self.eog, self.guided = picks, eog, guided
+        self.separation, self.filter_bank, self.cutoff_hz = separation, filter_bank, cutoff_hz
+        self.threshold, self.n_components = threshold, n_components
+
+    @property
+    def dictionary_(self) -> list[str]:
+        """The channels that the paper's rule put in the dictionary; empty in other forms."""
+        model = self._fitted.model
+        if model is None or model.projection is None:
+            return []
+        return [self.ch_names_[row] for row in model.projection.dictionary]
+
+    def _check_params(self) -> None:
+        check_flag("guided", self.guided)
+        check_choice("separation", self.separation, ("sca", "efica", None))
+        check_choice("filter_bank", self.filter_bank, ("ewt", "fir"))
+        check_number("threshold", self.threshold, 0)
+        if self.cutoff_hz is not None:
+            check_number("cutoff_hz", self.cutoff_hz, *_CUTOFFS_HZ)
+        if self.n_components is not None:
+            check_number("n_components", self.n_components, 1, integer=True)
+            if self.separation is None:
+                raise ValueError("separation=None has no components. Leave n_components out.")
+        if self.guided:
+            check_unguided(
+                separation=(self.separation, "sca"),
+                filter_bank=(self.filter_bank, "ewt"),
+                cutoff_hz=(self.cutoff_hz, None),
+                threshold=(self.threshold, algorithm.THRESHOLD),
+                n_components=(self.n_components, None),
+            )
+
+    def _reach_s(self) -> float:
+        return REACH_S if self.guided else algorithm.LONGEST_FILTER_S / 2
+
+    def _cutoff_hz(self) -> float:
+        usual = algorithm.CUTOFF_HZ if self.separation else algorithm.SINGLE_CHANNEL_CUTOFF_HZ
+        return self.cutoff_hz or usual
+
+    def _patterns(self, fitted: Fitted[Model]) -> Floats:
+        part = fitted.model and (fitted.model.gain or fitted.model.projection)
+        n_picks = len(fitted.channels.picks)
+        return part.patterns[:n_picks] if part else np.zeros((n_picks, 0))
+
+    def _fit(self, training: Training) -> Model | None:
+        if not self.guided:
+            return self._fit_published(training)
+        detector = training.detector
+        if not detector.found_eyes:
+            return None
+        segments = [mark(block) for block in training.blocks]
+        rows, has_blinks = slice(len(segments[0].data)), detector.blink is not None
+        gain = algorithm.fit_guided(
+            segments,
+            detector.patterns[rows],
+            [traces[int(has_blinks) :] for traces in eye_traces(training)],
+            detector.scale[rows],
+            partial(can_be_eyes, training),
+        )
+        return None if gain is None else Model(gain=gain)
+
+    def _fit_published(self, training: Training) -> Model | None:
+        n_picks = training.n_picks
+        if self.separation is None:
+            return Model()
+        uses_threshold = self.separation == "sca" or self.n_components is None
+        # One value among n lies at most this many standard deviations from their mean.
+        if uses_threshold and (n_picks - 1) / np.sqrt(n_picks) <= self.threshold:
+            raise ValueError(
+                f"Among {n_picks} channels none can exceed the mean by {self.threshold:g} standard "
+                "deviations, as the paper's rule asks. Use guided=True, or mne_ocular.defl."
+            )
+        projection = algorithm.fit_published(
+            (block.read()[:n_picks] for block in training.blocks),
+            training.sfreq,
+            separation=self.separation,
+            bank=self.filter_bank,
+            cutoff_hz=self._cutoff_hz(),
+            threshold=self.threshold,
+            n_components=self.n_components,
+        )
+        if len(projection.filters):
+            return Model(projection=projection)
+        if training.detector.found_eyes:
+            warn(
+                "The paper's rule selects nothing, although there is eye activity. Lower "
+                "threshold, or use guided=True."
+            )
+        return None
+
+    def _estimate(self, block: Block, model: Model) -> Artifact | None:
+        if model.gain is not None:
+            return guided_artifact(block, model.gain)
+        taps = algorithm.delta_taps(self._cutoff_hz(), block.sfreq, self.filter_bank)
+        data = block.read()[: block.n_picks]
+        if model.projection is None:
+            return Artifact(filtered(data, taps))
+        # The rhythms sum to the data, so eq. 21 and step 8 come down to this subtraction.
+        return Artifact(filtered(model.projection.filters @ data, taps), model.projection.patterns)
+
+
+@mne.verbose
+@fill
+def ewt_sca(
+    inst: Instance,
+    *,
+    picks: Any = None,
+    eog: Any = None,
+    guided: bool = True,
+    separation: str | None = "sca",
+    filter_bank: str = "ewt",
+    cutoff_hz: float | None = None,
+    threshold: float = algorithm.THRESHOLD,
+    n_components: int | None = None,
+    refit_s: float | None = None,
+    annotate: bool = True,
+    description: str | None = None,
+    copy: bool = True,
+    verbose: Any = None,
+) -> Instance:
+    """Remove blinks and eye movements with :class:`EWTSCA`, and annotate the blinks.
+
+    Parameters
+    ----------
+    {inst}
+    {picks}
+    {eog}
+    guided : bool
+        ``False`` gives the paper's procedure, to which the next five options belong.
+    separation : "sca" | "efica" | None
+        How the delta rhythms are split into components; ``None`` removes them whole.
+    filter_bank : "ewt" | "fir"
+        Meyer wavelets, or windowed FIR filters.
+    cutoff_hz : float | None
+        The top of the rhythm that is cleaned. ``None`` is 4 Hz, or 2 Hz without a separation.
+    threshold : float
+        Standard deviations above the mean that select a channel, or with EFICA a component.
+    n_components : int | None
+        How many components to remove, if not as many as pass the threshold.
+    {refit_s}
+    {annotate}
+    {description}
+    {copy}
+    {verbose}
+
+    Returns
+    -------
+    {cleaned}
+    """
+    cleaner = EWTSCA(
+        picks=picks,
+        eog=eog,
+        guided=guided,
+        separation=separation,
+        filter_bank=filter_bank,
+        cutoff_hz=cutoff_hz,
+        threshold=threshold,
+        n_components=n_components,
+    )
+    return cleaner._clean(
+        inst, refit_s=refit_s, annotate=annotate, description=description, copy=copy
+    )

@@ -1,0 +1,1 @@
+"""Independent components, chosen by recursive least squares."""

@@ -1,0 +1,246 @@
+"""RLS-ICA: an adaptive filter picks the ocular components (Guerrero-Mosquera & Navia Vazquez)."""
+
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..._checks import check_choice, check_flag, check_number
+from ..._docs import fill
+from ..._engine.block import Artifact, Block
+from ..._engine.cleaner import BaseCleaner
+from ..._engine.fit import Fitted
+from ..._engine.training import Training
+from ..._recording.channels import Channels, find_name
+from ..._recording.reader import Instance
+from ..._typing import Floats
+from ..soft_gain.blocks import can_be_eyes, check_unguided, eye_traces, guided_artifact, mark
+from ..soft_gain.gain import REACH_S, SoftGain
+from . import paper as algorithm
+
+_PAPERS_REFERENCES = ("Fp1", "Fp2", "F7", "F8")
+# Blinks and sideways gaze take a component each, and one must be left for the brain.
+_FEWEST_CHANNELS = 3
+# JADE's fourth moments of 64 components take 35 MB, and those of 128 take 545 MB.
+_MOST_COMPONENTS = 64
+# A segment should hold a whole blink; and each chunk is read with two segments on either side.
+_SEGMENTS_S = (1.0, 600.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    components: algorithm.Components | None
+    gain: SoftGain | None = None  # if guided
+    references: tuple[int, ...] = ()  # otherwise: rows of a block
+
+
+@fill
+class RLSICA(BaseCleaner[Model]):
+    """Remove the independent components that an adaptive filter predicts from the eyes.
+
+    Parameters
+    ----------
+    {picks}
+    {eog}
+    guided : bool
+        Whether detected blinks and saccades confirm the components and limit what is removed.
+        ``False`` gives the paper's procedure: ``apply`` then decomposes each segment anew and
+        zeroes one component, also in clean data. Its references are the EOG channels or, without
+        any, Fp1, Fp2, F7 and F8.
+    solver : "jade" | "picard" | None
+        The ICA. ``None``, with ``guided=False``, is the plain RLS that the paper compares with.
+    n_components : int
+        How many principal components enter the ICA, at most.
+    forgetting : float | None
+        The filter's forgetting factor per sample, up to 1. ``None`` is 1 if guided, else 0.9.
+    segment_s : float
+        With ``guided=False``, the length of the segments.
+    """
+
+    _model_type = Model
+
+    def __init__(
+        self,
+        *,
+        picks: Any = None,
+        eog: Any = None,
+        guided: bool = True,
+        solver: str | None = "jade",
+        n_components: int = algorithm.N_COMPONENTS,
+        forgetting: float | None = None,
+        segment_s: float = algorithm.SEGMENT_S,
+    ) -> None:
+        self.picks, self.eog, self.guided, self.solver = picks, eog, guided, solver
+        self.n_components, self.forgetting, self.segment_s = n_components, forgetting, segment_s
+
+    @property
+    def mixing_(self) -> Floats:
+        """Every component's topography, ``(len(ch_names_), n_components)``, strongest first.
+
+        With ``guided=False`` it is that of one segment, the one with the strongest references.
+        There are no columns if no ICA was run.
+        """
+        found, n_picks = _components(self._fitted), len(self.ch_names_)
+        return found.mixing[:n_picks].copy() if found else np.zeros((n_picks, 0))
+
+    @property
+    def errors_(self) -> Floats:
+        """For each column of ``mixing_``, the filter's mean squared error over its variance."""
+        found = _components(self._fitted)
+        return found.errors.copy() if found else np.zeros(0)
+
+    def _check_params(self) -> None:
+        check_flag("guided", self.guided)
+        check_choice("solver", self.solver, (*algorithm.SOLVERS, None))
+        check_number("n_components", self.n_components, 2, _MOST_COMPONENTS, integer=True)
+        check_number("segment_s", self.segment_s, *_SEGMENTS_S)
+        if self.forgetting is not None:
+            check_number("forgetting", self.forgetting, 0, 1, above=True)
+        if self.guided:
+            check_unguided(
+                solver=(self.solver, self.solver or "jade"),
+                segment_s=(self.segment_s, algorithm.SEGMENT_S),
+            )
+
+    def _reach_s(self) -> float:
+        return REACH_S if self.guided else 2 * self.segment_s
+
+    def _settings(self) -> tuple[int, float]:
+        return self.n_components, self.forgetting or (1.0 if self.guided else algorithm.FORGETTING)
+
+    def _patterns(self, fitted: Fitted[Model]) -> Floats:
+        found, n_picks = _components(fitted), len(fitted.channels.picks)
+        if fitted.model and fitted.model.gain:
+            return fitted.model.gain.patterns[:n_picks]
+        return found.mixing[:n_picks, found.ocular] if found else np.zeros((n_picks, 0))
+
+    def _fit(self, training: Training) -> Model | None:
+        channels = training.blocks[0].recording.channels
+        n_channels = len(channels.names if self.guided and not channels.eog else channels.picks)
+        if self.solver and n_channels < _FEWEST_CHANNELS:
+            raise ValueError(
+                f"RLS-ICA needs {_FEWEST_CHANNELS} channels or more, and has {n_channels}. "
+                "mne_ocular.defl and mne_ocular.ssa work on a single channel."
+            )
+        if not self.guided:
+            return self._fit_published(training, _reference_rows(channels))
+        if not training.detector.found_eyes:
+            return None
+        assert self.solver is not None
+        segments = [mark(block) for block in training.blocks]
+        traces, judge = eye_traces(training), partial(can_be_eyes, training)
+        rough = training.detector.patterns[:n_channels]
+        found = algorithm.fit_guided(segments, traces, rough, self.solver, *self._settings(), judge)
+        return Model(*found)
+
+    def _fit_published(self, training: Training, rows: list[int]) -> Model:
+        """Decompose one segment, to have the paper's topographies to show."""
+        strongest, example = 0.0, None
+        for block in training.blocks if self.solver else ():
+            data = block.read()
+            for segment in self._segments(block):
+                if (power := data[rows, segment].var(axis=1).sum()) > strongest:
+                    strongest, example = power, data[:, segment].copy()
+        components = None
+        if self.solver and example is not None:
+            components = algorithm.decompose(
+                example[: training.n_picks], example[rows], self.solver, *self._settings()
+            )
+        return Model(components, references=tuple(rows))
+
+    def _segments(self, block: Block) -> list[slice]:
+        """Those segments of the unbroken stretch that the block holds whole.
+
+        The last takes the remainder, so that none is too short for an ICA.
+        """
+        length, within = round(self.segment_s * block.sfreq), block.within
+        starts = within.start + length * np.arange(max(within.n_times // length, 1))
+        edges = np.append(starts, within.stop) - block.span.start
+        return [slice(*ends) for ends in pairwise(edges[(edges >= 0) & (edges <= block.n_times)])]
+
+    def _estimate(self, block: Block, model: Model) -> Artifact | None:
+        if self.guided:
+            return None if model.gain is None else guided_artifact(block, model.gain)
+        data, artifact = block.read(), np.zeros((block.n_picks, block.n_times))
+        for segment in self._segments(block):
+            eeg, references = data[: block.n_picks, segment], data[list(model.references), segment]
+            artifact[:, segment] = algorithm.published_artifact(
+                eeg, references, self.solver, *self._settings()
+            )
+        return Artifact(artifact)
+
+
+def _components(fitted: Fitted[Model]) -> algorithm.Components | None:
+    return None if fitted.model is None else fitted.model.components
+
+
+def _reference_rows(channels: Channels) -> list[int]:
+    names = channels.eog or [find_name(name, channels.names) for name in _PAPERS_REFERENCES]
+    if None in names:
+        raise ValueError(
+            f"The paper's procedure needs EOG channels, or {', '.join(_PAPERS_REFERENCES)}. Name "
+            "the channels nearest the eyes with eog, or use guided=True."
+        )
+    return [channels.names.index(name) for name in names]
+
+
+@mne.verbose
+@fill
+def rls_ica(
+    inst: Instance,
+    *,
+    picks: Any = None,
+    eog: Any = None,
+    guided: bool = True,
+    solver: str | None = "jade",
+    n_components: int = algorithm.N_COMPONENTS,
+    forgetting: float | None = None,
+    segment_s: float = algorithm.SEGMENT_S,
+    refit_s: float | None = None,
+    annotate: bool = True,
+    description: str | None = None,
+    copy: bool = True,
+    verbose: Any = None,
+) -> Instance:
+    """Remove blinks and eye movements with :class:`RLSICA`, and annotate the blinks.
+
+    Parameters
+    ----------
+    {inst}
+    {picks}
+    {eog}
+    guided : bool
+        ``False`` gives the paper's procedure, which zeroes a component in every segment.
+    solver : "jade" | "picard" | None
+        The ICA. ``None``, with ``guided=False``, is plain RLS.
+    n_components : int
+        How many principal components enter the ICA, at most.
+    forgetting : float | None
+        The filter's forgetting factor per sample, up to 1. ``None`` is 1 if guided, else 0.9.
+    segment_s : float
+        With ``guided=False``, the length of the segments.
+    {refit_s}
+    {annotate}
+    {description}
+    {copy}
+    {verbose}
+
+    Returns
+    -------
+    {cleaned}
+    """
+    cleaner = RLSICA(
+        picks=picks,
+        eog=eog,
+        guided=guided,
+        solver=solver,
+        n_components=n_components,
+        forgetting=forgetting,
+        segment_s=segment_s,
+    )
+    return cleaner._clean(
+        inst, refit_s=refit_s, annotate=annotate, description=description, copy=copy
+    )

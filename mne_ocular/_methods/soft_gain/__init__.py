@@ -1,0 +1,1 @@
+"""The soft gain that the defaults of RLS-ICA and EWT-SCA share. It is no method itself."""

@@ -1,0 +1,1 @@
+"""Outer product expansion with absolute error."""

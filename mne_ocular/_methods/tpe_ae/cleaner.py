@@ -1,0 +1,274 @@
+"""TPE-AE: outer product expansion with absolute error (Itai, Funase, Cichocki & Yasukawa)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+from mne.utils import warn
+from scipy import ndimage
+
+from ..._checks import check_choice, check_flag, check_number
+from ..._detection.events import Events, cover, merge, new_events
+from ..._detection.regressors import nearness
+from ..._detection.residual import trust
+from ..._docs import fill
+from ..._engine.block import Artifact, Block
+from ..._engine.cleaner import BaseCleaner
+from ..._engine.fit import Fitted
+from ..._engine.training import Training
+from ..._recording.reader import Instance
+from ..._signal import baseline
+from ..._signal.resample import RATE
+from ..._typing import Floats
+from . import default as pooled
+from .given_saccades import EventTimes, event_times, given_onsets, is_labels
+from .paper import FORMS, windowed_artifact
+
+_FEWEST_CHANNELS = 3  # two terms describe two channels completely, brain and all
+_WINDOW_S = (0.5, 10.0)
+_TAPERED_SHARE = 0.2  # of a window, at each end
+_PAUSE_S = 0.2  # the reference keeps this far from every event
+_BLINK_MARGINS_S, _BLINK_FADE_S = (0.06, 0.12), 0.15  # lids close fast, and open with a long tail
+_JUMP_MARGINS_S = (0.04, 0.08)  # of a saccade, whose end the user does not give
+_ORDINARY_POWER = 1.0  # lenient, because the patterns already keep most other events out
+_MISTRUST_FADE_S = 0.25  # slow enough to leave no step
+_CHANCE_STEP_S = 0.25  # how often a step is measured where the user named none
+
+
+@dataclass(frozen=True)
+class ByWindow:
+    """The paper's procedure, which starts anew in each window and so learns nothing."""
+
+
+def _gate(events: Events, n_times: int, before_s: float, after_s: float, fade_s: float) -> Floats:
+    """1 around the events, fading to exactly 0 across each margin's end."""
+    inside = cover(events, n_times, before_s * RATE, after_s * RATE).astype(float)
+    ramp = ndimage.uniform_filter1d(inside, int(fade_s * RATE) | 1)
+    return np.round(np.sin(np.pi / 2 * ramp) ** 2, 9)
+
+
+def _blinks(block: Block) -> Events:
+    """The sure blinks, and the faint ones near a sure event; in sleep, others are slow waves."""
+    events = block.view_events
+    near = nearness(events, block.view.shape[1])[events["peak"].astype(int)] == 1
+    return events[events["is_blink"] & near]
+
+
+def _levelled(block: Block) -> Floats:
+    return baseline.without_baseline(block.view, cover(_blinks(block), block.view.shape[1]))
+
+
+@fill
+class TPEAE(BaseCleaner[pooled.Terms | ByWindow]):
+    """Remove eye activity by expanding windows around it in outer products.
+
+    Each term is a scalp pattern times a time course, fitted under the absolute error, so that
+    what only a few channels see stays. It needs three channels or more.
+
+    Parameters
+    ----------
+    {picks}
+    {eog}
+    saccades : str | list of str | None
+        The labels of annotations that begin where a saccade does, such as an eye tracker's. They
+        are looked up in whatever data are fitted or cleaned. ``None`` detects the saccades.
+    blinks : bool
+        Whether blinks get windows too. The paper has only saccades.
+    form : "pooled" | "reference" | "typical" | "dc"
+        With ``"pooled"``, ``fit`` learns the eyes' patterns from all windows and the background
+        from all pauses, and ``apply`` finds the time courses. The others are the paper's, for
+        which ``apply`` expands each window on its own. ``"reference"``, its proposal, starts the
+        first of two terms from the data before the window and removes the second. ``"typical"``
+        removes two terms that have no reference. ``"dc"`` fits a constant for each channel and
+        one term, which it removes.
+    window_s : float
+        The length of the window that is centred on each event, from 0.5 to 10 s.
+    """
+
+    _model_type = pooled.Terms | ByWindow
+
+    def __init__(
+        self,
+        *,
+        picks: Any = None,
+        eog: Any = None,
+        saccades: Any = None,
+        blinks: bool = True,
+        form: str = "pooled",
+        window_s: float = 2.0,
+    ) -> None:
+        self.picks, self.eog, self.saccades, self.blinks = picks, eog, saccades, blinks
+        self.form, self.window_s = form, window_s
+
+    def _check_params(self) -> None:
+        check_flag("blinks", self.blinks)
+        check_choice("form", self.form, ("pooled", *FORMS))
+        check_number("window_s", self.window_s, *_WINDOW_S)
+        if not (isinstance(self.saccades, EventTimes | None) or is_labels(self.saccades)):
+            raise TypeError(
+                "saccades must be None or labels of annotations, because a cleaner can be applied "
+                "to other recordings. Convert events with mne.annotations_from_events, or pass "
+                "them to mne_ocular.tpe_ae."
+            )
+
+    def _reach_s(self) -> float:
+        return baseline.REACH_S + 2 * self.window_s
+
+    def _patterns(self, fitted: Fitted[pooled.Terms | ByWindow]) -> Floats:
+        if isinstance(fitted.model, pooled.Terms):
+            return fitted.model.patterns[: len(fitted.channels.picks)]
+        return super()._patterns(fitted)
+
+    def _saccades(self, block: Block) -> Events:
+        """The given or the detected saccades, in samples of the view."""
+        if self.saccades is None:
+            return block.view_events[~block.view_events["is_blink"]]
+        onsets = given_onsets(self.saccades, block) * block.resampler.rate / block.sfreq
+        return new_events(len(onsets), is_sure=True, onset=onsets, peak=onsets, stop=onsets)
+
+    def _events(self, block: Block) -> Events:
+        """The events that get a window."""
+        saccades = self._saccades(block)
+        return merge(saccades, _blinks(block)) if self.blinks else saccades
+
+    def _fit(self, training: Training) -> pooled.Terms | ByWindow | None:
+        if training.n_picks < _FEWEST_CHANNELS:
+            raise ValueError(
+                f"TPE-AE needs at least {_FEWEST_CHANNELS} channels, and got {training.n_picks}. "
+                "Use mne_ocular.ssa or mne_ocular.defl, which work on one."
+            )
+        n_saccades = sum(len(self._saccades(block)) for block in training.blocks)
+        if not (n_saccades or self.blinks) and self.saccades is None:
+            warn(
+                "No saccade was found, so nothing is removed. Name them with saccades=, or remove "
+                "blinks with blinks=True or mne_ocular.defl."
+            )
+            return None
+        return self._fit_terms(training) if self.form == "pooled" else ByWindow()
+
+    def _fit_terms(self, training: Training) -> pooled.Terms | None:
+        detector, blocks = training.detector, training.blocks
+        if not detector.found_eyes and self.saccades is None:
+            return None
+        busy, blinking, margin = [], [], _PAUSE_S * RATE
+        for block in blocks:
+            events, n_times = merge(block.view_events, self._saccades(block)), block.view.shape[1]
+            busy.append(cover(events, n_times, margin, margin))
+            blinking.append(cover(_blinks(block), n_times))
+        band = np.hstack([pooled.contested_band(block.view) for block in blocks])
+        whitener = pooled.reference_whitener(band, detector.scale, ~np.hstack(busy))
+
+        gaze: Floats = np.zeros((len(whitener), 0))
+        blink = gaze
+        if self.saccades is not None:
+            gaze = self._given_gaze(blocks, whitener)
+        elif detector.gaze is not None:
+            gaze = detector.gaze.patterns
+        if detector.blink is not None and np.hstack(blinking).any():
+            samples = band[:, np.hstack(blinking)]
+            blink = pooled.blink_patterns(samples, band, detector.blink.pattern, gaze, whitener)
+        if not (gaze.size or (blink.size and self.blinks)):
+            return None
+        return pooled.make_terms(whitener, gaze, blink)
+
+    def _given_gaze(self, blocks: list[Block], whitener: Floats) -> Floats:
+        """The patterns of the steps at the user's saccades, outside blinks."""
+        steps, others, margin = [], [], _PAUSE_S * RATE
+        for block in blocks:
+            onsets, n_times = self._saccades(block)["onset"], block.view.shape[1]
+            blinking = cover(_blinks(block), n_times, margin, margin)
+            steps.append(pooled.steps_at(block.view, onsets[~blinking[onsets.astype(int)]]))
+            anywhere = np.arange(0.0, n_times, _CHANCE_STEP_S * RATE)
+            others.append(pooled.steps_at(block.view, anywhere))
+        gaze = np.hstack(steps)
+        if gaze.size:
+            gaze = pooled.gaze_patterns(gaze, np.hstack(others), whitener)
+        if not gaze.size:
+            warn(
+                "The data show no step at the times given as saccades, so no eye movement is "
+                "removed. Check those times, or pass saccades=None to have them detected."
+            )
+        return gaze
+
+    def _estimate(self, block: Block, model: pooled.Terms | ByWindow) -> Artifact | None:
+        events = self._events(block)
+        if isinstance(model, ByWindow):
+            return self._by_window(block, events[events["is_sure"]])
+        if not len(events):
+            return None
+        n_times, fade_s = block.view.shape[1], _TAPERED_SHARE * self.window_s
+        blinking = _gate(_blinks(block), n_times, *_BLINK_MARGINS_S, _BLINK_FADE_S)
+        courses = pooled.courses(model, _levelled(block))
+        moving = cover(events, n_times, *(RATE * margin_s for margin_s in _JUMP_MARGINS_S))
+        during, sources = pooled.ocular_parts(courses, model.n_gaze, blinking, moving)
+        half_s = (self.window_s - fade_s) / 2
+        sources *= _gate(events, n_times, half_s, half_s, fade_s)
+        if block.detector is not None and block.detector.found_eyes:
+            trusted = trust(block.view, block.detector, _ORDINARY_POWER)
+            width = int(_MISTRUST_FADE_S * RATE) | 1
+            sources *= ndimage.uniform_filter1d(ndimage.minimum_filter1d(trusted, width), width)
+        if self.blinks:
+            sources += during
+        else:  # the blinks and the troughs around them stay
+            sources[model.n_gaze :] = 0
+        return Artifact(block.resampler.up(sources, block.n_times), model.patterns[: block.n_picks])
+
+    def _by_window(self, block: Block, events: Events) -> Artifact | None:
+        if not len(events):
+            return None
+        # The paper's amplifier had a high-pass. Without one, the terms would fit the offsets.
+        level = block.resampler.up(block.view - _levelled(block), block.n_times)
+        data = (block.read() - level)[: block.n_picks]
+        times = np.where(events["is_blink"], events["peak"], events["onset"])
+        centres = np.round(times * block.sfreq / block.resampler.rate).astype(int)
+        length = round(self.window_s * block.sfreq)
+        return Artifact(windowed_artifact(data, centres, length, self.form))
+
+
+@mne.verbose
+@fill
+def tpe_ae(
+    inst: Instance,
+    *,
+    picks: Any = None,
+    eog: Any = None,
+    saccades: Any = None,
+    blinks: bool = True,
+    form: str = "pooled",
+    window_s: float = 2.0,
+    refit_s: float | None = None,
+    annotate: bool = True,
+    description: str | None = None,
+    copy: bool = True,
+    verbose: Any = None,
+) -> Instance:
+    """Remove eye movements and blinks with :class:`TPEAE`, and annotate the blinks.
+
+    Parameters
+    ----------
+    {inst}
+    {picks}
+    {eog}
+    saccades : str | list of str | array of int, shape (n_events, 3) | None
+        Where saccades begin: labels of annotations, or events. ``None`` detects them.
+    blinks, form, window_s
+        See :class:`TPEAE`. ``form="reference", blinks=False`` gives the paper's procedure.
+    {refit_s}
+    {annotate}
+    {description}
+    {copy}
+    {verbose}
+
+    Returns
+    -------
+    {cleaned}
+    """
+    if saccades is not None and not is_labels(saccades):
+        saccades = event_times(saccades, inst)
+    cleaner = TPEAE(
+        picks=picks, eog=eog, saccades=saccades, blinks=blinks, form=form, window_s=window_s
+    )
+    return cleaner._clean(
+        inst, refit_s=refit_s, annotate=annotate, description=description, copy=copy
+    )

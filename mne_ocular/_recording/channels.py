@@ -1,0 +1,146 @@
+"""Which channels are cleaned, and which only help to see the eyes."""
+
+import difflib
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._detection.geometry import Layout, eye_distance
+from .names import is_eog_name, is_other_name, key, positions
+
+_N_FRONTAL = 4  # unpicked channels that stand in for missing EOG
+_FRONTAL = 0.8  # head radii from an eye
+
+
+@dataclass(frozen=True)
+class Channels:
+    picks: tuple[str, ...]  # are cleaned
+    helpers: tuple[str, ...]  # are only read
+    eog: tuple[str, ...]  # those of either kind that are known to show the eyes
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The rows of every array that a method sees."""
+        return self.picks + self.helpers
+
+    def without(self, names: Collection[str]) -> "Channels":
+        groups = (self.picks, self.helpers, self.eog)
+        return Channels(*(tuple(name for name in group if name not in names) for group in groups))
+
+    def found_in(self, info: mne.Info) -> "Channels":
+        """A fit's channels as other data spell them. All must be there, and good."""
+        here = {name: find_name(name, info.ch_names) for name in self.names}
+        if missing := [name for name, found in here.items() if found is None]:
+            raise unlike_the_fit(missing, "missing")
+        if bad := [str(name) for name in here.values() if name in info["bads"]]:
+            raise unlike_the_fit(bad, "marked bad")
+        groups = (self.picks, self.helpers, self.eog)
+        return Channels(*(tuple(str(here[name]) for name in group) for group in groups))
+
+    def layout(self, info: mne.Info) -> Layout:
+        anodes, cathodes = positions(info, self.names)
+        return Layout(anodes, cathodes, np.array([name in self.eog for name in self.names]))
+
+
+def unlike_the_fit(names: list[str], state: str) -> ValueError:
+    return ValueError(
+        f"The cleaner was fitted with channels {names}, {state} here. Fit on data with the same "
+        "good channels as these."
+    )
+
+
+def find_name(name: str, ch_names: Sequence[str]) -> str | None:
+    """The channel that a name means, whatever its case, dots or prefix."""
+    if name in ch_names:
+        return name
+    matches = [other for other in ch_names if key(other) == key(name)]
+    if len(matches) > 1:
+        raise ValueError(f"{name!r} could mean any of {matches}. Give the exact name.")
+    return matches[0] if matches else None
+
+
+def _select(info: mne.Info, wanted: Any, option: str) -> list[str]:
+    """Names from MNE's usual forms of picks. Types leave out the bad channels."""
+    names, types = info.ch_names, info.get_channel_types()
+    if isinstance(wanted, slice):
+        return names[wanted]
+    chosen: list[str] = []
+    is_many = isinstance(wanted, list | tuple | range) or np.ndim(wanted) == 1
+    for item in wanted if is_many else [wanted]:
+        if isinstance(item, int | np.integer) and not isinstance(item, bool):
+            if not -len(names) <= item < len(names):
+                raise ValueError(f"{option} has index {item}, but there are {len(names)} channels.")
+            chosen.append(names[item])
+        elif not isinstance(item, str):
+            raise TypeError(f"{option} takes channel names, types or indices; got {item!r}.")
+        elif item not in names and item in (*types, "data", "all"):
+            kinds = {"data": ("eeg",), "all": set(types) - {"stim"}}.get(item, (item,))
+            typed = (name for name, kind in zip(names, types, strict=True) if kind in kinds)
+            chosen += [name for name in typed if name not in info["bads"]]
+        elif (name := find_name(str(item), names)) is not None:
+            chosen.append(name)
+        else:
+            close = difflib.get_close_matches(item, names, cutoff=0.5)
+            hint = f"Did you mean one of {close}?" if close else f"It has: {', '.join(names)}."
+            raise ValueError(
+                f"{option} names {str(item)!r}, which is neither a channel nor a channel type of "
+                f"this recording. {hint}"
+            )
+    return [name for name in names if name in chosen]
+
+
+def good_channels(info: mne.Info, kind: str) -> list[str]:
+    pairs = zip(info.ch_names, info.get_channel_types(), strict=True)
+    return [name for name, its in pairs if its == kind and name not in info["bads"]]
+
+
+def scalp_channels(info: mne.Info) -> list[str]:
+    """The good EEG channels, without other sensors that a reader typed as EEG."""
+    eeg = good_channels(info, "eeg")
+    return [name for name in eeg if not (is_eog_name(name) or is_other_name(name))]
+
+
+def choose_channels(
+    info: mne.Info, picks: Any, eog: Any, *, share_reference: bool, eog_is_enough: bool
+) -> Channels:
+    """Give each channel its role, from the caller's arguments, the types and the names.
+
+    ``share_reference`` says that the average reference includes the mistyped sensors. They are
+    then cleaned with the rest, or the data would no longer sum to zero.
+    """
+    if eog is None:
+        named = [name for kind in ("eeg", "misc") for name in good_channels(info, kind)]
+        eyes = good_channels(info, "eog") or [name for name in named if is_eog_name(name)]
+    else:
+        eyes = _select(info, eog, "eog")
+        if bad := [name for name in eyes if name in info["bads"]]:
+            raise ValueError(f"eog names {bad}, marked bad. Unmark them, or leave eog=None.")
+    if picks is None:
+        cleaned = good_channels(info, "eeg") if share_reference else scalp_channels(info)
+    else:
+        cleaned = _select(info, picks, "picks")
+    if not cleaned and picks is None and eog_is_enough:
+        cleaned = eyes
+    if not cleaned:
+        raise ValueError(_why_nothing(info, picks))
+    helpers = [name for name in eyes if name not in cleaned]
+    if not eyes and picks is not None:
+        scalp = scalp_channels(info)
+        distances = eye_distance(positions(info, scalp)[0])
+        nearest = [scalp[i] for i in np.argsort(distances)[:_N_FRONTAL] if distances[i] < _FRONTAL]
+        helpers = [name for name in nearest if name not in cleaned]
+    return Channels(tuple(cleaned), tuple(helpers), tuple(eyes))
+
+
+def _why_nothing(info: mne.Info, picks: Any) -> str:
+    if picks is not None:
+        return f"picks={picks!r} selects no good channel. Check it, and info['bads']."
+    if "eeg" not in info.get_channel_types():
+        found = ", ".join(sorted(set(info.get_channel_types())))
+        return f"There are no EEG channels, only {found}. Use set_channel_types, or pass picks."
+    if not good_channels(info, "eeg"):
+        return "All EEG channels are marked bad. Take the usable ones out of info['bads']."
+    return "All good EEG channels are named like other sensors (EOG, ECG, EMG). Pass picks."

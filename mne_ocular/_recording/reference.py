@@ -1,0 +1,72 @@
+"""Keep a correction within the data's reference, rank and projectors."""
+
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+from scipy import linalg
+
+from .._signal.gevd import RANK_TOLERANCE
+from .._typing import Floats
+
+# Rounding to 16 bits leaves up to this much of a channel's size in the mean of a zero-sum set.
+_ZERO_MEAN = 5e-3
+
+
+def sums_to_zero(data: Floats) -> bool:
+    """Whether the rows have an average reference, whatever offsets came after it."""
+    changes = np.diff(data[:, np.isfinite(data).all(axis=0)])
+    if len(data) < 2 or not changes.any():
+        return False
+    return bool(changes.mean(axis=0).std() < _ZERO_MEAN * np.median(changes.std(axis=1)))
+
+
+def null_space(views: Sequence[Floats], is_average: bool) -> Floats:
+    """Combinations of channels that are zero throughout: ``(n_channels, n_lost_ranks)``."""
+    changes = np.hstack([np.diff(view[:, ::4]) for view in views])
+    n_channels, n_times = changes.shape
+    columns = [np.ones((n_channels, int(is_average)))]
+    if n_times > 4 * n_channels:  # fewer samples would look rank deficient anyway
+        cov = changes @ changes.T
+        scale = np.sqrt(np.diag(cov))
+        scale[scale == 0] = 1.0
+        values, vectors = np.linalg.eigh(cov / np.outer(scale, scale))
+        columns.append(vectors[:, values < RANK_TOLERANCE * values[-1]] / scale[:, None])
+    return orthonormal(*columns)
+
+
+def orthonormal(*groups: Floats) -> Floats:
+    """A basis of the columns' span, in which near copies count once."""
+    columns = np.hstack(groups)
+    if not columns.size:
+        return columns
+    return linalg.orth(columns / np.linalg.norm(columns, axis=0), rcond=1e-2)
+
+
+def projector_vectors(info: mne.Info, names: Sequence[str], *, pending: bool = False) -> Floats:
+    """What the active projectors take out of these channels; with ``pending``, all projectors.
+
+    A projector that also involves other good channels says nothing about these alone.
+    """
+    columns = [np.zeros((len(names), 0))]
+    outside = set(info.ch_names) - set(info["bads"]) - set(names)
+    for projector in info["projs"]:
+        weights = dict(
+            zip(projector["data"]["col_names"], projector["data"]["data"].T, strict=True)
+        )
+        if (pending or projector["active"]) and not any(
+            weights[n].any() for n in outside & set(weights)
+        ):
+            zeros = np.zeros(projector["data"]["nrow"])
+            vectors = np.array([weights.get(name, zeros) for name in names], float)
+            columns.append(vectors[:, vectors.any(axis=0)])
+    return orthonormal(*columns)
+
+
+def projector_channels(info: mne.Info) -> set[str]:
+    return {name for projector in info["projs"] for name in projector["data"]["col_names"]}
+
+
+def project_out(vectors: Floats, x: Floats) -> Floats:
+    """Remove the span of orthonormal ``vectors`` from the columns of ``x``."""
+    return x - vectors @ (vectors.T @ x) if vectors.shape[1] else x
