@@ -4,9 +4,15 @@ import re
 import textwrap
 from typing import TypeVar
 
+from ._catalogue import METHODS
+
 _Documented = TypeVar("_Documented")
 
+_METHOD_NAMES = " | ".join(f'"{name}"' for name in METHODS)
 _PARTS = {
+    "method": f"""
+method : {_METHOD_NAMES}
+    How to clean.""",
     "inst": """
 inst : mne.io.Raw | mne.Epochs
     The data, preloaded or not.""",

@@ -30,8 +30,7 @@ class OcularTransformer(TransformerMixin, BaseEstimator):
     ----------
     info : mne.Info
         The channels and sampling rate of the arrays, as ``epochs.info``.
-    method : "defl" | "ssa" | "rls_ica" | "tpe_ae" | "ewt_sca"
-        How to clean.
+    {method}
     {picks}
     {eog}
     options : dict | None

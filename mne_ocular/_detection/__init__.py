@@ -1,1 +1,1 @@
-"""Blinks and saccades from arrays at the view's rate; imports no MNE. Not public."""
+"""Blinks and saccades from arrays at the decimated rate; imports no MNE. Not public."""

@@ -1,49 +1,33 @@
 """Find the blinks that have a learned pattern."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import signal
 
-from .._signal.resample import RATE, bell, correlate
+from .._signal.resample import DECIMATED_HZ, gaussian_kernel
 from .._typing import Floats, Ints
-from .events import Events, cover, new_events
-from .padded import Tape, untied, windows
+from .events import BLINK, CLOSURE, Events, cover, new_events
+from .eyes import BlinkModel
+from .padded import PaddedSegments, untied, windows
 from .patterns import explained
 
-_SMOOTH = bell(0.0125, 3)
-BUMP = bell(0.025, 32) - bell(0.15, 32)  # answers to what is as wide as a blink
-BUMP_STEP = 3  # the bump feature is smooth enough to be kept at every third sample
+BLINK_KERNEL = gaussian_kernel(0.025, 32) - gaussian_kernel(
+    0.15, 32
+)  # answers to what is as wide as a blink
+BLINK_KERNEL_STRIDE = 3  # the bump feature is smooth enough to be kept at every third sample
 REACH = 40  # a blink rises from and returns to its base within half a second of its peak
 _FLANK = 10  # and does most of that within 125 ms
 _CLOSURE_REACH = 100  # the eyes stay shut for up to 2 s
 
-LEAST_CLARITY = 4.5  # of a bump after the spatial filter, in background levels
-_LARGE_FRACTION, _SURE_FRACTION, _FAINT_FRACTION = 0.6, 0.35, 0.2  # of the typical blink's height
-_PLAIN_CLARITY = 9.0  # a bump this clear is a blink even below the sure fraction
+MIN_SNR = 4.5  # of a bump after the spatial filter, in background levels
+_LARGE_FRACTION, _FAINT_FRACTION = 0.6, 0.2  # of the typical blink's height
+_PLAIN_SNR = 9.0  # a bump this clear is a blink even below the sure fraction
 _TOWERING = 20.0
 _WIDTH_S = (0.05, 0.55)  # at half height; spikes are narrower and slow waves wider
 _BOX_RATIO = 1.4  # of squareness
-_LEAST_SYMMETRY = 0.3  # the lid opens at about half the speed at which it closes
+_MIN_SYMMETRY = 0.3  # the lid opens at about half the speed at which it closes
 _POP_SPEED = 27.0  # heights per second; few blinks close in under 40 ms
 _SLOW_WAVE_SPEED = 4.0
 _SECOND_CHANNEL = 0.25  # a pattern with this share on another channel can rule out a pop
-
-
-@dataclass(frozen=True, eq=False)
-class BlinkModel:
-    pattern: Floats  # (n_channels,), in the channels' units per unit of the trace
-    filter: Floats  # (n_channels,): gives the trace, on which blinks point up
-    noise: float  # background level of the trace's bump feature
-    height: float  # of the typical blink
-
-    @property
-    def threshold(self) -> float:
-        """The height above its base from which a blink is reported."""
-        return _SURE_FRACTION * self.height
-
-    def trace(self, view: Floats) -> Floats:
-        return correlate((self.filter @ view)[None], _SMOOTH)[0]
 
 
 def crossing(flank: Floats, level: Floats) -> Floats:
@@ -71,7 +55,7 @@ def _measure(trace: Floats, peaks: Ints, heights: Floats) -> Events:
         speeds.append(speed)
     return new_events(
         len(peaks),
-        is_blink=True,
+        kind=BLINK,
         onset=peaks - bases[0],
         peak=centre,
         stop=peaks + bases[1],
@@ -99,55 +83,57 @@ def squareness(events: Events) -> Floats:
     return events["half_width"] / (1 / events["rise_speed"] + 1 / events["fall_speed"])
 
 
-def find_blinks(tape: Tape, trace: Floats, model: BlinkModel, scale: Floats) -> Events:
-    """Bumps of the model's pattern; the sure ones also have a blink's size and shape."""
-    least = max(_FAINT_FRACTION * model.height, LEAST_CLARITY * model.noise)
-    trace = untied(trace, tape.inside, model.noise)
+def find_blinks(
+    padded: PaddedSegments, trace: Floats, model: BlinkModel, noise_sd: Floats
+) -> Events:
+    """Bumps of the model's pattern; the confirmed ones also have a blink's size and shape."""
+    least = max(_FAINT_FRACTION * model.height, MIN_SNR * model.noise_sd)
+    trace = untied(trace, padded.inside, model.noise_sd)
     peaks, found = signal.find_peaks(trace, prominence=least, wlen=2 * REACH + 1)
-    heights, peaks = found["prominences"][tape.inside[peaks]], peaks[tape.inside[peaks]]
-    bumps = windows(trace, peaks, len(BUMP) // 2) @ BUMP
-    seen = tape.at(peaks, BUMP) / scale[:, None]
-    real = explained(seen, (model.pattern / scale)[:, None], bumps[None], 1.0)
-    real &= bumps > LEAST_CLARITY * model.noise
+    heights, peaks = found["prominences"][padded.inside[peaks]], peaks[padded.inside[peaks]]
+    matched_at_peaks = windows(trace, peaks, len(BLINK_KERNEL) // 2) @ BLINK_KERNEL
+    seen = padded.at(peaks, BLINK_KERNEL) / noise_sd[:, None]
+    real = explained(seen, (model.pattern / noise_sd)[:, None], matched_at_peaks[None], 1.0)
+    real &= matched_at_peaks > MIN_SNR * model.noise_sd
     # A high-pass makes a peak of every step, but one that is steep on one side only.
     by_height, by_slope = symmetry(trace, peaks)
     is_large = heights > _LARGE_FRACTION * model.height
-    real &= (by_height > _LEAST_SYMMETRY) & (is_large | (by_slope > _LEAST_SYMMETRY))
+    real &= (by_height > _MIN_SYMMETRY) & (is_large | (by_slope > _MIN_SYMMETRY))
     events = _measure(trace, peaks[real], heights[real])
 
-    width_s, speed = events["half_width"] / RATE, events["rise_speed"] * RATE
-    is_cut = ~windows(tape.inside, peaks[real], 1).all(axis=1)
-    is_plain = bumps[real] > _PLAIN_CLARITY * model.noise
-    events["is_sure"] = ((events["amplitude"] > model.threshold) | is_plain) & ~is_cut
+    width_s, speed = events["half_width"] / DECIMATED_HZ, events["rise_speed"] * DECIMATED_HZ
+    is_cut = ~windows(padded.inside, peaks[real], 1).all(axis=1)
+    is_plain = matched_at_peaks[real] > _PLAIN_SNR * model.noise_sd
+    events["confirmed"] = ((events["amplitude"] > model.threshold) | is_plain) & ~is_cut
     is_box = (squareness(events) > _BOX_RATIO) & (events["amplitude"] < model.height)
-    events["is_sure"] &= (width_s < _WIDTH_S[1]) & ~is_box
-    sizes = np.sort(np.abs(np.append(model.pattern / scale, 0)))
+    events["confirmed"] &= (width_s < _WIDTH_S[1]) & ~is_box
+    sizes = np.sort(np.abs(np.append(model.pattern / noise_sd, 0)))
     is_no_pop = (speed < _POP_SPEED) | (is_large[real] & (sizes[-2] > _SECOND_CHANNEL * sizes[-1]))
     shaped = (width_s > _WIDTH_S[0]) & is_no_pop & (speed > _SLOW_WAVE_SPEED)
     return events[shaped | is_cut]
 
 
 def find_closures(
-    tape: Tape, trace: Floats, model: BlinkModel, scale: Floats, blinks: Events
+    padded: PaddedSegments, trace: Floats, model: BlinkModel, noise_sd: Floats, blinks: Events
 ) -> Events:
     """Large bumps of the pattern that last too long for a blink: cleaned, but not reported."""
     # With few channels, or blinks no larger than slow waves, the two cannot be told apart.
-    if len(scale) < 4 or model.height < _TOWERING * model.noise:
+    if len(noise_sd) < 4 or model.height < _TOWERING * model.noise_sd:
         return new_events()
-    least, trace = _LARGE_FRACTION * model.height, untied(trace, tape.inside, model.noise)
+    least, trace = _LARGE_FRACTION * model.height, untied(trace, padded.inside, model.noise_sd)
     peaks, found = signal.find_peaks(trace, prominence=least, width=0, wlen=2 * _CLOSURE_REACH + 1)
     seen = (
-        tape.data[:, peaks]
-        - (tape.data[:, found["left_bases"]] + tape.data[:, found["right_bases"]]) / 2
+        padded.data[:, peaks]
+        - (padded.data[:, found["left_bases"]] + padded.data[:, found["right_bases"]]) / 2
     )
-    pattern = (model.pattern / scale)[:, None]
-    keep = explained(seen / scale[:, None], pattern, (model.filter @ seen)[None], 2.0)
-    keep &= tape.inside[peaks] & (found["widths"] > _WIDTH_S[1] / 2 * RATE)
+    pattern = (model.pattern / noise_sd)[:, None]
+    keep = explained(seen / noise_sd[:, None], pattern, (model.filter @ seen)[None], 2.0)
+    keep &= padded.inside[peaks] & (found["widths"] > _WIDTH_S[1] / 2 * DECIMATED_HZ)
     keep &= ~cover(blinks, len(trace))[peaks]
     left, right = found["left_ips"][keep], found["right_ips"][keep]
     return new_events(
         len(left),
-        is_blink=True,
+        kind=CLOSURE,
         onset=left - _FLANK,
         peak=(left + right) / 2,
         stop=right + _FLANK,

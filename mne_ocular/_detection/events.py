@@ -7,18 +7,20 @@ from numpy.typing import NDArray
 
 Events = NDArray[Any]  # of dtype EVENT, in order of their peaks
 
+BLINK, SACCADE, CLOSURE = KINDS = ("blink", "saccade", "closure")
+LIDS = (BLINK, CLOSURE)  # a closure is a blink that lasts
 TIMES = ("onset", "peak", "stop")
 EVENT = np.dtype(
     [
-        ("is_blink", bool),  # otherwise a saccade
+        ("kind", "U7"),  # one of KINDS
         # Others are worth cleaning but not reporting: small steps, parts of blinks.
-        ("is_sure", bool),
+        ("confirmed", bool),
         *((name, float) for name in TIMES),  # fractional samples
         ("amplitude", float),  # on the channel that shows this kind best, in its units
         ("half_width", float),  # of a blink, in samples
         ("rise_speed", float),  # the steepest slope, in amplitudes per sample
         ("fall_speed", float),
-        ("step", float, (2,)),  # a saccade's size along the detector's gaze patterns
+        ("step", float, (2,)),  # a saccade's size along the eyes' gaze patterns
     ]
 )
 
@@ -32,19 +34,31 @@ def new_events(count: int = 0, **fields: Any) -> Events:
     return events
 
 
+def is_kind(events: Events, *kinds: str) -> NDArray[np.bool_]:
+    return np.logical_or.reduce([events["kind"] == kind for kind in kinds])
+
+
+def of_kind(events: Events, *kinds: str) -> Events:
+    return events[is_kind(events, *kinds)]
+
+
+def confirmed(events: Events) -> Events:
+    return events[events["confirmed"]]
+
+
 def merge(*groups: Events) -> Events:
     events = np.concatenate([new_events(), *groups])
     return events[np.argsort(events["peak"], kind="stable")]
 
 
-def retimed(events: Events, *, shift: float = 0.0, scale: float = 1.0) -> Events:
-    """A copy on the time axis ``scale * t + shift``."""
+def retimed(events: Events, *, shift: float = 0.0, factor: float = 1.0) -> Events:
+    """A copy on the time axis ``factor * t + shift``."""
     events = events.copy()
     for name in TIMES:
-        events[name] = scale * events[name] + shift
-    events["half_width"] *= scale
-    events["rise_speed"] /= scale
-    events["fall_speed"] /= scale
+        events[name] = factor * events[name] + shift
+    events["half_width"] *= factor
+    events["rise_speed"] /= factor
+    events["fall_speed"] /= factor
     return events
 
 

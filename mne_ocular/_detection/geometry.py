@@ -13,13 +13,13 @@ _SPREAD = 0.2  # tissue blurs a source, as if it lay this much further away
 _PERIOCULAR = 0.75  # the Fp and AF rows and F7/F8 lie this close to an eye; Fz and F3 do not
 _BROW = -0.2  # in z
 _FRONTAL = 1.3  # without a channel this close, the field is too even to recognise
-_FEWEST_CHANNELS = 3
+_MIN_CHANNELS = 3
 # Heads differ from the model, so only a clear misfit counts against a pattern.
-_LEAST_FIT = {"blink": 0.5, "gaze": 0.6}
+_MIN_FIT = {"blink": 0.5, "gaze": 0.6}
 # Where the model has this share of its peak, some channel must have most of the pattern's.
 _NEAREST = {"blink": 0.7, "gaze": 0.5}
-_LEAST_NEAR = {"blink": 0.75, "gaze": 0.6}
-_MOST_BEHIND = 0.7  # a wave of alpha is as large at the back, with the other sign
+_MIN_NEAR = {"blink": 0.75, "gaze": 0.6}
+_MAX_BEHIND = 0.7  # a wave of alpha is as large at the back, with the other sign
 
 
 def eye_distance(positions: Floats) -> Floats:
@@ -36,7 +36,7 @@ def _fields(positions: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Geometry:
     positions: Floats  # (n_channels, 3) on the unit sphere; NaN where unknown
     cathodes: Floats  # the same for the second electrode of bipolar channels
     is_eog: Bools
@@ -65,7 +65,7 @@ class Layout:
     @property
     def can_judge(self) -> bool:
         """Whether the positions say anything about a pattern."""
-        return len(self._distances) >= _FEWEST_CHANNELS and self._distances.min() < _FRONTAL
+        return len(self._distances) >= _MIN_CHANNELS and self._distances.min() < _FRONTAL
 
     @property
     def is_decisive(self) -> bool:
@@ -90,7 +90,7 @@ class Layout:
         fields = np.abs(self._fields_of(kind))
         strength = (fields / np.maximum(fields.max(axis=0), 1e-12)).max(axis=1)
         nearest = seen[strength >= _NEAREST[kind]].max(axis=0, initial=0)
-        return nearest >= _LEAST_NEAR[kind] * seen.max(axis=0)
+        return nearest >= _MIN_NEAR[kind] * seen.max(axis=0)
 
     def fits(self, pattern: Floats, kind: str) -> bool:
         """Whether a pattern peaks near the eyes and falls off as their field does."""
@@ -99,7 +99,7 @@ class Layout:
         seen = self._against_far_side(pattern[self.placed])
         basis = np.column_stack([self._fields_of(kind), np.ones(len(seen))])
         misfit = seen - basis @ np.linalg.lstsq(basis, seen, rcond=None)[0]
-        return bool(misfit @ misfit <= (1 - _LEAST_FIT[kind]) * len(seen) * seen.var())
+        return bool(misfit @ misfit <= (1 - _MIN_FIT[kind]) * len(seen) * seen.var())
 
     @property
     def sees_the_forehead(self) -> bool:
@@ -122,7 +122,7 @@ class Layout:
         """Whether the far half of the head shows far less of a pattern than the front does."""
         seen = np.abs(self._against_far_side(pattern[self.placed]))
         is_far = self._distances > np.median(self._distances)
-        return bool(seen[is_far].max(initial=0) < _MOST_BEHIND * seen.max())
+        return bool(seen[is_far].max(initial=0) < _MAX_BEHIND * seen.max())
 
     def is_one_sided(self, pattern: Floats) -> bool:
         """Whether a pattern is at least twice as large over one eye as over the other."""
@@ -133,13 +133,13 @@ class Layout:
         lesser, greater = sorted(side.max() for side in sides)
         return bool(lesser < greater / 2)
 
-    def verdict(self, pattern: Floats, scale: Floats, kind: str) -> bool | None:
+    def verdict(self, pattern: Floats, noise_sd: Floats, kind: str) -> bool | None:
         """True if a pattern is the eyes', False if it is not, None if shape must decide.
 
         ``scale`` is each channel's background level, which makes EOG and EEG comparable.
         """
-        clarity = np.abs(pattern / scale)
-        in_eog, in_eeg = (clarity[where].max(initial=0) for where in (self.is_eog, ~self.is_eog))
+        snr = np.abs(pattern / noise_sd)
+        in_eog, in_eeg = (snr[where].max(initial=0) for where in (self.is_eog, ~self.is_eog))
         if self.can_judge and not self.fits(pattern, kind):
             # The EOG can still vouch for what the EEG barely shows, but it also sees the brain.
             if self.is_decisive:

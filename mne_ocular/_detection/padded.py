@@ -1,4 +1,4 @@
-"""Segments of the view laid end to end, so that one pass serves a thousand epochs."""
+"""Segments of the decimated data laid end to end, so that one pass serves a thousand epochs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,14 +16,14 @@ _WORTH_A_CALL = 500  # values: from this many, one product per window is faster 
 
 
 @dataclass(frozen=True, eq=False)
-class Tape:
+class PaddedSegments:
     data: Floats
     inside: Bools  # False in the padding
 
     @classmethod
-    def of(cls, views: Sequence[Floats]) -> "Tape":
-        padded = [mirror(view, PAD, PAD) for view in views]
-        inside = [np.pad(np.ones(view.shape[1], bool), PAD) for view in views]
+    def of(cls, segments: Sequence[Floats]) -> "PaddedSegments":
+        padded = [mirror(decimated, PAD, PAD) for decimated in segments]
+        inside = [np.pad(np.ones(decimated.shape[1], bool), PAD) for decimated in segments]
         return cls(padded[0] if len(padded) == 1 else np.hstack(padded), np.concatenate(inside))
 
     def at(self, samples: Ints, kernel: Floats) -> Floats:

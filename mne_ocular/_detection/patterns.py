@@ -8,8 +8,8 @@ from scipy import signal
 from .._typing import Bools, Floats
 
 _SAME_SOURCE = 0.85  # cosine between the patterns of two events of one kind
-_MOST_EVENTS = 400  # the largest are enough to find the kinds
-_MOST_KINDS = 6
+_MAX_EVENTS = 400  # the largest are enough to find the kinds
+_MAX_KINDS = 6
 _LONE = 0.15  # a source in the head shows at least this much on a second channel
 _POP_SIZE = 20.0
 
@@ -21,12 +21,12 @@ def recurring_patterns(feature: Floats, height: float, distance: int) -> Iterato
     """
     strength = np.maximum(feature.max(axis=0), -feature.min(axis=0))
     peaks = signal.find_peaks(strength, height=height, distance=distance)[0]
-    peaks = peaks[np.argsort(-strength[peaks], kind="stable")[:_MOST_EVENTS]]
+    peaks = peaks[np.argsort(-strength[peaks], kind="stable")[:_MAX_EVENTS]]
     patterns = feature[:, peaks] / np.linalg.norm(feature[:, peaks], axis=0)
     cosines = patterns.T @ patterns
     alike = np.abs(cosines) > _SAME_SOURCE
     weights = np.log(strength[peaks] / height) + 0.1
-    for _ in range(_MOST_KINDS):
+    for _ in range(_MAX_KINDS):
         if not weights.any():
             return
         centre = (alike @ weights * (weights > 0)).argmax()

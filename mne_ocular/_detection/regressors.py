@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage, special
 
-from .._signal.resample import RATE
+from .._signal.resample import DECIMATED_HZ
 from .._typing import Floats
-from .events import Events, cover, peak_samples
+from .events import LIDS, SACCADE, Events, cover, of_kind, peak_samples
 
 _NEAR_S, _FADE_S = 3.0, 2.0
 
@@ -20,15 +20,15 @@ def _lags(events: Events, half: int) -> Floats:
     return (np.round(events["peak"]) - events["peak"])[:, None] + np.arange(-half, half + 1)
 
 
-def sketch(events: Events, n_times: int) -> Floats:
-    """Three traces of the view: smooth bumps for the blinks, and the gaze along each pattern."""
-    blinks, saccades = events[events["is_blink"]], events[~events["is_blink"]]
+def event_regressors(events: Events, n_times: int) -> Floats:
+    """Three idealised traces: smooth bumps for the lids, and the gaze along each pattern."""
+    blinks, saccades = of_kind(events, *LIDS), of_kind(events, SACCADE)
     lags = _lags(blinks, 120)
     rise, fall = blinks["peak"] - blinks["onset"], blinks["stop"] - blinks["peak"]
     rise, fall = np.maximum(rise, 2)[:, None], np.maximum(fall, 2)[:, None]
     sigma = blinks["half_width"][:, None] / 1.177 * np.where(lags < 0, rise, fall) / (rise + fall)
-    bumps = blinks["amplitude"][:, None] * np.exp(-0.5 * (lags / sigma) ** 2)
-    traces = [_place(blinks, 120, bumps, n_times)]
+    matched_at_peaks = blinks["amplitude"][:, None] * np.exp(-0.5 * (lags / sigma) ** 2)
+    traces = [_place(blinks, 120, matched_at_peaks, n_times)]
     lags = _lags(saccades, 6)
     speeds = special.ndtr(lags) - special.ndtr(lags - 1)
     for steps in saccades["step"].T:
@@ -37,7 +37,7 @@ def sketch(events: Events, n_times: int) -> Floats:
 
 
 def nearness(events: Events, n_times: int, near_s: float = _NEAR_S) -> Floats:
-    """1 within a few seconds of a sure event, fading to exactly 0 beyond."""
-    reach = (near_s + _FADE_S / 2) * RATE
-    near = cover(events[events["is_sure"]], n_times, reach, reach).astype(float)
-    return np.round(ndimage.uniform_filter1d(near, 2 * int(_FADE_S * RATE / 2) + 1), 9)
+    """1 within a few seconds of a confirmed event, fading to exactly 0 beyond."""
+    reach = (near_s + _FADE_S / 2) * DECIMATED_HZ
+    near = cover(events[events["confirmed"]], n_times, reach, reach).astype(float)
+    return np.round(ndimage.uniform_filter1d(near, 2 * int(_FADE_S * DECIMATED_HZ / 2) + 1), 9)

@@ -3,30 +3,30 @@
 import numpy as np
 from scipy import ndimage
 
-from .._signal.resample import RATE, correlate
+from .._signal.resample import DECIMATED_HZ, correlate
 from .._typing import Floats
-from .blinks import BUMP
-from .detector import Detector
+from .blinks import BLINK_KERNEL
+from .eyes import Eyes
 
 _INEXACT_SHARE = 0.02  # of the eyes' power lies outside their patterns
 _LOUDEST_CHANNEL = 20.0  # one bad electrode must not stop the cleaning of a whole cap
 _SMOOTHING_S = 0.25
 
 
-def trust(view: Floats, detector: Detector, ordinary: float) -> Floats:
-    """1 where the view holds only eyes and background, falling to 0 during other large events.
+def ocular_weight(decimated: Floats, eyes: Eyes, ordinary: float) -> Floats:
+    """1 where the data hold only eyes and background, falling to 0 during other large events.
 
     It begins to fall where the eyes' patterns leave more than ``ordinary`` times the background's
     power unexplained.
     """
-    patterns = detector.patterns / detector.scale[:, None]
+    patterns = eyes.patterns / eyes.noise_sd[:, None]
     patterns /= np.linalg.norm(patterns, axis=0)
-    bumps = correlate(view, BUMP) / detector.scale[:, None]
-    eyes = patterns @ (np.linalg.pinv(patterns, rcond=0.01) @ bumps)
+    matched = correlate(decimated, BLINK_KERNEL) / eyes.noise_sd[:, None]
+    ocular = patterns @ (np.linalg.pinv(patterns, rcond=0.01) @ matched)
     powers = [
-        np.minimum((bumps - eyes) ** 2, _LOUDEST_CHANNEL).mean(axis=0),
-        (eyes**2).mean(axis=0),
+        np.minimum((matched - ocular) ** 2, _LOUDEST_CHANNEL).mean(axis=0),
+        (ocular**2).mean(axis=0),
     ]
-    left, explained = ndimage.uniform_filter1d(powers, int(_SMOOTHING_S * RATE) | 1)
+    left, explained = ndimage.uniform_filter1d(powers, int(_SMOOTHING_S * DECIMATED_HZ) | 1)
     limit = ordinary + _INEXACT_SHARE * explained
     return (limit / np.maximum(left, limit)) ** 2

@@ -1,14 +1,14 @@
 """Run fitted cleaners over a recording, chunk by chunk."""
 
-from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import blas
 
-from .._detection.events import Events, merge, retimed
+from .._detection.events import Events, confirmed, merge, retimed
 from .._recording.progress import with_progress
 from .._recording.reader import Span
 from .._recording.recording import Recording
@@ -17,10 +17,10 @@ from .._signal.resample import resampler
 from .._threads import one_blas_thread
 from .._typing import Floats
 from .block import Artifact, Block
-from .fit import Fitted
+from .events import block_with_events
+from .fit import Fit
 
 LONGEST_CHUNK_S = 300.0
-_HELD_VALUES = 3_000_000  # 24 MB
 
 
 class Chunk(NamedTuple):
@@ -32,7 +32,7 @@ class Chunk(NamedTuple):
 class Stage:
     """A fit and the samples that it serves; it fades in and out around both ends."""
 
-    fitted: Fitted[Any]
+    fitted: Fit[Any]
     start: float = -np.inf
     stop: float = np.inf
     fade: float = 1.0
@@ -71,27 +71,37 @@ class Estimate:
                 data -= part.patterns @ sources
 
 
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What a job found."""
+
+    events: list[tuple[int, Events]]  # each chunk's row, and its confirmed events in that row
+    changed: bool  # whether there was anything to subtract
+
+
+@dataclass(frozen=True, eq=False)
 class Job:
     """Chunks that can be estimated in any order, each from the data as they came."""
 
-    def __init__(
-        self,
-        recording: Recording,
-        stages: Sequence[Stage],
-        estimate: Callable[[Block, Any], Artifact | None] | None,
-        *,
-        margin_s: float,
-        chunk_values: int,
-    ) -> None:
-        self.recording, self.stages, self._estimate = recording, stages, estimate
-        self.changed = False  # whether any chunk so far had an artifact
-        self.has_written = False
-        # Chunks and margins are whole blocks of the resampler, so all views share one grid.
-        sfreq, block = recording.sfreq, resampler(recording.sfreq).block
-        self._margin = int(np.ceil(margin_s * sfreq / block)) * block
-        length = min(chunk_values / len(recording.channels.names), LONGEST_CHUNK_S * sfreq)
-        length = max(int(length // block) * block, self._margin)
-        self.chunks = [
+    recording: Recording
+    stages: Sequence[Stage]
+    margin_s: float  # what a sample's estimate depends on, to either side
+    chunk_values: int  # samples times channels in a chunk
+    artifact_in: Callable[[Block, Any], Artifact | None] | None = None  # None only finds events
+
+    @cached_property
+    def _margin(self) -> int:
+        # Chunks and margins are whole frames, so that all decimated data share one grid.
+        frame = resampler(self.recording.sfreq).frame
+        return int(np.ceil(self.margin_s * self.recording.sfreq / frame)) * frame
+
+    @cached_property
+    def chunks(self) -> list[Chunk]:
+        recording, frame = self.recording, resampler(self.recording.sfreq).frame
+        longest = LONGEST_CHUNK_S * recording.sfreq
+        length = min(self.chunk_values / len(recording.channels.names), longest)
+        length = max(int(length // frame) * frame, self._margin)
+        return [
             Chunk(part, span)
             for span in recording.spans
             for part in ([span] if recording.reader.is_epochs else span.cut(length))
@@ -99,27 +109,29 @@ class Job:
 
     @one_blas_thread()
     def estimate(self, chunk: Chunk, *, events_only: bool = False) -> Estimate:
+        """The events and the artifact of one chunk, from every stage that touches it."""
         span, wide = chunk.span, chunk.span.widened(self._margin, chunk.within)
         parts, found = [], []
-        for stage in filter(lambda stage: stage.touches(span), self.stages):
-            block = Block(self.recording, wide, chunk.within, stage.fitted.detector)
-            if stage.fitted.detector.found_eyes:
-                events = retimed(block.events[block.events["is_sure"]], shift=wide.start)
-                peaks = np.clip(events["peak"], wide.start, wide.stop - 1)
-                first, last = max(span.start, stage.start), min(span.stop, stage.stop)
-                found.append(events[(peaks >= first) & (peaks < last)])
-            if events_only or self._estimate is None or stage.fitted.model is None:
+        for stage in self.stages:
+            fitted = stage.fitted
+            if not stage.touches(span) or (fitted.model is None and not fitted.eyes.has_events):
                 continue
-            if (artifact := self._estimate(block, stage.fitted.model)) is not None:
+            block = block_with_events(self.recording, wide, fitted.eyes, within=chunk.within)
+            events = retimed(confirmed(block.events_at_full_rate), shift=wide.start)
+            peaks = np.clip(events["peak"], wide.start, wide.stop - 1)
+            first, last = max(span.start, stage.start), min(span.stop, stage.stop)
+            found.append(events[(peaks >= first) & (peaks < last)])
+            if events_only or self.artifact_in is None or fitted.model is None:
+                continue
+            if (artifact := self.artifact_in(block, fitted.model)) is not None:
                 sources = artifact.sources[:, span.start - wide.start : span.stop - wide.start]
                 if len(self.stages) > 1:
                     sources = stage.weigh(sources, span)
-                parts.append(self._confined(sources, artifact.patterns, stage.fitted, span))
-        self.changed |= bool(parts)
+                parts.append(self._confined(sources, artifact.patterns, fitted, span))
         return Estimate(span, parts, merge(*found))
 
     def _confined(
-        self, sources: Floats, patterns: Floats | None, fitted: Fitted[Any], span: Span
+        self, sources: Floats, patterns: Floats | None, fitted: Fit[Any], span: Span
     ) -> Artifact:
         """Keep the artifact within the data's reference, rank, projectors and baseline."""
         if not np.isfinite(sources).all():
@@ -141,30 +153,6 @@ class Job:
         chunks = with_progress(self.chunks, "Finding eye events")
         return [(c.span.row, self.estimate(c, events_only=True).events) for c in chunks]
 
-    @one_blas_thread()
-    def clean(self) -> list[tuple[int, Events]]:
-        """Subtract the artifact in place, and return what :meth:`events` would.
-
-        Estimates wait as long as memory allows, so that a failure finds the data untouched.
-        The newest always waits: the next chunk has yet to read its margin from there.
-        """
-        waiting: deque[Estimate] = deque()
-        found, held = [], 0
-        for chunk in with_progress(self.chunks, "Cleaning"):
-            waiting.append(self.estimate(chunk))
-            found.append((chunk.span.row, waiting[-1].events))
-            held += waiting[-1].n_values
-            while len(waiting) > 1 and held > _HELD_VALUES:
-                held -= waiting[0].n_values
-                self._write(waiting.popleft())
-        while waiting:
-            self._write(waiting.popleft())
-        return found
-
-    def _write(self, estimate: Estimate) -> None:
-        reader = self.recording.reader
-        for piece in estimate.span.cut(reader.piece_length()) if estimate.parts else ():
-            data = reader.read(piece, self.recording.n_picks)
-            estimate.subtract(data, piece.start)
-            self.has_written = True
-            reader.write(piece, data)
+    def preview(self) -> Outcome:
+        """What cleaning will find, for callers who must know it before they write a sample."""
+        return Outcome(self.events(), any(self.estimate(chunk).parts for chunk in self.chunks))

@@ -1,12 +1,19 @@
-"""From detected events to the times of blink annotations."""
+"""Say on the cleaned instance, and in the log, what was done to it."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from mne.utils import logger
 
-from .._detection.events import Events, merge, retimed
-from .._recording.reader import Reader
+from .._detection.events import LIDS, SACCADE, Events, merge, of_kind, retimed
+from .._recording.annotations import add_blinks
+from .._recording.provenance import record
+from .._recording.reader import Instance, Reader
 from .._typing import Floats
+from .._words import counted
+from .job import Job, Outcome
+from .method import Method, options_of
 
 SAME_BLINK_S = 0.06  # overlapping epochs place one blink's peak within this
 
@@ -15,13 +22,44 @@ def blink_times(reader: Reader, found: Sequence[tuple[int, Events]]) -> tuple[Fl
     """Onsets and durations on the time base of the instance's annotations, each blink once."""
     starts, rows = reader.row_onsets(), []
     for row, events in found:
-        blinks = events[events["is_blink"]]
+        blinks = of_kind(events, *LIDS)
         for name in ("onset", "stop"):
             blinks[name] = np.clip(blinks[name], 0, reader.n_times - 1)
-        rows.append(retimed(blinks, scale=1 / reader.sfreq, shift=starts[row]))
+        rows.append(retimed(blinks, factor=1 / reader.sfreq, shift=starts[row]))
     blinks = merge(*rows)
-    # An EpochsArray without events places its epochs one sample apart, though they share none.
-    is_made_up = reader.is_epochs and (np.diff(reader.inst.events[:, 0]) == 1).all()
-    if not is_made_up:
+    if not reader.has_made_up_events:
         blinks = blinks[np.diff(blinks["peak"], prepend=-np.inf) > SAME_BLINK_S]
     return blinks["onset"], blinks["stop"] - blinks["onset"]
+
+
+def mark(
+    method: Method[Any],
+    job: Job,
+    out: Instance,
+    outcome: Outcome,
+    *,
+    annotate: bool,
+    description: str | None,
+    refit_s: float | None = None,
+) -> None:
+    """Add the annotations and the provenance to ``out``, and log what was done."""
+    name = type(method).__name__
+    settings = options_of(method) | ({} if refit_s is None else {"refit_s": refit_s})
+    listed = ", ".join(f"{option}={_brief(value)}" for option, value in settings.items())
+    record(out.info, f"{name}({listed})")
+    onsets, durations = blink_times(job.recording.reader, outcome.events)
+    n_saccades = sum(len(of_kind(events, SACCADE)) for _, events in outcome.events)
+    seen = f"{counted(len(onsets), 'blink')} and {counted(n_saccades, 'saccade')}"
+    if outcome.changed:
+        channels = counted(job.recording.n_picks, "channel")
+        logger.info("%s cleaned %s; found %s.", name, channels, seen)
+    elif len(onsets) or n_saccades:
+        logger.info("Found %s, but nothing to remove: the data are unchanged.", seen)
+    else:
+        logger.info("No eye activity found: the data are unchanged.")
+    if annotate:
+        add_blinks(out, onsets, durations, description)
+
+
+def _brief(value: Any) -> str:
+    return " ".join(repr(value.tolist() if isinstance(value, np.generic) else value).split())

@@ -10,9 +10,8 @@ from .._recording.progress import with_progress
 from .._recording.reader import Span
 from .._recording.recording import Recording
 from .._recording.spans import without
-from .fit import Fitted, Model, learn
+from .fit import Fit, Model
 from .job import Stage
-from .training import Training
 
 _SHORTEST_S = 60.0
 _LONGEST_FADE_S = 15.0  # to each side of the border between two fits
@@ -28,9 +27,9 @@ def refit(
     recording: Recording,
     spans: Sequence[Span],
     refit_s: float,
-    whole: Fitted[Model],
+    whole: Fit[Model],
     shortest_s: float,
-    fit: Callable[[Training], Model | None],
+    learn: Callable[[Sequence[Span]], Fit[Model]],
 ) -> list[Stage]:
     """One stage for each of the equal stretches, of about ``refit_s``, that tile a Raw."""
     n_times, sfreq = recording.reader.n_times, recording.sfreq
@@ -45,7 +44,7 @@ def refit(
         before, after = Span(0, -n_times, start - int(fade)), Span(0, stop + int(fade), 2 * n_times)
         own = without(spans, [before, after])
         has_data = any(span.n_times >= shortest_s * sfreq for span in own)
-        fitted = learn(recording, own, shortest_s, fit) if has_data else whole
+        fitted = learn(own) if has_data else whole
         if fitted.n_blinks < _ENOUGH_BLINKS:
             fitted = whole
         first, last = start if start else -np.inf, stop if stop < n_times else np.inf

@@ -14,9 +14,9 @@ import numpy as np
 
 from .._files import check_target, replacing
 from .._version import __version__
+from .formats import FORMAT_VERSION, migrated
 
 FORMAT = "mne-ocular model"
-FORMAT_VERSION = 1
 _HEADER = "header"
 
 
@@ -128,7 +128,7 @@ def read_model(path: Path) -> tuple[str, dict[str, Any], Any]:
                 raise ValueError("another format")
             if header["format_version"] <= FORMAT_VERSION:
                 params, fits = (_decode(header[part], arrays) for part in ("params", "fits"))
-                return header["method"], params, fits
+                return header["method"], params, migrated(fits, header["format_version"])
         except (
             ValueError,
             KeyError,

@@ -1,17 +1,19 @@
-"""Choose a bounded sample of a recording to learn from, and fit the detector on it."""
+"""Choose a bounded sample of a recording to learn from, and fit the eyes on it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from .._detection.detector import Detector, fit_detector
-from .._detection.geometry import Layout
+from .._detection.detector import fit_eyes
+from .._detection.events import LIDS, SACCADE, confirmed, of_kind
+from .._detection.geometry import Geometry
 from .._recording.progress import with_progress
 from .._recording.reader import Span
 from .._recording.recording import Recording
 from .._signal.resample import resampler
-from .block import Block
+from .._threads import one_blas_thread
+from .block import Training
+from .events import block_with_events
 
 # Four minutes hold some fifty blinks. Few channels are cheap, so they get up to ten.
 _SAMPLE_S, _SAMPLE_CHANNEL_S = (240.0, 600.0), 15_000.0
@@ -19,47 +21,50 @@ _STRETCH_S = 40.0
 _ENOUGH_BLINKS = 12  # with fewer in the sample, the rest of the recording is searched
 
 
-@dataclass(frozen=True, eq=False)
-class Training:
-    blocks: list[Block]
-    detector: Detector
-    layout: Layout
-    n_picks: int
-    sfreq: float
-
-
-def _train(recording: Recording, spans: Sequence[Span], layout: Layout, saccades: bool) -> Training:
-    blocks = [Block(recording, span, span) for span in spans]
-    detector = fit_detector([block.view for block in blocks], layout, saccades=saccades)
-    for block in blocks:
-        block.detector = detector
-    return Training(blocks, detector, layout, recording.n_picks, recording.sfreq)
+def _train(
+    recording: Recording, spans: Sequence[Span], geometry: Geometry, saccades: bool
+) -> Training:
+    segments = [recording.read_decimated(span) for span in spans]
+    eyes = fit_eyes(segments, geometry, saccades=saccades)
+    blocks = [
+        block_with_events(recording, span, eyes, decimated=decimated)
+        for span, decimated in zip(spans, segments, strict=True)
+    ]
+    return Training(blocks, eyes, geometry, recording.channels, recording.sfreq)
 
 
 def _counts(training: Training) -> list[tuple[int, int]]:
-    """Sure blinks and sure saccades in each block."""
-    sure = [block.view_events[block.view_events["is_sure"]] for block in training.blocks]
-    return [(int(events["is_blink"].sum()), int((~events["is_blink"]).sum())) for events in sure]
+    """The confirmed blinks and saccades in each block."""
+    reported = [confirmed(block.events) for block in training.blocks]
+    return [(len(of_kind(events, *LIDS)), len(of_kind(events, SACCADE))) for events in reported]
 
 
 def _stretches(spans: Sequence[Span], sfreq: float) -> list[Span]:
-    """Spans cut into nearly equal parts, of whole blocks of the resampler."""
-    block = resampler(sfreq).block
+    """Spans cut into nearly equal parts, of whole frames of the resampler."""
+    frame = resampler(sfreq).frame
     parts: list[Span] = []
     for span in spans:
         count = max(round(span.n_times / sfreq / _STRETCH_S), 1)
-        parts += span.cut(-(-span.n_times // (count * block)) * block)
+        parts += span.cut(-(-span.n_times // (count * frame)) * frame)
     return parts
 
 
+@one_blas_thread()
 def train(
-    recording: Recording, spans: Sequence[Span], layout: Layout, *, saccades: bool = True
+    recording: Recording, spans: Sequence[Span], shortest_s: float, *, saccades: bool = True
 ) -> Training:
-    """Fit the detector on all of a short recording, or on stretches spread over a long one."""
+    """Fit the eyes on all of a short recording, or on stretches spread over a long one."""
+    spans = [span for span in spans if span.n_times >= shortest_s * recording.sfreq]
+    if not spans:
+        raise ValueError(
+            "Nothing is left to learn from outside the spans annotated BAD_. Remove those "
+            "annotations, or call fit with reject_by_annotation=False."
+        )
+    geometry = recording.channels.geometry(recording.reader.inst.info)
     seconds = np.clip(_SAMPLE_CHANNEL_S / len(recording.channels.names), *_SAMPLE_S)
     n_batches = int(np.ceil(sum(span.n_times for span in spans) / recording.sfreq / seconds - 0.25))
     if n_batches <= 1:
-        return _train(recording, spans, layout, saccades)
+        return _train(recording, spans, geometry, saccades)
     stretches = _stretches(spans, recording.sfreq)
     if len(stretches) > 100 * n_batches:  # epochs, whose conditions may take turns
         stretches = [stretches[i] for i in np.random.default_rng(0).permutation(len(stretches))]
@@ -67,7 +72,7 @@ def train(
 
     counts: dict[Span, tuple[int, int]] = {}
     for batch in with_progress(batches, "Looking for eye activity"):
-        training = _train(recording, batch, layout, saccades)
+        training = _train(recording, batch, geometry, saccades)
         counts.update(zip(batch, _counts(training), strict=True))
         n_blinks = sum(blinks for blinks, _ in counts.values())
         if batch is batches[0] and n_blinks >= _ENOUGH_BLINKS:
@@ -80,4 +85,4 @@ def train(
     size, chosen = len(batches[0]), set(batches[0][::4])
     for kind, share in enumerate((size // 2, size // 4)):
         chosen.update(sorted(counts, key=lambda span: -counts[span][kind])[: max(share, 1)])
-    return _train(recording, sorted(chosen), layout, saccades)
+    return _train(recording, sorted(chosen), geometry, saccades)

@@ -6,40 +6,24 @@ import mne
 import numpy as np
 from mne.utils import logger
 
-from .._detection.detector import MARGIN_S
 from .._detection.events import Events
 from .._docs import fill
-from .._engine.fit import learn, log_channels, warn_if_blind
-from .._engine.job import Job, Stage
+from .._engine.job import Job
 from .._engine.marks import blink_times
+from .._engine.pipeline import plan_detection
 from .._recording.annotations import blink_label, check_description
 from .._recording.reader import Instance
-from .._recording.recording import open_recording
-from .._recording.spans import learnable
 from .._words import counted
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_SHORTEST_S = 0.5
-_CHUNK_VALUES = 12_000_000
-
-
-def detection_job(inst: Instance, picks: Any, eog: Any, *, saccades: bool = True) -> Job:
-    """Fit the detector on ``inst``, and return the job that finds its events."""
-    recording = open_recording(inst, picks, eog, shortest_s=_SHORTEST_S, eog_is_enough=True)
-    log_channels(recording)
-    spans = learnable(recording.reader, recording.spans) or recording.spans
-    fitted: Any = learn(recording, spans, _SHORTEST_S, lambda _: None, saccades=saccades)
-    warn_if_blind(fitted)
-    return Job(recording, [Stage(fitted)], None, margin_s=MARGIN_S, chunk_values=_CHUNK_VALUES)
 
 
 def detect(
     inst: Instance, picks: Any, eog: Any, *, saccades: bool = True
 ) -> tuple[Job, list[tuple[int, Events]]]:
     """The detector's job, and each chunk's row and events."""
-    job = detection_job(inst, picks, eog, saccades=saccades)
+    job = plan_detection(inst, picks, eog, saccades=saccades)
     return job, job.events()
 
 

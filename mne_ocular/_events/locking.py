@@ -9,9 +9,10 @@ import numpy as np
 from mne.utils import logger
 
 from .._checks import check_number
-from .._detection.events import Events
+from .._detection.events import LIDS, Events, of_kind
 from .._docs import fill
 from .._engine.marks import SAME_BLINK_S
+from .._recording.given_events import event_samples
 from .._recording.reader import Instance, check_instance
 from .._recording.recording import Recording
 from .._typing import Floats
@@ -82,15 +83,7 @@ class BlinkLocking:
 
 def _event_times(raw: mne.io.BaseRaw, events: Any) -> Floats:
     """Seconds from the first sample."""
-    array = np.asarray(events) if not isinstance(events, tuple) else np.zeros(0)
-    if array.ndim != 2 or array.shape[1] != 3 or array.dtype.kind not in "iu":
-        raise TypeError(
-            "A Raw needs events: an integer array of shape (n_events, 3), such as the first "
-            "result of mne.events_from_annotations."
-        )
-    samples = np.unique(array[:, 0]).astype(np.int64) - raw.first_samp
-    if not len(samples):
-        raise ValueError("events is empty.")
+    samples = np.unique(event_samples(events, "events")) - raw.first_samp
     if n_outside := int(((samples < 0) | (samples >= raw.n_times)).sum()):
         raise ValueError(
             f"{n_outside} of the events lie outside the recording. Find the events after "
@@ -104,8 +97,7 @@ def _row_starts(recording: Recording) -> Floats:
     reader = recording.reader
     if not reader.is_epochs:
         return np.zeros(1)
-    # An EpochsArray's events need not be times: by default they lie one sample apart.
-    if np.median(np.diff(np.sort(reader.inst.events[:, 0])) if reader.n_rows > 1 else 1) <= 1:
+    if reader.has_made_up_events:
         return np.arange(reader.n_rows) * 2 * reader.n_times / reader.sfreq
     return reader.row_onsets()
 
@@ -120,7 +112,7 @@ def _watched(
     reached = np.maximum.accumulate(spans[:, 1])
     is_new = np.append(True, spans[1:, 0] > reached[:-1])
     spans = np.column_stack([spans[is_new, 0], reached[np.roll(is_new, -1)]])
-    peaks = [starts[row] + e["peak"][e["is_blink"]] / recording.sfreq for row, e in found]
+    peaks = [starts[row] + of_kind(e, *LIDS)["peak"] / recording.sfreq for row, e in found]
     blinks = np.sort(np.concatenate(peaks))
     blinks = blinks[np.diff(blinks, prepend=-np.inf) > SAME_BLINK_S]
     return blinks[np.searchsorted(spans.ravel(), blinks, side="right") % 2 == 1], spans

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from .._detection.events import Events, new_events, retimed
+from .._detection.events import LIDS, Events, is_kind, new_events, retimed
 from .._engine.job import Job
 from .._typing import Floats, Ints
 
@@ -31,26 +31,22 @@ def _timing(job: Job, rows: Ints, peaks: Floats) -> tuple[Floats, Floats, float]
 
 
 def event_table(job: Job, found: Sequence[tuple[int, Events]]) -> pd.DataFrame:
-    reader, detector = job.recording.reader, job.stages[0].fitted.detector
+    reader, eyes = job.recording.reader, job.stages[0].fitted.eyes
     picks = job.recording.channels.picks
     rows = np.repeat([row for row, _ in found], [len(events) for _, events in found])
     events = np.concatenate([new_events(), *(events for _, events in found)])
     for name in ("onset", "peak", "stop"):
         events[name] = np.clip(events[name], 0, reader.n_times - 1)
-    is_blink, (interval, rate) = events["is_blink"], np.full((2, len(events)), np.nan)
+    is_blink, (interval, rate) = is_kind(events, *LIDS), np.full((2, len(events)), np.nan)
     interval[is_blink], rate[is_blink], usable_s = _timing(
         job, rows[is_blink], events["peak"][is_blink]
     )
     events = retimed(
-        events, scale=1 / reader.sfreq, shift=reader.inst.tmin if reader.is_epochs else 0
+        events, factor=1 / reader.sfreq, shift=reader.inst.tmin if reader.is_epochs else 0
     )
 
-    fields = np.zeros((len(picks), len(events)))
-    if detector.blink is not None:
-        fields += np.outer(detector.blink.pattern[: len(picks)], events["amplitude"])
-    if detector.gaze is not None:
-        patterns = detector.gaze.patterns[: len(picks)]
-        fields += patterns @ events["step"][:, : patterns.shape[1]].T
+    sizes = np.vstack([events["amplitude"], events["step"].T])[eyes.regressor_rows]
+    fields = eyes.patterns[: len(picks)] @ sizes
     closing, opening = (
         1 / np.where(events[name] > 0, events[name], np.nan)
         for name in ("rise_speed", "fall_speed")
@@ -64,7 +60,7 @@ def event_table(job: Job, found: Sequence[tuple[int, Events]]) -> pd.DataFrame:
     }
     table = pd.DataFrame(
         {
-            "kind": np.where(is_blink, "blink", "saccade"),
+            "kind": events["kind"],
             "onset": events["onset"],
             "peak": events["peak"],
             "duration": events["stop"] - events["onset"],

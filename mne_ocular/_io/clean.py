@@ -13,6 +13,8 @@ from mne.utils import logger, warn
 from .._checks import check_flag
 from .._docs import fill
 from .._engine.job import Estimate, Job
+from .._engine.marks import mark
+from .._engine.pipeline import plan
 from .._files import check_target, replacing
 from .._methods.registry import make_cleaner
 from .._recording.annotations import (
@@ -66,8 +68,7 @@ def clean_file(
     target : path-like
         The extension chooses the format: ``.fif``, ``.edf``, ``.vhdr`` (BrainVision) or ``.set``
         (EEGLAB). A warning names whatever the format cannot hold.
-    method : "defl" | "ssa" | "rls_ica" | "tpe_ae" | "ewt_sca"
-        How to clean.
+    {method}
     {refit_s}
     {annotate}
     {description}
@@ -92,11 +93,13 @@ def clean_file(
     check_free([path, *map(path.with_suffix, further)], opened, overwrite)
     writer.check(opened.raw)
 
-    job = cleaner._plan(opened.raw, refit_s)
+    job = plan(cleaner, opened.raw, refit_s=refit_s)
     # FIF begins with the annotations and the description, so the events are found first.
-    found = job.events()
+    outcome = job.preview()
     cleaned = _cleaned(job, opened.raw)
-    cleaner._mark(job, cleaned, found, annotate, description, refit_s)
+    mark(
+        cleaner, job, cleaned, outcome, annotate=annotate, description=description, refit_s=refit_s
+    )
     if has_marker_codes(opened.raw):
         _warn_of_lost_codes(cleaned, writer)
     is_double = opened.raw.orig_format == "double" and isinstance(opened.raw, mne.io.Raw)
@@ -150,9 +153,6 @@ def _cleaned(job: Job, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     @lru_cache(maxsize=1)
     def estimate(index: int) -> Estimate:
         return job.estimate(job.chunks[index])
-
-    # Run up to the first artifact, so that the job can tell whether anything changes.
-    any(estimate(index).parts for index in range(len(stops)))
 
     @one_blas_thread()
     def clean(start: int, stop: int) -> Floats:

@@ -6,17 +6,11 @@ import re
 from pathlib import Path
 from typing import Any
 
+from .._catalogue import METHODS
 from .._engine.cleaner import BaseCleaner
-from .._engine.fit import Fitted
+from .._engine.fit import Fit
+from .._engine.method import check_options, keep_fits
 from .._engine.storage import damaged, read_model, rebuild
-
-METHODS = {
-    "defl": "DEFL",
-    "ssa": "SSA",
-    "rls_ica": "RLSICA",
-    "tpe_ae": "TPEAE",
-    "ewt_sca": "EWTSCA",
-}
 
 
 def method_name(method: Any) -> str:
@@ -35,7 +29,7 @@ def make_cleaner(method: str, **options: Any) -> BaseCleaner[Any]:
     if unknown := [option for option in options if option not in known]:
         raise TypeError(f"{name} has no option {unknown[0]!r}. Its options: {', '.join(known)}.")
     cleaner: BaseCleaner[Any] = cls(**options)
-    cleaner._check_params()
+    check_options(cleaner)
     return cleaner
 
 
@@ -56,8 +50,10 @@ def read_cleaner(fname: str | Path) -> BaseCleaner[Any]:
     method, params, fits = read_model(path)
     try:
         cleaner = make_cleaner(method, **params)
-        cleaner._keep([rebuild(fitted, Fitted, cleaner._model_type) for fitted in fits])
-        cleaner._fitted.channels.names  # noqa: B018
+        fits = [rebuild(fitted, Fit, cleaner._model_type) for fitted in fits]
+        if not fits[0].channels.names:
+            raise ValueError("no channels")
+        keep_fits(cleaner, fits)
     except (TypeError, ValueError, AttributeError, IndexError) as error:
         raise damaged(path, error) from error
     return cleaner

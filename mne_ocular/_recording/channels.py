@@ -8,7 +8,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._detection.geometry import Layout, eye_distance
+from .._detection.geometry import Geometry, eye_distance
 from .names import is_eog_name, is_other_name, key, positions
 
 _N_FRONTAL = 4  # unpicked channels that stand in for missing EOG
@@ -18,16 +18,16 @@ _FRONTAL = 0.8  # head radii from an eye
 @dataclass(frozen=True)
 class Channels:
     picks: tuple[str, ...]  # are cleaned
-    helpers: tuple[str, ...]  # are only read
+    auxiliary: tuple[str, ...]  # are only read
     eog: tuple[str, ...]  # those of either kind that are known to show the eyes
 
     @property
     def names(self) -> tuple[str, ...]:
         """The rows of every array that a method sees."""
-        return self.picks + self.helpers
+        return self.picks + self.auxiliary
 
     def without(self, names: Collection[str]) -> "Channels":
-        groups = (self.picks, self.helpers, self.eog)
+        groups = (self.picks, self.auxiliary, self.eog)
         return Channels(*(tuple(name for name in group if name not in names) for group in groups))
 
     def found_in(self, info: mne.Info) -> "Channels":
@@ -37,12 +37,12 @@ class Channels:
             raise unlike_the_fit(missing, "missing")
         if bad := [str(name) for name in here.values() if name in info["bads"]]:
             raise unlike_the_fit(bad, "marked bad")
-        groups = (self.picks, self.helpers, self.eog)
+        groups = (self.picks, self.auxiliary, self.eog)
         return Channels(*(tuple(str(here[name]) for name in group) for group in groups))
 
-    def layout(self, info: mne.Info) -> Layout:
+    def geometry(self, info: mne.Info) -> Geometry:
         anodes, cathodes = positions(info, self.names)
-        return Layout(anodes, cathodes, np.array([name in self.eog for name in self.names]))
+        return Geometry(anodes, cathodes, np.array([name in self.eog for name in self.names]))
 
 
 def unlike_the_fit(names: list[str], state: str) -> ValueError:
@@ -126,13 +126,13 @@ def choose_channels(
         cleaned = eyes
     if not cleaned:
         raise ValueError(_why_nothing(info, picks))
-    helpers = [name for name in eyes if name not in cleaned]
+    auxiliary = [name for name in eyes if name not in cleaned]
     if not eyes and picks is not None:
         scalp = scalp_channels(info)
         distances = eye_distance(positions(info, scalp)[0])
         nearest = [scalp[i] for i in np.argsort(distances)[:_N_FRONTAL] if distances[i] < _FRONTAL]
-        helpers = [name for name in nearest if name not in cleaned]
-    return Channels(tuple(cleaned), tuple(helpers), tuple(eyes))
+        auxiliary = [name for name in nearest if name not in cleaned]
+    return Channels(tuple(cleaned), tuple(auxiliary), tuple(eyes))
 
 
 def _why_nothing(info: mne.Info, picks: Any) -> str:

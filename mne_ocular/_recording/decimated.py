@@ -1,40 +1,74 @@
-"""The view of a short Raw, made while the survey has the samples at hand anyway."""
+"""Read a recording at the decimated rate, with a cache for short ones."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from .._signal.resample import VIEW_BLOCK, resampler
+from .._signal.resample import DECIMATED_FRAME, resampler
 from .._typing import Floats
 from .reader import Reader, Span
 
-_MOST_VALUES = 4_000_000  # 32 MB, or 13 minutes of 64 channels; a longer Raw keeps nothing
-_MOST_SHARE = 0.2  # of the data: below 400 Hz, reading them again costs little
+_MAX_VALUES = 4_000_000  # 32 MB, or 13 minutes of 64 channels; a longer Raw keeps nothing
+_MAX_SHARE = 0.2  # of the data: below 400 Hz, reading them again costs little
 
 
-class KeptView:
-    """Holds whole blocks of the resampler, on a grid that starts at the Raw's first sample.
+class DecimatedCache:
+    """The decimated data of a short Raw, made while the scan has the samples at hand anyway.
 
-    A block is valid only if it and both neighbours lie in one unbroken span.
+    It holds whole frames of the resampler, on a grid that starts at the Raw's first sample.
+    A frame is valid only if it and both neighbours lie in one unbroken span.
     """
 
     def __init__(self, reader: Reader) -> None:
         self._resampler, n_channels = resampler(reader.sfreq), len(reader.names)
-        self.block = self._resampler.block
-        n_blocks = max(reader.n_times // self.block - 1, 0)
-        most = min(_MOST_VALUES / n_channels, _MOST_SHARE * reader.n_times)
-        self._n_blocks = 0 if reader.is_epochs or n_blocks * VIEW_BLOCK > most else n_blocks
-        self._view = np.zeros((n_channels, self._n_blocks * VIEW_BLOCK))
+        self.frame = self._resampler.frame
+        n_frames = max(reader.n_times // self.frame - 1, 0)
+        most = min(_MAX_VALUES / n_channels, _MAX_SHARE * reader.n_times)
+        self._n_frames = 0 if reader.is_epochs or n_frames * DECIMATED_FRAME > most else n_frames
+        self._decimated = np.zeros((n_channels, self._n_frames * DECIMATED_FRAME))
 
     def take(self, data: Floats, start: int) -> None:
-        """Keep all but the first and last of the whole blocks that begin at sample ``start``."""
-        first = start // self.block + 1
-        stop = min(first - 2 + data.shape[1] // self.block, self._n_blocks)
+        """Keep all but the first and last of the whole frames that begin at sample ``start``."""
+        first = start // self.frame + 1
+        stop = min(first - 2 + data.shape[1] // self.frame, self._n_frames)
         if stop > first:
-            with np.errstate(invalid="ignore", over="ignore"):  # in blocks that are not valid
-                view = self._resampler.down_inner(data[:, : (stop - first + 2) * self.block])
-            self._view[:, first * VIEW_BLOCK : stop * VIEW_BLOCK] = view
+            with np.errstate(invalid="ignore", over="ignore"):  # in frames that are not valid
+                decimated = self._resampler.down_inner(data[:, : (stop - first + 2) * self.frame])
+            self._decimated[:, first * DECIMATED_FRAME : stop * DECIMATED_FRAME] = decimated
 
     def inside(self, span: Span) -> Floats:
-        """The view from an unbroken span's second block on, as far as it is valid and held."""
-        first, offset = divmod(span.start, self.block)
-        stop = 0 if offset else max(min(span.stop // self.block - 1, self._n_blocks), 0)
-        return self._view[:, (first + 1) * VIEW_BLOCK : stop * VIEW_BLOCK]
+        """An unbroken span from its second frame on, as far as it is valid and held."""
+        first, offset = divmod(span.start, self.frame)
+        stop = 0 if offset else max(min(span.stop // self.frame - 1, self._n_frames), 0)
+        return self._decimated[:, (first + 1) * DECIMATED_FRAME : stop * DECIMATED_FRAME]
+
+
+def decimate(
+    read: Callable[[Span], Floats], span: Span, reader: Reader, cache: DecimatedCache | None
+) -> Floats:
+    """Decimate an unbroken span piece by piece, so that its samples are never all in memory.
+
+    The result is that of ``resampler(sfreq).down(read(span))``.
+    """
+    resample = resampler(reader.sfreq)
+    frame = resample.frame
+
+    def columns(part: Span, whole: Span) -> slice:
+        """Where a part, which starts a whole number of frames in, lies in the decimated whole."""
+        first = (part.start - whole.start) // frame * DECIMATED_FRAME
+        return slice(first, first + -(-part.n_times * DECIMATED_FRAME // frame))
+
+    decimated = np.empty((len(reader.names), columns(span, span).stop))
+    missing = [span]
+    if cache is not None and (known := cache.inside(span)).size:
+        decimated[:, DECIMATED_FRAME : DECIMATED_FRAME + known.shape[1]] = known
+        stop = span.start + (1 + known.shape[1] // DECIMATED_FRAME) * frame
+        missing = [span._replace(stop=span.start + frame), span._replace(start=stop)]
+    length = reader.piece_length(frame)
+    for piece in (piece for part in missing for piece in part.cut(length)):
+        wide, target = piece.widened(frame, span), columns(piece, span)
+        if wide.n_times == piece.n_times + 2 * frame and not piece.n_times % frame:
+            decimated[:, target] = resample.down_inner(read(wide))
+        else:
+            decimated[:, target] = resample.down(read(wide))[:, columns(piece, wide)]
+    return decimated

@@ -69,6 +69,16 @@ class Reader:
         index = {name: i for i, name in enumerate(inst.ch_names)}
         self._channels = np.array([index[name] for name in names], int)
 
+    @property
+    def has_made_up_events(self) -> bool:
+        """An EpochsArray without events places its epochs one sample apart, though they share none.
+
+        Some of them may have been dropped since.
+        """
+        if not self.is_epochs:
+            return False
+        return self.n_rows == 1 or bool(np.median(np.diff(np.sort(self.inst.events[:, 0]))) <= 1)
+
     def rows(self) -> list[Span]:
         return [Span(row, 0, self.n_times) for row in range(self.n_rows)]
 

@@ -8,15 +8,15 @@ import mne
 import numpy as np
 from mne.utils import logger, warn
 
-from .._typing import Floats
+from .._typing import Floats, Ints
 from .channels import Channels, choose_channels, good_channels, scalp_channels, unlike_the_fit
-from .decimated import KeptView
+from .decimated import DecimatedCache, decimate
 from .reader import Instance, Reader, Span, check_instance
 from .reference import project_out, projector_channels, sums_to_zero
-from .spans import Survey, survey
+from .spans import Scan, scan
 
 _LOWEST_SFREQ = 50.0  # a blink's flank is then just a few samples
-_GLANCE_S = 5.0  # enough data to recognise an average reference
+_EXCERPT_S = 5.0  # enough data to recognise an average reference
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +24,9 @@ class Recording:
     reader: Reader
     channels: Channels
     spans: list[Span]
-    kept_view: KeptView | None = None
+    cache: DecimatedCache | None = None
     projected: Floats | None = None  # vectors to remove while reading, as apply_proj would
+    given_saccades: list[Ints] | None = None  # for each row, the onsets that the user named
 
     @property
     def sfreq(self) -> float:
@@ -41,14 +42,20 @@ class Recording:
             data[: self.n_picks] = project_out(self.projected, data[: self.n_picks])
         return data
 
+    def read_decimated(self, span: Span) -> Floats:
+        """The samples of an unbroken span at about 80 Hz."""
+        return decimate(self.read, span, self.reader, self.cache)
+
     @property
-    def _glance(self) -> Span:
-        return next(max(self.spans, key=lambda span: span.n_times).cut(int(_GLANCE_S * self.sfreq)))
+    def _excerpt(self) -> Span:
+        return next(
+            max(self.spans, key=lambda span: span.n_times).cut(int(_EXCERPT_S * self.sfreq))
+        )
 
     @cached_property
     def is_average(self) -> bool:
         """Whether the picked channels sum to zero."""
-        return sums_to_zero(self.read(self._glance)[: self.n_picks])
+        return sums_to_zero(self.read(self._excerpt)[: self.n_picks])
 
     @cached_property
     def has_average_reference(self) -> bool:
@@ -56,7 +63,7 @@ class Recording:
         eeg = good_channels(self.reader.inst.info, "eeg")
         if self.is_average or len(eeg) < 2 or set(eeg) == set(self.channels.picks):
             return self.is_average
-        return sums_to_zero(Reader(self.reader.inst, eeg).read(self._glance))
+        return sums_to_zero(Reader(self.reader.inst, eeg).read(self._excerpt))
 
     def on(self, inst: Instance) -> "Recording":
         """The same, for a copy of the instance."""
@@ -89,17 +96,19 @@ def _reference_includes_other_sensors(inst: Instance) -> bool:
         return True
     reader = Reader(inst, eeg)
     start = reader.n_times // 2 * (not reader.is_epochs)
-    glance = reader.read(Span(0, start, min(start + int(_GLANCE_S * reader.sfreq), reader.n_times)))
-    return sums_to_zero(glance) and not sums_to_zero(glance[np.isin(eeg, scalp)])
+    excerpt = reader.read(
+        Span(0, start, min(start + int(_EXCERPT_S * reader.sfreq), reader.n_times))
+    )
+    return sums_to_zero(excerpt) and not sums_to_zero(excerpt[np.isin(eeg, scalp)])
 
 
-def _dead(reader: Reader, found: Survey) -> list[str]:
+def _dead(reader: Reader, found: Scan) -> list[str]:
     """Channels that are flat, or missing for most of the time that the others have data."""
     dead = ~found.varies | (2 * found.missing > found.n_present)
     return [name for name, is_dead in zip(reader.names, dead, strict=True) if is_dead]
 
 
-def _finish(reader: Reader, channels: Channels, found: Survey, shortest_s: float) -> Recording:
+def _finish(reader: Reader, channels: Channels, found: Scan, shortest_s: float) -> Recording:
     spans = [span for span in found.spans if span.n_times >= shortest_s * reader.sfreq]
     if not spans:
         raise ValueError(
@@ -117,7 +126,7 @@ def _finish(reader: Reader, channels: Channels, found: Survey, shortest_s: float
             f"Skipping {n_short / reader.sfreq:.3g} s in fragments of under {shortest_s:g} s "
             "between gaps or joins."
         )
-    return Recording(reader, channels, spans, found.view)
+    return Recording(reader, channels, spans, found.decimated)
 
 
 def open_recording(
@@ -130,7 +139,7 @@ def open_recording(
         inst.info, picks, eog, share_reference=shared, eog_is_enough=eog_is_enough
     )
     reader = Reader(inst, channels.names)
-    found = survey(reader)
+    found = scan(reader)
     if dead := _dead(reader, found):
         channels = channels.without(dead)
         if not channels.picks:
@@ -140,7 +149,7 @@ def open_recording(
             warn(f"Leaving {mostly_nan} as they are, because they are mostly NaN.")
         logger.info("Leaving out flat or empty channels: %s", ", ".join(dead))
         reader = Reader(reader.inst, channels.names)
-        found = survey(reader)
+        found = scan(reader)
     return _finish(reader, channels, found, shortest_s)
 
 
@@ -149,7 +158,7 @@ def reopen_recording(inst: Instance, fitted: Channels, *, shortest_s: float) -> 
     _check(inst, shortest_s)
     channels = fitted.found_in(inst.info)
     reader = Reader(inst, channels.names)
-    found = survey(reader)
+    found = scan(reader)
     if dead := _dead(reader, found):
         raise unlike_the_fit(dead, "flat or NaN")
     return _finish(reader, channels, found, shortest_s)

@@ -21,9 +21,9 @@ def sums_to_zero(data: Floats) -> bool:
     return bool(changes.mean(axis=0).std() < _ZERO_MEAN * np.median(changes.std(axis=1)))
 
 
-def null_space(views: Sequence[Floats], is_average: bool) -> Floats:
+def null_space(segments: Sequence[Floats], is_average: bool) -> Floats:
     """Combinations of channels that are zero throughout: ``(n_channels, n_lost_ranks)``."""
-    changes = np.hstack([np.diff(view[:, ::4]) for view in views])
+    changes = np.hstack([np.diff(decimated[:, ::4]) for decimated in segments])
     n_channels, n_times = changes.shape
     columns = [np.ones((n_channels, int(is_average)))]
     if n_times > 4 * n_channels:  # fewer samples would look rank deficient anyway

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._threads import one_blas_thread
 from .._typing import Bools, Floats, Ints
-from .decimated import KeptView
+from .decimated import DecimatedCache
 from .reader import Reader, Span
 
 _JOIN = re.compile(r"^edge|boundary$|^new segment", re.IGNORECASE)
@@ -22,12 +22,12 @@ _FLAT_S, _CLIPPED_S = 0.03, 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class Scan:
     spans: list[Span]  # finite on every channel, not flat, and without a join
     varies: Bools  # per channel
     missing: Ints  # per channel: NaN samples at times when some other channel has data
     n_present: int  # samples at which some channel has data
-    view: KeptView
+    decimated: DecimatedCache
 
 
 def runs_of(mask: Bools) -> Ints:
@@ -88,18 +88,18 @@ def learnable(reader: Reader, spans: Sequence[Span]) -> list[Span]:
 
 
 @one_blas_thread()
-def survey(reader: Reader) -> Survey:
+def scan(reader: Reader) -> Scan:
     """Read everything once, so that no surprise is left for when the data are being changed."""
     n_channels = len(reader.names)
     holes = _annotated(reader, _JOIN, lasting=False) + _annotated(reader, _SKIP)
     low, high = np.full(n_channels, np.inf), np.full(n_channels, -np.inf)
     missing, n_present = np.zeros(n_channels, int), 0
-    view = KeptView(reader)
-    overlap = 2 * view.block  # 0.4 s, which also shows the whole of the shortest flat run
+    decimated = DecimatedCache(reader)
+    overlap = 2 * decimated.frame  # 0.4 s, which also shows the whole of the shortest flat run
     for row in reader.rows():
-        for piece in row.cut(reader.piece_length(view.block)):
+        for piece in row.cut(reader.piece_length(decimated.frame)):
             data = reader.read(Span(piece.row, piece.start, min(piece.stop + overlap, row.stop)))
-            view.take(data, piece.start)
+            decimated.take(data, piece.start)
             runs = _flat_runs(data, reader.sfreq)
             data = data[:, : piece.n_times]
             with np.errstate(invalid="ignore", over="ignore"):
@@ -116,7 +116,7 @@ def survey(reader: Reader) -> Survey:
             if not (high > low).all():
                 low = np.fmin(low, np.fmin.reduce(data, axis=1))
                 high = np.fmax(high, np.fmax.reduce(data, axis=1))
-    return Survey(without(reader.rows(), holes), high > low, missing, n_present, view)
+    return Scan(without(reader.rows(), holes), high > low, missing, n_present, decimated)
 
 
 def _refuse_infinite(data: Floats, reader: Reader, piece: Span) -> None:

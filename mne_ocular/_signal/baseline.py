@@ -1,10 +1,10 @@
-"""Take offsets and drift out of the view, and leave the slow tails of eye movements in."""
+"""Take offsets and drift out of decimated data, and leave the slow tails of eye movements in."""
 
 import numpy as np
 from scipy import ndimage
 
 from .._typing import Bools, Floats
-from .resample import RATE, VIEW_BLOCK
+from .resample import DECIMATED_FRAME, DECIMATED_HZ
 
 # Two passes of this Gaussian remove 97% at 0.05 Hz and 1% at 0.25 Hz, where a saccade still has
 # much of its power after the usual high-pass.
@@ -14,17 +14,22 @@ REACH_S = 2 * _SIGMA_S * _N_SIGMAS + 0.5
 _BALANCED_S = 10.0
 
 
-def without_baseline(view: Floats, blinking: Bools) -> Floats:
+def without_baseline(decimated: Floats, blinking: Bools) -> Floats:
     """Subtract each channel's slow level. In an epoch, it is measured between the blinks."""
-    n_times = view.shape[1]
-    weights = np.where(blinking, min(n_times / (_BALANCED_S * RATE), 1) ** 2, 1.0)
-    starts = np.arange(0, n_times, VIEW_BLOCK)
-    sums, counts = np.add.reduceat(view * weights, starts, axis=1), np.add.reduceat(weights, starts)
+    n_times = decimated.shape[1]
+    weights = np.where(blinking, min(n_times / (_BALANCED_S * DECIMATED_HZ), 1) ** 2, 1.0)
+    starts = np.arange(0, n_times, DECIMATED_FRAME)
+    sums, counts = (
+        np.add.reduceat(decimated * weights, starts, axis=1),
+        np.add.reduceat(weights, starts),
+    )
 
     def smooth(x: Floats) -> Floats:
-        return ndimage.gaussian_filter1d(x, _SIGMA_S * RATE / VIEW_BLOCK, truncate=_N_SIGMAS)
+        return ndimage.gaussian_filter1d(
+            x, _SIGMA_S * DECIMATED_HZ / DECIMATED_FRAME, truncate=_N_SIGMAS
+        )
 
     level = smooth(sums) / smooth(counts)
     level += smooth(sums - level * counts) / smooth(counts)
-    centres = starts + (VIEW_BLOCK - 1) / 2
-    return view - np.array([np.interp(np.arange(n_times), centres, row) for row in level])
+    centres = starts + (DECIMATED_FRAME - 1) / 2
+    return decimated - np.array([np.interp(np.arange(n_times), centres, row) for row in level])

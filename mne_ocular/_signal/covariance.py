@@ -10,7 +10,7 @@ _QUANTILE, _GAUSSIAN_AT_QUANTILE = 0.4, 0.5244
 _ENOUGH_SAMPLES = 1500  # the level is then known to 4%
 
 
-def noise_level(x: Floats) -> Floats:
+def robust_sd(x: Floats) -> Floats:
     """The standard deviation of the background along the last axis, for zero-mean signals."""
     sample = np.abs(x[..., :: max(x.shape[-1] // _ENOUGH_SAMPLES, 1)])
     rank = int(_QUANTILE * sample.shape[-1])
@@ -38,7 +38,7 @@ def clipped_covariance(x: Floats, limit: float = 3.0) -> Floats:
     return covariance(x * (longest / np.maximum(lengths, longest)))
 
 
-def unit_gain_filters(patterns: Floats, noise: Floats) -> Floats:
+def lcmv_filters(patterns: Floats, noise: Floats) -> Floats:
     """Filters ``(k, n)`` that pass each of ``k`` patterns alone, with the least noise."""
     weighted = np.linalg.solve(noise, patterns).T
     return np.linalg.pinv(weighted @ patterns, hermitian=True) @ weighted

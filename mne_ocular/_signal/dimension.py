@@ -22,7 +22,7 @@ def effective(eigenvalues: Floats, n_samples: ArrayLike, noise_variance: ArrayLi
     return _count((values > limit[..., None]).sum(axis=-1))
 
 
-def chance_ratio(n_dimensions: float, n_samples: float) -> float:
+def marchenko_pastur_edge(n_dimensions: float, n_samples: float) -> float:
     """The largest eigenvalue that so many samples of white noise show (Marchenko-Pastur)."""
     return float((1 + np.sqrt(n_dimensions / n_samples)) ** 2)
 

@@ -27,9 +27,9 @@ def gevd(active: Floats, background: Floats) -> tuple[Floats, Floats, Floats]:
     Returns the power ratios in descending order, the filters ``(rank, n)``, which whiten
     ``background``, and the patterns ``(n, rank)``, each with its largest entry positive.
     """
-    whitener, colourer = whiten(background)
+    whitener, unwhitener = whiten(background)
     ratios, rotation = np.linalg.eigh(whitener @ active @ whitener.T)
     ratios, rotation = ratios[::-1], rotation[:, ::-1]
-    patterns = colourer @ rotation
+    patterns = unwhitener @ rotation
     signs = np.sign(patterns[np.abs(patterns).argmax(axis=0), np.arange(len(ratios))])
     return ratios, (rotation * signs).T @ whitener, patterns * signs

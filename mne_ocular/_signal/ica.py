@@ -18,12 +18,12 @@ def sphere(data: Floats, n_components: int | None = None) -> tuple[Floats, Float
     # Taking the first sample off leaves a constant channel exactly zero.
     centred = data - data[:, :1]
     centred = centred - centred.mean(axis=1, keepdims=True)
-    whitener, colourer = whiten(centred @ centred.T / data.shape[1])
+    whitener, unwhitener = whiten(centred @ centred.T / data.shape[1])
     if not len(whitener):
         raise ValueError("ICA needs data that vary, but every channel is flat.")
-    axes = np.linalg.svd(colourer, full_matrices=False)[2][:n_components]
+    axes = np.linalg.svd(unwhitener, full_matrices=False)[2][:n_components]
     filters = axes @ whitener
-    return filters @ centred, filters, colourer @ axes.T
+    return filters @ centred, filters, unwhitener @ axes.T
 
 
 def in_standard_order(unmixing: Floats, mixing: Floats) -> tuple[Floats, Floats]:

@@ -1,6 +1,6 @@
-"""Short FIR filters that change the rate, computed as matrix products over blocks.
+"""Short FIR filters that change the rate, computed as matrix products over frames.
 
-A product per block is several times faster than a polyphase loop, and every output depends
+A product per frame is several times faster than a polyphase loop, and every output depends
 on a bounded stretch of input, so chunks with margins give the same result as the whole.
 """
 
@@ -14,9 +14,9 @@ from scipy import signal
 from .._typing import Floats
 
 # Eye activity lies below 30 Hz, so all work on it is done on a "view" at about this rate.
-RATE = 80.0
-VIEW_BLOCK = 16  # view samples per block
-# With this cutoff and length the view is flat to 28 Hz and 60 dB down at 50 Hz mains.
+DECIMATED_HZ = 80.0
+DECIMATED_FRAME = 16  # decimated samples per frame
+# With this cutoff and length the decimated data is flat to 28 Hz and 60 dB down at 50 Hz mains.
 _CUTOFF_HZ = 38.0
 _HALF_LENGTH_S = 0.09
 _KAISER_BETA = 5.7
@@ -34,8 +34,8 @@ def mirror(x: Floats, before: int, after: int) -> Floats:
     return x[..., np.minimum(index, 2 * n_times - 1 - index)]
 
 
-def _inner_blocks(x: Floats, matrix: Floats) -> Floats:
-    """Map each block but the first and last, with its neighbours, through ``(3 * n_in, n)``."""
+def _inner_frames(x: Floats, matrix: Floats) -> Floats:
+    """Map each frame but the first and last, with its neighbours, through ``(3 * n_in, n)``."""
     n_in, n = len(matrix) // 3, matrix.shape[1]
     used = np.flatnonzero(matrix.any(axis=1))
     first, width = used[0], used[-1] + 1 - used[0]
@@ -53,12 +53,12 @@ def _inner_blocks(x: Floats, matrix: Floats) -> Floats:
     return out.reshape(len(x), -1)[:, n:-n]
 
 
-def _by_blocks(x: Floats, matrix: Floats, n_out: int) -> Floats:
+def _by_frames(x: Floats, matrix: Floats, n_out: int) -> Floats:
     """The first ``n_out`` outputs for rows of any length, mirrored at both ends."""
     if not len(x):
         return np.zeros((0, n_out))
     n_in = len(matrix) // 3
-    return _inner_blocks(mirror(x, n_in, n_in + -x.shape[1] % n_in), matrix)[:, :n_out]
+    return _inner_frames(mirror(x, n_in, n_in + -x.shape[1] % n_in), matrix)[:, :n_out]
 
 
 def correlate(x: Floats, kernel: Floats, step: int = 1) -> Floats:
@@ -68,18 +68,18 @@ def correlate(x: Floats, kernel: Floats, step: int = 1) -> Floats:
     matrix = np.zeros((3 * n_in, n_in // step))
     columns = np.arange(n_in // step)
     matrix[n_in + columns * step + np.arange(-half, half + 1)[:, None], columns] = kernel[:, None]
-    return _by_blocks(x, matrix, -(-x.shape[1] // step))
+    return _by_frames(x, matrix, -(-x.shape[1] // step))
 
 
-def bell(sigma_s: float, half: int) -> Floats:
-    """A Gaussian kernel for the view, of ``2 * half + 1`` samples that sum to one."""
-    kernel = signal.windows.gaussian(2 * half + 1, sigma_s * RATE)
+def gaussian_kernel(sigma_s: float, half: int) -> Floats:
+    """A Gaussian kernel for the decimated data, of ``2 * half + 1`` samples that sum to one."""
+    kernel = signal.windows.gaussian(2 * half + 1, sigma_s * DECIMATED_HZ)
     return kernel / kernel.sum()
 
 
-def _interpolator(n_in: int, n_out: int, block_s: float, cutoff_hz: float) -> Floats:
+def _interpolator(n_in: int, n_out: int, frame_s: float, cutoff_hz: float) -> Floats:
     inputs = (np.arange(-n_in, 2 * n_in) + 0.5) / n_in
-    lag_s = block_s * (inputs[:, None] - (np.arange(n_out) + 0.5) / n_out)
+    lag_s = frame_s * (inputs[:, None] - (np.arange(n_out) + 0.5) / n_out)
     inside = np.maximum(1 - (lag_s / _HALF_LENGTH_S) ** 2, 0)
     matrix = np.sinc(2 * cutoff_hz * lag_s) * np.i0(_KAISER_BETA * np.sqrt(inside)) * (inside > 0)
     return matrix / matrix.sum(axis=0)
@@ -87,31 +87,31 @@ def _interpolator(n_in: int, n_out: int, block_s: float, cutoff_hz: float) -> Fl
 
 @dataclass(frozen=True, eq=False)
 class Resampler:
-    """Between a recording's rate and the view's. Get one from :func:`resampler`."""
+    """Between a recording's rate and the decimated data's. Get one from :func:`resampler`."""
 
-    block: int  # samples of the recording per VIEW_BLOCK samples of the view
-    rate: float  # the view's exact rate, within 3% of RATE from 100 Hz up
+    frame: int  # samples of the recording per VIEW_BLOCK decimated samples
+    rate: float  # the exact decimated rate, within 3% of RATE from 100 Hz up
     _down: Floats
     _up: Floats
 
     def down(self, x: Floats) -> Floats:
-        return _by_blocks(x, self._down, -(-x.shape[1] * VIEW_BLOCK // self.block))
+        return _by_frames(x, self._down, -(-x.shape[1] * DECIMATED_FRAME // self.frame))
 
     def down_inner(self, x: Floats) -> Floats:
-        """The same for whole blocks, of which the first and last are only margins."""
-        return _inner_blocks(x, self._down)
+        """The same for whole frames, of which the first and last are only margins."""
+        return _inner_frames(x, self._down)
 
-    def up(self, view: Floats, n_times: int) -> Floats:
-        return _by_blocks(view, self._up, n_times)
+    def up(self, decimated: Floats, n_times: int) -> Floats:
+        return _by_frames(decimated, self._up, n_times)
 
 
 @lru_cache(maxsize=8)
 def resampler(sfreq: float) -> Resampler:
-    block = max(round(sfreq * VIEW_BLOCK / RATE), 1)
-    block_s, cutoff_hz = block / sfreq, min(_CUTOFF_HZ, 0.475 * sfreq)
+    frame = max(round(sfreq * DECIMATED_FRAME / DECIMATED_HZ), 1)
+    frame_s, cutoff_hz = frame / sfreq, min(_CUTOFF_HZ, 0.475 * sfreq)
     return Resampler(
-        block,
-        VIEW_BLOCK / block_s,
-        _interpolator(block, VIEW_BLOCK, block_s, cutoff_hz),
-        _interpolator(VIEW_BLOCK, block, block_s, cutoff_hz),
+        frame,
+        DECIMATED_FRAME / frame_s,
+        _interpolator(frame, DECIMATED_FRAME, frame_s, cutoff_hz),
+        _interpolator(DECIMATED_FRAME, frame, frame_s, cutoff_hz),
     )

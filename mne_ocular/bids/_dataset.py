@@ -18,6 +18,7 @@ from mne.utils import logger
 
 from .._checks import check_choice, check_number
 from .._docs import fill
+from .._engine.method import options_of
 from .._engine.refit import check_refit
 from .._methods.registry import make_cleaner, method_name
 from .._version import __version__
@@ -61,8 +62,7 @@ def clean_dataset(
         The derivative: a folder outside the dataset, or one inside its ``derivatives``.
     subjects, sessions, tasks, runs : str | list of str | None
         Which recordings to clean, such as ``"01"`` or ``"sub-01"``. ``None`` takes all.
-    method : "defl" | "ssa" | "rls_ica" | "tpe_ae" | "ewt_sca"
-        How to clean.
+    {method}
     {refit_s}
     entity : "desc" | "proc"
         Whether names get ``desc-ocular``, as BIDS prefers, or ``proc-ocular``, which
@@ -133,7 +133,7 @@ def _settings(method: str, options: dict[str, Any], refit_s: Any, entity: str) -
     settings = {
         "version": __version__,
         "method": method_name(method),
-        "options": make_cleaner(method, **options)._params(),
+        "options": options_of(make_cleaner(method, **options)),
         "refit_s": refit_s,
         "entity": entity,
     }

@@ -12,6 +12,7 @@ import mne
 from threadpoolctl import threadpool_limits
 
 from .._engine.cleaner import BaseCleaner
+from .._engine.pipeline import clean
 from .._events.file import write_eye_events
 from .._events.table import event_table
 from .._methods.registry import make_cleaner
@@ -77,9 +78,9 @@ def _draft(task: Task, folder: Path, caught: list[warnings.WarningMessage]) -> E
     state = source.state()
     opened = _derivative.read(source.mirrored(folder / "in"))
     raw, cleaner = opened.raw, make_cleaner(settings["method"], **task.options)
-    job = cleaner._plan(raw, settings["refit_s"])
-    recording, events = job.recording, event_table(job, job.events())
-    cleaned = cleaner._run(job, raw, True, True, None, settings["refit_s"])
+    result = clean(cleaner, raw, refit_s=settings["refit_s"])
+    recording, cleaned = result.job.recording, result.inst
+    events = event_table(result.job, result.outcome.events)
     quality = measure(recording, cleaned, events)
 
     stem = _derivative.output_stem(source, settings["entity"])

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from .._catalogue import METHODS
 from .._version import __version__
 
 _EXAMPLES = """\
@@ -69,7 +70,7 @@ def _add_method(parser: Any) -> None:
         "'mne-ocular methods METHOD' lists them.",
     )
     group.add_argument(
-        "--method", default="defl", help="defl (the default), ssa, rls_ica, tpe_ae or ewt_sca"
+        "--method", default="defl", help=f"one of {', '.join(METHODS)} (default: defl)"
     )
     _add_channels(group)
     group.add_argument(

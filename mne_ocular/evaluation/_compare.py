@@ -12,6 +12,7 @@ import pandas as pd
 from mne.utils import logger
 from numpy.typing import ArrayLike
 
+from .._engine.pipeline import clean
 from .._events.find import find_eye_events
 from .._methods.registry import METHODS, make_cleaner, method_name
 from .._recording.recording import open_recording
@@ -141,7 +142,7 @@ def _entrants(
 
 def _run_ours(name: str, eog: Any, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     cleaner = make_cleaner(name, eog=eog)
-    return cleaner._clean(raw, refit_s=None, annotate=False, description=None, copy=False)
+    return clean(cleaner, raw, annotate=False, copy=False).inst
 
 
 def _samples(times_s: ArrayLike, raw: mne.io.BaseRaw) -> Ints:

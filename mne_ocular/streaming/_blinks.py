@@ -4,7 +4,7 @@ from collections import deque
 from typing import NamedTuple
 
 from .._methods.defl.live import CHANGE_MEAN_S
-from .._signal.resample import RATE
+from .._signal.resample import DECIMATED_HZ
 from .._typing import Floats
 
 _RISE_S = 0.35  # a blink leaves its base and passes the threshold within this time
@@ -37,10 +37,10 @@ class Blink(NamedTuple):
 
 
 class BlinkWatch:
-    """Follows a smoothed trace on which blinks point up, at about the view's rate."""
+    """Follows a smoothed trace on which blinks point up, at about the decimated rate."""
 
     def __init__(self, sfreq: float) -> None:
-        self._step = max(round(sfreq / RATE), 1)
+        self._step = max(round(sfreq / DECIMATED_HZ), 1)
         self._step_s = self._step / sfreq
         self._skip = 0
         self._recent: deque[float] = deque(maxlen=round(_RISE_S / self._step_s))

@@ -8,11 +8,11 @@ import numpy as np
 from mne.utils import logger, warn
 
 from .._detection.geometry import eye_distance
-from .._engine.fit import Fitted
+from .._engine.fit import Fit
 from .._recording.channels import Channels, scalp_channels
 from .._recording.names import key
 from .._recording.reference import sums_to_zero
-from .._signal.resample import RATE
+from .._signal.resample import DECIMATED_HZ
 from .._typing import Floats, Ints
 from ._rls import References
 
@@ -21,11 +21,11 @@ _FAR_FROM_EYES = 0.9  # F3, Fz and beyond, where a blink has less than half its 
 _CLOSER = 0.05  # more than AF7 is closer to the eye than Fp1
 _FP1_FP2 = np.array([[-0.31, 0.95, -0.05], [0.31, 0.95, -0.05]])
 _HORIZONTAL = re.compile("heo|eogh|hor")  # such an EOG shows no blinks
-_GLANCE_SAMPLES = 160  # two seconds at the view's rate
+_GLANCE_SAMPLES = 160  # two seconds at the decimated rate
 _OTHER_UNITS = 50.0  # units differ by 1000 or more, and noise by much less
 
 
-def fitted_rows(info: mne.Info, fitted: Fitted[Any], *, wants_all: bool) -> Ints:
+def fitted_rows(info: mne.Info, fitted: Fit[Any], *, wants_all: bool) -> Ints:
     """Where the fit's picks and helpers are in the stream."""
     names = fitted.channels.found_in(info).names
     if wants_all and (left := [name for name in scalp_channels(info) if name not in names]):
@@ -38,17 +38,17 @@ def references(info: mne.Info, channels: Channels) -> References:
     names = channels.names
     if len(names) < 2:
         raise ValueError("RLS needs two channels or more. For one, use a fitted DEFL.")
-    rows, layout = np.eye(len(names)), channels.layout(info)
-    places, distances = layout.positions, eye_distance(layout.positions)
-    far = np.flatnonzero((distances > _FAR_FROM_EYES) & ~layout.is_eog)
-    on_face = np.isfinite(distances) & ~layout.placed & ~layout.is_eog
+    rows, geometry = np.eye(len(names)), channels.geometry(info)
+    places, distances = geometry.positions, eye_distance(geometry.positions)
+    far = np.flatnonzero((distances > _FAR_FROM_EYES) & ~geometry.is_eog)
+    on_face = np.isfinite(distances) & ~geometry.placed & ~geometry.is_eog
     if channels.eog:
         logger.info("Using as EOG: %s", ", ".join(channels.eog))
         is_sideways = np.array([bool(_HORIZONTAL.search(key(name))) for name in names])
-        upright, sideways = (rows[:, layout.is_eog & m] for m in (~is_sideways, is_sideways))
+        upright, sideways = (rows[:, geometry.is_eog & m] for m in (~is_sideways, is_sideways))
         n_alerting = upright.shape[1] or sideways.shape[1]
         return References(np.hstack([upright, sideways]), n_alerting, far, on_face)
-    near = np.flatnonzero(layout.placed & (distances < _NEAR_EYES))
+    near = np.flatnonzero(geometry.placed & (distances < _NEAR_EYES))
     if not len(near):
         raise ValueError(
             "RLS needs EOG channels, or EEG near the eyes (Fp1, Fp2, F7, F8), and found none. "
@@ -66,8 +66,8 @@ def references(info: mne.Info, channels: Channels) -> References:
 class Glance:
     """Warns, once, if the first seconds have other units or another reference than the fit."""
 
-    def __init__(self, fitted: Fitted[Any], sfreq: float) -> None:
-        self._fitted, self._step, self._skip = fitted, max(round(sfreq / RATE), 1), 0
+    def __init__(self, fitted: Fit[Any], sfreq: float) -> None:
+        self._fitted, self._step, self._skip = fitted, max(round(sfreq / DECIMATED_HZ), 1), 0
         self._rows: list[Floats] = []
         self._wanted = _GLANCE_SAMPLES
 
@@ -85,7 +85,7 @@ class Glance:
 
     def _judge(self, data: Floats) -> None:
         fitted, n_picks = self._fitted, len(self._fitted.channels.picks)
-        sizes = np.median(np.abs(np.diff(data)), axis=1) / fitted.detector.scale
+        sizes = np.median(np.abs(np.diff(data)), axis=1) / fitted.eyes.noise_sd
         for group in sizes[:n_picks], sizes[n_picks:]:
             size = np.median(group) if len(group) else 1.0
             if size and not 1 / _OTHER_UNITS < size < _OTHER_UNITS:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import check_flag, check_number
 from .._docs import fill
+from .._engine.method import current_fits
 from .._methods.defl.cleaner import DEFL
 from .._recording.channels import choose_channels
 from .._recording.reference import orthonormal
@@ -73,10 +74,10 @@ class StreamCleaner:
                 f"cleaner must be a fitted DEFL; got {type(cleaner).__name__}. To clean without "
                 "one, use StreamCleaner.rls(info)."
             )
-        cleaner._check_unchanged()
+        fitted = current_fits(cleaner)[0]
         check_flag("adapt", adapt)
         self._take_options(info, delay_s, on_blink)
-        fitted, sfreq, delay = cleaner._fitted, self._sfreq, self._delay
+        sfreq, delay = self._sfreq, self._delay
         rows = fitted_rows(info, fitted, wants_all=cleaner.picks is None)
         engine = glance = None
         if fitted.model is None:
@@ -91,7 +92,7 @@ class StreamCleaner:
             )
         else:
             absent = orthonormal(fitted.projected, fitted.null_space)
-            parts = model, fitted.detector, absent, design(model, sfreq, delay, cleaner.remove)
+            parts = model, fitted.eyes, absent, design(model, sfreq, delay, cleaner.remove)
             engine = DEFLEngine(*parts, sfreq=sfreq, delay=delay, adapt=adapt)
             glance = Glance(fitted, sfreq)
         self._begin("DEFL", engine, glance, rows, len(fitted.channels.picks))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._detection.detector import Detector
+from .._detection.eyes import Eyes
 from .._methods.defl.live import LiveModel
 from .._recording.reference import project_out
 from .._typing import Bools, Floats
@@ -24,15 +24,15 @@ _EXCESS, _SHARE = np.array([4.5, 6.0]), np.array([0.3, 0.6])
 # A temporal spike has the pattern of a look to the side. So a change opens the gate at once only
 # if this share of it is along the blink's pattern, and otherwise if it lasts: the means between
 # the first four of these lags must all differ clearly from the mean between the last two.
-_BLINK_LIKE, _LASTING_S, _LASTING_CLARITY = 0.6, (0, 0.05, 0.1, 0.15, 0.2, 0.3), 5.0
+_BLINK_LIKE, _LASTING_S, _LASTING_SNR = 0.6, (0, 0.05, 0.1, 0.15, 0.2, 0.3), 5.0
 # A loose electrode moves the eyes' traces by these many background levels, and alone explains
 # these shares of the change that the eyes do not.
-_LOOSE_CLARITY, _LOOSE_SHARE = np.array([10.0, 20.0]), np.array([0.7, 0.85])
+_LOOSE_SNR, _LOOSE_SHARE = np.array([10.0, 20.0]), np.array([0.7, 0.85])
 _LOOSE_CHANNELS = 8  # among fewer, the eyes too can show on one electrode alone
 _MISFIT_PRIOR = 4  # degrees of freedom: steadies the misfit when there are few channels
 _JUMP = 100.0  # background levels in one sample, beyond what a blink adds
 _EYES_SIZE = 10.0  # in background levels, for predicting a missing channel
-_STILL_CLARITY, _ACTIVE_CLARITY = 4.0, 6.0  # changes that teach the background, and the patterns
+_STILL_SNR, _ACTIVE_SNR = 4.0, 6.0  # changes that teach the background, and the patterns
 
 
 class DEFLEngine(Engine):
@@ -41,7 +41,7 @@ class DEFLEngine(Engine):
     def __init__(
         self,
         model: LiveModel,
-        detector: Detector,
+        eyes: Eyes,
         absent: Floats,
         design: Design,
         *,
@@ -49,8 +49,8 @@ class DEFLEngine(Engine):
         delay: int,
         adapt: bool,
     ) -> None:
-        scale = self._scale = detector.scale
-        super().__init__(len(scale), sfreq, delay, learns=adapt)
+        noise_sd = self._noise_sd = eyes.noise_sd
+        super().__init__(len(noise_sd), sfreq, delay, learns=adapt)
         self._adapt, self._absent = adapt, absent
         n_traces, self._n_sources = model.spectra.shape[-1], design.sources.shape[1]
         self._weights = np.hstack([_increments_of(design.sources), design.alerts])
@@ -68,17 +68,19 @@ class DEFLEngine(Engine):
         means = -np.diff(np.eye(len(lags)), axis=0) / np.diff(lags)[:, None]
         self._lasting_taps, self._lasting = self._traces.taps(lags), means[:3] - means[-1]
 
-        self._blink_pattern, self._blink_filter = np.zeros((2, len(scale)))
-        self._blink_threshold, limit = np.inf, np.full(len(scale), _JUMP)
-        if (blink := detector.blink) is not None:
-            self._blink_pattern = blink.pattern / scale
+        self._blink_pattern, self._blink_filter = np.zeros((2, len(noise_sd)))
+        self._blink_threshold, limit = np.inf, np.full(len(noise_sd), _JUMP)
+        if (blink := eyes.blink) is not None:
+            self._blink_pattern = blink.pattern / noise_sd
             best = abs(blink.pattern[np.abs(self._blink_pattern).argmax()])
-            self._blink_filter = best * blink.filter * scale
+            self._blink_filter = best * blink.filter * noise_sd
             self._blink_threshold = best * blink.threshold
             limit += 2 * np.abs(self._blink_pattern) * blink.height
-        eyes = detector.patterns / scale[:, None]
-        eyes *= _EYES_SIZE / np.sqrt((eyes * np.linalg.solve(model.background, eyes)).sum(axis=0))
-        self._fill = GapFiller(sfreq, limit, model.background + eyes @ eyes.T)
+        patterns = eyes.patterns / noise_sd[:, None]
+        patterns *= _EYES_SIZE / np.sqrt(
+            (patterns * np.linalg.solve(model.background, patterns)).sum(axis=0)
+        )
+        self._fill = GapFiller(sfreq, limit, model.background + patterns @ patterns.T)
         self._precision = np.linalg.inv(model.background)
         self._pending: Lesson | None = None
         self._use(Space(model.patterns, model.background))
@@ -86,11 +88,11 @@ class DEFLEngine(Engine):
     def _use(self, space: Space) -> None:
         blink = self._blink_pattern @ space.filters @ space.trace_whitener
         self._space, self._along_blink = space, blink / np.sqrt(blink @ blink + 1e-300)
-        removed = space.patterns * self._scale[: space.n_picks, None]
+        removed = space.patterns * self._noise_sd[: space.n_picks, None]
         self._removed = project_out(self._absent, removed).T
 
     def step(self, samples: Floats, times: Floats) -> Floats | None:
-        space, increments = self._space, self._fill(samples / self._scale)
+        space, increments = self._space, self._fill(samples / self._noise_sd)
         mean, change = self._mean_and_change(increments)
         self._traces.push(increments @ space.filters)
         outputs = self._traces.gather(self._taps).reshape(len(samples), -1) @ self._weights
@@ -124,21 +126,21 @@ class DEFLEngine(Engine):
 
     def _loose(self, change: Floats, power: Floats) -> Floats | None:
         """From 0 to 1, how much an electrode that moves by itself upsets the eyes' traces."""
-        if change.shape[1] < _LOOSE_CHANNELS or if_any(power > _LOOSE_CLARITY[0] ** 2) is None:
+        if change.shape[1] < _LOOSE_CHANNELS or if_any(power > _LOOSE_SNR[0] ** 2) is None:
             return None
         weighted = change @ self._precision
         alone = (np.square(weighted) / self._precision.diagonal()).max(axis=1)
         share = (alone - power) / np.maximum(_dots(weighted, change) - power, 1)
         if if_any(share > _LOOSE_SHARE[0]) is None:
             return None
-        return ramp(np.sqrt(power), _LOOSE_CLARITY) * ramp(share, _LOOSE_SHARE)
+        return ramp(np.sqrt(power), _LOOSE_SNR) * ramp(share, _LOOSE_SHARE)
 
     def _lasts(self) -> Bools:
         traces = self._traces.gather(self._lasting_taps)
         steps = self._lasting @ traces @ self._space.trace_whitener
         along = (steps @ (steps[:, 0] + steps[:, 1] + steps[:, 2])[:, :, None])[:, :, 0].T
         least = np.minimum(np.minimum(along[0], along[1]), along[2])
-        return least > _LASTING_CLARITY * np.sqrt(np.abs(along[0] + along[1] + along[2]))
+        return least > _LASTING_SNR * np.sqrt(np.abs(along[0] + along[1] + along[2]))
 
     def _mix(self, outputs: Floats, state: Floats, gate: Floats) -> Floats:
         """Interpolate between the design's filters, along the blink's alert and the gaze's."""
@@ -157,8 +159,8 @@ class DEFLEngine(Engine):
         change, state, power = map(np.concatenate, zip(*notes, strict=True))
         self._pending = None
         if np.count_nonzero(change) and not np.count_nonzero(np.isnan(power)):  # frozen, missing
-            is_still = (power < _STILL_CLARITY**2) & (state[:, 0] < _BLINK_ALERTS[1])
-            self._pending = Lesson(self._space, change, is_still, power > _ACTIVE_CLARITY**2)
+            is_still = (power < _STILL_SNR**2) & (state[:, 0] < _BLINK_ALERTS[1])
+            self._pending = Lesson(self._space, change, is_still, power > _ACTIVE_SNR**2)
 
 
 def _dots(a: Floats, b: Floats) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from .._methods.defl.live import BAND_EDGES_HZ, LiveModel
-from .._signal.resample import RATE
+from .._signal.resample import DECIMATED_HZ
 from .._typing import Floats, Ints
 from ._causal_wiener import CausalWiener, split_spectrum
 from ._engine import DRIFT_HZ, change_weights
@@ -20,7 +20,7 @@ _CAUTION = 1.15  # by chance, a measured spectrum exceeds the background by abou
 # Drift and mains that a filter is ready for, whether or not the fit had them, in units of the
 # background at _FLAT_BELOW_HZ.
 _DRIFT, _MAINS = 1e-6, 300.0
-_LEAST_BLINK_SHARE = 0.02
+_MIN_BLINK_SHARE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,9 @@ class Design:
 def _spectra(model: LiveModel, freqs: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """Blinks, gaze and the background at these frequencies, and the latter's slow level."""
     centres = np.sqrt(BAND_EDGES_HZ[1:] * BAND_EDGES_HZ[:-1])
-    always, calm, still = model.spectra / (2 * np.sin(np.pi * centres / RATE))[:, None, None] ** 2
+    always, calm, still = (
+        model.spectra / (2 * np.sin(np.pi * centres / DECIMATED_HZ))[:, None, None] ** 2
+    )
     first = np.searchsorted(centres, _FLAT_BELOW_HZ)
     still[:first] = still[first]
     eyes, brain = split_spectrum(always, _CAUTION * still)
@@ -48,10 +50,10 @@ def _spectra(model: LiveModel, freqs: Floats) -> tuple[Floats, Floats, Floats, F
     f = freqs[:, None, None]
     blinks, gaze, brain = (np.tensordot(spread, s, 1) / f**2 for s in (blinks, gaze, brain))
     kept = 1 / (1 + (DRIFT_HZ / f) ** 4) / (1 + (f / _EYES_BELOW_HZ) ** 8)
-    beyond_view = np.maximum(1 - (BAND_EDGES_HZ[-1] / f) ** 2, 0) * still[-1]
+    above_band = np.maximum(1 - (BAND_EDGES_HZ[-1] / f) ** 2, 0) * still[-1]
     slow = still[first] + 1e-6 * np.trace(still[first]) * np.eye(len(still[first]))
-    noise = brain + (1 - kept) * (blinks + gaze) + beyond_view + (_DRIFT / f**4 + 1e-6) * slow
-    return kept * blinks / max(model.blink_share, _LEAST_BLINK_SHARE), kept * gaze, noise, slow
+    noise = brain + (1 - kept) * (blinks + gaze) + above_band + (_DRIFT / f**4 + 1e-6) * slow
+    return kept * blinks / max(model.blink_share, _MIN_BLINK_SHARE), kept * gaze, noise, slow
 
 
 def _alerts(noise: Floats, blinks: Floats, gaze: Floats) -> Floats:
@@ -75,7 +77,9 @@ def design(model: LiveModel, sfreq: float, delay: int, remove: str) -> Design:
             sources.append(wiener.solve(signal, noise + eyes - signal, _MAINS * slow, rank))
 
     change = change_weights(sfreq, _ALERT_S)[1]
-    spatial = _alerts(*(wiener.passed(change, s) / (RATE / 2) for s in (noise, blinks, gaze)))
+    spatial = _alerts(
+        *(wiener.passed(change, s) / (DECIMATED_HZ / 2) for s in (noise, blinks, gaze))
+    )
     lags = np.union1d(wiener.lags, np.flatnonzero(change))
     weights = np.zeros((len(lags), len(slow), len(sources) * rank))
     weights[np.isin(lags, wiener.lags)] = np.hstack(sources).reshape(-1, *weights.shape[1:])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._methods.defl.live import CHANGE_MEAN_S
-from .._signal.covariance import noise_level
+from .._signal.covariance import robust_sd
 from .._typing import Floats
 
 _LEAST, _MOST = (round(seconds / CHANGE_MEAN_S) for seconds in (2.0, 20.0))  # changes per trace
@@ -41,7 +41,7 @@ class Levels:
             counts = np.minimum(self._n_noted[rows], _MOST)
             for count in set(counts[counts >= _LEAST].tolist()):
                 alike = rows[counts == count]
-                self._levels[alike] = noise_level(self._recent[alike, :count])
+                self._levels[alike] = robust_sd(self._recent[alike, :count])
 
     def _finish(self) -> None:
         while self._to_do:

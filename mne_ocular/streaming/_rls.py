@@ -13,8 +13,8 @@ from ._engine import DRIFT_HZ, Engine, if_any, ramp
 from ._gaps import GapFiller
 from ._levels import Levels
 
-_CLARITY = np.array([4.5, 6.0])  # of a reference's change, in background levels: opens the gate
-_TEACHING_CLARITY = 4.5
+_SNR = np.array([4.5, 6.0])  # of a reference's change, in background levels: opens the gate
+_TEACHING_SNR = 4.5
 _LEAD = 1.5  # a reference shows the eyes more clearly, by this much, than far channels do
 _BEST_SHARE = 0.7  # and nearly as clearly as any channel, unlike a spike or a pop in the EEG
 _ECHO = 0.25  # a pop on the EOG does not show on a second channel
@@ -102,19 +102,17 @@ class RLSEngine(Engine):
         self._note(change, mean)
         return artifact
 
-    def _judge(self, clarity: Floats) -> tuple[Floats, Floats]:
+    def _judge(self, snr: Floats) -> tuple[Floats, Floats]:
         """For each sample: how much it is like a blink, and whether the eyes clearly move."""
-        channels, references = clarity[:, : self._n_channels], clarity[:, self._n_channels :]
-        if not np.count_nonzero(references > _TEACHING_CLARITY):
-            return (nothing := np.zeros(len(clarity))), nothing
-        best, alert = references.max(axis=1), clarity[:, self._blink_row]
+        channels, references = snr[:, : self._n_channels], snr[:, self._n_channels :]
+        if not np.count_nonzero(references > _TEACHING_SNR):
+            return (nothing := np.zeros(len(snr))), nothing
+        best, alert = references.max(axis=1), snr[:, self._blink_row]
         second, first = np.sort(channels * self._is_rival)[:, -2:].T
         rivals = np.maximum((channels.T * self._is_far).max(axis=0), _BEST_SHARE * first)
         rivals[second <= _ECHO * first] = np.inf
         # Only a blink opens the gate, because a temporal spike passes for a saccade.
-        return ramp(alert, _CLARITY) * (alert > rivals), best > np.maximum(
-            rivals, _TEACHING_CLARITY
-        )
+        return ramp(alert, _SNR) * (alert > rivals), best > np.maximum(rivals, _TEACHING_SNR)
 
     def _regress(self, smooth: Floats, change: Floats, teaches: Floats) -> Floats:
         """Predict the picks from the references, with the weights that each sample left."""
@@ -148,7 +146,7 @@ class RLSEngine(Engine):
 
     def _orient(self, change: Floats) -> None:
         """Find the reference and sign with blinks: they rise and fall, and a saccade only rises."""
-        signs = np.concatenate([self._earlier, np.sign(change) * (abs(change) > _TEACHING_CLARITY)])
+        signs = np.concatenate([self._earlier, np.sign(change) * (abs(change) > _TEACHING_SNR)])
         earlier, self._earlier = signs[:-_RETURN_NOTES], signs[-_RETURN_NOTES:]
         if np.count_nonzero(returns := earlier * signs[_RETURN_NOTES:] < 0):
             self._votes += (returns * earlier).sum(axis=0)

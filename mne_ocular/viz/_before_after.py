@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.signal import spectrogram
 
 from .._checks import check_number
+from .._detection.events import LIDS, confirmed, of_kind
 from .._docs import fill
 from .._engine.block import Block
 from .._recording.reader import Instance, Span
@@ -79,8 +80,8 @@ def draw_blink_average(ax: Axes, pair: Pair, watched: list[Block]) -> None:
     times = lags / sfreq
     total, counts = np.zeros((2, len(pair.names), len(lags))), np.zeros(len(lags))
     for block in watched:
-        events, span = block.events, block.span
-        for peak in events["peak"][events["is_blink"] & events["is_sure"]]:
+        events, span = block.events_at_full_rate, block.span
+        for peak in confirmed(of_kind(events, *LIDS))["peak"]:
             samples = span.start + round(peak) + lags
             inside = (samples >= span.start) & (samples < span.stop)
             cut = np.array(pair.read(Span(span.row, samples[inside][0], samples[inside][-1] + 1)))

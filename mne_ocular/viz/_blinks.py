@@ -18,11 +18,11 @@ _NEEDED = "kind peak rate interval duration half_duration closing_avr opening_av
 
 
 def _histograms(ax: Axes, values: dict[str, pd.Series], title: str, xlabel: str) -> None:
-    pooled = pd.concat(values.values()).dropna()
-    if pooled.empty:
+    default = pd.concat(values.values()).dropna()
+    if default.empty:
         say(ax, f"{title}: too few blinks")
         return
-    edges = np.linspace(0, 1.05 * pooled.max(), 31).tolist()
+    edges = np.linspace(0, 1.05 * default.max(), 31).tolist()
     for (label, column), colour in zip(values.items(), (ACCENT, BEFORE), strict=False):
         ax.hist(column.dropna(), edges, color=colour, alpha=0.7, label=label)
         ax.axvline(column.median(), color=colour, linestyle=":")

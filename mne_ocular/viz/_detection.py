@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._detection.events import LIDS, SACCADE, confirmed, of_kind
 from .._detection.geometry import eye_distance
 from .._docs import fill
 from .._engine.block import Block
@@ -26,26 +27,24 @@ def _holds(part: Span, block: Block) -> bool:
 
 def _trace(block: Block, frontal: int) -> Floats:
     """The blink trace at the size of its largest channel; without blinks, a frontal one."""
-    assert block.detector is not None
-    if (blink := block.detector.blink) is None:
-        view = block.view[frontal]
+    if (blink := block.eyes.blink) is None:
+        decimated = block.decimated[frontal]
     else:
-        view = blink.trace(block.view) * np.abs(blink.pattern[: block.n_picks]).max()
-    return 1e6 * block.resampler.up((view - np.median(view))[None], block.n_times)[0]
+        decimated = blink.trace(block.decimated) * np.abs(blink.pattern[: block.n_picks]).max()
+    return 1e6 * block.resampler.up((decimated - np.median(decimated))[None], block.n_times)[0]
 
 
 def draw_detection(
     ax: Axes, shown: Excerpt, watched: list[Block], start: float | None, duration_s: float
 ) -> None:
-    detector, names = watched[0].detector, watched[0].recording.channels.picks
-    assert detector is not None
+    eyes, names = watched[0].eyes, watched[0].channels.picks
     frontal = int(np.argsort(eye_distance(positions(shown.inst.info, names)[0]))[0])
     members = [[block for block in watched if _holds(part, block)] for part in shown.parts]
     interest = [np.zeros(part.n_times) for part in shown.parts]
     for part, held, counts in zip(shown.parts, members, interest, strict=True):
         for block in held:
-            blinks = block.events[block.events["is_sure"] & block.events["is_blink"]]
-            peaks = blinks["peak"].astype(int).clip(0, block.n_times - 1)
+            found = confirmed(of_kind(block.events_at_full_rate, *LIDS))
+            peaks = found["peak"].astype(int).clip(0, block.n_times - 1)
             counts[peaks + block.span.start - part.start] = 1
     window = shown.window(start, duration_s, interest)
 
@@ -55,7 +54,7 @@ def draw_detection(
         for block in members[index]:
             offset = block.span.start - shown.parts[index].start
             trace[offset : offset + block.n_times] = _trace(block, frontal)
-            for event in block.events[block.events["is_sure"]]:
+            for event in confirmed(block.events_at_full_rate):
                 peak = offset + int(np.clip(round(event["peak"]), 0, block.n_times - 1))
                 if first <= peak < last:
                     reach = np.array([-1, 0, 1]) * _MARK_S * shown.sfreq / 2
@@ -64,10 +63,10 @@ def draw_detection(
     ax.plot(*window.trace(traces), color=AFTER, linewidth=0.7)
 
     title = f"No blinks were found; this is {literal(names[frontal])}"
-    if detector.blink is not None:
-        sizes = 1e6 * np.abs(detector.blink.pattern[: len(names)])
-        threshold = sizes.max() * detector.blink.threshold
-        blinks = [mark for mark in marks if mark[0]["is_blink"]]
+    if eyes.blink is not None:
+        sizes = 1e6 * np.abs(eyes.blink.pattern[: len(names)])
+        threshold = sizes.max() * eyes.blink.threshold
+        blinks = [mark for mark in marks if mark[0]["kind"] in LIDS]
         tops = np.array([top for *_, top in blinks])
         x = np.reshape([x for _, x, _ in blinks], (-1, 3))
         bases = tops - sizes.max() * np.array([event["amplitude"] for event, *_ in blinks])
@@ -76,13 +75,13 @@ def draw_detection(
         label = f"Threshold: {threshold:.0f} µV above the base"
         ax.hlines(bases + threshold, x[:, 0], x[:, 2], color=BEFORE, linewidth=1.5, label=label)
         title = f"Blink trace, scaled to {literal(names[sizes.argmax()])}"
-    if saccades := [x[1] for event, x, _ in marks if not event["is_blink"]]:
+    if saccades := [x[1] for event, x, _ in marks if event["kind"] == SACCADE]:
         foot = ax.get_xaxis_transform()
         ax.plot(saccades, [0.02] * len(saccades), "^", c=ACCENT, transform=foot, label="Saccade")
     ax.margins(y=0.08)
     tidy(ax, title, ylabel="µV")
     window.label(ax)
-    if detector.blink is not None or saccades:
+    if eyes.blink is not None or saccades:
         legend(ax)
 
 

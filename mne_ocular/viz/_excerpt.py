@@ -15,7 +15,7 @@ from .._recording.spans import runs_of
 from .._typing import Floats, Ints
 
 # Five minutes hold some sixty blinks. Dense, fast recordings get less: 130 MB of samples.
-_LONGEST_S, _MOST_VALUES = 300.0, 16_000_000
+_LONGEST_S, _MAX_VALUES = 300.0, 16_000_000
 _STRETCH_S = 30.0
 _CONTEXT_S = 30.0  # on each side of a chosen window: more than any method looks ahead
 
@@ -131,7 +131,7 @@ def _cut(reader: Reader, origins: list[Span]) -> Instance:
 
 def _spread(reader: Reader, duration_s: float) -> list[Span]:
     """Everything, or as much as is affordable, evenly from first to last."""
-    budget = min(_LONGEST_S * reader.sfreq, _MOST_VALUES / len(reader.inst.ch_names))
+    budget = min(_LONGEST_S * reader.sfreq, _MAX_VALUES / len(reader.inst.ch_names))
     length = round(max(_STRETCH_S, duration_s) * reader.sfreq)
     budget = max(budget, length)
     if reader.n_rows * reader.n_times <= budget:

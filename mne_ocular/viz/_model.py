@@ -12,22 +12,23 @@ from scipy.spatial.distance import pdist
 
 from .._docs import fill
 from .._engine.cleaner import BaseCleaner
+from .._engine.method import fit_of
 from .._typing import Floats
 from ._canvas import ACCENT, AFTER, BEFORE, FAINT, HALF, finish, legend, literal, panels, say, tidy
 from ._pair import check_cleaner
 
-_FEWEST_FOR_MAP = 8  # between fewer electrodes a map is mostly interpolation
+_MIN_FOR_MAP = 8  # between fewer electrodes a map is mostly interpolation
 _RIM = 1.15  # in head radii: electrodes on the cheeks and the neck would shrink the head
-_MOST_BARS, _IN_A_ROW = 16, 4
+_MAX_BARS, _IN_A_ROW = 16, 4
 _SAME_PATTERN = 0.9  # the cosine from which a pattern is named after an eye event's
 
 
 def _flat_positions(cleaner: BaseCleaner[Any]) -> Floats | None:
     """The electrodes seen from above, with the equator at radius 1; None if no map would do."""
-    layout, count = cleaner._fitted.layout, len(cleaner.ch_names_)
-    x, y, z = layout.positions[:count].T
+    geometry, count = fit_of(cleaner).geometry, len(cleaner.ch_names_)
+    x, y, z = geometry.positions[:count].T
     placed = np.isfinite(z)
-    if placed.sum() < max(_FEWEST_FOR_MAP, 0.75 * count) or np.isfinite(layout.cathodes).any():
+    if placed.sum() < max(_MIN_FOR_MAP, 0.75 * count) or np.isfinite(geometry.cathodes).any():
         return None
     radius, angle = np.arccos(np.clip(z, -1, 1)) / (np.pi / 2), np.arctan2(y, x)
     radius /= max(np.nanmax(radius) / _RIM, 1)
@@ -37,9 +38,9 @@ def _flat_positions(cleaner: BaseCleaner[Any]) -> Floats | None:
 
 def _titles(cleaner: BaseCleaner[Any]) -> list[str]:
     """Number the patterns, and say which eye event each resembles."""
-    detector, patterns = cleaner._fitted.detector, cleaner.patterns_
-    known = detector.patterns[: len(patterns)]
-    kinds = ["blink"] * (detector.blink is not None) + ["gaze"] * 2
+    eyes, patterns = fit_of(cleaner).eyes, cleaner.patterns_
+    known = eyes.patterns[: len(patterns)]
+    kinds = ["blink"] * (eyes.blink is not None) + ["gaze"] * 2
     titles = [f"Pattern {i}" for i in range(patterns.shape[1])]
     if len(patterns) > 1:
         sizes = np.outer(np.linalg.norm(known, axis=0), np.linalg.norm(patterns, axis=0))
@@ -51,7 +52,7 @@ def _titles(cleaner: BaseCleaner[Any]) -> list[str]:
 
 
 def _bars(ax: Axes, pattern: Floats, names: Sequence[str]) -> None:
-    rows = np.sort(np.argsort(-np.abs(pattern), kind="stable")[:_MOST_BARS])
+    rows = np.sort(np.argsort(-np.abs(pattern), kind="stable")[:_MAX_BARS])
     ax.barh(range(len(rows)), pattern[rows], color=np.where(pattern[rows] > 0, BEFORE, ACCENT))
     ax.set_yticks(range(len(rows)), [literal(names[row]) for row in rows], fontsize="small")
     ax.axvline(0, color=AFTER, linewidth=0.6)
@@ -63,7 +64,7 @@ def patterns_size(cleaner: BaseCleaner[Any]) -> tuple[int, int, tuple[float, flo
     """How many axes the patterns need, in how many rows, and the size of their figure."""
     count = max(cleaner.patterns_.shape[1], 1)
     is_map = _flat_positions(cleaner) is not None or not cleaner.patterns_.size
-    height = 2.5 if is_map else 1.4 + 0.16 * min(len(cleaner.ch_names_), _MOST_BARS)
+    height = 2.5 if is_map else 1.4 + 0.16 * min(len(cleaner.ch_names_), _MAX_BARS)
     rows = -(-count // _IN_A_ROW)
     return count, rows, (max(2.3 * -(-count // rows), 3.5), height * rows)
 

@@ -10,8 +10,10 @@ import numpy as np
 from .._detection.geometry import eye_distance
 from .._engine.block import Block
 from .._engine.cleaner import BaseCleaner
+from .._engine.events import block_with_events
 from .._engine.job import Job
-from .._events.find import detection_job
+from .._engine.method import current_fits
+from .._engine.pipeline import plan_detection, plan_with_fit
 from .._recording.channels import find_name
 from .._recording.names import positions
 from .._recording.reader import Instance, Reader, Span, check_instance
@@ -66,7 +68,7 @@ def check_cleaner(cleaner: Any) -> None:
         raise TypeError(
             f"Expected a fitted cleaner, such as DEFL().fit(raw); got {type(cleaner).__name__}."
         )
-    cleaner._check_unchanged()
+    current_fits(cleaner)
 
 
 def _shape(reader: Reader) -> str:
@@ -115,21 +117,23 @@ def cleaned_pair(
 
 
 def _blocks(recording: Recording, job: Job) -> list[Block]:
-    return [Block(recording, span, span, job.stages[0].fitted.detector) for span in recording.spans]
+    return [
+        block_with_events(recording, span, job.stages[0].fitted.eyes) for span in recording.spans
+    ]
 
 
 def seen_by(cleaner: BaseCleaner[Any], part: Excerpt) -> list[Block]:
     """The excerpt's unbroken stretches, with the cleaner's detector."""
     check_cleaner(cleaner)
     with mne.use_log_level("error"):
-        job = cleaner._plan_apply(part.inst)
+        job = plan_with_fit(cleaner, part.inst)
     return _blocks(job.recording, job)
 
 
 def seen_afresh(inst: Instance, part: Excerpt, picks: Any, eog: Any) -> list[Block]:
     """The same, with a detector that is fitted on ``inst``."""
     with mne.use_log_level("error"):
-        job = detection_job(inst, picks, eog)
+        job = plan_detection(inst, picks, eog)
         if part.inst is inst:
             return _blocks(job.recording, job)
         return _blocks(reopen_recording(part.inst, job.recording.channels, shortest_s=0.5), job)

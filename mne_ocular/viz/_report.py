@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import mne
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from .._detection.events import LIDS, SACCADE, confirmed, merge, of_kind
 from .._engine.block import Block
 from .._engine.cleaner import BaseCleaner
+from .._engine.method import options_of
 from .._events.locking import BlinkLocking
 from .._recording.reader import Instance
 from ._before_after import draw_blink_average, draw_overlay, draw_spectra
@@ -29,18 +30,19 @@ def _axes(size: Sequence[float], count: int = 1, rows: int = 1) -> Any:
 
 
 def _summary(cleaner: BaseCleaner[Any], pair: Pair, watched: list[Block]) -> str:
-    is_blink = np.concatenate([b.events["is_blink"][b.events["is_sure"]] for b in watched])
+    events = confirmed(merge(*(block.events for block in watched)))
+    n_blinks = len(of_kind(events, *LIDS))
     minutes = sum(block.n_times for block in watched) / pair.excerpt.sfreq / 60
     shown_s, whole_s = pair.excerpt.seconds, pair.excerpt.whole_s
     sample = f"{shown_s:.0f} s spread over the" if shown_s < whole_s else "all"
-    settings = ", ".join(f"{name}={value!r}" for name, value in cleaner._params().items())
+    settings = ", ".join(f"{name}={value!r}" for name, value in options_of(cleaner).items())
     rows = {
         "Method": f"{type(cleaner).__name__}({settings})",
         "Channels cleaned": len(cleaner.ch_names_),
         "EOG channels": ", ".join(cleaner.eog_) or "none: the eyes were looked for in the EEG",
         "The figures rest on": f"{sample} {whole_s:.0f} s",
-        "Blinks in that time": f"{is_blink.sum()} ({is_blink.sum() / minutes:.1f} a minute)",
-        "Saccades in that time": (~is_blink).sum(),
+        "Blinks in that time": f"{n_blinks} ({n_blinks / minutes:.1f} a minute)",
+        "Saccades in that time": len(of_kind(events, SACCADE)),
     }
     cells = (f"<tr><th>{key}</th><td>{html.escape(str(rows[key]))}</td></tr>" for key in rows)
     return f'<table class="table table-sm">{"".join(cells)}</table>'

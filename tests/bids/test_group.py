@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from bids_datasets import add, recording
 
+from mne_ocular._engine.method import options_of
 from mne_ocular._methods.registry import METHODS, make_cleaner
 from mne_ocular.bids import _task, clean_dataset, summarize_dataset
 from mne_ocular.bids._paragraph import methods_text
@@ -62,7 +63,7 @@ def test_recordings_are_held_against_their_own_task():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_has_its_citation(method):
-    options = make_cleaner(method)._params()
+    options = options_of(make_cleaner(method))
     settings = {"method": method, "options": options, "refit_s": 600, "version": "1"}
     table = pd.DataFrame({"subject": ["01"], "blinks_per_min": [12.0]})
     paragraph, *references = methods_text([(settings, table)], 0).split("\n\n")

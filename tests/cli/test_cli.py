@@ -13,6 +13,7 @@ from bids_datasets import dataset, recording
 from numpy.testing import assert_allclose
 
 import mne_ocular
+from mne_ocular._engine.method import options_of
 from mne_ocular._methods.registry import METHODS, make_cleaner
 from mne_ocular.cli import main
 from mne_ocular.cli.arguments import parse
@@ -111,7 +112,7 @@ def test_wrong_usage_takes_one_line(capsys):
 def test_methods_explains_the_options(method, capsys):
     assert main(["methods", method]) == 0
     said = capsys.readouterr().out
-    for option in make_cleaner(method)._params():
+    for option in options_of(make_cleaner(method)):
         assert f"--{option.replace('_', '-')}" in said
 
 

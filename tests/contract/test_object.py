@@ -189,7 +189,7 @@ def test_bad_blink_spans_are_learned_from(method, cleaner_class):
 def test_working_memory_does_not_grow_with_the_recording(cleaner_class, monkeypatch):
     """Time is measured in tests/benchmarks; allocations can be counted exactly."""
     # Estimates are held back up to a fixed size, which a quick test would never reach.
-    monkeypatch.setattr("mne_ocular._engine.job._HELD_VALUES", 100_000)
+    monkeypatch.setattr("mne_ocular._engine.subtract._HELD_VALUES", 100_000)
     sim = recording(duration_s=240, blinks_per_min=2, saccades_per_min=2)
     cleaner = cleaner_class().fit(recording().raw)
 

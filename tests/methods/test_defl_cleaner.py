@@ -95,7 +95,7 @@ def test_the_chunk_size_changes_nothing(monkeypatch):
     cleaner = DEFL().fit(raw)
     whole = cleaner.apply(raw)
     monkeypatch.setattr("mne_ocular._engine.job.LONGEST_CHUNK_S", 31.0)
-    monkeypatch.setattr("mne_ocular._engine.job._HELD_VALUES", 0)
+    monkeypatch.setattr("mne_ocular._engine.subtract._HELD_VALUES", 0)
     cut = cleaner.apply(raw, copy=False)
     assert_allclose(cut.get_data(), whole.get_data(), atol=1e-12, rtol=0)
     assert_allclose(cut.annotations.onset, whole.annotations.onset, atol=1e-9)

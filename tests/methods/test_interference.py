@@ -2,7 +2,12 @@
 
 import numpy as np
 
-from mne_ocular._methods.soft_gain.interference import fit_guard, foreignness, sharpness, trusted
+from mne_ocular._methods.soft_gain.interference import (
+    fit_gate,
+    free_of_interference,
+    interference_weight,
+    sharpness,
+)
 
 EYES = np.linspace(1, 0, 10)[:, None]
 NEVER, ALWAYS = np.zeros(4000, bool), np.ones(4000, bool)
@@ -19,7 +24,7 @@ def rhythms():
 
 
 def test_a_pop_is_foreign_and_the_eyes_are_not():
-    found = foreignness(fit_guard(rhythms(), ALWAYS, EYES), rhythms(), NEVER)
+    found = interference_weight(fit_gate(rhythms(), ALWAYS, EYES), rhythms(), NEVER)
     assert found[2000:2020].min() > 0.99
     assert not found[:1900].any()
 
@@ -28,14 +33,14 @@ def test_a_blink_with_a_pop_in_it_is_not_learned_from():
     data, blinking = rhythms(), NEVER.copy()
     for start in 200, 400, 600, 1000, 3000:
         blinking[start : start + 20] = True
-    usable = trusted(data, blinking, ~blinking, EYES)
+    usable = free_of_interference(data, blinking, ~blinking, EYES)
     assert usable[:1900].all()
     assert not usable[np.r_[2000:2020, 3000:3020]].any()
 
 
 def test_too_few_channels_give_no_verdict():
     data = rhythms()[:3]
-    assert not foreignness(fit_guard(data, ALWAYS, EYES[:3]), data, NEVER).any()
+    assert not interference_weight(fit_gate(data, ALWAYS, EYES[:3]), data, NEVER).any()
 
 
 def test_a_sharp_transient_is_foreign_unless_the_eyes_move():

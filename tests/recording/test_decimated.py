@@ -1,11 +1,10 @@
-"""The view that the survey keeps is the one that a block would compute."""
+"""The decimated data that the scan keeps are those that would be computed anew."""
 
 import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mne_ocular._engine.block import Block
 from mne_ocular._recording import decimated as views
 from mne_ocular._recording import reader
 from mne_ocular._recording.recording import open_recording
@@ -14,19 +13,19 @@ from mne_ocular._signal.resample import resampler
 
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("most_values", [0, 10**6])
-def test_any_block_has_the_view_of_its_own_samples(seed, most_values, monkeypatch):
-    monkeypatch.setattr(views, "_MOST_VALUES", most_values)
+def test_any_span_is_decimated_from_its_own_samples(seed, most_values, monkeypatch):
+    monkeypatch.setattr(views, "_MAX_VALUES", most_values)
     monkeypatch.setattr(reader, "_PIECE_VALUES", 1)
     rng, sfreq = np.random.default_rng(seed), (400, 512.5, 1000)[seed % 3]
     resample = resampler(sfreq)
     data = rng.normal(size=(3, round(30 * sfreq) + seed))
-    data[:, 60 * resample.block - seed : 70 * resample.block] = np.nan
+    data[:, 60 * resample.frame - seed : 70 * resample.frame] = np.nan
     raw = mne.io.RawArray(data, mne.create_info(3, sfreq, "eeg"))
     recording = open_recording(raw, None, None, shortest_s=0.5)
     assert len(recording.spans) == 2
     for span in recording.spans:
-        assert bool(recording.kept_view.inside(span).size) == bool(most_values)
-        parts = [*span.cut(7 * resample.block), *span.cut(rng.integers(5, span.n_times))]
+        assert bool(recording.cache.inside(span).size) == bool(most_values)
+        parts = [*span.cut(7 * resample.frame), *span.cut(rng.integers(5, span.n_times))]
         for part in [span, *parts]:
             expected = resample.down(data[:, part.start : part.stop])
-            assert_allclose(Block(recording, part, span).view, expected, atol=1e-12)
+            assert_allclose(recording.read_decimated(part), expected, atol=1e-12)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import ndimage
 
 from mne_ocular._signal.gevd import gevd
-from mne_ocular._signal.resample import RATE, correlate, resampler
+from mne_ocular._signal.resample import DECIMATED_HZ, correlate, resampler
 from mne_ocular._signal.starlet import bands
 
 RATES = [100.0, 128.0, 160.0, 250.0, 600.615, 5000.0]
@@ -19,7 +19,7 @@ def test_the_view_keeps_the_eyes_band_and_an_offset(sfreq):
     back = convert.up(convert.down(x), len(times))
     inner = slice(int(0.3 * sfreq), -int(0.3 * sfreq))
     assert_allclose(back[:, inner], x[:, inner], atol=0.01)
-    assert convert.rate == pytest.approx(RATE, rel=0.03)
+    assert convert.rate == pytest.approx(DECIMATED_HZ, rel=0.03)
 
 
 @pytest.mark.parametrize("sfreq", RATES[1:])

@@ -7,15 +7,8 @@ import numpy as np
 from scenes import scene
 
 import mne_ocular
+from mne_ocular._catalogue import METHODS as METHODS  # so no method can miss the contract
 
-# A new method joins the contract by adding its function's and its class's name here.
-METHODS = {
-    "defl": "DEFL",
-    "ssa": "SSA",
-    "rls_ica": "RLSICA",
-    "tpe_ae": "TPEAE",
-    "ewt_sca": "EWTSCA",
-}
 # Few channels and a low rate keep the suite quick; other sizes have tests of their own.
 CHANNELS = ("Fp1", "Fp2", "F7", "Fz", "F8", "C3", "C4", "Pz", "O1", "O2")
 SFREQ = 128.0

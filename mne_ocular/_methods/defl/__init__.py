@@ -4,5 +4,5 @@ As in the paper, a GEVD finds the few components that hold the eyes, and only wh
 of them is subtracted. There are two passes of denoising: each event's typical waveform goes
 first (``responses``), then wavelet shrinkage takes what that missed (``shrinkage``).
 
-Signals here are batches ``(n_rows, n_segments, n_times)`` at the view's rate.
+Signals here are batches ``(n_rows, n_segments, n_times)`` at the decimated rate.
 """

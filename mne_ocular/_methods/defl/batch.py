@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ..._signal.resample import RATE, correlate
+from ..._signal.resample import DECIMATED_HZ, correlate
 from ..._typing import Bools, Floats, Ints
 
 # In a segment this short, events just outside it leave their tails all through it.
@@ -13,28 +13,28 @@ _SHORT_S = 8.0
 
 
 @dataclass(frozen=True, eq=False)
-class Guide:
-    view: Floats  # (n_channels, n_segments, n_times)
-    sketch: Floats  # (3, n_segments, n_times): bumps for blinks, then steps for two gaze axes
+class Batch:
+    decimated: Floats  # (n_channels, n_segments, n_times)
+    regressors: Floats  # (3, n_segments, n_times): bumps for blinks, then steps for two gaze axes
     blinking: Bools  # (1, n_segments, n_times)
     near: Floats  # (1, n_segments, n_times): 1 near eye activity, 0 far from it
     within_reach: Floats  # the same, wide enough for an event's slow tails
 
-    def take(self, segments: Ints) -> "Guide":
-        return Guide(*(getattr(self, field.name)[:, segments] for field in fields(self)))
+    def take(self, segments: Ints) -> "Batch":
+        return Batch(*(getattr(self, field.name)[:, segments] for field in fields(self)))
 
     @property
     def is_short(self) -> bool:
-        return self.view.shape[-1] < _SHORT_S * RATE
+        return self.decimated.shape[-1] < _SHORT_S * DECIMATED_HZ
 
 
-def batched(guides: Sequence[Guide]) -> list[Guide]:
+def batched(batches: Sequence[Batch]) -> list[Batch]:
     """Stack the guides of equal length."""
-    groups: dict[int, list[Guide]] = {}
-    for guide in guides:
-        groups.setdefault(guide.view.shape[-1], []).append(guide)
+    groups: dict[int, list[Batch]] = {}
+    for batch in batches:
+        groups.setdefault(batch.decimated.shape[-1], []).append(batch)
     return [
-        Guide(*(np.concatenate([getattr(g, f.name) for g in group], axis=1) for f in fields(Guide)))
+        Batch(*(np.concatenate([getattr(g, f.name) for g in group], axis=1) for f in fields(Batch)))
         for group in groups.values()
     ]
 

@@ -7,76 +7,75 @@ import mne
 import numpy as np
 
 from ..._checks import check_choice
-from ..._detection.events import cover
+from ..._detection.events import LIDS, cover, of_kind
 from ..._detection.geometry import eye_distance
-from ..._detection.regressors import nearness, sketch
+from ..._detection.regressors import event_regressors, nearness
 from ..._docs import fill
-from ..._engine.block import Artifact, Block
+from ..._engine.block import Artifact, Block, Training
 from ..._engine.cleaner import BaseCleaner
-from ..._engine.fit import Fitted
-from ..._engine.training import Training
+from ..._engine.fit import Fit
+from ..._engine.method import fit_of
+from ..._engine.pipeline import clean
 from ..._recording.reader import Instance
 from ..._typing import Floats
-from . import default as guided
-from . import paper as published
-from .batch import Guide
+from . import default, paper
+from .batch import Batch
 from .live import LiveModel, fit_live
 
-_TAILS_S = 5.0  # beyond this and a fade from any sure event, nothing is changed
+_TAILS_S = 5.0  # beyond this and a fade from any confirmed event, nothing is changed
 _PAPER_OPTIONS = ("level", "n_components", "denoiser", "n_levels", "robust", "n_iter", "stop_index")
 
 
 @dataclass(frozen=True, eq=False)
-class GuidedModel:
-    guided: guided.Guided
+class DefaultModel:
+    denoiser: default.Denoiser
     live: LiveModel | None
 
 
 @dataclass(frozen=True, eq=False)
 class PaperModel:
-    deflation: published.Deflation
+    deflation: paper.Deflation
     sfreq: float
 
 
-Model = GuidedModel | PaperModel
+Model = DefaultModel | PaperModel
 
 
-def _guide(block: Block) -> Guide:
-    events, n_times = block.view_events, block.view.shape[1]
-    guide = Guide(
-        view=block.view[:, None],
-        sketch=sketch(events, n_times)[:, None],
-        blinking=cover(events[events["is_blink"]], n_times)[None, None],
+def _batch(block: Block) -> Batch:
+    events, n_times = block.events, block.decimated.shape[1]
+    batch = Batch(
+        decimated=block.decimated[:, None],
+        regressors=event_regressors(events, n_times)[:, None],
+        blinking=cover(of_kind(events, *LIDS), n_times)[None, None],
         near=nearness(events, n_times)[None, None],
         within_reach=nearness(events, n_times, _TAILS_S)[None, None],
     )
-    everywhere = np.ones_like(guide.near)
-    return replace(guide, near=everywhere, within_reach=everywhere) if guide.is_short else guide
+    everywhere = np.ones_like(batch.near)
+    return replace(batch, near=everywhere, within_reach=everywhere) if batch.is_short else batch
 
 
-def _fit_guided(training: Training) -> GuidedModel | None:
-    detector = training.detector
-    if not any(block.view_events["is_sure"].any() for block in training.blocks):
+def _fit_default(training: Training) -> DefaultModel | None:
+    eyes = training.eyes
+    if not any(block.events["confirmed"].any() for block in training.blocks):
         return None
-    seeds = np.zeros((len(detector.scale), 3))
-    first = int(detector.blink is None)
-    seeds[:, first : first + detector.patterns.shape[1]] = detector.patterns
-    guides = [_guide(block) for block in training.blocks]
-    return GuidedModel(
-        guided.fit(guides, seeds, detector.scale, training.n_picks), fit_live(training)
+    initial_patterns = np.zeros((len(eyes.noise_sd), 3))
+    initial_patterns[:, eyes.regressor_rows] = eyes.patterns
+    batches = [_batch(block) for block in training.blocks]
+    return DefaultModel(
+        default.fit(batches, initial_patterns, eyes.noise_sd, training.n_picks), fit_live(training)
     )
 
 
 def _reference_filters(training: Training) -> Floats:
     """The paper's reference is an EOG channel; without one, whatever shows the eyes best."""
-    layout, detector = training.layout, training.detector
-    channels = np.diag(1 / detector.scale)
-    if layout.is_eog.any():
-        return channels[layout.is_eog]
-    if detector.blink is not None:
-        return detector.blink.filter[None]
-    if layout.placed.any():
-        return channels[[np.nanargmin(eye_distance(layout.positions))]]
+    geometry, eyes = training.geometry, training.eyes
+    channels = np.diag(1 / eyes.noise_sd)
+    if geometry.is_eog.any():
+        return channels[geometry.is_eog]
+    if eyes.blink is not None:
+        return eyes.blink_filters
+    if geometry.placed.any():
+        return channels[[np.nanargmin(eye_distance(geometry.positions))]]
     raise ValueError("The paper's procedure needs a reference channel. Name one with eog=.")
 
 
@@ -95,7 +94,7 @@ class DEFL(BaseCleaner[Model]):
     """
 
     _model_type = Model
-    _chunk_values = 12_000_000  # the default holds only the view of a chunk
+    _chunk_values = 12_000_000  # the default holds only the decimated data of a chunk
 
     def __init__(
         self,
@@ -128,10 +127,10 @@ class DEFL(BaseCleaner[Model]):
         return self._indices()[1]
 
     def _indices(self) -> tuple[Floats, Floats]:
-        model = self._fitted.model
+        model = fit_of(self).model
         if model is None:
             return np.zeros(1), np.zeros((1, len(self.ch_names_)))
-        passes = model.guided if isinstance(model, GuidedModel) else model.deflation
+        passes = model.denoiser if isinstance(model, DefaultModel) else model.deflation
         return passes.index.copy(), passes.channel_index.copy()
 
     def _given(self) -> dict[str, Any]:
@@ -139,12 +138,12 @@ class DEFL(BaseCleaner[Model]):
             name: value for name in _PAPER_OPTIONS if (value := getattr(self, name)) is not None
         }
 
-    def _settings(self) -> published.Settings:
-        return published.Settings(threshold=self.threshold, **self._given())
+    def _settings(self) -> paper.Settings:
+        return paper.Settings(threshold=self.threshold, **self._given())
 
     def _check_params(self) -> None:
         check_choice("remove", self.remove, ("all", "blinks", "saccades"))
-        check_choice("threshold", self.threshold, ("events", *published.THRESHOLD_LEVELS))
+        check_choice("threshold", self.threshold, ("events", *paper.THRESHOLD_LEVELS))
         if self.threshold != "events":
             self._settings()
             if self.remove != "all":
@@ -160,22 +159,22 @@ class DEFL(BaseCleaner[Model]):
 
     def _reach_s(self) -> float:
         if self.threshold == "events":
-            return guided.REACH_S
-        return self._settings().reach / self._fitted.sfreq
+            return default.REACH_S
+        return self._settings().reach / fit_of(self).sfreq
 
-    def _patterns(self, fitted: Fitted[Model]) -> Floats:
+    def _patterns(self, fitted: Fit[Model]) -> Floats:
         if isinstance(fitted.model, PaperModel):
             return fitted.model.deflation.patterns
-        patterns, n_blink = super()._patterns(fitted), int(fitted.detector.blink is not None)
+        patterns, n_blink = super()._patterns(fitted), fitted.eyes.blink_patterns.shape[1]
         kept = {"all": slice(None), "blinks": slice(n_blink), "saccades": slice(n_blink, None)}
         return patterns[:, kept[self.remove]]
 
     def _fit(self, training: Training) -> Model | None:
         if self.threshold == "events":
-            return _fit_guided(training)
+            return _fit_default(training)
         data, filters = [block.read() for block in training.blocks], _reference_filters(training)
         segments, references = [x[: training.n_picks] for x in data], [filters @ x for x in data]
-        deflation = published.fit(segments, references, training.sfreq, self._settings())
+        deflation = paper.fit(segments, references, training.sfreq, self._settings())
         return PaperModel(deflation, training.sfreq) if len(deflation.filters) else None
 
     def _estimate(self, block: Block, model: Model) -> Artifact | None:
@@ -185,15 +184,15 @@ class DEFL(BaseCleaner[Model]):
                     f"The paper's procedure was fitted at {model.sfreq:g} Hz, and these data are "
                     f"at {block.sfreq:g} Hz. Fit at the same rate, or use threshold='events'."
                 )
-            sources = published.sources(model.deflation, block.read()[: block.n_picks])
+            sources = paper.sources(model.deflation, block.read()[: block.n_picks])
             return Artifact(sources, model.deflation.patterns)
-        detector, guide = block.detector, _guide(block)
-        blinks = self.remove != "saccades" and detector is not None and detector.blink is not None
+        eyes, batch = block.eyes, _batch(block)
+        blinks = self.remove != "saccades" and eyes.blink is not None
         saccades = self.remove != "blinks"
-        if not (blinks or saccades) or not guide.within_reach.any():
+        if not (blinks or saccades) or not batch.within_reach.any():
             return None
-        sources = guided.sources(model.guided, guide, blinks=blinks, saccades=saccades)[:, 0]
-        return Artifact(block.resampler.up(sources, block.n_times), model.guided.subspace.patterns)
+        sources = default.sources(model.denoiser, batch, blinks=blinks, saccades=saccades)[:, 0]
+        return Artifact(block.upsampled(sources), model.denoiser.subspace.patterns)
 
 
 @mne.verbose
@@ -249,6 +248,6 @@ def defl(
         n_iter=n_iter,
         stop_index=stop_index,
     )
-    return cleaner._clean(
-        inst, refit_s=refit_s, annotate=annotate, description=description, copy=copy
-    )
+    return clean(
+        cleaner, inst, refit_s=refit_s, annotate=annotate, description=description, copy=copy
+    ).inst

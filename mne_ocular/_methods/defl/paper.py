@@ -225,7 +225,7 @@ def _covariances(data: Floats, active: Bools, robust: bool) -> tuple[Floats, Flo
         return during, whole
     from sklearn.covariance import MinCovDet  # slow to import, and seldom needed
 
-    whitener, colourer = whiten(whole)  # the determinant needs full rank
+    whitener, unwhitener = whiten(whole)  # the determinant needs full rank
     if active.sum() * ROBUST_SUPPORT <= 2 * len(whitener):
         raise ValueError(
             f"{active.sum()} active samples are too few for a robust covariance in "
@@ -234,7 +234,7 @@ def _covariances(data: Floats, active: Bools, robust: bool) -> tuple[Floats, Flo
     estimator = MinCovDet(support_fraction=ROBUST_SUPPORT, random_state=0)
     thinned = (part[:, :: -(-part.shape[1] // ROBUST_MAX_SAMPLES)] for part in parts)
     during, whole = (
-        colourer @ estimator.fit((whitener @ part).T).raw_covariance_ @ colourer.T
+        unwhitener @ estimator.fit((whitener @ part).T).raw_covariance_ @ unwhitener.T
         for part in thinned
     )
     return during, whole

@@ -14,7 +14,7 @@ from scipy import fft, signal
 
 from ..._signal.starlet import bands
 from ..._typing import Floats
-from .batch import Guide, flat, mix
+from .batch import Batch, flat, mix
 from .subspace import Subspace
 
 N_LEVELS = 8  # down to about 0.1 Hz; anything slower is the user's drift, and stays
@@ -33,12 +33,12 @@ def _basis() -> Floats:
     return np.cumsum(np.vstack([even, odd]), axis=1)
 
 
-def _respond(sketch: Floats, kernels: Floats) -> Floats:
+def _respond(regressors: Floats, kernels: Floats) -> Floats:
     """Each ``(n_segments, n_times)`` row through its kernels ``(n_rows, n_kernels, n_taps)``."""
-    n_times = sketch.shape[-1]
+    n_times = regressors.shape[-1]
     reach = min(_HALF, n_times)
     kernels = kernels[..., None, _HALF - reach : _HALF + reach + 1]
-    speeds = np.diff(sketch, prepend=sketch[..., :1])[:, None]
+    speeds = np.diff(regressors, prepend=regressors[..., :1])[:, None]
     # Overlap-save. SciPy's convolutions take twice as long on so many kernels.
     n_fft = min(fft.next_fast_len(n_times + 2 * reach, real=True), _LONGEST_FFT)
     hop = n_fft - 2 * reach
@@ -54,16 +54,16 @@ def _groups(subspace: Subspace) -> list[slice]:
     return [slice(rank), *(slice(i, i + 1) for i in range(rank, len(subspace.filters)))]
 
 
-def fit_responses(guides: Sequence[Guide], traces: Sequence[Floats], subspace: Subspace) -> Floats:
+def fit_responses(batches: Sequence[Batch], traces: Sequence[Floats], subspace: Subspace) -> Floats:
     """Weights ``(n_groups, 2, n_basis)`` for blinks and saccades.
 
     The regression runs on slopes, in which EEG is nearly white and drift is gone.
     """
     slopes, n_basis = np.diff(_basis(), prepend=0)[None], len(_basis())
-    weights = flat(np.where(guide.blinking, _BLINK_WEIGHT, 1.0) for guide in guides)
+    weights = flat(np.where(batch.blinking, _BLINK_WEIGHT, 1.0) for batch in batches)
     design = flat(
-        _respond(guide.sketch, slopes).reshape(3 * n_basis, *guide.sketch.shape[1:])
-        for guide in guides
+        _respond(batch.regressors, slopes).reshape(3 * n_basis, *batch.regressors.shape[1:])
+        for batch in batches
     )
     design *= weights
     targets = flat(np.diff(x, prepend=x[..., :1]) for x in traces) * weights
@@ -83,10 +83,10 @@ def fit_responses(guides: Sequence[Guide], traces: Sequence[Floats], subspace: S
     return np.reshape(fitted, (-1, 2, n_basis))
 
 
-def predict(sketch: Floats, subspace: Subspace, responses: Floats) -> tuple[Floats, Floats]:
+def predict(regressors: Floats, subspace: Subspace, responses: Floats) -> tuple[Floats, Floats]:
     """The typical waveforms of the blinks, and of the saccades, in every trace."""
-    waves = _respond(sketch, np.einsum("ka,gai->kgi", _KINDS, responses) @ _basis())
-    blinks, saccades = np.empty((2, len(subspace.filters), *sketch.shape[1:]))
+    waves = _respond(regressors, np.einsum("ka,gai->kgi", _KINDS, responses) @ _basis())
+    blinks, saccades = np.empty((2, len(subspace.filters), *regressors.shape[1:]))
     for group, rows in enumerate(_groups(subspace)):
         blinks[rows] = mix(subspace.mixing[rows, :1], waves[:1, group])
         saccades[rows] = mix(subspace.mixing[rows, 1:], waves[1:, group])

@@ -10,14 +10,20 @@ from mne.utils import warn
 
 from ..._checks import check_choice, check_flag, check_number
 from ..._docs import fill
-from ..._engine.block import Artifact, Block
+from ..._engine.block import Artifact, Block, Training
 from ..._engine.cleaner import BaseCleaner
-from ..._engine.fit import Fitted
-from ..._engine.training import Training
+from ..._engine.fit import Fit
+from ..._engine.method import fit_of
+from ..._engine.pipeline import clean
 from ..._recording.reader import Instance
 from ..._signal.ewt import filtered
 from ..._typing import Floats
-from ..soft_gain.blocks import can_be_eyes, check_unguided, eye_traces, guided_artifact, mark
+from ..soft_gain.blocks import (
+    can_be_eyes,
+    mark,
+    refuse_paper_options,
+    soft_gain_artifact,
+)
 from ..soft_gain.gain import REACH_S, SoftGain
 from . import paper as algorithm
 
@@ -79,7 +85,7 @@ class EWTSCA(BaseCleaner[Model]):
     @property
     def dictionary_(self) -> list[str]:
         """The channels that the paper's rule put in the dictionary; empty in other forms."""
-        model = self._fitted.model
+        model = fit_of(self).model
         if model is None or model.projection is None:
             return []
         return [self.ch_names_[row] for row in model.projection.dictionary]
@@ -96,7 +102,7 @@ class EWTSCA(BaseCleaner[Model]):
             if self.separation is None:
                 raise ValueError("separation=None has no components. Leave n_components out.")
         if self.guided:
-            check_unguided(
+            refuse_paper_options(
                 separation=(self.separation, "sca"),
                 filter_bank=(self.filter_bank, "ewt"),
                 cutoff_hz=(self.cutoff_hz, None),
@@ -111,7 +117,7 @@ class EWTSCA(BaseCleaner[Model]):
         usual = algorithm.CUTOFF_HZ if self.separation else algorithm.SINGLE_CHANNEL_CUTOFF_HZ
         return self.cutoff_hz or usual
 
-    def _patterns(self, fitted: Fitted[Model]) -> Floats:
+    def _patterns(self, fitted: Fit[Model]) -> Floats:
         part = fitted.model and (fitted.model.gain or fitted.model.projection)
         n_picks = len(fitted.channels.picks)
         return part.patterns[:n_picks] if part else np.zeros((n_picks, 0))
@@ -119,16 +125,16 @@ class EWTSCA(BaseCleaner[Model]):
     def _fit(self, training: Training) -> Model | None:
         if not self.guided:
             return self._fit_published(training)
-        detector = training.detector
-        if not detector.found_eyes:
+        eyes = training.eyes
+        if not eyes.has_events:
             return None
         segments = [mark(block) for block in training.blocks]
-        rows, has_blinks = slice(len(segments[0].data)), detector.blink is not None
-        gain = algorithm.fit_guided(
+        rows = slice(len(segments[0].data))
+        gain = algorithm.fit_default(
             segments,
-            detector.patterns[rows],
-            [traces[int(has_blinks) :] for traces in eye_traces(training)],
-            detector.scale[rows],
+            eyes.patterns[rows],
+            [eyes.gaze_filters @ block.decimated for block in training.blocks],
+            eyes.noise_sd[rows],
             partial(can_be_eyes, training),
         )
         return None if gain is None else Model(gain=gain)
@@ -155,7 +161,7 @@ class EWTSCA(BaseCleaner[Model]):
         )
         if len(projection.filters):
             return Model(projection=projection)
-        if training.detector.found_eyes:
+        if training.eyes.has_events:
             warn(
                 "The paper's rule selects nothing, although there is eye activity. Lower "
                 "threshold, or use guided=True."
@@ -164,7 +170,7 @@ class EWTSCA(BaseCleaner[Model]):
 
     def _estimate(self, block: Block, model: Model) -> Artifact | None:
         if model.gain is not None:
-            return guided_artifact(block, model.gain)
+            return soft_gain_artifact(block, model.gain)
         taps = algorithm.delta_taps(self._cutoff_hz(), block.sfreq, self.filter_bank)
         data = block.read()[: block.n_picks]
         if model.projection is None:
@@ -231,6 +237,6 @@ def ewt_sca(
         threshold=threshold,
         n_components=n_components,
     )
-    return cleaner._clean(
-        inst, refit_s=refit_s, annotate=annotate, description=description, copy=copy
-    )
+    return clean(
+        cleaner, inst, refit_s=refit_s, annotate=annotate, description=description, copy=copy
+    ).inst

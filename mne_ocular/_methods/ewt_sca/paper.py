@@ -11,8 +11,8 @@ from ..._signal.covariance import clipped_covariance
 from ..._signal.efica import efica
 from ..._signal.gevd import whiten
 from ..._typing import Bools, Floats, Ints
-from ..soft_gain.gain import CLIP, Marked, SoftGain, band_passed, fit_gain, joined_masks, speeds
-from ..soft_gain.interference import trusted
+from ..soft_gain.gain import CLIP, Segment, SoftGain, band_passed, fit_gain, joined_masks, speeds
+from ..soft_gain.interference import free_of_interference
 from .sca import loaded, sca
 
 # Standard deviations above the mean of the channels, which the authors set by trial.
@@ -27,11 +27,11 @@ _SAMPLES_PER_PERIOD = 5
 N_BLINK_CHANNELS = 4
 # The share of a component's power that the events must explain, beyond chance. Brain components
 # reach about 0.1 in blinks, whose dictionary has their own channels, and 0.05 in saccades.
-LEAST_BLINK_SHARE, LEAST_SACCADE_SHARE = 0.15, 0.08
+MIN_BLINK_SHARE, MIN_SACCADE_SHARE = 0.15, 0.08
 # Sensor noise that the filters allow for, as a share of a channel's power.
 LOADING = 0.02
 # Blinks and vertical gaze can share a pattern: what differs by less than this counts once.
-LEAST_DIFFERENCE = 0.1
+MIN_DIFFERENCE = 0.1
 # Samples around a blink in which its flanks would pass for a saccade's slope: 0.1 s each way.
 BLINK_CLEARANCE = 17
 
@@ -88,9 +88,9 @@ def fit_published(
     return Projection(filters[:n_components], patterns[:, :n_components], dictionary)
 
 
-def fit_guided(
-    segments: Sequence[Marked],
-    rough: Floats,
+def fit_default(
+    segments: Sequence[Segment],
+    initial_patterns: Floats,
     gaze: Sequence[Floats],
     scale: Floats,
     can_be_eyes: Callable[[Floats], bool],
@@ -105,27 +105,27 @@ def fit_guided(
     blinking, stepping, resting = joined_masks(segments)
     signals = np.hstack(rhythms)
     found: list[Floats] = [np.zeros((len(scale), 0))]
-    usable = trusted(signals, blinking, resting, rough / scale[:, None])
+    usable = free_of_interference(signals, blinking, resting, initial_patterns / scale[:, None])
     if blinking.any():
-        clearest = np.argsort(-np.abs(rough[:, 0] / scale))[:N_BLINK_CHANNELS]
+        clearest = np.argsort(-np.abs(initial_patterns[:, 0] / scale))[:N_BLINK_CHANNELS]
         found.append(
-            _common(signals, signals[clearest], blinking, usable & ~stepping, LEAST_BLINK_SHARE)
+            _common(signals, signals[clearest], blinking, usable & ~stepping, MIN_BLINK_SHARE)
         )
     if stepping.any():
         atoms = speeds([band_passed(traces) for traces in gaze])
         clear = usable & ~ndimage.maximum_filter1d(blinking, BLINK_CLEARANCE)
-        found.append(_common(speeds(rhythms), atoms, stepping, clear, LEAST_SACCADE_SHARE))
+        found.append(_common(speeds(rhythms), atoms, stepping, clear, MIN_SACCADE_SHARE))
     patterns = np.hstack(found)
     patterns = patterns[:, [can_be_eyes(scale * pattern) for pattern in patterns.T]]
     if not patterns.size:
         return None
     # Fewer samples than a few per channel give no covariance.
     brain = signals[:, resting] if resting.sum() > 4 * len(scale) else signals
-    whitener, colourer = whiten(loaded(clipped_covariance(brain, CLIP), LOADING))
+    whitener, unwhitener = whiten(loaded(clipped_covariance(brain, CLIP), LOADING))
     white = whitener @ patterns
     axes, sizes, _ = np.linalg.svd(white / np.linalg.norm(white, axis=0), full_matrices=False)
-    axes = axes[:, sizes > LEAST_DIFFERENCE]
-    return fit_gain(segments, axes.T @ whitener / scale, scale[:, None] * (colourer @ axes))
+    axes = axes[:, sizes > MIN_DIFFERENCE]
+    return fit_gain(segments, axes.T @ whitener / scale, scale[:, None] * (unwhitener @ axes))
 
 
 def _common(signals: Floats, atoms: Floats, during: Bools, used: Bools, least: float) -> Floats:

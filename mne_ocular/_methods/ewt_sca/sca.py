@@ -16,12 +16,12 @@ def sca(signals: Floats, dictionary: Floats, loading: float = 0.0) -> tuple[Floa
     the filters do not lean on tiny differences between channels.
     """
     n_times = signals.shape[1]
-    whitener, colourer = whiten(loaded(signals @ signals.T / n_times, loading))
+    whitener, unwhitener = whiten(loaded(signals @ signals.T / n_times, loading))
     basis = whiten(dictionary @ dictionary.T / n_times)[0] @ dictionary
     rotation, correlations, _ = np.linalg.svd(
         whitener @ (signals @ basis.T) / n_times, full_matrices=False
     )
-    return correlations, rotation.T @ whitener, colourer @ rotation
+    return correlations, rotation.T @ whitener, unwhitener @ rotation
 
 
 def loaded(cov: Floats, loading: float) -> Floats:

@@ -10,22 +10,28 @@ import numpy as np
 
 from ..._checks import check_choice, check_flag, check_number
 from ..._docs import fill
-from ..._engine.block import Artifact, Block
+from ..._engine.block import Artifact, Block, Training
 from ..._engine.cleaner import BaseCleaner
-from ..._engine.fit import Fitted
-from ..._engine.training import Training
+from ..._engine.fit import Fit
+from ..._engine.method import fit_of
+from ..._engine.pipeline import clean
 from ..._recording.channels import Channels, find_name
 from ..._recording.reader import Instance
 from ..._typing import Floats
-from ..soft_gain.blocks import can_be_eyes, check_unguided, eye_traces, guided_artifact, mark
+from ..soft_gain.blocks import (
+    can_be_eyes,
+    mark,
+    refuse_paper_options,
+    soft_gain_artifact,
+)
 from ..soft_gain.gain import REACH_S, SoftGain
 from . import paper as algorithm
 
 _PAPERS_REFERENCES = ("Fp1", "Fp2", "F7", "F8")
 # Blinks and sideways gaze take a component each, and one must be left for the brain.
-_FEWEST_CHANNELS = 3
+_MIN_CHANNELS = 3
 # JADE's fourth moments of 64 components take 35 MB, and those of 128 take 545 MB.
-_MOST_COMPONENTS = 64
+_MAX_COMPONENTS = 64
 # A segment should hold a whole blink; and each chunk is read with two segments on either side.
 _SEGMENTS_S = (1.0, 600.0)
 
@@ -83,24 +89,24 @@ class RLSICA(BaseCleaner[Model]):
         With ``guided=False`` it is that of one segment, the one with the strongest references.
         There are no columns if no ICA was run.
         """
-        found, n_picks = _components(self._fitted), len(self.ch_names_)
+        found, n_picks = _components(fit_of(self)), len(self.ch_names_)
         return found.mixing[:n_picks].copy() if found else np.zeros((n_picks, 0))
 
     @property
     def errors_(self) -> Floats:
         """For each column of ``mixing_``, the filter's mean squared error over its variance."""
-        found = _components(self._fitted)
+        found = _components(fit_of(self))
         return found.errors.copy() if found else np.zeros(0)
 
     def _check_params(self) -> None:
         check_flag("guided", self.guided)
         check_choice("solver", self.solver, (*algorithm.SOLVERS, None))
-        check_number("n_components", self.n_components, 2, _MOST_COMPONENTS, integer=True)
+        check_number("n_components", self.n_components, 2, _MAX_COMPONENTS, integer=True)
         check_number("segment_s", self.segment_s, *_SEGMENTS_S)
         if self.forgetting is not None:
             check_number("forgetting", self.forgetting, 0, 1, above=True)
         if self.guided:
-            check_unguided(
+            refuse_paper_options(
                 solver=(self.solver, self.solver or "jade"),
                 segment_s=(self.segment_s, algorithm.SEGMENT_S),
             )
@@ -111,29 +117,32 @@ class RLSICA(BaseCleaner[Model]):
     def _settings(self) -> tuple[int, float]:
         return self.n_components, self.forgetting or (1.0 if self.guided else algorithm.FORGETTING)
 
-    def _patterns(self, fitted: Fitted[Model]) -> Floats:
+    def _patterns(self, fitted: Fit[Model]) -> Floats:
         found, n_picks = _components(fitted), len(fitted.channels.picks)
         if fitted.model and fitted.model.gain:
             return fitted.model.gain.patterns[:n_picks]
         return found.mixing[:n_picks, found.ocular] if found else np.zeros((n_picks, 0))
 
     def _fit(self, training: Training) -> Model | None:
-        channels = training.blocks[0].recording.channels
+        channels = training.channels
         n_channels = len(channels.names if self.guided and not channels.eog else channels.picks)
-        if self.solver and n_channels < _FEWEST_CHANNELS:
+        if self.solver and n_channels < _MIN_CHANNELS:
             raise ValueError(
-                f"RLS-ICA needs {_FEWEST_CHANNELS} channels or more, and has {n_channels}. "
+                f"RLS-ICA needs {_MIN_CHANNELS} channels or more, and has {n_channels}. "
                 "mne_ocular.defl and mne_ocular.ssa work on a single channel."
             )
         if not self.guided:
             return self._fit_published(training, _reference_rows(channels))
-        if not training.detector.found_eyes:
+        if not training.eyes.has_events:
             return None
         assert self.solver is not None
         segments = [mark(block) for block in training.blocks]
-        traces, judge = eye_traces(training), partial(can_be_eyes, training)
-        rough = training.detector.patterns[:n_channels]
-        found = algorithm.fit_guided(segments, traces, rough, self.solver, *self._settings(), judge)
+        traces = [training.eyes.filters @ block.decimated for block in training.blocks]
+        judge = partial(can_be_eyes, training)
+        initial_patterns = training.eyes.patterns[:n_channels]
+        found = algorithm.fit_default(
+            segments, traces, initial_patterns, self.solver, *self._settings(), judge
+        )
         return Model(*found)
 
     def _fit_published(self, training: Training, rows: list[int]) -> Model:
@@ -163,7 +172,7 @@ class RLSICA(BaseCleaner[Model]):
 
     def _estimate(self, block: Block, model: Model) -> Artifact | None:
         if self.guided:
-            return None if model.gain is None else guided_artifact(block, model.gain)
+            return None if model.gain is None else soft_gain_artifact(block, model.gain)
         data, artifact = block.read(), np.zeros((block.n_picks, block.n_times))
         for segment in self._segments(block):
             eeg, references = data[: block.n_picks, segment], data[list(model.references), segment]
@@ -173,7 +182,7 @@ class RLSICA(BaseCleaner[Model]):
         return Artifact(artifact)
 
 
-def _components(fitted: Fitted[Model]) -> algorithm.Components | None:
+def _components(fitted: Fit[Model]) -> algorithm.Components | None:
     return None if fitted.model is None else fitted.model.components
 
 
@@ -241,6 +250,6 @@ def rls_ica(
         forgetting=forgetting,
         segment_s=segment_s,
     )
-    return cleaner._clean(
-        inst, refit_s=refit_s, annotate=annotate, description=description, copy=copy
-    )
+    return clean(
+        cleaner, inst, refit_s=refit_s, annotate=annotate, description=description, copy=copy
+    ).inst

@@ -11,7 +11,7 @@ from ..._signal.jade import jade
 from ..._signal.rls import RLS
 from ..._typing import Bools, Floats, Ints
 from ..soft_gain.gain import (
-    Marked,
+    Segment,
     SoftGain,
     band_passed,
     fit_gain,
@@ -19,7 +19,7 @@ from ..soft_gain.gain import (
     ocular_sources,
     speeds,
 )
-from ..soft_gain.interference import trusted
+from ..soft_gain.interference import free_of_interference
 
 FORGETTING, SEGMENT_S = 0.9, 5.0
 # About the paper's 21 channels. The eyes are among the strongest sources of any cap.
@@ -31,7 +31,7 @@ ICA_BAND_HZ = (1.0, 30.0)
 SAMPLES_PER_WEIGHT = 20
 # An ocular component leaves less than this share of its power unpredicted, and has this many
 # times its resting power during blinks or saccades. Frontal brain components meet either alone.
-MOST_ERROR, LEAST_RISE = 0.9, 3.0
+MAX_ERROR, MIN_RISE = 0.9, 3.0
 # Power is compared at this quantile, which a few pops among the events do not move.
 POWER_QUANTILE = 0.7
 # The paper's bold start overshoots for a few samples, which would swamp a long record's errors.
@@ -93,10 +93,10 @@ def published_artifact(
     return found.mixing[:, found.ocular] @ (found.unmixing[found.ocular] @ _centred(data))
 
 
-def fit_guided(
-    segments: Sequence[Marked],
+def fit_default(
+    segments: Sequence[Segment],
     references: Sequence[Floats],
-    rough: Floats,
+    initial_patterns: Floats,
     solver: str,
     n_components: int,
     forgetting: float,
@@ -113,8 +113,8 @@ def fit_guided(
     sources, regressors = unmixing @ data, sphere(_joined(references))[0]
     rls = RLS(len(regressors), len(sources), forgetting=forgetting, initial_inverse=CAUTIOUS_START)
     blinking, stepping, resting = joined_masks(segments)
-    usable = trusted(
-        np.hstack([band_passed(one.data) for one in segments]), blinking, resting, rough
+    usable = free_of_interference(
+        np.hstack([band_passed(one.data) for one in segments]), blinking, resting, initial_patterns
     )
     blinking, stepping = blinking & usable, stepping & usable
     seen = sources[:, usable]
@@ -125,7 +125,7 @@ def fit_guided(
         _rise(np.hstack(slow), blinking, resting), _rise(speeds(slow), stepping, resting)
     )
     plausible = np.array([can_be_eyes(pattern) for pattern in mixing.T])
-    ocular = np.flatnonzero((errors < MOST_ERROR) & (rise > LEAST_RISE) & plausible)
+    ocular = np.flatnonzero((errors < MAX_ERROR) & (rise > MIN_RISE) & plausible)
     found = Components(unmixing, mixing, errors, ocular)
     if not len(ocular):
         return found, None

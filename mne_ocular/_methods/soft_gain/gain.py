@@ -2,7 +2,7 @@
 
 An ocular component holds brain signal too. So it is split into rhythms by Meyer wavelets, and of
 each rhythm only the part goes that stands above the brain's level, and only near eye events.
-Everything here works at the rate of the view.
+Everything here works at the rate of the decimated data.
 """
 
 from collections.abc import Sequence
@@ -15,10 +15,10 @@ from scipy import ndimage
 from ..._signal.covariance import clipped_covariance, covariance
 from ..._signal.ewt import filtered, meyer_taps
 from ..._signal.gevd import gevd
-from ..._signal.resample import RATE
+from ..._signal.resample import DECIMATED_HZ
 from ..._typing import Bools, Floats
 from ..ewt_sca.sca import loaded
-from .interference import Guard, fit_guard, foreignness, sharpness
+from .interference import ResidualGate, fit_gate, interference_weight, sharpness
 
 # The paper's rhythms, with delta split further, since gaze and brain share it unevenly.
 EDGES_HZ = (1.0, 2.0, 4.0, 8.0, 13.0, 30.0)
@@ -48,12 +48,12 @@ EVENT_BAND_HZ = (1.0, 13.0)
 # The drift (twice), the slowest wavelet and its window of local power, one after the other.
 REACH_S = 12.0
 # A blink's tail and a saccade's ringing last about this long beyond what was detected.
-_CLEARANCE = 2 * round(0.075 * RATE) + 1
+_CLEARANCE = 2 * round(0.075 * DECIMATED_HZ) + 1
 
 
 @dataclass(frozen=True, eq=False)
-class Marked:
-    """A segment of the view, with the times at which the eyes move."""
+class Segment:
+    """A segment of the decimated data, with the times at which the eyes move."""
 
     data: Floats
     blinking: Bools
@@ -63,7 +63,7 @@ class Marked:
 
     @property
     def is_short(self) -> bool:
-        return len(self.near) < SHORT_S * RATE
+        return len(self.near) < SHORT_S * DECIMATED_HZ
 
     @property
     def resting(self) -> Bools:
@@ -82,7 +82,7 @@ class SoftGain:
     # Each component's mean, and how far from it an epoch may lie for that to be its baseline.
     level: Floats
     leeway: Floats
-    guard: Guard
+    gate: ResidualGate
 
 
 def band_passed(data: Floats, band_hz: Sequence[float] = EVENT_BAND_HZ) -> Floats:
@@ -91,7 +91,7 @@ def band_passed(data: Floats, band_hz: Sequence[float] = EVENT_BAND_HZ) -> Float
     return filtered(data, np.pad(high, (len(low) - len(high)) // 2) - low)
 
 
-def joined_masks(segments: Sequence[Marked]) -> tuple[Bools, Bools, Bools]:
+def joined_masks(segments: Sequence[Segment]) -> tuple[Bools, Bools, Bools]:
     """When the eyes blink, step and rest, in all segments end to end."""
     masks = np.hstack([[one.blinking, one.stepping, one.resting] for one in segments])
     return masks[0], masks[1], masks[2]
@@ -102,7 +102,7 @@ def speeds(rhythms: Sequence[Floats]) -> Floats:
     return np.hstack([np.gradient(rhythm, axis=1) for rhythm in rhythms])
 
 
-def fit_gain(segments: Sequence[Marked], filters: Floats, patterns: Floats) -> SoftGain:
+def fit_gain(segments: Sequence[Segment], filters: Floats, patterns: Floats) -> SoftGain:
     """Learn the brain's level in the components that ``filters`` give."""
     traces = [filters @ segment.data for segment in segments]
     has_drift = _has_drift(traces)
@@ -113,7 +113,7 @@ def fit_gain(segments: Sequence[Marked], filters: Floats, patterns: Floats) -> S
     pairs = zip(traces, segments, strict=True)
     bands = np.concatenate([_bands(x, one, has_drift, level, leeway) for x, one in pairs], axis=2)
     resting = joined_masks(segments)[2]
-    if resting.sum() < RATE:
+    if resting.sum() < DECIMATED_HZ:
         resting = np.ones_like(resting)
     solved = []
     for i, band in enumerate(bands):
@@ -125,13 +125,13 @@ def fit_gain(segments: Sequence[Marked], filters: Floats, patterns: Floats) -> S
         # The floor serves data without background, as in a test with ideal blinks.
         solved.append(gevd(during, loaded(brain + 1e-6 * during, 1e-4)))
     power, band_filters, band_patterns = map(np.array, zip(*solved, strict=True))
-    guard = fit_guard(np.hstack([band_passed(one.data) for one in segments]), resting, patterns)
+    gate = fit_gate(np.hstack([band_passed(one.data) for one in segments]), resting, patterns)
     return SoftGain(
-        filters, patterns, band_filters, band_patterns, power, has_drift, level, leeway, guard
+        filters, patterns, band_filters, band_patterns, power, has_drift, level, leeway, gate
     )
 
 
-def ocular_sources(model: SoftGain, segment: Marked) -> Floats:
+def ocular_sources(model: SoftGain, segment: Segment) -> Floats:
     """The eyes' part of each component, ``(k, n_times)``."""
     traces = model.filters @ segment.data
     bands = _bands(traces, segment, model.has_drift, model.level, model.leeway)
@@ -146,7 +146,7 @@ def ocular_sources(model: SoftGain, segment: Marked) -> Floats:
         if i >= N_SLOW_BANDS:
             gain *= _mean(ndimage.maximum_filter1d(_active(segment, i), _period(i)), _period(i))
         ocular += model.band_patterns[i] @ (gain * axes)
-    spared = foreignness(model.guard, band_passed(segment.data), segment.blinking)
+    spared = interference_weight(model.gate, band_passed(segment.data), segment.blinking)
     fast = model.band_filters[-1] @ bands[-1]
     spared = np.maximum(spared, sharpness(fast, segment.blinking | segment.stepping))
     spared[_active(segment, N_SLOW_BANDS, saccades=False)] = 0
@@ -156,15 +156,15 @@ def ocular_sources(model: SoftGain, segment: Marked) -> Floats:
 @cache
 def _taps(edge_hz: float) -> Floats:
     # The widest transition keeps a blink's ringing, and so the cleaning, close to the blink.
-    return meyer_taps(edge_hz, RATE, ratio=1.0)
+    return meyer_taps(edge_hz, DECIMATED_HZ, ratio=1.0)
 
 
 def _period(band: int) -> int:
     """About a period of the band's upper edge, as an odd number of samples."""
-    return 2 * int(RATE / EDGES_HZ[band] / 2) + 3
+    return 2 * int(DECIMATED_HZ / EDGES_HZ[band] / 2) + 3
 
 
-def _active(segment: Marked, band: int, saccades: bool = True) -> Bools:
+def _active(segment: Segment, band: int, saccades: bool = True) -> Bools:
     return ndimage.maximum_filter1d(segment.blinking | (segment.stepping & saccades), _period(band))
 
 
@@ -173,7 +173,9 @@ def _mean(x: Floats | Bools, length: int) -> Floats:
 
 
 def _drift(traces: Floats, weights: Floats) -> Floats:
-    sums = filtered(np.vstack([traces * weights, weights]), np.hanning(round(DRIFT_S * RATE) + 1))
+    sums = filtered(
+        np.vstack([traces * weights, weights]), np.hanning(round(DRIFT_S * DECIMATED_HZ) + 1)
+    )
     return sums[:-1] / sums[-1]
 
 
@@ -187,7 +189,7 @@ def _has_drift(traces: Sequence[Floats]) -> bool:
 
 
 def _bands(
-    traces: Floats, segment: Marked, has_drift: bool, level: Floats, leeway: Floats
+    traces: Floats, segment: Segment, has_drift: bool, level: Floats, leeway: Floats
 ) -> Floats:
     """The rhythms ``(n_bands, k, n_times)`` above the drift."""
     if segment.is_short and segment.high_passed and (abs(traces.mean(1) - level) < leeway).all():

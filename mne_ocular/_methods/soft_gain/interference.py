@@ -1,7 +1,7 @@
 """Notice large events that are not the eyes', such as spikes and electrode pops.
 
 They leak through any spatial filter. But unlike the eyes they also show in the dimensions that
-the eyes' patterns leave free. Inputs are rhythms of the view, without drift.
+the eyes' patterns leave free. Inputs are rhythms of the decimated data, without drift.
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from ..._signal.covariance import covariance
 from ..._signal.gevd import whiten
-from ..._signal.resample import RATE
+from ..._signal.resample import DECIMATED_HZ
 from ..._typing import Bools, Floats
 from ..ewt_sca.sca import loaded
 
@@ -22,20 +22,20 @@ MISFIT = 0.05
 # Faint saccades and the brain's own beta stay below this many times the usual fast power.
 SHARP = 8.0
 # Power is averaged over about a spike, and a verdict also holds for the slow wave around it.
-_WINDOW, _SPREAD = (2 * round(half_s * RATE) + 1 for half_s in (0.06, 0.15))
+_WINDOW, _SPREAD = (2 * round(half_s * DECIMATED_HZ) + 1 for half_s in (0.06, 0.15))
 _LOADING, _CALM_SHARE = 0.02, 0.7
 # In fewer free dimensions the brain's own power surges too often to tell anything.
-_FEWEST_FREE = 3
+_MIN_FREE = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Guard:
+class ResidualGate:
     eyes: Floats  # (k, n_channels): filters for the eyes' dimensions, the brain at unit power
     free: Floats  # (n_channels - k, n_channels): the same for the others
     usual: float  # the median power in the free dimensions
 
 
-def fit_guard(rhythms: Floats, resting: Bools, patterns: Floats) -> Guard:
+def fit_gate(rhythms: Floats, resting: Bools, patterns: Floats) -> ResidualGate:
     """Split the channels' space into that of ``patterns`` and the rest."""
     brain = rhythms[:, resting] if resting.sum() > 4 * len(rhythms) else rhythms
     # Foreign events in the covariance would hide themselves, so the loudest samples are shed.
@@ -46,16 +46,16 @@ def fit_guard(rhythms: Floats, resting: Bools, patterns: Floats) -> Guard:
         calm = brain[:, loudness <= np.quantile(loudness, _CALM_SHARE)]
     filters = np.linalg.svd(whitener @ patterns)[0].T @ whitener
     eyes, free = np.split(filters, [patterns.shape[1]])
-    if len(free) < _FEWEST_FREE:
+    if len(free) < _MIN_FREE:
         free = free[:0]
-    return Guard(eyes, free, float(np.median(_power(free @ brain))))
+    return ResidualGate(eyes, free, float(np.median(_power(free @ brain))))
 
 
-def foreignness(guard: Guard, rhythms: Floats, blinking: Bools) -> Floats:
+def interference_weight(gate: ResidualGate, rhythms: Floats, blinking: Bools) -> Floats:
     """Near 1 around foreign events and 0 elsewhere. Blinks, which misfit most, are not judged."""
-    excess = np.maximum(_power(guard.free @ rhythms) - SURGE * guard.usual, 0)
+    excess = np.maximum(_power(gate.free @ rhythms) - SURGE * gate.usual, 0)
     excess[ndimage.maximum_filter1d(blinking, _WINDOW)] = 0
-    allowed = MISFIT * _power(guard.eyes @ rhythms) + guard.usual + np.finfo(float).eps
+    allowed = MISFIT * _power(gate.eyes @ rhythms) + gate.usual + np.finfo(float).eps
     return ndimage.maximum_filter1d(1 - 1 / (1 + (excess / allowed) ** 2), _SPREAD)
 
 
@@ -69,12 +69,14 @@ def sharpness(fast: Floats, moving: Bools) -> Floats:
     return ndimage.maximum_filter1d(np.clip(power / SHARP - 1, 0, 1), _SPREAD)
 
 
-def trusted(rhythms: Floats, blinking: Bools, resting: Bools, patterns: Floats) -> Bools:
+def free_of_interference(
+    rhythms: Floats, blinking: Bools, resting: Bools, patterns: Floats
+) -> Bools:
     """The samples to learn from, given rough ``patterns``. Blinks are judged against each other."""
-    guard = fit_guard(rhythms, resting, patterns)
-    foreign = foreignness(guard, rhythms, blinking) > 0.5
+    gate = fit_gate(rhythms, resting, patterns)
+    foreign = interference_weight(gate, rhythms, blinking) > 0.5
     if blinking.any():
-        misfit = _power(guard.free @ rhythms)
+        misfit = _power(gate.free @ rhythms)
         typical = np.quantile(misfit[blinking], 0.75)
         foreign |= ndimage.maximum_filter1d(blinking & (misfit > 2 * SURGE * typical), _SPREAD)
     # If half of the data look foreign, it is the rough patterns that are wrong.

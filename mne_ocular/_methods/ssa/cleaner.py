@@ -11,28 +11,28 @@ from mne.utils import warn
 from scipy.signal import periodogram
 
 from ..._checks import check_number
-from ..._detection.events import cover
-from ..._detection.regressors import nearness, sketch
-from ..._detection.residual import trust
+from ..._detection.events import LIDS, cover, of_kind
+from ..._detection.regressors import event_regressors, nearness
+from ..._detection.residual import ocular_weight
 from ..._docs import fill
-from ..._engine.block import Artifact, Block
+from ..._engine.block import Artifact, Block, Training
 from ..._engine.cleaner import BaseCleaner
-from ..._engine.training import Training
+from ..._engine.pipeline import clean
 from ..._recording.reader import Instance
 from ..._signal import baseline
-from ..._signal.resample import RATE
+from ..._signal.resample import DECIMATED_HZ
 from ..._typing import Floats
-from . import default as ssa_guided
+from . import default
 from .paper import local_ssa
 
-_WINDOW_S = (0.05, 2.0)  # from four samples of the view to several blinks
+_WINDOW_S = (0.05, 2.0)  # from four decimated samples to several blinks
 _SEGMENT_WINDOWS = 4  # a segment needs more lagged vectors than lags, also when it is cut short
-_MOST_CLUSTERS = 200
+_MAX_CLUSTERS = 200
 _BLINK_MARGIN_S = 0.15  # the tail of a blink, beyond its detected end
 # Strict: a channel alone cannot tell a K-complex from gaze, and mistrust costs it little.
 _ORDINARY_POWER = 0.5
 # The eyes hold little of this band, so a channel that keeps less than this share has lost its EEG.
-_RHYTHMS_HZ, _LEAST_KEPT = (8.0, 30.0), 0.5
+_RHYTHMS_HZ, _MIN_KEPT = (8.0, 30.0), 0.5
 
 
 @dataclass(frozen=True)
@@ -40,21 +40,24 @@ class BySegment:
     """The paper's procedure, which starts anew in each segment and so learns nothing."""
 
 
-def _segment(block: Block) -> ssa_guided.Segment:
-    detector, events, n_times = block.detector, block.view_events, block.view.shape[1]
-    assert detector is not None
-    patterns = (detector.patterns / detector.scale[:, None])[: block.n_picks]
-    traces = sketch(events, n_times)[int(detector.blink is None) :][: patterns.shape[1]]
-    blinks = events[events["is_blink"]]
+def _segment(block: Block) -> default.Segment:
+    eyes, events, n_times = block.eyes, block.events, block.decimated.shape[1]
+    patterns = (eyes.patterns / eyes.noise_sd[:, None])[: block.n_picks]
+    traces = event_regressors(events, n_times)[eyes.regressor_rows]
+    blinks = of_kind(events, *LIDS)
     blinking = cover(blinks, n_times)
-    around_blinks = cover(blinks, n_times, _BLINK_MARGIN_S * RATE, _BLINK_MARGIN_S * RATE)
-    return ssa_guided.Segment(
-        data=baseline.without_baseline(block.view[: block.n_picks], blinking),
+    around_blinks = cover(
+        blinks, n_times, _BLINK_MARGIN_S * DECIMATED_HZ, _BLINK_MARGIN_S * DECIMATED_HZ
+    )
+    return default.Segment(
+        data=baseline.without_baseline(block.decimated[: block.n_picks], blinking),
         # As few traces as the eyes have, with the size that they have on the picked channels.
         eyes=np.linalg.qr(patterns, mode="r") @ traces,
         active=cover(events, n_times),
         # Real blinks have more than one pattern, and are no cause for mistrust.
-        trust=np.maximum(trust(block.view, detector, _ORDINARY_POWER), around_blinks),
+        ocular_weight=np.maximum(
+            ocular_weight(block.decimated, eyes, _ORDINARY_POWER), around_blinks
+        ),
         near=nearness(events, n_times),
     )
 
@@ -62,7 +65,7 @@ def _segment(block: Block) -> ssa_guided.Segment:
 def _warn_if_emptied(data: Floats, artifact: Floats, sfreq: float) -> None:
     freqs, power = periodogram(np.stack([data, data - artifact]), sfreq, "hann")
     before, after = power[..., (freqs >= _RHYTHMS_HZ[0]) & (freqs < _RHYTHMS_HZ[1])].sum(axis=-1)
-    if np.mean(after < _LEAST_KEPT * before) > 0.5:
+    if np.mean(after < _MIN_KEPT * before) > 0.5:
         warn(
             "The paper's rule (MDL) took most of the EEG for artifact, alpha and beta included. "
             "Set n_components, for example to 3, or leave segment_s at None."
@@ -70,7 +73,7 @@ def _warn_if_emptied(data: Floats, artifact: Floats, sfreq: float) -> None:
 
 
 @fill
-class SSA(BaseCleaner[ssa_guided.Subspaces | BySegment]):
+class SSA(BaseCleaner[default.Subspaces | BySegment]):
     """Remove eye activity from each channel by local singular spectrum analysis.
 
     A channel is cut into overlapping windows, the windows are clustered, and the strongest
@@ -96,7 +99,7 @@ class SSA(BaseCleaner[ssa_guided.Subspaces | BySegment]):
         With ``segment_s``, how many channels are analysed at once, as everywhere in MNE.
     """
 
-    _model_type = ssa_guided.Subspaces | BySegment
+    _model_type = default.Subspaces | BySegment
 
     def __init__(
         self,
@@ -117,7 +120,7 @@ class SSA(BaseCleaner[ssa_guided.Subspaces | BySegment]):
         if self.segment_s is not None:
             check_number("segment_s", self.segment_s, _SEGMENT_WINDOWS * self.window_s)
         if self.n_clusters is not None:
-            check_number("n_clusters", self.n_clusters, 1, _MOST_CLUSTERS, integer=True)
+            check_number("n_clusters", self.n_clusters, 1, _MAX_CLUSTERS, integer=True)
         if self.n_components is not None:
             check_number("n_components", self.n_components, 1, integer=True)
         if self.n_jobs is not None:
@@ -142,23 +145,23 @@ class SSA(BaseCleaner[ssa_guided.Subspaces | BySegment]):
             )
         return n_lags
 
-    def _fit(self, training: Training) -> ssa_guided.Subspaces | BySegment | None:
+    def _fit(self, training: Training) -> default.Subspaces | BySegment | None:
         if self.segment_s is not None:
             self._n_lags(training.sfreq)
             return BySegment()
-        n_lags = self._n_lags(RATE)
-        if not any(block.view_events["is_sure"].any() for block in training.blocks):
+        n_lags = self._n_lags(DECIMATED_HZ)
+        if not any(block.events["confirmed"].any() for block in training.blocks):
             return None
         segments = [_segment(block) for block in training.blocks]
-        return ssa_guided.fit(segments, n_lags, self.n_clusters, self.n_components)
+        return default.fit(segments, n_lags, self.n_clusters, self.n_components)
 
-    def _estimate(self, block: Block, model: ssa_guided.Subspaces | BySegment) -> Artifact | None:
+    def _estimate(self, block: Block, model: default.Subspaces | BySegment) -> Artifact | None:
         if isinstance(model, BySegment):
             return self._by_segment(block)
-        if not block.view_events["is_sure"].any():
+        if not block.events["confirmed"].any():
             return None
-        artifact = ssa_guided.estimate(model, _segment(block))
-        return Artifact(block.resampler.up(artifact, block.n_times))
+        artifact = default.estimate(model, _segment(block))
+        return Artifact(block.upsampled(artifact))
 
     def _by_segment(self, block: Block) -> Artifact:
         """Analyse the segments that lie wholly in the block; the rest of it is margin."""
@@ -226,6 +229,6 @@ def ssa(
         n_components=n_components,
         n_jobs=n_jobs,
     )
-    return cleaner._clean(
-        inst, refit_s=refit_s, annotate=annotate, description=description, copy=copy
-    )
+    return clean(
+        cleaner, inst, refit_s=refit_s, annotate=annotate, description=description, copy=copy
+    ).inst

@@ -1,7 +1,7 @@
 """Local SSA guided by detected events, and measured against each channel's own background.
 
 Lagged vectors are clustered by what the eyes are doing. In each cluster and channel, the artifact
-is the mean and the principal components that stand above the background. All is on the view.
+is the mean and the principal components that stand above the background.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..._signal.dimension import chance_ratio
-from ..._signal.resample import RATE, mirror
+from ..._signal.dimension import marchenko_pastur_edge
+from ..._signal.resample import DECIMATED_HZ, mirror
 from ..._typing import Bools, Floats, Ints
 from .paper import embed, find_centres, nearest_centre, unembed
 
 # Enough to tell the phases of a blink and of saccades in four directions apart.
 N_CLUSTERS = 24
-MOST_COMPONENTS = 6  # further ones are faster than eyes and lids move
+MAX_COMPONENTS = 6  # further ones are faster than eyes and lids move
 _GUIDE_STEP = 4  # the sketch of the eyes is smooth: every fourth lag describes it
 _GAZE_MEMORY_S = 0.5  # the sketched gaze fades as it does behind a usual high-pass
 _COMPRESSION = 0.75  # of a sketch's size, or the large blinks would take all the clusters
@@ -31,12 +31,12 @@ _DEGREES_PER_LAG = 0.3  # the share of a whitened vector's dimensions that brain
 
 @dataclass(frozen=True, eq=False)
 class Segment:
-    """A stretch of the view, with what the detector knows of it."""
+    """A stretch of the decimated data, with what the detector knows of it."""
 
     data: Floats  # the channels to clean, without baseline
     eyes: Floats  # (n_traces, n_times): a sketch of blinks and gaze, in background levels
     active: Bools  # during a blink or a saccade
-    trust: Floats  # below 1 where something large goes on that is not the eyes
+    ocular_weight: Floats  # below 1 where something large goes on that is not the eyes
     near: Floats  # 0 far from any event
 
 
@@ -54,50 +54,56 @@ def _vectors(x: Floats, n_lags: int) -> Floats:
 
 
 def _features(segment: Segment, n_lags: int) -> Floats:
-    eyes = segment.eyes - ndimage.gaussian_filter1d(segment.eyes, _GAZE_MEMORY_S * RATE)
+    eyes = segment.eyes - ndimage.gaussian_filter1d(segment.eyes, _GAZE_MEMORY_S * DECIMATED_HZ)
     features = np.hstack(list(_vectors(eyes, n_lags)[..., ::_GUIDE_STEP]))
     return features * (1 + np.sum(features**2, axis=1, keepdims=True)) ** ((_COMPRESSION - 1) / 2)
 
 
 def _subspace(
-    white: Floats, trust: Floats, n_visits: int, n_components: int | None
+    white: Floats, ocular_weight: Floats, n_visits: int, n_components: int | None
 ) -> tuple[Floats, Floats, Floats]:
     """The mean, principal axes and their gains, for one cluster's whitened vectors."""
     n_vectors, n_lags = white.shape
     distances = np.linalg.norm(white - white.mean(axis=0), axis=1)
     limit = _OUTLIER * np.median(distances) + 1e-9
-    weights = trust * (limit / np.maximum(distances, limit)) ** 2
+    weights = ocular_weight * (limit / np.maximum(distances, limit)) ** 2
     mean = weights @ white / weights.sum()
     centred = (white - mean) * weights[:, None]
     values, axes = np.linalg.eigh(centred.T @ centred / n_vectors)
-    order = n_components or MOST_COMPONENTS
+    order = n_components or MAX_COMPONENTS
     values, axes = values[::-1][:order], axes[:, ::-1][:, :order]
     # The background has power 1 on every axis, and keeps its share of each component.
     gains = 1 - 1 / np.maximum(values, 1)
     if n_components is None:
-        gains *= values > _SCATTER * chance_ratio(n_lags, _FIT_STEP * n_vectors)
+        gains *= values > _SCATTER * marchenko_pastur_edge(n_lags, _FIT_STEP * n_vectors)
     # A mean over a few events still holds their brain activity.
     chance = _DEGREES_PER_LAG * n_lags / n_visits
     return mean * (1 - chance / max(mean @ mean, chance)), axes, gains
 
 
 def _fit_channel(
-    vectors: Floats, trust: Floats, quiet: Bools, clusters: list[Ints], n_components: int | None
+    vectors: Floats,
+    ocular_weight: Floats,
+    quiet: Bools,
+    clusters: list[Ints],
+    n_components: int | None,
 ) -> tuple[Floats, Floats, Floats]:
     n_lags = vectors.shape[1]
-    calm = vectors[quiet] * trust[quiet, None]
+    calm = vectors[quiet] * ocular_weight[quiet, None]
     background = calm.T @ calm / len(calm)
     # The second term serves a channel that is flat between the events.
     ridge = _RIDGE * np.trace(background) / n_lags + 1e-12 * np.mean(vectors[:, 0] ** 2) or 1.0
-    colourer = np.linalg.cholesky(background + ridge * np.eye(n_lags))
-    whitener = np.linalg.inv(colourer)
+    unwhitener = np.linalg.cholesky(background + ridge * np.eye(n_lags))
+    whitener = np.linalg.inv(unwhitener)
     white, means, filters, shapes = vectors @ whitener.T, [], [], []
     for members in clusters:
         n_visits = 1 + int(np.sum(np.diff(members) * _FIT_STEP > n_lags))
-        mean, axes, gains = _subspace(white[members], trust[members], n_visits, n_components)
-        means.append(colourer @ mean)
+        mean, axes, gains = _subspace(
+            white[members], ocular_weight[members], n_visits, n_components
+        )
+        means.append(unwhitener @ mean)
         filters.append(whitener.T @ axes * gains)
-        shapes.append((colourer @ axes).T)
+        shapes.append((unwhitener @ axes).T)
     return np.array(means), np.array(filters), np.array(shapes)
 
 
@@ -114,7 +120,7 @@ def fit(
         return np.concatenate([per_vector(segment)[inner] for segment in segments])
 
     features = stacked(lambda s: _features(s, n_lags))
-    trust = stacked(lambda s: _vectors(s.trust, n_lags).min(axis=1))
+    ocular_weight = stacked(lambda s: _vectors(s.ocular_weight, n_lags).min(axis=1))
     near = np.flatnonzero(stacked(lambda s: _vectors(s.near, n_lags).max(axis=1)))
     still = stacked(lambda s: _vectors(1.0 * s.active, n_lags).max(axis=1)) == 0
     if still.sum() < n_lags:  # the eyes never rest, so their calmest moments must do
@@ -132,7 +138,7 @@ def fit(
     parts = []
     for channel in range(len(segments[0].data)):
         vectors = stacked(lambda s, channel=channel: _vectors(s.data[channel], n_lags))  # type: ignore[misc]
-        parts.append(_fit_channel(vectors, trust, quiet, clusters, n_components))
+        parts.append(_fit_channel(vectors, ocular_weight, quiet, clusters, n_components))
     return Subspaces(centres[used], *map(np.array, zip(*parts, strict=True)))
 
 
@@ -140,14 +146,14 @@ def estimate(model: Subspaces, segment: Segment) -> Floats:
     """The artifact on each channel: project each vector in its cluster, and undo the embedding."""
     n_lags = model.means.shape[-1]
     labels = nearest_centre(_features(segment, n_lags), model.centres)
-    trust = _vectors(segment.trust, n_lags).min(axis=1, keepdims=True)
+    ocular_weight = _vectors(segment.ocular_weight, n_lags).min(axis=1, keepdims=True)
     clusters = [np.flatnonzero(labels == label) for label in range(len(model.centres))]
     artifact, projected = np.empty_like(segment.data), np.empty((len(labels), n_lags))
     for channel, trace in enumerate(segment.data):
         vectors = _vectors(trace, n_lags)
         subspaces = model.means[channel], model.filters[channel], model.shapes[channel]
         for members, mean, filters, shapes in zip(clusters, *subspaces, strict=True):
-            scores = (vectors[members] @ filters - mean @ filters) * trust[members]
+            scores = (vectors[members] @ filters - mean @ filters) * ocular_weight[members]
             projected[members] = mean + scores @ shapes
         artifact[channel] = unembed(projected)[n_lags - 1 : len(labels)]
     return artifact * segment.near

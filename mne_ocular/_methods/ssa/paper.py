@@ -8,7 +8,7 @@ from ..._signal.dimension import mdl
 from ..._typing import Floats, Ints
 
 # Where the search for a number of clusters starts: enough to follow a blink through the window.
-MOST_CLUSTERS = 10
+MAX_CLUSTERS = 10
 # k-means stops when the mean distance to the centres falls by less than this share of the RMS.
 KMEANS_TOLERANCE = 1e-3
 
@@ -88,7 +88,7 @@ def local_ssa(
     """
     offset = x.mean()
     vectors = embed(x - offset, n_lags)
-    counts = range(MOST_CLUSTERS, 0, -1) if n_clusters is None else [n_clusters]
+    counts = range(MAX_CLUSTERS, 0, -1) if n_clusters is None else [n_clusters]
     candidates = []
     for count in counts:
         labels = nearest_centre(vectors, find_centres(vectors, count))

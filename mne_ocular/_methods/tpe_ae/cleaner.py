@@ -9,23 +9,32 @@ from mne.utils import warn
 from scipy import ndimage
 
 from ..._checks import check_choice, check_flag, check_number
-from ..._detection.events import Events, cover, merge, new_events
+from ..._detection.events import (
+    LIDS,
+    SACCADE,
+    Events,
+    cover,
+    is_kind,
+    merge,
+    new_events,
+    of_kind,
+)
 from ..._detection.regressors import nearness
-from ..._detection.residual import trust
+from ..._detection.residual import ocular_weight
 from ..._docs import fill
-from ..._engine.block import Artifact, Block
+from ..._engine.block import Artifact, Block, Training
 from ..._engine.cleaner import BaseCleaner
-from ..._engine.fit import Fitted
-from ..._engine.training import Training
+from ..._engine.fit import Fit
+from ..._engine.pipeline import clean
+from ..._recording.given_events import EventTimes, event_times, is_labels
 from ..._recording.reader import Instance
 from ..._signal import baseline
-from ..._signal.resample import RATE
+from ..._signal.resample import DECIMATED_HZ
 from ..._typing import Floats
-from . import default as pooled
-from .given_saccades import EventTimes, event_times, given_onsets, is_labels
+from . import default
 from .paper import FORMS, windowed_artifact
 
-_FEWEST_CHANNELS = 3  # two terms describe two channels completely, brain and all
+_MIN_CHANNELS = 3  # two terms describe two channels completely, brain and all
 _WINDOW_S = (0.5, 10.0)
 _TAPERED_SHARE = 0.2  # of a window, at each end
 _PAUSE_S = 0.2  # the reference keeps this far from every event
@@ -43,24 +52,26 @@ class ByWindow:
 
 def _gate(events: Events, n_times: int, before_s: float, after_s: float, fade_s: float) -> Floats:
     """1 around the events, fading to exactly 0 across each margin's end."""
-    inside = cover(events, n_times, before_s * RATE, after_s * RATE).astype(float)
-    ramp = ndimage.uniform_filter1d(inside, int(fade_s * RATE) | 1)
+    inside = cover(events, n_times, before_s * DECIMATED_HZ, after_s * DECIMATED_HZ).astype(float)
+    ramp = ndimage.uniform_filter1d(inside, int(fade_s * DECIMATED_HZ) | 1)
     return np.round(np.sin(np.pi / 2 * ramp) ** 2, 9)
 
 
 def _blinks(block: Block) -> Events:
-    """The sure blinks, and the faint ones near a sure event; in sleep, others are slow waves."""
-    events = block.view_events
-    near = nearness(events, block.view.shape[1])[events["peak"].astype(int)] == 1
-    return events[events["is_blink"] & near]
+    """The confirmed blinks, and candidates near a confirmed event. Others may be slow waves."""
+    events = block.events
+    near = nearness(events, block.decimated.shape[1])[events["peak"].astype(int)] == 1
+    return events[is_kind(events, *LIDS) & near]
 
 
 def _levelled(block: Block) -> Floats:
-    return baseline.without_baseline(block.view, cover(_blinks(block), block.view.shape[1]))
+    return baseline.without_baseline(
+        block.decimated, cover(_blinks(block), block.decimated.shape[1])
+    )
 
 
 @fill
-class TPEAE(BaseCleaner[pooled.Terms | ByWindow]):
+class TPEAE(BaseCleaner[default.Terms | ByWindow]):
     """Remove eye activity by expanding windows around it in outer products.
 
     Each term is a scalp pattern times a time course, fitted under the absolute error, so that
@@ -86,7 +97,7 @@ class TPEAE(BaseCleaner[pooled.Terms | ByWindow]):
         The length of the window that is centred on each event, from 0.5 to 10 s.
     """
 
-    _model_type = pooled.Terms | ByWindow
+    _model_type = default.Terms | ByWindow
 
     def __init__(
         self,
@@ -112,30 +123,34 @@ class TPEAE(BaseCleaner[pooled.Terms | ByWindow]):
                 "them to mne_ocular.tpe_ae."
             )
 
+    def _given_saccades(self) -> Any:
+        return self.saccades
+
     def _reach_s(self) -> float:
         return baseline.REACH_S + 2 * self.window_s
 
-    def _patterns(self, fitted: Fitted[pooled.Terms | ByWindow]) -> Floats:
-        if isinstance(fitted.model, pooled.Terms):
+    def _patterns(self, fitted: Fit[default.Terms | ByWindow]) -> Floats:
+        if isinstance(fitted.model, default.Terms):
             return fitted.model.patterns[: len(fitted.channels.picks)]
         return super()._patterns(fitted)
 
     def _saccades(self, block: Block) -> Events:
-        """The given or the detected saccades, in samples of the view."""
-        if self.saccades is None:
-            return block.view_events[~block.view_events["is_blink"]]
-        onsets = given_onsets(self.saccades, block) * block.resampler.rate / block.sfreq
-        return new_events(len(onsets), is_sure=True, onset=onsets, peak=onsets, stop=onsets)
+        """The given or the detected saccades, in decimated samples."""
+        if (onsets := block.given_saccades) is None:
+            return of_kind(block.events, SACCADE)
+        return new_events(
+            len(onsets), kind=SACCADE, confirmed=True, onset=onsets, peak=onsets, stop=onsets
+        )
 
     def _events(self, block: Block) -> Events:
         """The events that get a window."""
         saccades = self._saccades(block)
         return merge(saccades, _blinks(block)) if self.blinks else saccades
 
-    def _fit(self, training: Training) -> pooled.Terms | ByWindow | None:
-        if training.n_picks < _FEWEST_CHANNELS:
+    def _fit(self, training: Training) -> default.Terms | ByWindow | None:
+        if training.n_picks < _MIN_CHANNELS:
             raise ValueError(
-                f"TPE-AE needs at least {_FEWEST_CHANNELS} channels, and got {training.n_picks}. "
+                f"TPE-AE needs at least {_MIN_CHANNELS} channels, and got {training.n_picks}. "
                 "Use mne_ocular.ssa or mne_ocular.defl, which work on one."
             )
         n_saccades = sum(len(self._saccades(block)) for block in training.blocks)
@@ -147,43 +162,43 @@ class TPEAE(BaseCleaner[pooled.Terms | ByWindow]):
             return None
         return self._fit_terms(training) if self.form == "pooled" else ByWindow()
 
-    def _fit_terms(self, training: Training) -> pooled.Terms | None:
-        detector, blocks = training.detector, training.blocks
-        if not detector.found_eyes and self.saccades is None:
+    def _fit_terms(self, training: Training) -> default.Terms | None:
+        eyes, blocks = training.eyes, training.blocks
+        if not eyes.has_events and self.saccades is None:
             return None
-        busy, blinking, margin = [], [], _PAUSE_S * RATE
+        busy, blinking, margin = [], [], _PAUSE_S * DECIMATED_HZ
         for block in blocks:
-            events, n_times = merge(block.view_events, self._saccades(block)), block.view.shape[1]
+            events, n_times = merge(block.events, self._saccades(block)), block.decimated.shape[1]
             busy.append(cover(events, n_times, margin, margin))
             blinking.append(cover(_blinks(block), n_times))
-        band = np.hstack([pooled.contested_band(block.view) for block in blocks])
-        whitener = pooled.reference_whitener(band, detector.scale, ~np.hstack(busy))
+        band = np.hstack([default.contested_band(block.decimated) for block in blocks])
+        whitener = default.reference_whitener(band, eyes.noise_sd, ~np.hstack(busy))
 
         gaze: Floats = np.zeros((len(whitener), 0))
         blink = gaze
         if self.saccades is not None:
             gaze = self._given_gaze(blocks, whitener)
-        elif detector.gaze is not None:
-            gaze = detector.gaze.patterns
-        if detector.blink is not None and np.hstack(blinking).any():
+        elif eyes.gaze is not None:
+            gaze = eyes.gaze_patterns
+        if eyes.blink is not None and np.hstack(blinking).any():
             samples = band[:, np.hstack(blinking)]
-            blink = pooled.blink_patterns(samples, band, detector.blink.pattern, gaze, whitener)
+            blink = default.blink_patterns(samples, band, eyes.blink_patterns[:, 0], gaze, whitener)
         if not (gaze.size or (blink.size and self.blinks)):
             return None
-        return pooled.make_terms(whitener, gaze, blink)
+        return default.make_terms(whitener, gaze, blink)
 
     def _given_gaze(self, blocks: list[Block], whitener: Floats) -> Floats:
         """The patterns of the steps at the user's saccades, outside blinks."""
-        steps, others, margin = [], [], _PAUSE_S * RATE
+        steps, others, margin = [], [], _PAUSE_S * DECIMATED_HZ
         for block in blocks:
-            onsets, n_times = self._saccades(block)["onset"], block.view.shape[1]
+            onsets, n_times = self._saccades(block)["onset"], block.decimated.shape[1]
             blinking = cover(_blinks(block), n_times, margin, margin)
-            steps.append(pooled.steps_at(block.view, onsets[~blinking[onsets.astype(int)]]))
-            anywhere = np.arange(0.0, n_times, _CHANCE_STEP_S * RATE)
-            others.append(pooled.steps_at(block.view, anywhere))
+            steps.append(default.steps_at(block.decimated, onsets[~blinking[onsets.astype(int)]]))
+            anywhere = np.arange(0.0, n_times, _CHANCE_STEP_S * DECIMATED_HZ)
+            others.append(default.steps_at(block.decimated, anywhere))
         gaze = np.hstack(steps)
         if gaze.size:
-            gaze = pooled.gaze_patterns(gaze, np.hstack(others), whitener)
+            gaze = default.gaze_patterns(gaze, np.hstack(others), whitener)
         if not gaze.size:
             warn(
                 "The data show no step at the times given as saccades, so no eye movement is "
@@ -191,36 +206,36 @@ class TPEAE(BaseCleaner[pooled.Terms | ByWindow]):
             )
         return gaze
 
-    def _estimate(self, block: Block, model: pooled.Terms | ByWindow) -> Artifact | None:
+    def _estimate(self, block: Block, model: default.Terms | ByWindow) -> Artifact | None:
         events = self._events(block)
         if isinstance(model, ByWindow):
-            return self._by_window(block, events[events["is_sure"]])
+            return self._by_window(block, events[events["confirmed"]])
         if not len(events):
             return None
-        n_times, fade_s = block.view.shape[1], _TAPERED_SHARE * self.window_s
+        n_times, fade_s = block.decimated.shape[1], _TAPERED_SHARE * self.window_s
         blinking = _gate(_blinks(block), n_times, *_BLINK_MARGINS_S, _BLINK_FADE_S)
-        courses = pooled.courses(model, _levelled(block))
-        moving = cover(events, n_times, *(RATE * margin_s for margin_s in _JUMP_MARGINS_S))
-        during, sources = pooled.ocular_parts(courses, model.n_gaze, blinking, moving)
+        courses = default.courses(model, _levelled(block))
+        moving = cover(events, n_times, *(DECIMATED_HZ * margin_s for margin_s in _JUMP_MARGINS_S))
+        during, sources = default.ocular_parts(courses, model.n_gaze, blinking, moving)
         half_s = (self.window_s - fade_s) / 2
         sources *= _gate(events, n_times, half_s, half_s, fade_s)
-        if block.detector is not None and block.detector.found_eyes:
-            trusted = trust(block.view, block.detector, _ORDINARY_POWER)
-            width = int(_MISTRUST_FADE_S * RATE) | 1
-            sources *= ndimage.uniform_filter1d(ndimage.minimum_filter1d(trusted, width), width)
+        if block.eyes.has_events:
+            weight = ocular_weight(block.decimated, block.eyes, _ORDINARY_POWER)
+            width = int(_MISTRUST_FADE_S * DECIMATED_HZ) | 1
+            sources *= ndimage.uniform_filter1d(ndimage.minimum_filter1d(weight, width), width)
         if self.blinks:
             sources += during
         else:  # the blinks and the troughs around them stay
             sources[model.n_gaze :] = 0
-        return Artifact(block.resampler.up(sources, block.n_times), model.patterns[: block.n_picks])
+        return Artifact(block.upsampled(sources), model.patterns[: block.n_picks])
 
     def _by_window(self, block: Block, events: Events) -> Artifact | None:
         if not len(events):
             return None
         # The paper's amplifier had a high-pass. Without one, the terms would fit the offsets.
-        level = block.resampler.up(block.view - _levelled(block), block.n_times)
+        level = block.upsampled(block.decimated - _levelled(block))
         data = (block.read() - level)[: block.n_picks]
-        times = np.where(events["is_blink"], events["peak"], events["onset"])
+        times = np.where(is_kind(events, *LIDS), events["peak"], events["onset"])
         centres = np.round(times * block.sfreq / block.resampler.rate).astype(int)
         length = round(self.window_s * block.sfreq)
         return Artifact(windowed_artifact(data, centres, length, self.form))
@@ -269,6 +284,6 @@ def tpe_ae(
     cleaner = TPEAE(
         picks=picks, eog=eog, saccades=saccades, blinks=blinks, form=form, window_s=window_s
     )
-    return cleaner._clean(
-        inst, refit_s=refit_s, annotate=annotate, description=description, copy=copy
-    )
+    return clean(
+        cleaner, inst, refit_s=refit_s, annotate=annotate, description=description, copy=copy
+    ).inst

@@ -2,16 +2,11 @@
 
 from dataclasses import dataclass
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..._engine.block import Block
-from ..._recording.reader import Instance, Reader, check_instance
-from ..._typing import Floats, Ints
-
-# Finding where epochs lie takes as long as there are epochs, so it is done once for all of them.
-_ROW_ONSETS: WeakKeyDictionary[Reader, Floats] = WeakKeyDictionary()
+from .._typing import Floats, Ints
+from .reader import Instance, Reader, check_instance
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,22 +25,36 @@ def is_labels(saccades: Any) -> bool:
     return bool(labels) and all(isinstance(label, str) for label in labels)
 
 
+def event_samples(events: Any, option: str) -> Ints:
+    """The first column of an MNE events array."""
+    array = np.array(events, dtype=object)
+    is_whole = all(isinstance(value, int | np.integer) for value in array.flat)
+    if array.ndim != 2 or array.shape[1] != 3 or not is_whole:
+        raise TypeError(
+            f"A Raw needs {option}: an integer array of shape (n_events, 3), such as the first "
+            "result of mne.events_from_annotations."
+        )
+    if not len(array):
+        raise ValueError(f"{option} is empty. Give at least one row.")
+    return array[:, 0].astype(np.int64)
+
+
 def event_times(events: Any, inst: Instance) -> EventTimes:
     """Check an MNE events array against the instance, and convert its samples to seconds."""
     check_instance(inst)
-    array = np.array(events, dtype=object)
-    is_whole = all(isinstance(value, int | np.integer) for value in array.flat)
-    if array.ndim != 2 or array.shape[1] != 3 or not array.size or not is_whole:
+    try:
+        samples = event_samples(events, "saccades")
+    except TypeError as error:
         raise ValueError(
             "saccades must be None, labels of the data's annotations, or integer events of shape "
-            "(n_events, 3) with at least one row. To use an Annotations object, add it to the "
-            "data with set_annotations and pass its label."
-        )
+            "(n_events, 3) with at least one row. To use an Annotations object, add it to the data "
+            "with set_annotations and pass its label."
+        ) from error
     reader = Reader(inst, [])
     starts, sfreq = reader.row_onsets(), reader.sfreq
     if reader.is_epochs and (last := reader.inst.events[:, 0].max()):
         sfreq = last / (starts.max() - inst.tmin)  # events count samples from before decimation
-    onsets = array[:, 0].astype(float) / sfreq
+    onsets = samples / sfreq
     outside = (onsets < starts.min()) | (onsets >= starts.max() + reader.n_times / reader.sfreq)
     if outside.all():
         raise ValueError(
@@ -69,11 +78,8 @@ def _onsets(saccades: Any, inst: Instance) -> Floats:
     return inst.annotations.onset[[label.casefold() in folded for label in labels]]
 
 
-def given_onsets(saccades: Any, block: Block) -> Ints:
-    """The samples of a block at which the named saccades begin."""
-    reader = block.recording.reader
-    if reader not in _ROW_ONSETS:
-        _ROW_ONSETS[reader] = reader.row_onsets()
-    seconds = _onsets(saccades, reader.inst) - _ROW_ONSETS[reader][block.span.row]
-    samples = np.unique(np.round(seconds * block.sfreq).astype(int)) - block.span.start
-    return samples[(samples >= 0) & (samples < block.n_times)]
+def saccade_samples(saccades: Any, reader: Reader) -> list[Ints]:
+    """For each row, the samples at which the named saccades begin."""
+    onsets = _onsets(saccades, reader.inst)
+    rows = [np.round((onsets - zero) * reader.sfreq).astype(int) for zero in reader.row_onsets()]
+    return [np.unique(row[(row >= 0) & (row < reader.n_times)]) for row in rows]

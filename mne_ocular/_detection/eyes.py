@@ -1,0 +1,95 @@
+"""The eyes' spatial model: where lids and gaze show on the sensors of one recording.
+
+It says nothing of when the eyes move. That is what ``events`` describes and ``detector`` finds.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._signal.resample import correlate, gaussian_kernel
+from .._typing import Bools, Floats
+
+_TRACE_SMOOTHING = gaussian_kernel(0.0125, 3)  # half power at 11 Hz: a blink has little above
+_REPORTED_SHARE = 0.35  # of the typical blink's height; tuned on simulated and real blinks
+
+
+@dataclass(frozen=True, eq=False)
+class BlinkModel:
+    pattern: Floats  # (n_channels,), in the channels' units per unit of the trace
+    filter: Floats  # (n_channels,): gives the trace, on which blinks point up
+    noise_sd: float  # of the trace's background, after the matched filter for blinks
+    height: float  # of the typical blink on the trace
+
+    @property
+    def threshold(self) -> float:
+        """The height above its base from which a blink is reported."""
+        return _REPORTED_SHARE * self.height
+
+    def trace(self, decimated: Floats) -> Floats:
+        """The lids' time course ``(n_times,)``."""
+        return correlate((self.filter @ decimated)[None], _TRACE_SMOOTHING)[0]
+
+
+@dataclass(frozen=True, eq=False)
+class GazeModel:
+    patterns: Floats  # (n_channels, 1 or 2), in the channels' units per unit of the traces
+    # (2, n_directions, n_channels): between blinks, then during them. Both measure in units
+    # of their own background, so `gains` (2, n_directions, n_directions) gives the steps.
+    filters: Floats
+    gains: Floats
+    kernel: Floats  # measures a step in this recording's background
+    noise_sd: float  # of that measure on a single channel, in units of the channel's background
+    is_eog: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Eyes:
+    noise_sd: Floats  # (n_channels,): each channel's background in the band of blinks
+    blink: BlinkModel | None
+    gaze: GazeModel | None
+
+    @property
+    def has_events(self) -> bool:
+        """Whether blinks or saccades were seen, so that there is a pattern to find them by."""
+        return self.blink is not None or self.gaze is not None
+
+    @property
+    def blink_patterns(self) -> Floats:
+        """``(n_channels, 0 or 1)``."""
+        if self.blink is None:
+            return np.zeros((len(self.noise_sd), 0))
+        return self.blink.pattern[:, None]
+
+    @property
+    def gaze_patterns(self) -> Floats:
+        """``(n_channels, 0 to 2)``."""
+        return np.zeros((len(self.noise_sd), 0)) if self.gaze is None else self.gaze.patterns
+
+    @property
+    def patterns(self) -> Floats:
+        """The blink's pattern, then those of the gaze: ``(n_channels, 0 to 3)``."""
+        return np.hstack([self.blink_patterns, self.gaze_patterns])
+
+    @property
+    def regressor_rows(self) -> slice:
+        """Which of the three event regressors (lids, two axes of gaze) go with ``patterns``."""
+        first = 1 if self.blink is None else 0
+        return slice(first, first + self.patterns.shape[1])
+
+    @property
+    def gaze_filters(self) -> Floats:
+        """Spatial filters for the traces of the gaze: ``(0 to 2, n_channels)``."""
+        return np.zeros((0, len(self.noise_sd))) if self.gaze is None else self.gaze.filters[0]
+
+    @property
+    def blink_filters(self) -> Floats:
+        """The same for the lids: ``(0 or 1, n_channels)``."""
+        if self.blink is None:
+            return np.zeros((0, len(self.noise_sd)))
+        return self.blink.filter[None]
+
+    @property
+    def filters(self) -> Floats:
+        """One spatial filter for each column of ``patterns``."""
+        return np.vstack([self.blink_filters, self.gaze_filters])

@@ -1,0 +1,159 @@
+"""The steps from an MNE object to a cleaned one. :func:`clean` shows them in order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import mne
+
+from .._checks import check_flag
+from .._detection.detector import MARGIN_S
+from .._recording.annotations import check_description
+from .._recording.given_events import saccade_samples
+from .._recording.reader import Instance, Span
+from .._recording.recording import Recording, open_recording, reopen_recording
+from .._recording.reference import projector_vectors
+from .._recording.spans import learnable
+from .._threads import one_blas_thread
+from .fit import Fit, Model, log_channels, make_fit, warn_if_blind
+from .job import Job, Outcome, Stage
+from .marks import mark
+from .match import matching_fit
+from .method import Method, check_options, current_fits, keep_fits
+from .refit import check_refit, refit
+from .subtract import subtract
+from .training import train
+
+_DETECTION_SHORTEST_S = 0.5  # about one blink
+_DETECTION_CHUNK_VALUES = 12_000_000  # only the decimated data of a chunk are held
+
+
+@dataclass(frozen=True, eq=False)
+class Cleaned:
+    inst: Instance
+    job: Job  # on the data as they came
+    outcome: Outcome
+
+
+def clean(
+    method: Method[Any],
+    inst: Instance,
+    *,
+    refit_s: float | None = None,
+    annotate: bool = True,
+    description: str | None = None,
+    copy: bool = True,
+) -> Cleaned:
+    """Fit a method on ``inst`` and clean it, as ``defl`` and the other four functions do."""
+    _check_output_options(copy, annotate, description)
+    recording = _open(method, inst, refit_s)  # the channels' roles, and the usable spans
+    stages = _fit_stages(method, recording, refit_s)  # the eyes, their events, the method's model
+    job = _job(method, recording, stages)  # chunks, each with its events and its estimate
+    out, outcome = subtract(job, inst, copy=copy)
+    mark(method, job, out, outcome, annotate=annotate, description=description, refit_s=refit_s)
+    return Cleaned(out, job, outcome)
+
+
+def fit(method: Method[Any], inst: Instance, *, reject_by_annotation: bool = True) -> None:
+    """The first half of :func:`clean`: learn, and keep the fit on the method."""
+    check_flag("reject_by_annotation", reject_by_annotation)
+    recording = _open(method, inst)
+    spans = recording.spans
+    if reject_by_annotation:
+        spans = learnable(recording.reader, spans)
+    fits = [_learn(method, recording, spans)]
+    # Epochs apply the projectors that a Raw only carries, so be ready for both.
+    pending = projector_vectors(inst.info, recording.channels.picks, pending=True)
+    if pending.shape[1] > fits[0].projected.shape[1]:
+        fits.append(_learn(method, replace(recording, projected=pending, cache=None), spans))
+    keep_fits(method, fits)
+    warn_if_blind(fits[0])
+
+
+def apply(
+    method: Method[Any],
+    inst: Instance,
+    *,
+    annotate: bool = True,
+    description: str | None = None,
+    copy: bool = True,
+) -> Cleaned:
+    """The second half of :func:`clean`, with a fit that was made earlier."""
+    _check_output_options(copy, annotate, description)
+    job = plan_with_fit(method, inst)
+    out, outcome = subtract(job, inst, copy=copy)
+    mark(method, job, out, outcome, annotate=annotate, description=description)
+    return Cleaned(out, job, outcome)
+
+
+def plan(method: Method[Any], inst: Instance, *, refit_s: float | None = None) -> Job:
+    """Fit on ``inst`` and return the job that cleans it, for callers who write the samples."""
+    recording = _open(method, inst, refit_s)
+    return _job(method, recording, _fit_stages(method, recording, refit_s))
+
+
+def plan_with_fit(method: Method[Any], inst: Instance) -> Job:
+    """The job that cleans ``inst`` with the method's earlier fit."""
+    fits = current_fits(method)
+    recording = reopen_recording(inst, fits[0].channels, shortest_s=method._shortest_s())
+    fitted = matching_fit(fits, recording, wants_all=method.picks is None)
+    return _job(method, _with_given_events(method, recording), [Stage(fitted)])
+
+
+def plan_detection(inst: Instance, picks: Any, eog: Any, *, saccades: bool = True) -> Job:
+    """Fit the eyes on ``inst``, and return a job that finds events and removes nothing."""
+    shortest_s = _DETECTION_SHORTEST_S
+    recording = open_recording(inst, picks, eog, shortest_s=shortest_s, eog_is_enough=True)
+    log_channels(recording)
+    spans = learnable(recording.reader, recording.spans) or recording.spans
+    training = train(recording, spans, shortest_s, saccades=saccades)
+    fitted: Fit[Any] = make_fit(recording, training, None)
+    warn_if_blind(fitted)
+    return Job(recording, [Stage(fitted)], MARGIN_S, _DETECTION_CHUNK_VALUES)
+
+
+def _open(method: Method[Any], inst: Instance, refit_s: float | None = None) -> Recording:
+    check_refit(refit_s)
+    if refit_s is not None and isinstance(inst, mne.BaseEpochs):
+        raise ValueError("refit_s needs a Raw. Clean before epoching, or leave it None.")
+    check_options(method)
+    recording = open_recording(inst, method.picks, method.eog, shortest_s=method._shortest_s())
+    log_channels(recording)
+    return _with_given_events(method, recording)
+
+
+def _with_given_events(method: Method[Any], recording: Recording) -> Recording:
+    if (saccades := method._given_saccades()) is None:
+        return recording
+    return replace(recording, given_saccades=saccade_samples(saccades, recording.reader))
+
+
+def _learn(method: Method[Model], recording: Recording, spans: Sequence[Span]) -> Fit[Model]:
+    """Fit the eyes, and then the method, on these spans of a recording."""
+    with one_blas_thread():
+        training = train(recording, spans, method._shortest_s())
+        return make_fit(recording, training, method._fit(training))
+
+
+def _fit_stages(method: Method[Any], recording: Recording, refit_s: float | None) -> list[Stage]:
+    """Fit on the whole recording and, if asked, again on each stretch."""
+    spans = learnable(recording.reader, recording.spans)
+    whole = _learn(method, recording, spans)
+    keep_fits(method, [whole])
+    warn_if_blind(whole)
+    if refit_s is None:
+        return [Stage(whole)]
+    learn = partial(_learn, method, recording)
+    return refit(recording, spans, refit_s, whole, method._shortest_s(), learn)
+
+
+def _job(method: Method[Any], recording: Recording, stages: Sequence[Stage]) -> Job:
+    margin_s = MARGIN_S + method._reach_s()
+    return Job(recording, stages, margin_s, method._chunk_values, method._estimate)
+
+
+def _check_output_options(copy: bool, annotate: bool, description: str | None) -> None:
+    check_flag("copy", copy)
+    check_flag("annotate", annotate)
+    check_description(description)

@@ -1,0 +1,68 @@
+"""Subtract a job's estimates from an instance in memory."""
+
+from collections import deque
+from dataclasses import replace
+
+from mne.utils import logger
+
+from .._recording.progress import with_progress
+from .._recording.provenance import record
+from .._recording.reader import Instance
+from .._recording.recording import Recording
+from .._threads import one_blas_thread
+from .job import Estimate, Job, Outcome
+
+_HELD_VALUES = 3_000_000  # 24 MB of estimates wait before the first is written
+
+
+@one_blas_thread()
+def subtract(job: Job, inst: Instance, *, copy: bool) -> tuple[Instance, Outcome]:
+    """Clean ``inst``, or a copy of it, and say what was found.
+
+    Estimates wait as long as memory allows, so that a failure finds the data untouched. The
+    newest always waits: the next chunk has yet to read its margin from there.
+    """
+    out = _target(job, inst, copy)
+    job = replace(job, recording=job.recording.on(out))
+    waiting: deque[Estimate] = deque()
+    found, held, changed, has_written = [], 0, False, False
+    try:
+        for chunk in with_progress(job.chunks, "Cleaning"):
+            waiting.append(estimate := job.estimate(chunk))
+            found.append((chunk.span.row, estimate.events))
+            held += estimate.n_values
+            changed = changed or bool(estimate.parts)
+            is_last = chunk is job.chunks[-1]
+            while waiting and (is_last or (len(waiting) > 1 and held > _HELD_VALUES)):
+                oldest = waiting.popleft()
+                held -= oldest.n_values
+                has_written = has_written or bool(oldest.parts)
+                _write(job.recording, oldest)
+    except BaseException:
+        if has_written and not copy:
+            record(out.info, "INTERRUPTED, only partly cleaned")
+            logger.critical("Cleaning in place stopped midway. Read the data again.")
+        raise
+    if copy:
+        logger.info("Returning a copy; pass copy=False to clean in place.")
+    return out, Outcome(found, changed)
+
+
+def _target(job: Job, inst: Instance, copy: bool) -> Instance:
+    """The loaded instance to write into."""
+    out = inst
+    if copy:
+        source = job.recording.reader.inst  # a loaded copy already, for Epochs that were not
+        out = inst.copy() if source is inst else source
+    if not out.preload:
+        out.load_data()
+    return out
+
+
+def _write(recording: Recording, estimate: Estimate) -> None:
+    if not estimate.parts:
+        return
+    for piece in estimate.span.cut(recording.reader.piece_length()):
+        data = recording.reader.read(piece, recording.n_picks)
+        estimate.subtract(data, piece.start)
+        recording.reader.write(piece, data)
