@@ -53,6 +53,23 @@ def mvar_background(
     return data
 
 
+def patch_pattern(sensors: Sensors, electrode: str, spread_m: float) -> Floats:
+    """The field of the cortex under an electrode when it works in step; 1 at that electrode."""
+    positions, moments, _ = _cortex()
+    gauge = sensors_named(electrode)
+    weights = np.exp(-0.5 * ((positions - gauge.sites[0]) ** 2).sum(axis=1) / spread_m**2)
+    return sensors.field(positions, moments) @ weights / (gauge.field(positions, moments) @ weights)
+
+
+def band_noise(band_hz: tuple[float, float], times: Floats, rng: np.random.Generator) -> Floats:
+    """Noise of unit variance in a slow band: a sum of sines, so the same at any sampling rate."""
+    n_sines = 40
+    noise = np.zeros(len(times))
+    for hz, phase in zip(rng.uniform(*band_hz, n_sines), rng.random(n_sines), strict=True):
+        noise += np.sin(2 * np.pi * (hz * times + phase))
+    return noise * np.sqrt(2 / n_sines)
+
+
 def _resonator(centre: float, width: float) -> tuple[float, list[float]]:
     """Gain and polynomial of an autoregression of unit variance; frequencies are per sample."""
     radius = np.exp(-2 * np.pi * width)

@@ -17,6 +17,7 @@ RADIUS_M = 0.095
 # The centre of a sphere fitted to the 10-05 positions, in MNE's head coordinates.
 CENTRE_M = np.array([0.0, 0.015, 0.041])
 EYES_M = np.array([[-0.032, 0.070, -0.042], [0.032, 0.070, -0.042]])
+EYE_MUSCLES_M = np.array([[-0.028, 0.048, -0.040], [0.028, 0.048, -0.040]])
 # The skull and the size of a source blur its field. With this length a blink falls to about a
 # third at Fz and a sixth at Cz, as in recordings.
 BLUR_M = 0.02
@@ -48,6 +49,11 @@ class Sensors:
         blurred = np.sqrt((offset**2).sum(axis=-1) + BLUR_M**2)
         return self.wiring @ ((offset * moments).sum(axis=-1) / blurred**3)
 
+    def skin(self, positions: Floats, reach_m: float) -> Floats:
+        """Potentials ``(n_channels, n_positions)`` of spots on the skin, 1 at each spot."""
+        distance = np.linalg.norm(self.sites[:, None] - positions, axis=-1)
+        return self.wiring @ np.exp(-0.5 * (distance / reach_m) ** 2)
+
 
 @cache
 def standard_sites() -> dict[str, Floats]:
@@ -75,18 +81,21 @@ def sensors_of(info: mne.Info) -> Sensors:
 
 
 def eye_patterns(sensors: Sensors) -> Floats:
-    """Columns: the lids (1 at Fp1), and one degree of gaze upward and to the right, in volts."""
+    """A column for each trace of the eyes, in volts; those of the lids are 1 at Fp1."""
     # A closing lid draws the cornea's charge up and forward; a turning eye adds a dipole across
-    # the line of sight. Sizes: 12 µV a degree in the vertical EOG and 16 in the horizontal.
+    # the line of sight. Sizes: 12 µV a degree in the vertical EOG and 16 in the horizontal. The
+    # muscles behind the eyes make the face negative against the back of the head.
     columns = [
-        ((0.0, 0.5, 0.87), "Fp1", 1.0),
-        ((0.0, 0.0, 1.0), "VEOG", 12e-6),
-        ((1.0, 0.0, 0.0), "HEOG", 16e-6),
+        (EYES_M, (0.0, 0.5, 0.87), "Fp1", 1.0),
+        (EYES_M, (0.0, 0.0, 1.0), "VEOG", 12e-6),
+        (EYES_M, (1.0, 0.0, 0.0), "HEOG", 16e-6),
+        (EYES_M[:1], (0.0, 0.5, 0.87), "Fp1", 1.0),
+        (EYE_MUSCLES_M, (0.0, 1.0, -0.3), "IO1-Pz", -30e-6),
     ]
     patterns = []
-    for moment, gauge, size in columns:
-        at_gauge = sensors_named(gauge).field(EYES_M, np.array(moment)).sum()
-        patterns.append(sensors.field(EYES_M, np.array(moment)).sum(axis=1) * size / at_gauge)
+    for positions, moment, gauge, size in columns:
+        at_gauge = sensors_named(gauge).field(positions, np.array(moment)).sum()
+        patterns.append(sensors.field(positions, np.array(moment)).sum(axis=1) * size / at_gauge)
     return np.stack(patterns, axis=1)
 
 

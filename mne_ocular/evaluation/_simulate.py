@@ -7,14 +7,16 @@ import mne
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.signal import butter, sosfiltfilt
+from scipy.signal import butter, sosfilt, sosfiltfilt
 
-from .._checks import check_number
+from .._checks import check_choice, check_number
 from .._recording.names import standard_montage
 from .._recording.reference import sums_to_zero
 from .._typing import Floats
 from ._background import mvar_background
-from ._eyes import eye_activity, schedule
+from ._behaviours import BEHAVIOURS, Plan
+from ._brain_waves import brain_waves
+from ._eyes import LEFT_LID, LIDS, Activity
 from ._head import DERIVATIONS, FACE_M, eye_patterns, sensors_of
 
 CAP_19 = (
@@ -36,10 +38,11 @@ class Simulation:
     clean : mne.io.Raw
         The same recording without eye activity.
     events : pandas.DataFrame
-        One row for each event, in order of time. ``kind`` is ``"blink"`` or ``"saccade"``.
-        ``onset``, ``peak`` and ``duration`` are in seconds from the first sample; a blink peaks
-        when the lids are lowest and a saccade when it is fastest. ``vertical_deg`` and
-        ``horizontal_deg`` give a saccade's step, positive upward and to the right.
+        One row for each event, in order of time. ``kind`` is ``"blink"``, ``"saccade"`` or
+        ``"closure"``. ``onset``, ``peak`` and ``duration`` are in seconds from the first sample;
+        a blink or closure peaks when the lids are down and a saccade when it is fastest.
+        ``vertical_deg`` and ``horizontal_deg`` give a saccade's step, positive upward and to the
+        right. Slow eye movements have no rows.
     """
 
     raw: mne.io.BaseRaw
@@ -50,6 +53,7 @@ class Simulation:
 def simulate(
     channels: str | Sequence[str] | mne.channels.DigMontage | None = None,
     *,
+    behaviour: str = "awake",
     background: mne.io.BaseRaw | None = None,
     sfreq: float | None = None,
     duration_s: float | None = None,
@@ -59,9 +63,10 @@ def simulate(
     blink_onsets_s: ArrayLike | None = None,
     blink_amplitude: float = 170e-6,
     highpass_hz: float | None = None,
+    highpass_phase: str = "zero",
     rng: int | np.random.Generator | None = 0,
 ) -> Simulation:
-    """Simulate EEG with blinks and saccades, and keep the truth.
+    """Simulate EEG with blinks and eye movements, and keep the truth.
 
     The head is the same in every call, so two seeds are like two runs of one person.
 
@@ -72,6 +77,23 @@ def simulate(
         (``"Fp1-F3"``), and ``VEOG``, ``HEOG``, ``LOC``, ``ROC``, ``SO1``, ``SO2``, ``IO1``,
         ``IO2``, ``LO1`` and ``LO2``, which are typed as EOG. The default is the 19 channels of
         the 10-20 system.
+    behaviour : str
+        What the person does.
+
+        - ``"awake"``: blinks, and saccades to places on a screen.
+        - ``"mixed"``: the same, but half of the blinks are small.
+        - ``"one-sided"``: the same, but only the left eye blinks.
+        - ``"flutter"``: the same, but the blinks are fast and come in bursts.
+        - ``"drowsy"``: awake for the first third. Then the eyes roll slowly, and close for
+          seconds at a time.
+        - ``"pursuit"``: the eyes follow a moving target, and blink. There is no saccade.
+        - ``"reading"``: small saccades along each line, a sweep back, and blinks. Each saccade
+          starts with a spike from the eye muscles, which is part of the artifact, and is followed
+          by the visual cortex's lambda wave, which is part of ``clean``.
+        - ``"rolling"``: slow eye movements, with no blink or saccade.
+        - ``"rem"``: the bursts of saccades of REM sleep, with no blink.
+        - ``"deep-sleep"``: no eye activity. Frontal slow waves, K-complexes and sweat on the
+          forehead resemble it, and are all part of ``clean``.
     background : mne.io.Raw | None
         Your own EEG without eye activity, in place of the autoregressive background. It sets the
         channels, rate, length and filters, and is not changed. Its EEG and EOG channels need
@@ -84,15 +106,20 @@ def simulate(
         Whether to add the bipolar channels ``VEOG`` and ``HEOG``. Like real ones, they pick up
         some brain activity.
     blinks_per_min, saccades_per_min : float
-        How often each happens. Either can be 0.
+        How often each happens, in the behaviours that have them. Either can be 0. Reading and
+        REM sleep have their own rate of saccades.
     blink_onsets_s : array-like | None
         When blinks begin, for example just after each stimulus. It overrides ``blinks_per_min``,
-        and these blinks may coincide with saccades.
+        and these blinks may coincide with saccades. A behaviour without blinks refuses it.
     blink_amplitude : float
         The size of a typical blink at Fp1, in volts, before filtering.
     highpass_hz : float | None
-        The edge of a zero-phase high-pass on both brain and eyes. The default is 0.5. With 0,
-        a held gaze is a lasting offset, as from a DC amplifier.
+        The edge of a high-pass on both brain and eyes. The default is 0.5. With 0, a held gaze
+        is a lasting offset, as from a DC amplifier.
+    highpass_phase : "zero" | "forward"
+        ``"zero"`` is a filter applied after recording. ``"forward"`` is an amplifier's own, which
+        is causal and of first order: with ``highpass_hz=0.1`` it gives each blink a slow tail of
+        the opposite sign.
     rng : int | numpy.random.Generator | None
         The seed. With the same seed, length and rates, the events are the same on any channels.
 
@@ -104,37 +131,50 @@ def simulate(
     check_number("blinks_per_min", blinks_per_min, 0)
     check_number("saccades_per_min", saccades_per_min, 0)
     check_number("blink_amplitude", blink_amplitude, 0)
+    check_choice("behaviour", behaviour, list(BEHAVIOURS))
+    check_choice("highpass_phase", highpass_phase, ["zero", "forward"])
     brain_rng, schedule_rng, eye_rng = np.random.default_rng(rng).spawn(3)
     if background is None:
-        clean = _synthetic(channels, sfreq, duration_s, highpass_hz, eog, brain_rng)
+        clean = _synthetic(channels, sfreq, duration_s, highpass_hz, highpass_phase, eog, brain_rng)
     elif any(value is not None for value in (channels, sfreq, duration_s, highpass_hz)):
         raise ValueError(
             "background sets channels, sfreq, duration_s and highpass_hz: leave those out, and "
             "pick, resample, crop or filter the background instead."
         )
     else:
-        clean = _recorded(background, eog, brain_rng)
+        clean = _recorded(background, highpass_phase, eog, brain_rng)
 
     length_s = clean.n_times / clean.info["sfreq"]
-    n_blinks = round(blinks_per_min * length_s / 60) if blink_onsets_s is None else 0
-    blinks, saccades = schedule(
-        n_blinks, round(saccades_per_min * length_s / 60), length_s, schedule_rng
-    )
     if blink_onsets_s is not None:
-        blinks = np.asarray(blink_onsets_s, dtype=float).ravel()
-        if not ((blinks >= 0) & (blinks < length_s)).all():
+        blink_onsets_s = np.asarray(blink_onsets_s, dtype=float).ravel()
+        if not ((blink_onsets_s >= 0) & (blink_onsets_s < length_s)).all():
             raise ValueError(f"blink_onsets_s must lie between 0 and {length_s:g} s.")
-    traces, events = eye_activity(blinks, saccades, clean.times, eye_rng)
+    eyes = Activity(clean.times, eye_rng)
+    plan = Plan(length_s, blinks_per_min, saccades_per_min, blink_onsets_s, schedule_rng)
+    BEHAVIOURS[behaviour](eyes, plan)
+    events = eyes.events()
+    if blink_onsets_s is not None and (events.kind == "blink").sum() != len(blink_onsets_s):
+        raise ValueError(f"behaviour={behaviour!r} has no blinks: leave blink_onsets_s out.")
 
     picks = mne.pick_types(clean.info, eeg=True, eog=True, exclude=())
-    patterns = eye_patterns(sensors_of(mne.pick_info(clean.info, picks)))
-    patterns[:, 0] *= blink_amplitude
-    if background is not None:
-        _match_average_reference(patterns, picks, clean)
+    sensors = sensors_of(mne.pick_info(clean.info, picks))
+    averaged = _average_referenced(clean, picks) if background is not None else []
+
+    def add(inst: mne.io.BaseRaw, patterns: Floats, traces: Floats) -> None:
+        if len(averaged):
+            patterns[averaged] -= patterns[averaged].mean(axis=0)
+        used = traces.any(axis=1)
+        traces = _filtered_like(traces[used], inst.info, highpass_phase)
+        for pick, pattern in zip(picks, patterns[:, used], strict=True):
+            inst[pick] = inst.get_data([pick]) + pattern @ traces
+
+    for patterns, traces in brain_waves(behaviour, sensors, events, clean.times, brain_rng):
+        add(clean, patterns, traces)
     raw = clean.copy()
-    traces = _filtered_like(traces, clean.info)
-    for pick, pattern in zip(picks, patterns, strict=True):
-        raw[pick] = clean.get_data([pick]) + pattern @ traces
+    patterns = eye_patterns(sensors)
+    patterns[:, [LIDS, LEFT_LID]] *= blink_amplitude
+    if eyes.traces.any():
+        add(raw, patterns, eyes.traces)
     return Simulation(raw, clean, events)
 
 
@@ -143,6 +183,7 @@ def _synthetic(
     sfreq: float | None,
     duration_s: float | None,
     highpass_hz: float | None,
+    phase: str,
     eog: bool,
     rng: np.random.Generator,
 ) -> mne.io.BaseRaw:
@@ -158,8 +199,11 @@ def _synthetic(
     data = mvar_background(sensors_of(info), sfreq, round(duration_s * sfreq), rng)
     clean = mne.io.RawArray(data, info, verbose="error")
     if highpass_hz:
-        design = {"order": FILTER_ORDER, "ftype": "butter", "padlen": round(sfreq / highpass_hz)}
-        clean.filter(highpass_hz, None, "all", method="iir", iir_params=design, verbose="error")
+        order = FILTER_ORDER if phase == "zero" else 1
+        design = {"order": order, "ftype": "butter", "padlen": round(sfreq / highpass_hz)}
+        clean.filter(
+            highpass_hz, None, "all", method="iir", iir_params=design, phase=phase, verbose="error"
+        )
     return clean
 
 
@@ -191,7 +235,9 @@ def _create_info(
     return info.set_montage(montage, match_case=False, on_missing="ignore", verbose="error")
 
 
-def _recorded(background: mne.io.BaseRaw, eog: bool, rng: np.random.Generator) -> mne.io.BaseRaw:
+def _recorded(
+    background: mne.io.BaseRaw, phase: str, eog: bool, rng: np.random.Generator
+) -> mne.io.BaseRaw:
     if not isinstance(background, mne.io.BaseRaw):
         raise TypeError(f"background must be a Raw, got {type(background).__name__}.")
     if "eeg" not in background.get_channel_types():
@@ -201,22 +247,27 @@ def _recorded(background: mne.io.BaseRaw, eog: bool, rng: np.random.Generator) -
     if missing:
         info = mne.create_info(missing, clean.info["sfreq"], "eog")
         data = mvar_background(sensors_of(info), info["sfreq"], clean.n_times, rng)
-        added = mne.io.RawArray(_filtered_like(data, clean.info), info, verbose="error")
+        added = mne.io.RawArray(_filtered_like(data, clean.info, phase), info, verbose="error")
         clean.add_channels([added], force_update_info=True)
     return clean
 
 
-def _match_average_reference(patterns: Floats, picks: ArrayLike, clean: mne.io.BaseRaw) -> None:
+def _average_referenced(clean: mne.io.BaseRaw, picks: ArrayLike) -> list[int]:
+    """The places in ``picks`` of the channels that share an average reference."""
     good = mne.pick_types(clean.info, eeg=True)
     if len(good) and sums_to_zero(clean.get_data(good)):
-        rows = np.isin(picks, good)
-        patterns[rows] -= patterns[rows].mean(axis=0)
+        return np.flatnonzero(np.isin(picks, good)).tolist()
+    return []
 
 
-def _filtered_like(traces: Floats, info: mne.Info) -> Floats:
+def _filtered_like(traces: Floats, info: mne.Info, highpass_phase: str) -> Floats:
     """Give traces the band that ``info`` states."""
     for edge_hz, kind in (info["highpass"], "highpass"), (info["lowpass"], "lowpass"):
-        if 0 < edge_hz < info["sfreq"] / 2:
+        if not 0 < edge_hz < info["sfreq"] / 2:
+            continue
+        if kind == "highpass" and highpass_phase == "forward":
+            traces = sosfilt(butter(1, edge_hz, kind, fs=info["sfreq"], output="sos"), traces)
+        else:
             sos = butter(FILTER_ORDER, edge_hz, kind, fs=info["sfreq"], output="sos")
             padlen = min(round(info["sfreq"] / edge_hz), traces.shape[1] - 1)
             traces = sosfiltfilt(sos, traces, padtype="even", padlen=padlen)
