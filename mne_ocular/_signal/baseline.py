@@ -15,7 +15,10 @@ _BALANCED_S = 10.0
 
 
 def without_baseline(decimated: Floats, blinking: Bools) -> Floats:
-    """Subtract each channel's slow level. In an epoch, it is measured between the blinks."""
+    """Subtract each channel's offset and drift from ``(n_channels, n_times)``.
+
+    In an epoch, they are measured between the blinks.
+    """
     n_times = decimated.shape[1]
     weights = np.where(blinking, min(n_times / (_BALANCED_S * DECIMATED_HZ), 1) ** 2, 1.0)
     starts = np.arange(0, n_times, DECIMATED_FRAME)
@@ -29,7 +32,7 @@ def without_baseline(decimated: Floats, blinking: Bools) -> Floats:
             x, _SIGMA_S * DECIMATED_HZ / DECIMATED_FRAME, truncate=_N_SIGMAS
         )
 
-    level = smooth(sums) / smooth(counts)
-    level += smooth(sums - level * counts) / smooth(counts)
+    baseline = smooth(sums) / smooth(counts)
+    baseline += smooth(sums - baseline * counts) / smooth(counts)
     centres = starts + (DECIMATED_FRAME - 1) / 2
-    return decimated - np.array([np.interp(np.arange(n_times), centres, row) for row in level])
+    return decimated - np.array([np.interp(np.arange(n_times), centres, row) for row in baseline])

@@ -102,7 +102,7 @@ def _fine_tune(white: Floats, start: Floats) -> tuple[Floats, float, float]:
 
 
 def _refine(white: Floats, rotation: Floats) -> Floats:
-    """Orthogonalise once for each source, trusting the others by how well each is known."""
+    """Orthogonalise once for each source, weighing the others by how well each is known."""
     tuned = [_fine_tune(white, row) for row in rotation]
     rows, tau, spread = (np.array(part) for part in zip(*tuned, strict=True))
     # A binary source is its own score, so its spread is zero up to rounding.
@@ -110,7 +110,7 @@ def _refine(white: Floats, rotation: Floats) -> Floats:
     refined = np.empty_like(rows)
     for k in range(len(rows)):
         # The paper's weights are for rows of length tau; these rows have length one.
-        trust = tau**2 * spread[k] / (tau[k] ** 2 * (spread + tau**2))
-        trust[k] = 1.0
-        refined[k] = _orthogonalise(trust[:, None] * rows)[k]
+        weights = tau**2 * spread[k] / (tau[k] ** 2 * (spread + tau**2))
+        weights[k] = 1.0
+        refined[k] = _orthogonalise(weights[:, None] * rows)[k]
     return refined

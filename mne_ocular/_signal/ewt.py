@@ -80,11 +80,6 @@ def filter_bank(
     return np.diff([np.zeros_like(freqs), *below, np.ones_like(freqs)], axis=0)
 
 
-def rhythm(data: Floats, response: Floats) -> Floats:
-    """One band of the data, taken to be periodic as in the paper."""
-    return fft.irfft(fft.rfft(data) * response, data.shape[-1])
-
-
 def rhythm_energies(data: Floats, bank: Floats) -> Floats:
     """The energies ``(n_channels, n_bands)`` of the rhythms, by Parseval's theorem."""
     n_times = data.shape[-1]

@@ -13,15 +13,25 @@ from scipy import signal
 
 from .._typing import Floats
 
-# Eye activity lies below 30 Hz, so all work on it is done on a "view" at about this rate.
+# Eye activity lies below 30 Hz, so all work on it is done on data decimated to about this rate.
 DECIMATED_HZ = 80.0
 DECIMATED_FRAME = 16  # decimated samples per frame
-# With this cutoff and length the decimated data is flat to 28 Hz and 60 dB down at 50 Hz mains.
+# With this cutoff and length the decimated data are flat to 28 Hz and 60 dB down at 50 Hz mains.
 _CUTOFF_HZ = 38.0
 _HALF_LENGTH_S = 0.09
 _KAISER_BETA = 5.7
 # Multiplications in one product. BLAS runs small ones in the cache, without repacking them.
 _SMALL_PRODUCT = 500_000
+
+
+def decimated_samples(duration_s: float) -> int:
+    """The number of decimated samples nearest to a duration."""
+    return round(duration_s * DECIMATED_HZ)
+
+
+def window_length(duration_s: float) -> int:
+    """The odd number of decimated samples whose first and last lie about this far apart."""
+    return 2 * decimated_samples(duration_s / 2) + 1
 
 
 def mirror(x: Floats, before: int, after: int) -> Floats:
@@ -87,10 +97,10 @@ def _interpolator(n_in: int, n_out: int, frame_s: float, cutoff_hz: float) -> Fl
 
 @dataclass(frozen=True, eq=False)
 class Resampler:
-    """Between a recording's rate and the decimated data's. Get one from :func:`resampler`."""
+    """Between a recording's rate and the decimated rate. Get one from :func:`resampler`."""
 
-    frame: int  # samples of the recording per VIEW_BLOCK decimated samples
-    rate: float  # the exact decimated rate, within 3% of RATE from 100 Hz up
+    frame: int  # samples of the recording per DECIMATED_FRAME decimated samples
+    rate: float  # the exact decimated rate, within 3% of DECIMATED_HZ from 100 Hz up
     _down: Floats
     _up: Floats
 

@@ -81,9 +81,9 @@ class RLS:
 
     def _step(self, references: Floats, signals: Floats, learn: Bools) -> Floats:
         """As `update`, for one block with time on the first axis of its inputs."""
-        taught = np.hstack([references, signals])[learn]
+        rows = np.hstack([references, signals])[learn]
         n_references = references.shape[1]
-        terms = np.concatenate([self._sums[None], taught[:, :n_references, None] * taught[:, None]])
+        terms = np.concatenate([self._sums[None], rows[:, :n_references, None] * rows[:, None]])
         sums = lfilter([1.0], [1.0, -self.forgetting], terms, axis=0)
         self._sums = sums[-1].copy()
         before = sums[np.cumsum(learn) - learn]

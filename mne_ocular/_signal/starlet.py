@@ -1,6 +1,6 @@
 """The stationary B-spline ("starlet") wavelet transform: octave bands that sum to the signal.
 
-PyWavelets' stationary transform needs a multiple of ``2 ** n_levels`` samples and wraps them
+PyWavelets' stationary transform needs a multiple of ``2 ** n_octaves`` samples and wraps them
 around, which suits neither short epochs nor data with offsets.
 """
 
@@ -19,9 +19,9 @@ def smooth(x: Floats, spacing: int) -> Floats:
     return x
 
 
-def bands(x: Floats, n_levels: int) -> Iterator[Floats]:
+def bands(x: Floats, n_octaves: int) -> Iterator[Floats]:
     """From fine to coarse. Band ``j`` peaks near a third of the rate over ``2 ** j``."""
-    for level in range(n_levels):
-        coarser = smooth(x, 2**level)
+    for octave in range(n_octaves):
+        coarser = smooth(x, 2**octave)
         yield x - coarser
         x = coarser

@@ -12,12 +12,16 @@ DATA, TRUTH = SIM.raw.get_data("eeg"), SIM.clean.get_data("eeg")
 VEOG = SIM.raw.get_data("VEOG")[0]
 
 
+def artifact(model, data):
+    return model.patterns @ defl.sources(model, data)
+
+
 def fit(data=DATA, reference=VEOG, **settings):
     return defl.fit([data], [reference], SFREQ, defl.Settings(**settings))
 
 
 def artifact_left(model):
-    return np.std(DATA - defl.estimate(model, DATA) - TRUTH) / np.std(DATA - TRUTH)
+    return np.std(DATA - artifact(model, DATA) - TRUTH) / np.std(DATA - TRUTH)
 
 
 @pytest.mark.parametrize(
@@ -35,7 +39,7 @@ def test_every_variant_removes_most_of_the_blinks(settings):
 def test_wavelets_keep_the_rank_and_more_brain_than_nulling():
     shrunk, nulled = fit(), fit(denoiser="nullify", n_iter=2)
     for model, rank in (shrunk, 19), (nulled, 17):
-        assert np.linalg.matrix_rank(np.cov(DATA - defl.estimate(model, DATA))) == rank
+        assert np.linalg.matrix_rank(np.cov(DATA - artifact(model, DATA))) == rank
     assert artifact_left(shrunk) < artifact_left(fit(denoiser="nullify"))
 
 
@@ -63,8 +67,8 @@ def test_the_loop_stops_at_the_index():
 def test_chunks_with_margins_equal_the_whole():
     model = fit(n_iter=2, n_components=2, n_levels=5)
     reach = defl.Settings(n_iter=2, n_levels=5).reach
-    chunk = defl.estimate(model, DATA[:, 3001 - reach : 3500 + reach])
-    whole = defl.estimate(model, DATA)
+    chunk = artifact(model, DATA[:, 3001 - reach : 3500 + reach])
+    whole = artifact(model, DATA)
     assert_allclose(chunk[:, reach:-reach], whole[:, 3001:3500], atol=1e-14)
 
 
@@ -78,13 +82,13 @@ def test_units_order_offsets_and_sign_do_not_matter():
     rng = np.random.default_rng(0)
     order, gains = rng.permutation(19), 10 ** rng.uniform(0, 6, (19, 1))
     other = gains * (DATA[order] + rng.normal(0, 1e-2, (19, 1)))
-    estimate = defl.estimate(fit(other, 5 - 1e6 * VEOG, n_iter=2), other) / gains
-    assert_allclose(estimate, defl.estimate(fit(n_iter=2), DATA)[order], atol=1e-11)
+    estimate = artifact(fit(other, 5 - 1e6 * VEOG, n_iter=2), other) / gains
+    assert_allclose(estimate, artifact(fit(n_iter=2), DATA)[order], atol=1e-11)
 
 
 def test_rank_deficient_data_stay_in_their_subspace():
     data = np.vstack([DATA - DATA.mean(axis=0), np.zeros(DATA.shape[1])])
-    estimate = defl.estimate(fit(data, n_iter=2), data)
+    estimate = artifact(fit(data, n_iter=2), data)
     assert np.abs(estimate[0]).max() > 50e-6
     assert_allclose(estimate.sum(axis=0), 0, atol=1e-14)
     assert not estimate[-1].any()
@@ -93,7 +97,7 @@ def test_rank_deficient_data_stay_in_their_subspace():
 
 @pytest.mark.parametrize(("data", "reference"), [(DATA, 0 * VEOG), (0 * DATA, VEOG)])
 def test_nothing_to_learn_gives_no_artifact(data, reference):
-    assert not defl.estimate(fit(data, reference), DATA).any()
+    assert not artifact(fit(data, reference), DATA).any()
 
 
 def test_the_gamma_test_keeps_its_level_among_blinks():

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from ewt_measures import TABLE_II, largest_delta_change
+from ewt_measures import TABLE_II, largest_delta_change, rhythm
 from scenes import HEADSET_4, error, scene
 from shared_data import needs_data, read_eegbci
 
 from mne_ocular import EWTSCA, ewt_sca, read_cleaner
-from mne_ocular._signal.ewt import filter_bank, rhythm
+from mne_ocular._signal.ewt import filter_bank
 
 VARIANTS = [
     {},

@@ -23,7 +23,7 @@ def rhythms():
     return data
 
 
-def test_a_pop_is_foreign_and_the_eyes_are_not():
+def test_a_pop_is_interference_and_the_eyes_are_not():
     found = interference_weight(fit_gate(rhythms(), ALWAYS, EYES), rhythms(), NEVER)
     assert found[2000:2020].min() > 0.99
     assert not found[:1900].any()
@@ -38,12 +38,12 @@ def test_a_blink_with_a_pop_in_it_is_not_learned_from():
     assert not usable[np.r_[2000:2020, 3000:3020]].any()
 
 
-def test_too_few_channels_give_no_verdict():
+def test_too_few_channels_show_no_interference():
     data = rhythms()[:3]
     assert not interference_weight(fit_gate(data, ALWAYS, EYES[:3]), data, NEVER).any()
 
 
-def test_a_sharp_transient_is_foreign_unless_the_eyes_move():
+def test_a_sharp_transient_is_interference_unless_the_eyes_move():
     fast, moving = np.random.default_rng(0).normal(size=(2, 4000)), NEVER.copy()
     fast[0, [1000, 2000]], moving[2000] = 20, True
     found = sharpness(fast, moving)

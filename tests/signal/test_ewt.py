@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from ewt_measures import rhythm
 
 from mne_ocular._signal.ewt import (
     RHYTHM_EDGES_HZ,
@@ -9,7 +10,6 @@ from mne_ocular._signal.ewt import (
     filter_bank,
     filtered,
     meyer_taps,
-    rhythm,
     rhythm_energies,
     transition_ratio,
 )

@@ -1,8 +1,10 @@
-"""DEFL guided by detected events, which is its default.
+"""Denoising by deflation. ``paper`` has the published procedure, and ``default`` ours.
 
-As in the paper, a GEVD finds the few components that hold the eyes, and only what stands out
-of them is subtracted. There are two passes of denoising: each event's typical waveform goes
-first (``responses``), then wavelet shrinkage takes what that missed (``shrinkage``).
+As in the paper, the default uses a generalised eigenvalue decomposition (GEVD) to find the few
+components that hold the eyes (``subspace``), and subtracts only what stands out of them. It has
+two passes: each event's typical waveform goes first (``templates``), then Wiener gains take what
+that missed (``wiener``). Last, ``limiter`` checks the estimate against the channels.
 
-Signals here are batches ``(n_rows, n_segments, n_times)`` at the decimated rate.
+The default's signals are batches ``(n_rows, n_segments, n_times)`` at the decimated rate. Its
+"traces" are the components, followed by one row for each auxiliary channel.
 """

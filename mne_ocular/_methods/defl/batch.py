@@ -1,4 +1,4 @@
-"""The data and the sketch of their events."""
+"""Segments of equal length with their events, stacked so that many epochs cost one call."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
@@ -8,7 +8,8 @@ import numpy as np
 from ..._signal.resample import DECIMATED_HZ, correlate
 from ..._typing import Bools, Floats, Ints
 
-# In a segment this short, events just outside it leave their tails all through it.
+# In a segment this short, events just outside it leave their tails all through it: a high-pass
+# at 0.1 Hz spreads a saccade over several seconds.
 _SHORT_S = 8.0
 
 
@@ -29,12 +30,12 @@ class Batch:
 
 
 def batched(batches: Sequence[Batch]) -> list[Batch]:
-    """Stack the guides of equal length."""
+    """Stack the batches of equal length."""
     groups: dict[int, list[Batch]] = {}
     for batch in batches:
         groups.setdefault(batch.decimated.shape[-1], []).append(batch)
     return [
-        Batch(*(np.concatenate([getattr(g, f.name) for g in group], axis=1) for f in fields(Batch)))
+        Batch(*(np.concatenate([getattr(b, f.name) for b in group], axis=1) for f in fields(Batch)))
         for group in groups.values()
     ]
 
@@ -46,9 +47,11 @@ def flat(batches: Iterable[Floats]) -> Floats:
 
 
 def mix(matrix: Floats, x: Floats) -> Floats:
+    """``matrix @ x`` along the rows of a batch."""
     return (matrix @ flat([x])).reshape(len(matrix), *x.shape[1:])
 
 
 def filtered(x: Floats, kernel: Floats, step: int = 1) -> Floats:
+    """A batch under a centred kernel, at every ``step``-th sample."""
     out = correlate(x.reshape(-1, x.shape[-1]), kernel, step)
     return out.reshape(*x.shape[:-1], out.shape[-1])

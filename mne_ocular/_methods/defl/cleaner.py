@@ -22,7 +22,9 @@ from . import default, paper
 from .batch import Batch
 from .live import LiveModel, fit_live
 
-_TAILS_S = 5.0  # beyond this and a fade from any confirmed event, nothing is changed
+# Beyond this and a fade from any confirmed event, nothing is changed. Behind a high-pass at 0.1 Hz,
+# a step has fallen to a twentieth by then.
+_TAILS_S = 5.0
 _PAPER_OPTIONS = ("level", "n_components", "denoiser", "n_levels", "robust", "n_iter", "stop_index")
 
 
@@ -38,7 +40,7 @@ class PaperModel:
     sfreq: float
 
 
-Model = DefaultModel | PaperModel
+DEFLModel = DefaultModel | PaperModel
 
 
 def _batch(block: Block) -> Batch:
@@ -80,7 +82,7 @@ def _reference_filters(training: Training) -> Floats:
 
 
 @fill
-class DEFL(BaseCleaner[Model]):
+class DEFL(BaseCleaner[DEFLModel]):
     """Remove eye activity by denoising the few spatial components that hold it.
 
     The rank is kept, and so is the brain signal that shares the eyes' scalp patterns. Epochs
@@ -93,7 +95,7 @@ class DEFL(BaseCleaner[Model]):
     {defl_options}
     """
 
-    _model_type = Model
+    _model_type = DEFLModel
     _chunk_values = 12_000_000  # the default holds only the decimated data of a chunk
 
     def __init__(
@@ -162,14 +164,14 @@ class DEFL(BaseCleaner[Model]):
             return default.REACH_S
         return self._settings().reach / fit_of(self).sfreq
 
-    def _patterns(self, fitted: Fit[Model]) -> Floats:
+    def _patterns(self, fitted: Fit[DEFLModel]) -> Floats:
         if isinstance(fitted.model, PaperModel):
             return fitted.model.deflation.patterns
         patterns, n_blink = super()._patterns(fitted), fitted.eyes.blink_patterns.shape[1]
         kept = {"all": slice(None), "blinks": slice(n_blink), "saccades": slice(n_blink, None)}
         return patterns[:, kept[self.remove]]
 
-    def _fit(self, training: Training) -> Model | None:
+    def _fit(self, training: Training) -> DEFLModel | None:
         if self.threshold == "events":
             return _fit_default(training)
         data, filters = [block.read() for block in training.blocks], _reference_filters(training)
@@ -177,7 +179,7 @@ class DEFL(BaseCleaner[Model]):
         deflation = paper.fit(segments, references, training.sfreq, self._settings())
         return PaperModel(deflation, training.sfreq) if len(deflation.filters) else None
 
-    def _estimate(self, block: Block, model: Model) -> Artifact | None:
+    def _estimate(self, block: Block, model: DEFLModel) -> Artifact | None:
         if isinstance(model, PaperModel):
             if not np.isclose(block.sfreq, model.sfreq):
                 raise ValueError(

@@ -1,39 +1,42 @@
-"""Fit and run the whole of guided DEFL."""
+"""Fit and run DEFL's default."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..._signal.resample import DECIMATED_HZ, gaussian_kernel
+from ..._signal.resample import DECIMATED_HZ, decimated_samples, gaussian_kernel
 from ..._typing import Floats
 from .batch import Batch, batched, filtered, flat, mix
 from .limiter import Limiter, fit_limiter, limited
 from .subspace import Subspace, fit_subspace
-from .templates import fit_responses, predict
-from .wiener import Band, Level, fit_bands, fit_level, mean_gaze, shrink
+from .templates import fit_templates, typical_waveforms
+from .wiener import Band, MeanGaze, fit_bands, fit_mean_gaze, gaze_in_means, shrink
 
-# An event's response (6.4 s), the slowest band (6.4 s), its local power (2.4 s), the checks.
+# An event's template (6.4 s), the slowest band (6.4 s), its local power (2.4 s) and the limiter.
 REACH_S = 17.0
 
-
-_EYE_BAND = gaussian_kernel(0.012, 32) - gaussian_kernel(0.12, 32)  # about 1.5 to 15 Hz
-_STEP = 2
+# The subspace is fitted from about 1.5 to 15 Hz, above drift and below most muscle activity.
+_HALF_KERNEL = decimated_samples(0.4)
+_EYE_BAND = gaussian_kernel(0.012, _HALF_KERNEL) - gaussian_kernel(0.12, _HALF_KERNEL)
+_STEP = 2  # every second sample holds all of that band
+# The indices only describe the fit, so its most eventful minute is enough for them.
+_INDEX_S = 60.0
 
 
 @dataclass(frozen=True, eq=False)
 class Denoiser:
     subspace: Subspace
-    responses: Floats
+    templates: Floats  # see fit_templates
     bands: list[Band]
-    level: Level | None
+    mean_gaze: MeanGaze | None
     limiter: Limiter
     # Before the first pass and after each, in the band of the eyes:
     index: Floats  # (3,), eq. 10
     channel_index: Floats  # (3, n_picks), eq. 11
 
 
-def _indices(x: Floats, active: Floats, patterns: Floats, passes: Sequence[Floats]) -> Floats:
+def _energies(x: Floats, active: Floats, patterns: Floats, passes: Sequence[Floats]) -> Floats:
     """Each channel's energy ``(n_passes + 1, 2, n_picks)``, while active and in all."""
     energies = []
     for removed in (np.zeros_like(passes[0]), *passes):
@@ -45,42 +48,53 @@ def _indices(x: Floats, active: Floats, patterns: Floats, passes: Sequence[Float
 def fit(
     batches: Sequence[Batch], initial_patterns: Floats, noise_sd: Floats, n_picks: int
 ) -> Denoiser:
-    """``seeds`` ``(n_channels, 3)`` are the patterns of the sketch's rows, zero if absent."""
+    """Learn the subspace, then each pass from what the one before leaves.
+
+    ``initial_patterns`` ``(n_channels, 3)`` go with the three event regressors, and are zero for
+    those that the recording lacks. ``noise_sd`` ``(n_channels,)`` is each channel's background.
+    The first ``n_picks`` channels are cleaned.
+    """
     batches = batched(batches)
     eye_band = [filtered(batch.decimated, _EYE_BAND, _STEP) for batch in batches]
     regressors = [filtered(batch.regressors, _EYE_BAND, _STEP) for batch in batches]
-    blinking = flat(batch.blinking[..., ::_STEP] * 1.0 for batch in batches)[0] > 0
+    blinking = flat(batch.blinking[..., ::_STEP].astype(float) for batch in batches)[0] > 0
     near = flat(batch.near[..., ::_STEP] for batch in batches)[0] > 0
-    subspace, references = fit_subspace(
+    subspace, background = fit_subspace(
         flat(eye_band), flat(regressors), blinking, near, initial_patterns, noise_sd, n_picks
     )
     traces = [mix(subspace.filters, batch.decimated) for batch in batches]
-    responses = fit_responses(batches, traces, subspace)
-    typical = [np.add(*predict(batch.regressors, subspace, responses)) for batch in batches]
-    rests = [x - wave for x, wave in zip(traces, typical, strict=True)]
-    bands = fit_bands(batches, rests, subspace, references)
+    templates = fit_templates(batches, traces, subspace)
+    typical = [np.add(*typical_waveforms(b.regressors, subspace, templates)) for b in batches]
+    residuals = [x - wave for x, wave in zip(traces, typical, strict=True)]
+    bands = fit_bands(batches, residuals, subspace, background)
 
-    # The indices only describe the fit, so its most eventful minute is enough for them.
-    largest = int(np.argmax([np.count_nonzero(regressors) for regressors in regressors]))
+    largest = int(np.argmax([np.count_nonzero(x) for x in regressors]))
     batch, rank = batches[largest], subspace.patterns.shape[1]
     busiest = np.argsort(-(regressors[largest] ** 2).sum(axis=(0, 2)), kind="stable")
-    busiest = busiest[: max(int(60 * DECIMATED_HZ) // batch.decimated.shape[-1], 1)]
+    busiest = busiest[: max(int(_INDEX_S * DECIMATED_HZ) // batch.decimated.shape[-1], 1)]
     batch = batch.take(busiest)
     first = typical[largest][:rank, busiest]
-    second = first + np.add(*shrink(rests[largest][:, busiest], batch, subspace, bands))
+    second = first + np.add(*shrink(residuals[largest][:, busiest], batch, subspace, bands))
     passes = [flat([filtered(x, _EYE_BAND, _STEP)]) for x in (first, second)]
     moving = flat([mix(subspace.mixing, regressors[largest][:, busiest])])
     active = np.linalg.norm(moving, axis=0) > np.sqrt(len(moving))
-    energies = _indices(
-        flat([eye_band[largest][:n_picks, busiest]]), active * 1.0, subspace.patterns, passes
+    energies = _energies(
+        flat([eye_band[largest][:n_picks, busiest]]),
+        active.astype(float),
+        subspace.patterns,
+        passes,
     )
-    # In a short segment the typical waveforms lack those of the events outside it.
-    unguided = [r if g.is_short else x for g, r, x in zip(batches, rests, traces, strict=True)]
+    # The means are learned with the gaze that the typical waveforms of a short segment will miss,
+    # that of the saccades outside it. A long segment has none outside, so all its own count.
+    with_missed_gaze = [
+        residual if batch.is_short else trace
+        for batch, residual, trace in zip(batches, residuals, traces, strict=True)
+    ]
     return Denoiser(
         subspace=subspace,
-        responses=responses,
+        templates=templates,
         bands=bands,
-        level=fit_level(batches, unguided, subspace, references),
+        mean_gaze=fit_mean_gaze(batches, with_missed_gaze, subspace, background),
         limiter=fit_limiter(batches, (initial_patterns / noise_sd[:, None])[:n_picks]),
         index=energies[:, 0].sum(axis=1) / energies[:, 1].sum(axis=1),
         channel_index=energies[:, 0] / energies[:, 1],
@@ -88,12 +102,20 @@ def fit(
 
 
 def sources(model: Denoiser, batch: Batch, *, blinks: bool = True, saccades: bool = True) -> Floats:
-    """The artifact's time courses, one for each of ``model.subspace.patterns``."""
+    """The artifact's time courses ``(n_components, n_segments, n_times)``.
+
+    With the traces ``y = filters @ data`` and their typical waveforms ``w``, they are
+    ``w + shrink(y - w)``, limited. The artifact is ``model.subspace.patterns`` times them.
+    """
     subspace, rank = model.subspace, model.subspace.patterns.shape[1]
-    blink, gaze = predict(batch.regressors, subspace, model.responses)
-    rest = mix(subspace.filters, batch.decimated) - blink - gaze
-    more_blink, more_gaze = shrink(rest, batch, subspace, model.bands)
-    if batch.is_short and model.level is not None:
-        more_gaze += mean_gaze(rest, model.level)
-    total = blinks * (blink[:rank] + more_blink) + saccades * (gaze[:rank] + more_gaze)
+    blink, gaze = typical_waveforms(batch.regressors, subspace, model.templates)
+    residual = mix(subspace.filters, batch.decimated) - blink - gaze
+    more_blink, more_gaze = shrink(residual, batch, subspace, model.bands)
+    if batch.is_short and model.mean_gaze is not None:
+        more_gaze += gaze_in_means(residual, model.mean_gaze)
+    total = np.zeros_like(more_blink)
+    if blinks:
+        total += blink[:rank] + more_blink
+    if saccades:
+        total += gaze[:rank] + more_gaze
     return limited(total, batch, subspace.patterns, model.limiter) * batch.within_reach

@@ -1,4 +1,7 @@
-"""What a fit learns for cleaning live: where the eyes are in space, and in frequency."""
+"""What a fit learns for cleaning live: where the eyes are in space, and in frequency.
+
+"Tuned" means on simulated recordings and PhysioNet's motor imagery runs.
+"""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -8,9 +11,9 @@ from scipy import fft, linalg
 
 from ..._detection.events import LIDS, SACCADE, cover, of_kind, retimed
 from ..._engine.block import Training
-from ..._signal.covariance import clipped_covariance
+from ..._signal.covariance import clipped_covariance, distinct_axes, regularized
 from ..._signal.dimension import marchenko_pastur_edge
-from ..._signal.resample import DECIMATED_HZ
+from ..._signal.resample import DECIMATED_HZ, decimated_samples
 from ..._typing import Bools, Floats
 
 # A channel's "change" is its mean over 50 ms less that mean 100 ms earlier. It shows blinks and
@@ -19,20 +22,27 @@ CHANGE_MEAN_S, CHANGE_LAG_S = 0.05, 0.1
 BAND_EDGES_HZ = np.array(
     [0.02, 0.1, 0.2, 0.35, 0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 8, 10, 12, 15, 20, 25, 32]
 )
-LOADING = 0.015  # keeps a small error in a pattern from cancelling the eyes themselves
-CLIP = 4.0  # in median lengths: what one sample may weigh in a covariance
+# Of the median variance. Tuned: it keeps a small error in a pattern from cancelling the eyes.
+LOADING = 0.015
+CLIP = 4.0  # in median lengths: what one sample may weigh in a covariance. Tuned
 
-_STEP, _LAG = round(CHANGE_MEAN_S * DECIMATED_HZ), round(CHANGE_LAG_S / CHANGE_MEAN_S)
-_BLINK_MARGIN, _SACCADE_MARGIN = (4, 24), (2, 2)  # decimated samples; a blink has a long tail
-# A blink's second dimension (lid and eyeball) counts from this power over chance, on a cap.
+_STEP, _LAG = decimated_samples(CHANGE_MEAN_S), round(CHANGE_LAG_S / CHANGE_MEAN_S)
+# Before and after an event. The lids open with a long tail.
+_BLINK_MARGIN = decimated_samples(0.05), decimated_samples(0.3)
+_SACCADE_MARGIN = decimated_samples(0.025), decimated_samples(0.025)
+# Few samples would let the filters learn their noise by heart, so the loading grows by this much
+# for each channel per sample. Tuned.
+_LOADING_PER_CHANNEL = 0.1
+# A blink's second dimension (lid and eyeball) counts from this power over chance, and with this
+# many channels. Tuned: a live filter removes all of a dimension, so a false one costs brain signal.
 _SECOND_RATIO, _SECOND_CHANNELS = 2.0, 6
-_DISTINCT = 0.03  # patterns that differ by less are one
+_MIN_DIFFERENCE = 0.03  # tuned: patterns that differ by less give filters that amplify noise
 _SHORTEST_FFT = 4096  # puts a bin in every band
 
 
 @dataclass(frozen=True, eq=False)
 class LiveModel:
-    """Channels are the picks and then the helpers, each in units of the detector's scale."""
+    """Channels are the picks and then the auxiliary ones, each in units of its noise SD."""
 
     background: Floats  # (n_channels, n_channels): covariance of the change between eye events
     patterns: Floats  # (n_picks, rank): what is removed
@@ -43,7 +53,7 @@ class LiveModel:
 
 
 def trace_filters(patterns: Floats, background: Floats, precision: Floats) -> Floats:
-    """Unit-gain filters for the patterns, then each helper less the brain signal that it shares.
+    """LCMV filters for the patterns, then each auxiliary channel less its shared brain signal.
 
     ``precision`` is the inverse of the picks' part of ``background``.
     """
@@ -57,6 +67,7 @@ def trace_filters(patterns: Floats, background: Floats, precision: Floats) -> Fl
 
 
 def _band_spectra(increments: Floats) -> Floats:
+    """Real cross-spectra ``(n_sets, n_bands, n, n)`` of ``(n_sets, n, n_times)``."""
     n_fft = fft.next_fast_len(max(increments.shape[-1], _SHORTEST_FFT), real=True)
     parts = fft.rfft(increments, n_fft).view(increments.dtype)  # real and imaginary, in turn
     edges = 2 * np.ceil(BAND_EDGES_HZ * n_fft / DECIMATED_HZ).astype(int)
@@ -65,27 +76,29 @@ def _band_spectra(increments: Floats) -> Floats:
 
 
 def _touched(mask: Bools) -> Bools:
-    """The changes that have a marked sample of the decimated data among theirs."""
+    """For each change, whether any of the decimated samples that it is made of is in ``mask``."""
     return np.convolve(mask.reshape(-1, _STEP) @ np.ones(_STEP), np.ones(_LAG + 1), "valid") > 0
 
 
 def _patterns(background: Floats, blinks: Floats, initial_patterns: Floats) -> Floats:
-    """A basis of the seeds, whose first gives way to the GEVD of the changes during blinks."""
+    """A basis ``(n_picks, rank)`` of the eyes' patterns.
+
+    The first initial pattern is replaced by the GEVD of ``blinks`` ``(n_picks, n_samples)``, the
+    changes during blinks, against ``background``.
+    """
     root = np.linalg.cholesky(background)
     initial_patterns = linalg.solve_triangular(root, initial_patterns, lower=True)
     if blinks.size:
         white = linalg.solve_triangular(root, blinks, lower=True)
         found = np.linalg.eigh(clipped_covariance(white, CLIP))[1][:, -1:]
         # Clipped anew without the first dimension, so that a pop in a blink is not the second.
-        rest = clipped_covariance(white - found @ (found.T @ white), CLIP / 2)
-        ratios, vectors = np.linalg.eigh(rest)
+        residual = clipped_covariance(white - found @ (found.T @ white), CLIP / 2)
+        ratios, vectors = np.linalg.eigh(residual)
         chance = marchenko_pastur_edge(*white.shape)
         if len(white) >= _SECOND_CHANNELS and ratios[-1] > _SECOND_RATIO * chance:
             found = np.hstack([found, vectors[:, -1:]])
         initial_patterns = np.hstack([found, initial_patterns[:, 1:]])
-    return root @ linalg.orth(
-        initial_patterns / np.linalg.norm(initial_patterns, axis=0), _DISTINCT
-    )
+    return root @ distinct_axes(initial_patterns, _MIN_DIFFERENCE)[0]
 
 
 def fit_live(training: Training) -> LiveModel | None:
@@ -106,16 +119,15 @@ def fit_live(training: Training) -> LiveModel | None:
     joins = np.zeros(n_times, bool)
     joins[starts] = True
 
-    means = np.hstack([v.reshape(len(v), -1, _STEP) @ np.full(_STEP, 1 / _STEP) for v in segments])
+    means = np.hstack([x.reshape(len(x), -1, _STEP) @ np.full(_STEP, 1 / _STEP) for x in segments])
     change = means[:, _LAG:] - means[:, :-_LAG]
     change /= noise_sd[:, None]
-    still = ~_touched(moving | joins)
-    if not still.any():
+    event_free = ~_touched(moving | joins)
+    if not event_free.any():
         return None
-    background = clipped_covariance(change.compress(still, axis=1), CLIP)
-    # Few samples per channel would let the filters learn their noise by heart.
-    loading = LOADING + 0.1 * len(noise_sd) / still.sum()
-    background += loading * (np.median(np.diag(background)) + 1e-6) * np.eye(len(noise_sd))
+    background = clipped_covariance(change.compress(event_free, axis=1), CLIP)
+    loading = LOADING + _LOADING_PER_CHANNEL * len(noise_sd) / event_free.sum()
+    background = regularized(background, loading, scale=np.median, floor=1e-6)
     own = background[:n_picks, :n_picks]
     during = _touched(cover(blinks, n_times)) & ~_touched(joins)
     initial_patterns = (eyes.patterns / noise_sd[:, None])[:n_picks]

@@ -1,6 +1,6 @@
 """Denoising by deflation as published (Sameni & Gouy-Pailler 2014, J Neurosci Methods 225).
 
-:func:`fit` runs the paper's loop and records each pass; :func:`estimate` replays the passes on
+:func:`fit` runs the paper's loop and records each pass; :func:`sources` replays the passes on
 any data. The paper assumes zero-mean channels, so give both data without drift.
 """
 
@@ -17,10 +17,10 @@ from ..._checks import check_choice, check_number
 from ..._signal import dimension
 from ..._signal.gevd import gevd, whiten
 from ..._typing import Bools, Floats, Ints
-from . import sure as shrinkage
+from . import sure
 
 # Each rule's default level: the paper's half of the peak and 0.5 of the normalised power, the
-# percentile of the authors' demonstration, and a test that one quiet window in 1000 fails.
+# percentile of the authors' demonstration, and a test that background fails once in 1000.
 THRESHOLD_LEVELS = {"peak": 0.5, "value": 0.5, "percentile": 75.0, "gamma": 1e-3}
 DIMENSION_RULES = ("effective", "slope", "aic", "mdl")
 DENOISERS = ("sure", "heuristic_sure", "nullify")
@@ -62,7 +62,7 @@ class Settings:
     @property
     def reach(self) -> int:
         """The samples that a chunk needs on each side to equal the estimate of the whole."""
-        return self.n_iter * shrinkage.reach(self.wavelet, self.n_levels)
+        return self.n_iter * sure.reach(self.wavelet, self.n_levels)
 
     def __post_init__(self) -> None:
         check_choice("threshold", self.threshold, tuple(THRESHOLD_LEVELS))
@@ -140,9 +140,9 @@ def fit(
         for component, pattern in zip(components, mixing.T, strict=False):
             pieces = np.split(component, joins)
             heuristic = settings.denoiser == "heuristic_sure"
-            limits = shrinkage.fit_thresholds(pieces, settings.wavelet, n_levels, heuristic)
+            limits = sure.fit_thresholds(pieces, settings.wavelet, n_levels, heuristic)
             # What stands out of the noise is the artifact; the "noise" is the EEG that stays.
-            artifact = [shrinkage.shrink(piece, limits, settings.wavelet) for piece in pieces]
+            artifact = [sure.shrink(piece, limits, settings.wavelet) for piece in pieces]
             data -= np.outer(pattern, np.concatenate(artifact))
             thresholds.append(limits)
         counts.append(m)
@@ -166,11 +166,6 @@ def fit(
     )
 
 
-def estimate(model: Deflation, data: Floats) -> Floats:
-    """The artifact in ``(n_channels, n_times)``."""
-    return model.patterns @ sources(model, data)
-
-
 def sources(model: Deflation, data: Floats) -> Floats:
     """The artifact's time courses ``(n_stacked, n_times)``, one for each pattern."""
     traces = model.filters @ data - (model.filters @ model.mean)[:, None]
@@ -181,7 +176,7 @@ def sources(model: Deflation, data: Floats) -> Floats:
     )
     for i, first in enumerate(first_of_pass):
         component = traces[i] - leak[i, :first] @ traces[:first]
-        traces[i] = shrinkage.shrink(component, model.thresholds[i], model.wavelet)
+        traces[i] = sure.shrink(component, model.thresholds[i], model.wavelet)
     return traces
 
 

@@ -1,38 +1,65 @@
-"""The few components that hold the eyes."""
+"""The few components that hold the eyes. Equation numbers are the paper's.
+
+"Tuned" means on simulated recordings and PhysioNet's motor imagery runs.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
-from ..._signal.covariance import clipped_covariance, robust_sd
+from ..._signal.covariance import clipped_covariance, distinct_axes, regularized, robust_sd
 from ..._signal.dimension import marchenko_pastur_edge
 from ..._signal.gevd import gevd, whiten
+from ..._signal.resample import window_length
 from ..._typing import Bools, Floats
 
-_LOADING = 0.01  # of the mean variance; less lets the filters cancel frontal evoked responses
+# Of the mean variance. Tuned: less lets the filters cancel frontal evoked responses.
+_LOADING = 0.01
 # Lid and eyeball give a blink two dimensions, and real heads add a little more. An idle one
-# costs nothing, because the shrinkage gives it no gain.
+# costs nothing, because the second pass gives it no gain.
 _MAX_BLINK_DIMENSIONS = 4
+# A further dimension must exceed the eigenvalue of chance by this factor. Tuned, and low for the
+# same reason.
 _ABOVE_CHANCE = 1.1
-_DISTINCT = 0.02  # smaller singular values mean that one pattern repeats the others
-_N_BACKGROUND_COMPONENTS = 6
-_OUTLIER = 4.0  # background levels: a pop that meets a saccade must not shape its pattern
+_SAMPLES_PER_INDEPENDENT = 4  # the band's power lies below 5 Hz, which 10 samples a second hold
+_MIN_DIFFERENCE = 0.02  # tuned: patterns that differ by less give filters that amplify noise
+_N_BACKGROUND_COMPONENTS = 6  # tuned: more cost time, and fewer give a noisier mean power
+_MIN_BACKGROUND_POWER = 0.1  # a whitened axis with less holds only the loading
+# In noise SDs: a pop that meets a saccade must not shape its pattern. Gaussian noise stays below.
+_MAX_MISFIT = 4.0
+# In median lengths. Tuned: lenient, so that the filters learn to cancel the brain's own bursts.
+_BACKGROUND_CLIP = 8.0
+# The background keeps 0.2 s from each blink, for its tail. These data have half the decimated rate.
+_BLINK_CLEARANCE = window_length(0.4 / 2)
+# A covariance needs this many samples per channel or, in a short recording, this share of them.
+_MIN_SAMPLES_PER_CHANNEL, _MIN_SHARE = 20, 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Subspace:
-    filters: Floats  # (n_traces, n_channels): the components, then one trace per helper channel
+    filters: Floats  # (n_traces, n_channels): the components, then each auxiliary channel
     patterns: Floats  # (n_picks, n_components)
-    mixing: Floats  # (n_traces, 3): how the three rows of the sketch show in the traces
+    mixing: Floats  # (n_traces, 3): how the three event regressors show in the traces
 
 
 @dataclass(frozen=True, eq=False)
 class BackgroundComponents:
     """Components free of the eyes. They tell how strong the brain is in any band."""
 
-    filters: Floats  # (n_witnesses, n_channels)
-    brain: Floats  # (n_traces, n_traces): the traces' background when the witnesses have power 1
+    filters: Floats  # (n_background, n_channels)
+    brain: Floats  # (n_traces, n_traces): the traces' background when these have power 1
+
+
+def _blink_free(blinking: Bools, near: Bools, n_channels: int) -> Bools:
+    """The samples that give the background: the first choice that has enough of them."""
+    clear = ~ndimage.maximum_filter1d(blinking, _BLINK_CLEARANCE)
+    enough = min(_MIN_SAMPLES_PER_CHANNEL * n_channels, _MIN_SHARE * len(near))
+    # The background that matters is the one around the events: wake, not deep sleep.
+    for choice in (clear & near, clear, ~blinking):
+        if choice.sum() > enough:
+            return choice
+    return np.ones_like(near)
 
 
 def fit_subspace(
@@ -44,26 +71,37 @@ def fit_subspace(
     noise_sd: Floats,
     n_picks: int,
 ) -> tuple[Subspace, BackgroundComponents]:
-    """From band-passed data and sketch, and the detector's three patterns (zero if absent).
+    """Find the eyes' patterns ``A``, and the filters that pass them with the least background.
 
-    Helper channels stay apart, as traces of their own. They are often filtered differently
+    ``A`` spans the gaze's patterns, from a regression, and the blinks', from a GEVD of the
+    covariance during blinks against the background ``C``. The filters are the LCMV ones,
+    ``inv(A.T @ inv(C) @ A) @ A.T @ inv(C)``, and the background has power 1 on each trace.
+
+    Auxiliary channels stay separate, as traces of their own. They are often filtered differently
     from the EEG, so they may inform the estimate but never be part of it.
+
+    Parameters
+    ----------
+    x, regressors : array, shapes (n_channels, n_times) and (3, n_times)
+        The data and the event regressors, band-passed alike.
+    blinking, near : array of bool, shape (n_times,)
+        The samples during blinks, and within seconds of any event.
+    initial_patterns : array, shape (n_channels, 3)
+        A first estimate of each regressor's pattern, zero if the recording lacks it.
+    noise_sd : array, shape (n_channels,)
+        Each channel's background.
+    n_picks : int
+        How many channels are cleaned. The others are auxiliary.
     """
-    x, initial_patterns, picks = (
-        x / noise_sd[:, None],
-        initial_patterns / noise_sd[:, None],
-        slice(n_picks),
-    )
-    # The background that matters is the one around the events: wake, not deep sleep.
-    apart = ~ndimage.maximum_filter1d(blinking, 17)
-    choices = (apart & near, apart, ~blinking)
-    calm = next((c for c in choices if c.sum() > min(20 * len(x), len(c) / 10)), np.ones_like(near))
+    picks = slice(n_picks)
+    x, initial_patterns = x / noise_sd[:, None], initial_patterns / noise_sd[:, None]
+    blink_free = _blink_free(blinking, near, len(x))
     # Regression on whole steps gives better gaze patterns than their edges gave the detector.
-    moving = 1 + np.flatnonzero(regressors[1:, calm].any(axis=1))
+    moving = 1 + np.flatnonzero(regressors[1:, blink_free].any(axis=1))
     if len(moving):
-        steps = regressors[moving] * calm
+        steps = regressors[moving] * blink_free
         misfit = x - initial_patterns[:, moving] @ steps
-        limit = _OUTLIER * robust_sd(misfit)[:, None]
+        limit = _MAX_MISFIT * robust_sd(misfit)[:, None]
         np.clip(misfit, -limit, limit, out=misfit)
         correction = np.linalg.lstsq(steps @ steps.T, steps @ misfit.T, rcond=1e-6)[0]
         gaze = initial_patterns[:, moving] + correction.T
@@ -71,38 +109,35 @@ def fit_subspace(
             gaze @ np.linalg.lstsq(gaze, initial_patterns[:, moving], rcond=None)[0]
         )
         x = x - gaze @ regressors[moving]
-    background = clipped_covariance(x[:, calm], 8.0)
-    loaded = background + _LOADING * (np.trace(background) / len(x) + 1e-9) * np.eye(len(x))
+    measured = clipped_covariance(x[:, blink_free], _BACKGROUND_CLIP)
+    background = regularized(measured, _LOADING, floor=1e-9)
 
     columns: list[Floats] = [initial_patterns[picks, 1:]]
     if blinking.any():
         active = clipped_covariance(x[picks, blinking])
-        ratios, _, patterns = gevd(active, loaded[picks, picks])  # eq. 4
-        # Eq. 15, for which every fourth sample of this band counts as independent.
-        chance = marchenko_pastur_edge(n_picks, blinking.sum() / 4)
-        extra = (ratios[1:_MAX_BLINK_DIMENSIONS] > _ABOVE_CHANCE * chance).sum()
-        columns.append(patterns[:, : 1 + extra])
+        ratios, _, patterns = gevd(active, background[picks, picks])  # eq. 4
+        chance = marchenko_pastur_edge(n_picks, blinking.sum() / _SAMPLES_PER_INDEPENDENT)  # eq. 15
+        n_more = (ratios[1:_MAX_BLINK_DIMENSIONS] > _ABOVE_CHANCE * chance).sum()
+        columns.append(patterns[:, : 1 + n_more])
     else:
         columns.append(initial_patterns[picks, :1])
-    whitener, unwhitener = whiten(loaded[picks, picks])
-    white = whitener @ np.hstack(columns)
-    white = white[:, white.any(axis=0)]
-    axes, sizes, _ = np.linalg.svd(white / np.linalg.norm(white, axis=0))
-    rank = int((sizes > _DISTINCT).sum())
-    others = axes[:, rank:].T @ whitener
+    whitener, unwhitener = whiten(background[picks, picks])
+    eye_axes, other_axes = distinct_axes(whitener @ np.hstack(columns), _MIN_DIFFERENCE)
+    rank, others = eye_axes.shape[1], other_axes.T @ whitener
 
     filters = np.zeros((rank + len(x) - n_picks, len(x)))
-    filters[:rank, picks] = axes[:, :rank].T @ whitener
+    filters[:rank, picks] = eye_axes.T @ whitener
+    # Each auxiliary channel, less the brain signal that the other components predict of it.
     filters[rank:, n_picks:] = np.eye(len(x) - n_picks)
-    filters[rank:, picks] = -loaded[n_picks:, picks] @ others.T @ others  # less their brain signal
-    filters /= np.sqrt(np.diag(filters @ loaded @ filters.T))[:, None]
-    patterns = noise_sd[picks, None] * (unwhitener @ axes[:, :rank])
+    filters[rank:, picks] = -background[n_picks:, picks] @ others.T @ others
+    filters /= np.sqrt(np.diag(filters @ background @ filters.T))[:, None]
+    patterns = noise_sd[picks, None] * (unwhitener @ eye_axes)
 
-    powers, rotation = np.linalg.eigh(others @ background[picks, picks] @ others.T)
-    strongest = np.flatnonzero(powers > 0.1)[-_N_BACKGROUND_COMPONENTS:]
-    references = np.zeros((len(strongest), len(x)))
-    references[:, picks] = (rotation[:, strongest] / np.sqrt(powers[strongest])).T @ others
+    powers, rotation = np.linalg.eigh(others @ measured[picks, picks] @ others.T)
+    strongest = np.flatnonzero(powers > _MIN_BACKGROUND_POWER)[-_N_BACKGROUND_COMPONENTS:]
+    brain_filters = np.zeros((len(strongest), len(x)))
+    brain_filters[:, picks] = (rotation[:, strongest] / np.sqrt(powers[strongest])).T @ others
     return (
         Subspace(filters / noise_sd, patterns, filters @ initial_patterns),
-        BackgroundComponents(references / noise_sd, filters @ background @ filters.T),
+        BackgroundComponents(brain_filters / noise_sd, filters @ measured @ filters.T),
     )

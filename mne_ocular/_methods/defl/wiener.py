@@ -1,4 +1,9 @@
-"""The second pass: Wiener shrinkage, band by band, of what the typical waveforms missed."""
+"""The second pass: Wiener gains, octave by octave, on what the typical waveforms missed.
+
+That is called the residual. Powers are in units of the background's. "Tuned" means on simulated
+recordings and PhysioNet's motor imagery runs, weighing the eye activity that is left against the
+brain signal that is lost.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,43 +11,59 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..._signal.covariance import clipped_covariance, covariance, noise_power
+from ..._signal.covariance import clipped_covariance, covariance, noise_power, regularized
 from ..._signal.gevd import gevd
-from ..._signal.resample import DECIMATED_HZ
+from ..._signal.resample import decimated_samples, window_length
 from ..._signal.starlet import bands
 from ..._typing import Floats
 from .batch import Batch, flat, mix
 from .subspace import BackgroundComponents, Subspace
-from .templates import N_LEVELS
+from .templates import N_OCTAVES
 
-_FIRST_LEVEL = 1  # above 20 Hz the typical waveform is all that can be told from the brain
+_FIRST_OCTAVE = 1  # above 20 Hz the typical waveform is all that can be told from the brain
+_LOADING = 1e-6  # only keeps a covariance invertible
+
+# Blinks. All are tuned.
 _BLINK_MISFIT = 0.2  # the share of a blink's power that its typical waveform may miss
 _FAR_WEIGHT = 0.02  # of the background far from any event, where nothing will be removed
 _MIN_RATIO = 1.1  # power during blinks over power between them, for a component to count
-_BELIEVED = 0.1  # an expected power from which the observed power is half believed
-_OUTSTANDING = 16.0  # this near a blink, such power is the lid's, whatever its shape
-_TALL = 12.0  # a blink's height in background levels
+# That ratio is at most twice the median power in the strongest blinks, less this allowance.
+_MEDIAN_ALLOWANCE = 0.6
+# Where a blink is expected to leave this power, the power that is seen counts half.
+_HALF_WEIGHT_POWER = 0.1
+_OUTSTANDING = 16.0  # near a blink, power above this is the lid's, whatever its shape
+_TALL_SNR = 12.0  # that holds for blinks of this height in noise SDs
+_TALL_WINDOW = window_length(2.0)  # and within a second of them
+_CLOSE_FADE_OCTAVE, _DURING_FADE_OCTAVE = 4, 1  # these masks fade over 0.6 s and 0.1 s
+
+# Gaze. All are tuned.
 _GAZE_MISFIT = 1.5  # missed eye movements have at most this power, over the detected ones
-_GAZE_MISFIT_ALONE = 0.5  # the same, and the highest gain, without witnesses to check it
-_BRAIN_SHARE = 0.8  # the witnesses are the strongest components, so they overstate a little
+# The same, and the highest gain, if there are no background components to check it against.
+_GAZE_MISFIT_ALONE = 0.5
+_BRAIN_SHARE = 0.8  # the background components are the strongest, so they overstate a little
 # In a short segment, unseen events add about this share of the seen ones' power below 4 Hz.
 _UNSEEN = np.array([0.1, 1.0, 1.0])
-_UNSEEN_FROM_LEVEL = 3
-_DRIFTING = 4.0  # variance of 1 s means over variance within: the data are not high-passed
-_FOREIGN = 25.0  # a segment's mean with this power is an electrode offset, not gaze
+_UNSEEN_FROM_OCTAVE = 3
+
+# The means of short segments. All are tuned.
+_PIECE_S = 1.0  # they are learned from pieces as long as a usual epoch
+_MIN_MEANS_PER_TRACE = 4  # fewer give no covariance
+_MEANS_CLIP = 5.0  # in median lengths
+_DRIFTING = 4.0  # variance of the means over variance within: the data are not high-passed
+_MAX_MEAN_POWER = 25.0  # a mean beyond five SDs is an electrode's offset, not gaze
 
 
 @dataclass(frozen=True, eq=False)
 class Band:
     filters: Floats  # (k, n_traces): blink components, whose background has power 1
     patterns: Floats  # (n_traces, k)
-    spread: Floats  # (k,): each one's power, per power of the sketch
-    steady: Floats  # (n_components, n_traces): takes missed gaze out of what blinks leave
-    steady_short: Floats  # the same for short segments
+    blink_power: Floats  # (k,): each one's power, per power of the blink regressor
+    gaze_gain: Floats  # (n_components, n_traces): takes missed gaze out of what blinks leave
+    gaze_gain_short: Floats  # the same for short segments
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
+class MeanGaze:
     """The gaze in a short segment's mean, where its bands cannot show it."""
 
     offset: Floats  # (n_traces,): the recording's own
@@ -50,34 +71,49 @@ class Level:
     whitener: Floats  # (n_traces, n_traces), of the means seen in the fit
 
 
-def _local(power: Floats, level: int) -> Floats:
-    """Average over about one period of the band."""
-    mean: Floats = ndimage.uniform_filter1d(power, 3 * 2**level + 3 - (level == 0))
+def _local(power: Floats, octave: int) -> Floats:
+    """Average over about one period of the band, in an odd number of samples."""
+    length = 3 * 2**octave + 3 if octave else 5
+    mean: Floats = ndimage.uniform_filter1d(power, length)
     return np.maximum(mean, 0, out=mean)
 
 
+def _invertible(cov: Floats) -> Floats:
+    return regularized(cov, _LOADING, scale=np.sum, floor=1e-12)
+
+
 def _blink_components(
-    rest: Sequence[Floats], envelope: Floats, weight: Floats, quiet: Floats, level: int
+    residuals: Sequence[Floats], envelope: Floats, weight: Floats, between: Floats, octave: int
 ) -> tuple[Floats, Floats, Floats]:
+    """The first three fields of a `Band`: a GEVD of the residual during blinks and between them.
+
+    ``envelope`` is the blink regressor's local power and ``weight`` how much each sample counts
+    as part of a blink, both ``(n_samples,)``. ``between`` is the covariance between blinks.
+    """
     if not weight.any():
-        return quiet[:0], quiet[:, :0], np.zeros(0)
+        return between[:0], between[:, :0], np.zeros(0)
     share = np.mean(weight**2)
-    ratios, filters, patterns = gevd(covariance(flat(rest) * weight) / share, quiet)
+    ratios, filters, patterns = gevd(covariance(flat(residuals) * weight) / share, between)
     k = int((ratios > _MIN_RATIO).sum())
-    # A spike that happens to meet one blink raises the mean power, but not the median.
-    strongest = np.flatnonzero(
-        envelope >= np.quantile(envelope[::4], 1 - weight.mean() ** 2 / share / 2)
-    )
-    power = flat(_local(mix(filters[:k], x) ** 2, level) for x in rest)[:, strongest[::2]]
-    ratios = np.minimum(ratios[:k], 2 * np.median(power, axis=1) - 0.6)
+    # A spike that happens to meet one blink raises the mean power, but not the median. The
+    # envelope and the power are smooth, so a sample of each is enough.
+    time_in_blinks = weight.mean() ** 2 / share
+    strongest = np.flatnonzero(envelope >= np.quantile(envelope[::4], 1 - time_in_blinks / 2))
+    power = flat(_local(mix(filters[:k], x) ** 2, octave) for x in residuals)[:, strongest[::2]]
+    ratios = np.minimum(ratios[:k], 2 * np.median(power, axis=1) - _MEDIAN_ALLOWANCE)
     keep = np.flatnonzero(ratios > _MIN_RATIO)
-    spread = (ratios[keep] - _MIN_RATIO) * share / np.mean(weight**2 * envelope)
-    return filters[keep], patterns[:, keep], spread
+    blink_power = (ratios[keep] - _MIN_RATIO) * share / np.mean(weight**2 * envelope)
+    return filters[keep], patterns[:, keep], blink_power
 
 
-def _steady_gain(gaze: Floats, quiet: Floats, brain: Floats | None) -> Floats:
-    """Remove what exceeds the brain's level, but no more than the detected gaze makes likely."""
-    ratios, filters, patterns = gevd(gaze, quiet)
+def gaze_gain(gaze: Floats, total: Floats, brain: Floats | None) -> Floats:
+    """The matrix that takes missed gaze out of the traces; all are ``(n_traces, n_traces)``.
+
+    The arguments are covariances: of the detected gaze, of the residual, and of the brain. On
+    each axis of the first two's GEVD the gain is Wiener's, ``1 - _BRAIN_SHARE * brain / total``,
+    but at most ``_GAZE_MISFIT * gaze / total``.
+    """
+    ratios, filters, patterns = gevd(gaze, total)
     if brain is None:
         gains = np.clip(_GAZE_MISFIT_ALONE * ratios, 0, _GAZE_MISFIT_ALONE)
     else:
@@ -86,96 +122,91 @@ def _steady_gain(gaze: Floats, quiet: Floats, brain: Floats | None) -> Floats:
     return patterns * gains @ filters
 
 
-def _regular(cov: Floats) -> Floats:
-    return cov + 1e-6 * (np.trace(cov) + 1e-12) * np.eye(len(cov))
-
-
 def fit_bands(
     batches: Sequence[Batch],
-    rests: Sequence[Floats],
+    residuals: Sequence[Floats],
     subspace: Subspace,
-    references: BackgroundComponents,
+    background: BackgroundComponents,
 ) -> list[Band]:
-    """Learn each band's gains from ``rests``, the traces less the typical waveforms."""
+    """Learn each band's gains from each batch's residual ``(n_traces, n_segments, n_times)``."""
     mixing, n_traces, rank = subspace.mixing, len(subspace.filters), subspace.patterns.shape[1]
     stacks = [
-        np.concatenate([rest, batch.regressors, mix(references.filters, batch.decimated)])
-        for batch, rest in zip(batches, rests, strict=True)
+        np.concatenate([residual, batch.regressors, mix(background.filters, batch.decimated)])
+        for batch, residual in zip(batches, residuals, strict=True)
     ]
     fitted = []
-    for level, band in enumerate(zip(*(bands(x, N_LEVELS) for x in stacks), strict=True)):
-        if level < _FIRST_LEVEL:
+    for octave, band in enumerate(zip(*(bands(x, N_OCTAVES) for x in stacks), strict=True)):
+        if octave < _FIRST_OCTAVE:
             continue
         # Slow bands are smooth, and a few samples per period say it all.
-        thin = max(level - 2, 0)
+        thin = max(octave - 2, 0)
         band = tuple(np.ascontiguousarray(x[..., :: 2**thin]) for x in band)
-        rest, regressors, others = np.split(flat(band), [n_traces, n_traces + 3])
-        envelope = flat(_local(x[n_traces : n_traces + 1] ** 2, level - thin) for x in band)[0]
+        residual, regressors, others = np.split(flat(band), [n_traces, n_traces + 3])
+        envelope = flat(_local(x[n_traces : n_traces + 1] ** 2, octave - thin) for x in band)[0]
         misfit = _BLINK_MISFIT * (mixing[:, 0] @ mixing[:, 0]) * envelope
         near = flat(batch.near[..., :: 2**thin] for batch in batches)[0] + _FAR_WEIGHT
         near /= np.sqrt(np.mean(near**2))
-        calm = 1 / (1 + misfit / (noise_power(rest[:, near > near.mean() / 2]) + 1e-12))
-        blinking, calm = 1 - calm, calm * near
+        # A sample is free of blinks as far as the background outweighs their misfit.
+        noise = noise_power(residual[:, near > near.mean() / 2]) + 1e-12
+        blink_free = 1 / (1 + misfit / noise)
+        blinking, blink_free = 1 - blink_free, blink_free * near
         regressors, others = regressors * near, others * near
-        quiet = _regular(covariance(rest * calm) / np.mean(calm**2))
-        rests_here = [x[:n_traces] for x in band]
-        blink = _blink_components(rests_here, envelope, blinking, quiet, level - thin)
+        between = _invertible(covariance(residual * blink_free) / np.mean(blink_free**2))
+        by_batch = [x[:n_traces] for x in band]
+        blink = _blink_components(by_batch, envelope, blinking, between, octave - thin)
 
-        brain = np.mean(others**2) * references.brain if len(others) else None
-        steady = _steady_gain(covariance(mixing[:, 1:] @ regressors[1:]), quiet, brain)
-        unseen = covariance(mixing * _UNSEEN @ regressors) * (level >= _UNSEEN_FROM_LEVEL)
-        short = np.linalg.solve(quiet + unseen, (steady @ quiet + unseen).T).T
-        fitted.append(Band(*blink, steady[:rank], short[:rank]))
+        brain = np.mean(others**2) * background.brain if len(others) else None
+        gain = gaze_gain(covariance(mixing[:, 1:] @ regressors[1:]), between, brain)
+        unseen = np.zeros_like(between)
+        if octave >= _UNSEEN_FROM_OCTAVE:
+            unseen = covariance(mixing * _UNSEEN @ regressors)
+        gain_short = np.linalg.solve(between + unseen, (gain @ between + unseen).T).T
+        fitted.append(Band(*blink, gain[:rank], gain_short[:rank]))
     return fitted
 
 
-def _seconds(x: Floats) -> Floats:
+def _pieces(x: Floats) -> Floats:
     """Cut a batch into pieces of at most a second: ``(n_rows, n_pieces, n_times)``."""
-    length = min(x.shape[-1], int(DECIMATED_HZ))
+    length = min(x.shape[-1], decimated_samples(_PIECE_S))
     return x[..., : x.shape[-1] // length * length].reshape(len(x), -1, length)
 
 
-def fit_level(
+def fit_mean_gaze(
     batches: Sequence[Batch],
-    rests: Sequence[Floats],
+    traces: Sequence[Floats],
     subspace: Subspace,
-    references: BackgroundComponents,
-) -> Level | None:
+    background: BackgroundComponents,
+) -> MeanGaze | None:
     """Learn how much of a second's mean is gaze. None if drift hides it."""
-    n_traces = len(subspace.filters)
-    pieces = [
-        _seconds(
-            np.concatenate(
-                [
-                    x,
-                    mix(references.filters, batch.decimated),
-                    mix(subspace.mixing, batch.regressors),
-                ]
-            )
-        )
-        for batch, x in zip(batches, rests, strict=True)
-    ]
+    n_traces, rank = len(subspace.filters), subspace.patterns.shape[1]
+    pieces = []
+    for batch, x in zip(batches, traces, strict=True):
+        others = mix(background.filters, batch.decimated)
+        pieces.append(_pieces(np.concatenate([x, others, mix(subspace.mixing, batch.regressors)])))
     means = np.hstack([x.mean(axis=-1) for x in pieces])[:-n_traces]
     within = flat(x - x.mean(axis=-1, keepdims=True) for x in pieces)
     offset = means.mean(axis=1)
     means -= offset[:, None]
-    rank = subspace.patterns.shape[1]
-    if means.shape[1] < 4 * n_traces or means[:rank].var() > _DRIFTING * within[:rank].var():
+    if means.shape[1] < _MIN_MEANS_PER_TRACE * n_traces:
         return None
-    total = _regular(clipped_covariance(means[:n_traces], 5.0))
-    brain = np.mean(means[n_traces:] ** 2) * references.brain if len(means) > n_traces else None
-    gain = _steady_gain(covariance(within[-n_traces:]), total, brain)
-    return Level(offset[:n_traces], gain[:rank], np.linalg.inv(np.linalg.cholesky(total)))
+    if means[:rank].var() > _DRIFTING * within[:rank].var():
+        return None
+    total = _invertible(clipped_covariance(means[:n_traces], _MEANS_CLIP))
+    brain = np.mean(means[n_traces:] ** 2) * background.brain if len(means) > n_traces else None
+    gain = gaze_gain(covariance(within[-n_traces:]), total, brain)
+    return MeanGaze(offset[:n_traces], gain[:rank], np.linalg.inv(np.linalg.cholesky(total)))
 
 
-def _wiener_gain(expected: Floats, seen: Floats) -> Floats:
-    """``p / (1 + p)``, for the mean ``p`` of the expected power and the believed excess seen.
+def blink_gain(expected: Floats, seen: Floats) -> Floats:
+    """Wiener's gain ``p / (1 + p)``, where ``p`` estimates the blink's power.
 
-    Both arrays are overwritten, for speed.
+    ``p`` is the mean of the ``expected`` power and of ``w * max(seen - 1, 0)``. The weight
+    ``w = expected / (expected + _HALF_WEIGHT_POWER)`` spares what is seen where no blink is
+    expected. The arrays have one shape, and both are overwritten, for speed.
     """
     power = np.maximum(seen, 1, out=seen)
     power -= 1
-    power /= expected + _BELIEVED
+    power /= expected + _HALF_WEIGHT_POWER
     power += 1
     power *= expected  # twice the mean
     power /= np.add(power, 2, out=expected)
@@ -183,41 +214,45 @@ def _wiener_gain(expected: Floats, seen: Floats) -> Floats:
 
 
 def shrink(
-    rest: Floats, batch: Batch, subspace: Subspace, fitted: Sequence[Band]
+    residual: Floats, batch: Batch, subspace: Subspace, fitted: Sequence[Band]
 ) -> tuple[Floats, Floats]:
-    """What is left of the blinks, and of the gaze, in the components."""
-    rank = len(fitted[0].steady)
-    blinks, gaze = np.zeros((2, rank, *rest.shape[1:]))
+    """What is left of the blinks and of the gaze, each ``(n_components, n_segments, n_times)``.
+
+    For each band ``x`` of the residual, ``blinks = patterns @ (blink_gain * filters @ x)`` and
+    ``gaze = gaze_gain @ (x - blinks)``. The bands are summed.
+    """
+    rank = len(fitted[0].gaze_gain)
+    blinks, gaze = np.zeros((2, rank, *residual.shape[1:]))
     # Beside a blink that hardly stands out itself, whatever does is more likely the brain.
     height = np.linalg.norm(subspace.mixing[:, 0]) * batch.regressors[:1]
-    is_tall = ndimage.maximum_filter1d(height > _TALL, 2 * int(DECIMATED_HZ) + 1)
-    close = 1.0 if batch.is_short else _local(is_tall * 1.0, 4)
-    during = _local(1.0 * (batch.blinking & is_tall), 1)
-    split = bands(np.concatenate([rest, batch.regressors[:1]]), N_LEVELS)
-    for level, x in enumerate(split):
-        if level < _FIRST_LEVEL:
+    is_tall = ndimage.maximum_filter1d(height > _TALL_SNR, _TALL_WINDOW)
+    close = 1.0 if batch.is_short else _local(is_tall.astype(float), _CLOSE_FADE_OCTAVE)
+    during = _local((batch.blinking & is_tall).astype(float), _DURING_FADE_OCTAVE)
+    split = bands(np.concatenate([residual, batch.regressors[:1]]), N_OCTAVES)
+    for octave, x in enumerate(split):
+        if octave < _FIRST_OCTAVE:
             continue
-        band, x, regressors = fitted[level - _FIRST_LEVEL], x[:-1], x[-1:]
-        steady = band.steady_short if batch.is_short else band.steady
-        gaze += mix(steady, x)
-        if not len(band.spread):
+        band, x, blink_regressor = fitted[octave - _FIRST_OCTAVE], x[:-1], x[-1:]
+        gain = band.gaze_gain_short if batch.is_short else band.gaze_gain
+        gaze += mix(gain, x)
+        if not len(band.blink_power):
             continue
         components = mix(band.filters, x)
-        seen = _local(components**2, level)
-        expected = band.spread[:, None, None] * _local(regressors**2, level)
+        seen = _local(components**2, octave)
+        expected = band.blink_power[:, None, None] * _local(blink_regressor**2, octave)
         outstanding = np.maximum(seen, _OUTSTANDING)
         outstanding -= _OUTSTANDING
         outstanding[:1] *= close
         outstanding[1:] *= during
         expected += outstanding
-        components *= _wiener_gain(expected, seen)
+        components *= blink_gain(expected, seen)
         blinks += mix(band.patterns[:rank], components)
-        gaze -= mix(steady @ band.patterns, components)
+        gaze -= mix(gain @ band.patterns, components)
     return blinks, gaze * batch.near
 
 
-def mean_gaze(rest: Floats, level: Level) -> Floats:
+def gaze_in_means(residual: Floats, model: MeanGaze) -> Floats:
     """The gaze in each short segment's mean: ``(n_components, n_segments, 1)``."""
-    means = rest.mean(axis=-1, keepdims=True) - level.offset[:, None, None]
-    is_ours = (mix(level.whitener, means) ** 2).mean(axis=0) < _FOREIGN
-    return mix(level.gain, means) * is_ours
+    means = residual.mean(axis=-1, keepdims=True) - model.offset[:, None, None]
+    is_gaze = (mix(model.whitener, means) ** 2).mean(axis=0) < _MAX_MEAN_POWER
+    return np.where(is_gaze, mix(model.gain, means), 0.0)

@@ -20,25 +20,25 @@ from ..._signal.ewt import filtered
 from ..._typing import Floats
 from ..soft_gain.blocks import (
     can_be_eyes,
-    mark,
     refuse_paper_options,
+    segment_of,
     soft_gain_artifact,
 )
 from ..soft_gain.gain import REACH_S, SoftGain
-from . import paper as algorithm
+from . import default, paper
 
 # From below the slowest blinks to the top of alpha, which every accepted rate can hold.
 _CUTOFFS_HZ = (0.5, 13.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    gain: SoftGain | None = None  # if guided
-    projection: algorithm.Projection | None = None  # otherwise
+class EWTSCAModel:
+    gain: SoftGain | None = None  # the default's
+    projection: paper.Projection | None = None  # the paper's
 
 
 @fill
-class EWTSCA(BaseCleaner[Model]):
+class EWTSCA(BaseCleaner[EWTSCAModel]):
     """Remove from the slow rhythms what they share with a dictionary of eye activity.
 
     Parameters
@@ -64,7 +64,7 @@ class EWTSCA(BaseCleaner[Model]):
         at most as many as the dictionary has channels.
     """
 
-    _model_type = Model
+    _model_type = EWTSCAModel
 
     def __init__(
         self,
@@ -75,7 +75,7 @@ class EWTSCA(BaseCleaner[Model]):
         separation: str | None = "sca",
         filter_bank: str = "ewt",
         cutoff_hz: float | None = None,
-        threshold: float = algorithm.THRESHOLD,
+        threshold: float = paper.THRESHOLD,
         n_components: int | None = None,
     ) -> None:
         self.picks, self.eog, self.guided = picks, eog, guided
@@ -106,43 +106,43 @@ class EWTSCA(BaseCleaner[Model]):
                 separation=(self.separation, "sca"),
                 filter_bank=(self.filter_bank, "ewt"),
                 cutoff_hz=(self.cutoff_hz, None),
-                threshold=(self.threshold, algorithm.THRESHOLD),
+                threshold=(self.threshold, paper.THRESHOLD),
                 n_components=(self.n_components, None),
             )
 
     def _reach_s(self) -> float:
-        return REACH_S if self.guided else algorithm.LONGEST_FILTER_S / 2
+        return REACH_S if self.guided else paper.LONGEST_FILTER_S / 2
 
     def _cutoff_hz(self) -> float:
-        usual = algorithm.CUTOFF_HZ if self.separation else algorithm.SINGLE_CHANNEL_CUTOFF_HZ
+        usual = paper.CUTOFF_HZ if self.separation else paper.SINGLE_CHANNEL_CUTOFF_HZ
         return self.cutoff_hz or usual
 
-    def _patterns(self, fitted: Fit[Model]) -> Floats:
+    def _patterns(self, fitted: Fit[EWTSCAModel]) -> Floats:
         part = fitted.model and (fitted.model.gain or fitted.model.projection)
         n_picks = len(fitted.channels.picks)
         return part.patterns[:n_picks] if part else np.zeros((n_picks, 0))
 
-    def _fit(self, training: Training) -> Model | None:
+    def _fit(self, training: Training) -> EWTSCAModel | None:
         if not self.guided:
             return self._fit_published(training)
         eyes = training.eyes
         if not eyes.has_events:
             return None
-        segments = [mark(block) for block in training.blocks]
+        segments = [segment_of(block) for block in training.blocks]
         rows = slice(len(segments[0].data))
-        gain = algorithm.fit_default(
+        gain = default.fit(
             segments,
             eyes.patterns[rows],
             [eyes.gaze_filters @ block.decimated for block in training.blocks],
             eyes.noise_sd[rows],
             partial(can_be_eyes, training),
         )
-        return None if gain is None else Model(gain=gain)
+        return None if gain is None else EWTSCAModel(gain=gain)
 
-    def _fit_published(self, training: Training) -> Model | None:
+    def _fit_published(self, training: Training) -> EWTSCAModel | None:
         n_picks = training.n_picks
         if self.separation is None:
-            return Model()
+            return EWTSCAModel()
         uses_threshold = self.separation == "sca" or self.n_components is None
         # One value among n lies at most this many standard deviations from their mean.
         if uses_threshold and (n_picks - 1) / np.sqrt(n_picks) <= self.threshold:
@@ -150,7 +150,7 @@ class EWTSCA(BaseCleaner[Model]):
                 f"Among {n_picks} channels none can exceed the mean by {self.threshold:g} standard "
                 "deviations, as the paper's rule asks. Use guided=True, or mne_ocular.defl."
             )
-        projection = algorithm.fit_published(
+        projection = paper.fit(
             (block.read()[:n_picks] for block in training.blocks),
             training.sfreq,
             separation=self.separation,
@@ -160,7 +160,7 @@ class EWTSCA(BaseCleaner[Model]):
             n_components=self.n_components,
         )
         if len(projection.filters):
-            return Model(projection=projection)
+            return EWTSCAModel(projection=projection)
         if training.eyes.has_events:
             warn(
                 "The paper's rule selects nothing, although there is eye activity. Lower "
@@ -168,10 +168,10 @@ class EWTSCA(BaseCleaner[Model]):
             )
         return None
 
-    def _estimate(self, block: Block, model: Model) -> Artifact | None:
+    def _estimate(self, block: Block, model: EWTSCAModel) -> Artifact | None:
         if model.gain is not None:
             return soft_gain_artifact(block, model.gain)
-        taps = algorithm.delta_taps(self._cutoff_hz(), block.sfreq, self.filter_bank)
+        taps = paper.delta_taps(self._cutoff_hz(), block.sfreq, self.filter_bank)
         data = block.read()[: block.n_picks]
         if model.projection is None:
             return Artifact(filtered(data, taps))
@@ -190,7 +190,7 @@ def ewt_sca(
     separation: str | None = "sca",
     filter_bank: str = "ewt",
     cutoff_hz: float | None = None,
-    threshold: float = algorithm.THRESHOLD,
+    threshold: float = paper.THRESHOLD,
     n_components: int | None = None,
     refit_s: float | None = None,
     annotate: bool = True,

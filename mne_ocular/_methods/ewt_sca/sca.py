@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._signal.covariance import covariance, regularized
 from ..._signal.gevd import whiten
 from ..._typing import Floats
 
@@ -16,14 +17,9 @@ def sca(signals: Floats, dictionary: Floats, loading: float = 0.0) -> tuple[Floa
     the filters do not lean on tiny differences between channels.
     """
     n_times = signals.shape[1]
-    whitener, unwhitener = whiten(loaded(signals @ signals.T / n_times, loading))
-    basis = whiten(dictionary @ dictionary.T / n_times)[0] @ dictionary
+    whitener, unwhitener = whiten(regularized(covariance(signals), loading, scale=np.median))
+    basis = whiten(covariance(dictionary))[0] @ dictionary
     rotation, correlations, _ = np.linalg.svd(
         whitener @ (signals @ basis.T) / n_times, full_matrices=False
     )
     return correlations, rotation.T @ whitener, unwhitener @ rotation
-
-
-def loaded(cov: Floats, loading: float) -> Floats:
-    """A covariance with a share of its median variance added to the diagonal."""
-    return cov + loading * np.median(np.diag(cov)) * np.eye(len(cov))

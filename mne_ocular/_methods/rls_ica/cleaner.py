@@ -20,12 +20,12 @@ from ..._recording.reader import Instance
 from ..._typing import Floats
 from ..soft_gain.blocks import (
     can_be_eyes,
-    mark,
     refuse_paper_options,
+    segment_of,
     soft_gain_artifact,
 )
 from ..soft_gain.gain import REACH_S, SoftGain
-from . import paper as algorithm
+from . import default, paper
 
 _PAPERS_REFERENCES = ("Fp1", "Fp2", "F7", "F8")
 # Blinks and sideways gaze take a component each, and one must be left for the brain.
@@ -37,14 +37,14 @@ _SEGMENTS_S = (1.0, 600.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    components: algorithm.Components | None
-    gain: SoftGain | None = None  # if guided
-    references: tuple[int, ...] = ()  # otherwise: rows of a block
+class RLSICAModel:
+    components: paper.Components | None
+    gain: SoftGain | None = None  # the default's
+    references: tuple[int, ...] = ()  # the paper's: rows of a block
 
 
 @fill
-class RLSICA(BaseCleaner[Model]):
+class RLSICA(BaseCleaner[RLSICAModel]):
     """Remove the independent components that an adaptive filter predicts from the eyes.
 
     Parameters
@@ -66,7 +66,7 @@ class RLSICA(BaseCleaner[Model]):
         With ``guided=False``, the length of the segments.
     """
 
-    _model_type = Model
+    _model_type = RLSICAModel
 
     def __init__(
         self,
@@ -75,9 +75,9 @@ class RLSICA(BaseCleaner[Model]):
         eog: Any = None,
         guided: bool = True,
         solver: str | None = "jade",
-        n_components: int = algorithm.N_COMPONENTS,
+        n_components: int = paper.N_COMPONENTS,
         forgetting: float | None = None,
-        segment_s: float = algorithm.SEGMENT_S,
+        segment_s: float = paper.SEGMENT_S,
     ) -> None:
         self.picks, self.eog, self.guided, self.solver = picks, eog, guided, solver
         self.n_components, self.forgetting, self.segment_s = n_components, forgetting, segment_s
@@ -100,7 +100,7 @@ class RLSICA(BaseCleaner[Model]):
 
     def _check_params(self) -> None:
         check_flag("guided", self.guided)
-        check_choice("solver", self.solver, (*algorithm.SOLVERS, None))
+        check_choice("solver", self.solver, (*paper.SOLVERS, None))
         check_number("n_components", self.n_components, 2, _MAX_COMPONENTS, integer=True)
         check_number("segment_s", self.segment_s, *_SEGMENTS_S)
         if self.forgetting is not None:
@@ -108,22 +108,22 @@ class RLSICA(BaseCleaner[Model]):
         if self.guided:
             refuse_paper_options(
                 solver=(self.solver, self.solver or "jade"),
-                segment_s=(self.segment_s, algorithm.SEGMENT_S),
+                segment_s=(self.segment_s, paper.SEGMENT_S),
             )
 
     def _reach_s(self) -> float:
         return REACH_S if self.guided else 2 * self.segment_s
 
     def _settings(self) -> tuple[int, float]:
-        return self.n_components, self.forgetting or (1.0 if self.guided else algorithm.FORGETTING)
+        return self.n_components, self.forgetting or (1.0 if self.guided else paper.FORGETTING)
 
-    def _patterns(self, fitted: Fit[Model]) -> Floats:
+    def _patterns(self, fitted: Fit[RLSICAModel]) -> Floats:
         found, n_picks = _components(fitted), len(fitted.channels.picks)
         if fitted.model and fitted.model.gain:
             return fitted.model.gain.patterns[:n_picks]
         return found.mixing[:n_picks, found.ocular] if found else np.zeros((n_picks, 0))
 
-    def _fit(self, training: Training) -> Model | None:
+    def _fit(self, training: Training) -> RLSICAModel | None:
         channels = training.channels
         n_channels = len(channels.names if self.guided and not channels.eog else channels.picks)
         if self.solver and n_channels < _MIN_CHANNELS:
@@ -136,16 +136,16 @@ class RLSICA(BaseCleaner[Model]):
         if not training.eyes.has_events:
             return None
         assert self.solver is not None
-        segments = [mark(block) for block in training.blocks]
+        segments = [segment_of(block) for block in training.blocks]
         traces = [training.eyes.filters @ block.decimated for block in training.blocks]
         judge = partial(can_be_eyes, training)
         initial_patterns = training.eyes.patterns[:n_channels]
-        found = algorithm.fit_default(
+        found = default.fit(
             segments, traces, initial_patterns, self.solver, *self._settings(), judge
         )
-        return Model(*found)
+        return RLSICAModel(*found)
 
-    def _fit_published(self, training: Training, rows: list[int]) -> Model:
+    def _fit_published(self, training: Training, rows: list[int]) -> RLSICAModel:
         """Decompose one segment, to have the paper's topographies to show."""
         strongest, example = 0.0, None
         for block in training.blocks if self.solver else ():
@@ -155,10 +155,10 @@ class RLSICA(BaseCleaner[Model]):
                     strongest, example = power, data[:, segment].copy()
         components = None
         if self.solver and example is not None:
-            components = algorithm.decompose(
+            components = paper.decompose(
                 example[: training.n_picks], example[rows], self.solver, *self._settings()
             )
-        return Model(components, references=tuple(rows))
+        return RLSICAModel(components, references=tuple(rows))
 
     def _segments(self, block: Block) -> list[slice]:
         """Those segments of the unbroken stretch that the block holds whole.
@@ -170,19 +170,19 @@ class RLSICA(BaseCleaner[Model]):
         edges = np.append(starts, within.stop) - block.span.start
         return [slice(*ends) for ends in pairwise(edges[(edges >= 0) & (edges <= block.n_times)])]
 
-    def _estimate(self, block: Block, model: Model) -> Artifact | None:
+    def _estimate(self, block: Block, model: RLSICAModel) -> Artifact | None:
         if self.guided:
             return None if model.gain is None else soft_gain_artifact(block, model.gain)
         data, artifact = block.read(), np.zeros((block.n_picks, block.n_times))
         for segment in self._segments(block):
             eeg, references = data[: block.n_picks, segment], data[list(model.references), segment]
-            artifact[:, segment] = algorithm.published_artifact(
+            artifact[:, segment] = paper.published_artifact(
                 eeg, references, self.solver, *self._settings()
             )
         return Artifact(artifact)
 
 
-def _components(fitted: Fit[Model]) -> algorithm.Components | None:
+def _components(fitted: Fit[RLSICAModel]) -> paper.Components | None:
     return None if fitted.model is None else fitted.model.components
 
 
@@ -205,9 +205,9 @@ def rls_ica(
     eog: Any = None,
     guided: bool = True,
     solver: str | None = "jade",
-    n_components: int = algorithm.N_COMPONENTS,
+    n_components: int = paper.N_COMPONENTS,
     forgetting: float | None = None,
-    segment_s: float = algorithm.SEGMENT_S,
+    segment_s: float = paper.SEGMENT_S,
     refit_s: float | None = None,
     annotate: bool = True,
     description: str | None = None,

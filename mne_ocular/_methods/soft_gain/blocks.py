@@ -1,4 +1,4 @@
-"""What the guided forms of RLS-ICA and EWT-SCA share: blocks in, artifacts out."""
+"""What the defaults of RLS-ICA and EWT-SCA share: blocks in, artifacts out."""
 
 from typing import Any
 
@@ -9,11 +9,12 @@ from ..._detection.geometry import eye_distance
 from ..._detection.patterns import is_one_electrode
 from ..._detection.regressors import nearness
 from ..._engine.block import Artifact, Block, Training
+from ..._signal.resample import decimated_samples
 from ..._typing import Floats
 from .gain import Segment, SoftGain, ocular_sources
 
-# Decimated samples by which a blink's feet may reach beyond its detected ends.
-_BLINK_FEET = (2, 4)
+# How far a blink's feet may reach before and after its detected ends: lids open slowly.
+_BLINK_FEET = decimated_samples(0.025), decimated_samples(0.05)
 # From this high-pass up, a blink's undershoot lies within the window that finds the drift.
 _HIGH_PASSED_HZ = 0.1
 # In head radii from an eye: Cz lies nearer, P3 and Pz further.
@@ -21,15 +22,15 @@ _FAR = 1.65
 _FRONTOPOLAR = 0.5  # Fp1 and AF7 lie nearer, F7 further
 
 
-def mark(block: Block) -> Segment:
+def segment_of(block: Block) -> Segment:
     """The decimated data of a block's EEG, with its events.
 
-    EOG that is not cleaned only guides. It is often filtered otherwise than the EEG, so none of
-    it may enter what is subtracted.
+    EOG that is not cleaned only helps to find the events. It is often filtered otherwise than
+    the EEG, so none of it may enter what is subtracted.
     """
     events, n_times = block.events, block.decimated.shape[1]
     blinking = cover(of_kind(events, *LIDS), n_times, *_BLINK_FEET)
-    # The flank of a spike can pass for a faint step, and a true one has little fast power.
+    # The flank of a spike can pass for an unconfirmed step, and a true one has little fast power.
     stepping = cover(confirmed(of_kind(events, SACCADE)), n_times) & ~blinking
     data = block.decimated[: block.n_picks] if block.channels.eog else block.decimated
     high_passed = block.highpass_hz >= _HIGH_PASSED_HZ
@@ -51,7 +52,7 @@ def can_be_eyes(training: Training, pattern: Floats) -> bool:
 
 
 def soft_gain_artifact(block: Block, model: SoftGain) -> Artifact | None:
-    segment = mark(block)
+    segment = segment_of(block)
     if not (segment.is_short or segment.near.any()):
         return None
     sources = ocular_sources(model, segment)

@@ -1,7 +1,9 @@
-"""Notice large events that are not the eyes', such as spikes and electrode pops.
+"""Notice interference: large events that are not the eyes', such as spikes and electrode pops.
 
-They leak through any spatial filter. But unlike the eyes they also show in the dimensions that
-the eyes' patterns leave free. Inputs are rhythms of the decimated data, without drift.
+They leak through any spatial filter. But unlike the eyes they also show in the residual, the
+dimensions that the eyes' patterns do not span. Inputs are band-passed decimated data,
+``(n_channels, n_times)``. "Tuned" means on simulated recordings and PhysioNet's motor imagery
+runs, weighing interference that is spared against eye activity that is spared with it.
 """
 
 from dataclasses import dataclass
@@ -9,60 +11,71 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..._signal.covariance import covariance
+from ..._signal.covariance import covariance, regularized
 from ..._signal.gevd import whiten
-from ..._signal.resample import DECIMATED_HZ
+from ..._signal.resample import window_length
 from ..._typing import Bools, Floats
-from ..ewt_sca.sca import loaded
 
-# The free dimensions are unusual from this many times their median power.
+# The residual is unusual from this many times its median power. Tuned.
 SURGE = 4.0
-# A pattern is never exact: up to this share of the eyes' power shows in the free dimensions.
+# A pattern is never exact: up to this share of the eyes' power shows in the residual. Tuned.
 MISFIT = 0.05
-# Faint saccades and the brain's own beta stay below this many times the usual fast power.
+# Small saccades and the brain's own beta stay below this many times the usual fast power. Tuned.
 SHARP = 8.0
-# Power is averaged over about a spike, and a verdict also holds for the slow wave around it.
-_WINDOW, _SPREAD = (2 * round(half_s * DECIMATED_HZ) + 1 for half_s in (0.06, 0.15))
-_LOADING, _CALM_SHARE = 0.02, 0.7
-# In fewer free dimensions the brain's own power surges too often to tell anything.
-_MIN_FREE = 3
+# Fewer samples than this per channel give no covariance.
+MIN_SAMPLES_PER_CHANNEL = 4
+# Power is averaged over about a spike, and the slow wave around a spike is spared with it.
+_WINDOW, _SPREAD = window_length(0.12), window_length(0.3)
+_LOADING = 0.02  # of the median variance. Tuned: weaker dimensions are too poorly known
+# Interference in the covariance would hide itself, so only this share of the samples is kept,
+# the weakest, in a few rounds. Tuned.
+_KEPT_SHARE, _N_ROUNDS = 0.7, 3
+# In fewer dimensions the brain's own power surges too often to tell anything.
+_MIN_RESIDUAL_DIMENSIONS = 3
+# A blink holds interference if its residual has so many times this quantile of all blinks'. Tuned.
+_BLINK_SURGE, _BLINK_QUANTILE = 2 * SURGE, 0.75
+# If this share of the data looks like interference, it is the patterns that are wrong.
+_MAX_SHARE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class ResidualGate:
-    eyes: Floats  # (k, n_channels): filters for the eyes' dimensions, the brain at unit power
-    free: Floats  # (n_channels - k, n_channels): the same for the others
-    usual: float  # the median power in the free dimensions
+    eye_filters: Floats  # (k, n_channels): the eyes' dimensions, with the brain at unit power
+    residual_filters: Floats  # (n_channels - k, n_channels): the same for the others
+    usual_power: float  # the residual's median power
 
 
-def fit_gate(rhythms: Floats, resting: Bools, patterns: Floats) -> ResidualGate:
-    """Split the channels' space into that of ``patterns`` and the rest."""
-    brain = rhythms[:, resting] if resting.sum() > 4 * len(rhythms) else rhythms
-    # Foreign events in the covariance would hide themselves, so the loudest samples are shed.
-    calm = brain
-    for _ in range(3):
-        whitener = whiten(loaded(covariance(calm), _LOADING))[0]
-        loudness = ndimage.maximum_filter1d(_power(whitener @ brain), _WINDOW)
-        calm = brain[:, loudness <= np.quantile(loudness, _CALM_SHARE)]
+def fit_gate(data: Floats, event_free: Bools, patterns: Floats) -> ResidualGate:
+    """Split the whitened channels into the span of ``patterns`` and the residual."""
+    has_enough = event_free.sum() > MIN_SAMPLES_PER_CHANNEL * len(data)
+    kept = brain = data[:, event_free] if has_enough else data
+    for _ in range(_N_ROUNDS):
+        whitener = whiten(regularized(covariance(kept), _LOADING, scale=np.median))[0]
+        power = ndimage.maximum_filter1d(_power(whitener @ brain), _WINDOW)
+        kept = brain[:, power <= np.quantile(power, _KEPT_SHARE)]
     filters = np.linalg.svd(whitener @ patterns)[0].T @ whitener
-    eyes, free = np.split(filters, [patterns.shape[1]])
-    if len(free) < _MIN_FREE:
-        free = free[:0]
-    return ResidualGate(eyes, free, float(np.median(_power(free @ brain))))
+    eyes, residual = np.split(filters, [patterns.shape[1]])
+    if len(residual) < _MIN_RESIDUAL_DIMENSIONS:
+        residual = residual[:0]
+    return ResidualGate(eyes, residual, float(np.median(_power(residual @ brain))))
 
 
-def interference_weight(gate: ResidualGate, rhythms: Floats, blinking: Bools) -> Floats:
-    """Near 1 around foreign events and 0 elsewhere. Blinks, which misfit most, are not judged."""
-    excess = np.maximum(_power(gate.free @ rhythms) - SURGE * gate.usual, 0)
+def interference_weight(gate: ResidualGate, data: Floats, blinking: Bools) -> Floats:
+    """Near 1 around interference and 0 elsewhere, ``(n_times,)``.
+
+    It is ``r**2 / (1 + r**2)``, where ``r`` is the residual's power beyond a surge, over what the
+    eyes' misfit and the brain explain. Blinks, which misfit most, are not judged.
+    """
+    excess = np.maximum(_power(gate.residual_filters @ data) - SURGE * gate.usual_power, 0)
     excess[ndimage.maximum_filter1d(blinking, _WINDOW)] = 0
-    allowed = MISFIT * _power(gate.eyes @ rhythms) + gate.usual + np.finfo(float).eps
+    allowed = MISFIT * _power(gate.eye_filters @ data) + gate.usual_power + np.finfo(float).eps
     return ndimage.maximum_filter1d(1 - 1 / (1 + (excess / allowed) ** 2), _SPREAD)
 
 
 def sharpness(fast: Floats, moving: Bools) -> Floats:
-    """1 around sharp transients in the eyes' own dimensions, which only moving eyes would make.
+    """1 around sharp transients in the eyes' own dimensions while the eyes are not moving.
 
-    ``fast`` holds those dimensions above alpha, with the brain at unit power.
+    ``fast`` ``(k, n_times)`` holds those dimensions above alpha, with the brain at unit power.
     """
     power = ndimage.correlate1d(fast**2, np.full(_WINDOW, 1 / _WINDOW)).max(axis=0)
     power[ndimage.maximum_filter1d(moving, 2 * _WINDOW + 1)] = 0
@@ -70,17 +83,16 @@ def sharpness(fast: Floats, moving: Bools) -> Floats:
 
 
 def free_of_interference(
-    rhythms: Floats, blinking: Bools, resting: Bools, patterns: Floats
+    data: Floats, blinking: Bools, event_free: Bools, initial_patterns: Floats
 ) -> Bools:
-    """The samples to learn from, given rough ``patterns``. Blinks are judged against each other."""
-    gate = fit_gate(rhythms, resting, patterns)
-    foreign = interference_weight(gate, rhythms, blinking) > 0.5
+    """The samples to learn from. Blinks are judged against each other."""
+    gate = fit_gate(data, event_free, initial_patterns)
+    disturbed = interference_weight(gate, data, blinking) > 0.5
     if blinking.any():
-        misfit = _power(gate.free @ rhythms)
-        typical = np.quantile(misfit[blinking], 0.75)
-        foreign |= ndimage.maximum_filter1d(blinking & (misfit > 2 * SURGE * typical), _SPREAD)
-    # If half of the data look foreign, it is the rough patterns that are wrong.
-    return ~foreign if foreign.mean() < 0.5 else np.ones_like(foreign)
+        misfit = _power(gate.residual_filters @ data)
+        limit = _BLINK_SURGE * np.quantile(misfit[blinking], _BLINK_QUANTILE)
+        disturbed |= ndimage.maximum_filter1d(blinking & (misfit > limit), _SPREAD)
+    return ~disturbed if disturbed.mean() < _MAX_SHARE else np.ones_like(disturbed)
 
 
 def _power(traces: Floats) -> Floats:

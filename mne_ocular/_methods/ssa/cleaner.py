@@ -29,7 +29,8 @@ _WINDOW_S = (0.05, 2.0)  # from four decimated samples to several blinks
 _SEGMENT_WINDOWS = 4  # a segment needs more lagged vectors than lags, also when it is cut short
 _MAX_CLUSTERS = 200
 _BLINK_MARGIN_S = 0.15  # the tail of a blink, beyond its detected end
-# Strict: a channel alone cannot tell a K-complex from gaze, and mistrust costs it little.
+# Strict: a channel alone cannot tell a K-complex from gaze, and sparing too much costs it little.
+# Tuned on simulated recordings and PhysioNet's motor imagery runs.
 _ORDINARY_POWER = 0.5
 # The eyes hold little of this band, so a channel that keeps less than this share has lost its EEG.
 _RHYTHMS_HZ, _MIN_KEPT = (8.0, 30.0), 0.5
@@ -52,9 +53,9 @@ def _segment(block: Block) -> default.Segment:
     return default.Segment(
         data=baseline.without_baseline(block.decimated[: block.n_picks], blinking),
         # As few traces as the eyes have, with the size that they have on the picked channels.
-        eyes=np.linalg.qr(patterns, mode="r") @ traces,
+        regressors=np.linalg.qr(patterns, mode="r") @ traces,
         active=cover(events, n_times),
-        # Real blinks have more than one pattern, and are no cause for mistrust.
+        # Real blinks have more than one pattern, and must not be spared for that.
         ocular_weight=np.maximum(
             ocular_weight(block.decimated, eyes, _ORDINARY_POWER), around_blinks
         ),
@@ -73,7 +74,7 @@ def _warn_if_emptied(data: Floats, artifact: Floats, sfreq: float) -> None:
 
 
 @fill
-class SSA(BaseCleaner[default.Subspaces | BySegment]):
+class SSA(BaseCleaner[default.Clusters | BySegment]):
     """Remove eye activity from each channel by local singular spectrum analysis.
 
     A channel is cut into overlapping windows, the windows are clustered, and the strongest
@@ -99,7 +100,7 @@ class SSA(BaseCleaner[default.Subspaces | BySegment]):
         With ``segment_s``, how many channels are analysed at once, as everywhere in MNE.
     """
 
-    _model_type = default.Subspaces | BySegment
+    _model_type = default.Clusters | BySegment
 
     def __init__(
         self,
@@ -145,7 +146,7 @@ class SSA(BaseCleaner[default.Subspaces | BySegment]):
             )
         return n_lags
 
-    def _fit(self, training: Training) -> default.Subspaces | BySegment | None:
+    def _fit(self, training: Training) -> default.Clusters | BySegment | None:
         if self.segment_s is not None:
             self._n_lags(training.sfreq)
             return BySegment()
@@ -155,7 +156,7 @@ class SSA(BaseCleaner[default.Subspaces | BySegment]):
         segments = [_segment(block) for block in training.blocks]
         return default.fit(segments, n_lags, self.n_clusters, self.n_components)
 
-    def _estimate(self, block: Block, model: default.Subspaces | BySegment) -> Artifact | None:
+    def _estimate(self, block: Block, model: default.Clusters | BySegment) -> Artifact | None:
         if isinstance(model, BySegment):
             return self._by_segment(block)
         if not block.events["confirmed"].any():

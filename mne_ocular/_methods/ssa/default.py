@@ -34,14 +34,14 @@ class Segment:
     """A stretch of the decimated data, with what the detector knows of it."""
 
     data: Floats  # the channels to clean, without baseline
-    eyes: Floats  # (n_traces, n_times): a sketch of blinks and gaze, in background levels
+    regressors: Floats  # (n_traces, n_times): a sketch of blinks and gaze, in background levels
     active: Bools  # during a blink or a saccade
     ocular_weight: Floats  # below 1 where something large goes on that is not the eyes
     near: Floats  # 0 far from any event
 
 
 @dataclass(frozen=True, eq=False)
-class Subspaces:
+class Clusters:
     centres: Floats  # (n_clusters, n_features), among the lagged vectors of the sketch
     means: Floats  # (n_channels, n_clusters, n_lags)
     filters: Floats  # (n_channels, n_clusters, n_lags, n_components)
@@ -54,7 +54,9 @@ def _vectors(x: Floats, n_lags: int) -> Floats:
 
 
 def _features(segment: Segment, n_lags: int) -> Floats:
-    eyes = segment.eyes - ndimage.gaussian_filter1d(segment.eyes, _GAZE_MEMORY_S * DECIMATED_HZ)
+    eyes = segment.regressors - ndimage.gaussian_filter1d(
+        segment.regressors, _GAZE_MEMORY_S * DECIMATED_HZ
+    )
     features = np.hstack(list(_vectors(eyes, n_lags)[..., ::_GUIDE_STEP]))
     return features * (1 + np.sum(features**2, axis=1, keepdims=True)) ** ((_COMPRESSION - 1) / 2)
 
@@ -112,7 +114,7 @@ def fit(
     n_lags: int,
     n_clusters: int | None = None,
     n_components: int | None = None,
-) -> Subspaces:
+) -> Clusters:
     """Learn the clusters, and each channel's subspace in each. Some event must be near."""
 
     def stacked(per_vector: Callable[[Segment], Floats]) -> Floats:
@@ -139,10 +141,10 @@ def fit(
     for channel in range(len(segments[0].data)):
         vectors = stacked(lambda s, channel=channel: _vectors(s.data[channel], n_lags))  # type: ignore[misc]
         parts.append(_fit_channel(vectors, ocular_weight, quiet, clusters, n_components))
-    return Subspaces(centres[used], *map(np.array, zip(*parts, strict=True)))
+    return Clusters(centres[used], *map(np.array, zip(*parts, strict=True)))
 
 
-def estimate(model: Subspaces, segment: Segment) -> Floats:
+def estimate(model: Clusters, segment: Segment) -> Floats:
     """The artifact on each channel: project each vector in its cluster, and undo the embedding."""
     n_lags = model.means.shape[-1]
     labels = nearest_centre(_features(segment, n_lags), model.centres)

@@ -36,12 +36,13 @@ from .paper import FORMS, windowed_artifact
 
 _MIN_CHANNELS = 3  # two terms describe two channels completely, brain and all
 _WINDOW_S = (0.5, 10.0)
+# The numbers below were tuned on simulated recordings and PhysioNet's motor imagery runs.
 _TAPERED_SHARE = 0.2  # of a window, at each end
 _PAUSE_S = 0.2  # the reference keeps this far from every event
 _BLINK_MARGINS_S, _BLINK_FADE_S = (0.06, 0.12), 0.15  # lids close fast, and open with a long tail
-_JUMP_MARGINS_S = (0.04, 0.08)  # of a saccade, whose end the user does not give
+_SACCADE_MARGINS_S = (0.04, 0.08)  # of a saccade, whose end the user does not give
 _ORDINARY_POWER = 1.0  # lenient, because the patterns already keep most other events out
-_MISTRUST_FADE_S = 0.25  # slow enough to leave no step
+_WEIGHT_FADE_S = 0.25  # slow enough to leave no step
 _CHANCE_STEP_S = 0.25  # how often a step is measured where the user named none
 
 
@@ -50,7 +51,7 @@ class ByWindow:
     """The paper's procedure, which starts anew in each window and so learns nothing."""
 
 
-def _gate(events: Events, n_times: int, before_s: float, after_s: float, fade_s: float) -> Floats:
+def _window(events: Events, n_times: int, before_s: float, after_s: float, fade_s: float) -> Floats:
     """1 around the events, fading to exactly 0 across each margin's end."""
     inside = cover(events, n_times, before_s * DECIMATED_HZ, after_s * DECIMATED_HZ).astype(float)
     ramp = ndimage.uniform_filter1d(inside, int(fade_s * DECIMATED_HZ) | 1)
@@ -64,7 +65,7 @@ def _blinks(block: Block) -> Events:
     return events[is_kind(events, *LIDS) & near]
 
 
-def _levelled(block: Block) -> Floats:
+def _without_baseline(block: Block) -> Floats:
     return baseline.without_baseline(
         block.decimated, cover(_blinks(block), block.decimated.shape[1])
     )
@@ -166,13 +167,13 @@ class TPEAE(BaseCleaner[default.Terms | ByWindow]):
         eyes, blocks = training.eyes, training.blocks
         if not eyes.has_events and self.saccades is None:
             return None
-        busy, blinking, margin = [], [], _PAUSE_S * DECIMATED_HZ
+        in_events, blinking, margin = [], [], _PAUSE_S * DECIMATED_HZ
         for block in blocks:
             events, n_times = merge(block.events, self._saccades(block)), block.decimated.shape[1]
-            busy.append(cover(events, n_times, margin, margin))
+            in_events.append(cover(events, n_times, margin, margin))
             blinking.append(cover(_blinks(block), n_times))
         band = np.hstack([default.contested_band(block.decimated) for block in blocks])
-        whitener = default.reference_whitener(band, eyes.noise_sd, ~np.hstack(busy))
+        whitener = default.reference_whitener(band, eyes.noise_sd, ~np.hstack(in_events))
 
         gaze: Floats = np.zeros((len(whitener), 0))
         blink = gaze
@@ -213,15 +214,17 @@ class TPEAE(BaseCleaner[default.Terms | ByWindow]):
         if not len(events):
             return None
         n_times, fade_s = block.decimated.shape[1], _TAPERED_SHARE * self.window_s
-        blinking = _gate(_blinks(block), n_times, *_BLINK_MARGINS_S, _BLINK_FADE_S)
-        courses = default.courses(model, _levelled(block))
-        moving = cover(events, n_times, *(DECIMATED_HZ * margin_s for margin_s in _JUMP_MARGINS_S))
+        blinking = _window(_blinks(block), n_times, *_BLINK_MARGINS_S, _BLINK_FADE_S)
+        courses = default.courses(model, _without_baseline(block))
+        moving = cover(
+            events, n_times, *(DECIMATED_HZ * margin_s for margin_s in _SACCADE_MARGINS_S)
+        )
         during, sources = default.ocular_parts(courses, model.n_gaze, blinking, moving)
         half_s = (self.window_s - fade_s) / 2
-        sources *= _gate(events, n_times, half_s, half_s, fade_s)
+        sources *= _window(events, n_times, half_s, half_s, fade_s)
         if block.eyes.has_events:
             weight = ocular_weight(block.decimated, block.eyes, _ORDINARY_POWER)
-            width = int(_MISTRUST_FADE_S * DECIMATED_HZ) | 1
+            width = int(_WEIGHT_FADE_S * DECIMATED_HZ) | 1
             sources *= ndimage.uniform_filter1d(ndimage.minimum_filter1d(weight, width), width)
         if self.blinks:
             sources += during
@@ -233,8 +236,8 @@ class TPEAE(BaseCleaner[default.Terms | ByWindow]):
         if not len(events):
             return None
         # The paper's amplifier had a high-pass. Without one, the terms would fit the offsets.
-        level = block.upsampled(block.decimated - _levelled(block))
-        data = (block.read() - level)[: block.n_picks]
+        drift = block.upsampled(block.decimated - _without_baseline(block))
+        data = (block.read() - drift)[: block.n_picks]
         times = np.where(is_kind(events, *LIDS), events["peak"], events["onset"])
         centres = np.round(times * block.sfreq / block.resampler.rate).astype(int)
         length = round(self.window_s * block.sfreq)

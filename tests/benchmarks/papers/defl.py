@@ -148,7 +148,8 @@ def draw_mvar(weights, innovation_root, n_draws, rng, n_warm_up=1000):
 
 
 def by_deflation(data, eog, n_iter):
-    return data - defl.estimate(defl.fit([data], [eog], SFREQ, defl.Settings(n_iter=n_iter)), data)
+    model = defl.fit([data], [eog], SFREQ, defl.Settings(n_iter=n_iter))
+    return data - model.patterns @ defl.sources(model, data)
 
 
 def by_ica(data, eog, decompose):
