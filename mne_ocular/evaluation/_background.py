@@ -19,7 +19,6 @@ PROCESSES = [
     (10.0, 0.6, 13e-6, "POz", 0.05),
     (20.0, 3.0, 3e-6, "Cz", 0.07),
 ]
-AMPLIFIER_NOISE_V = 1e-6
 # More than the densest net has electrodes, so that the cortex alone gives full rank.
 N_DIPOLES = 400
 CORTEX_RADIUS_M = 0.062
@@ -32,11 +31,11 @@ WARM_UP_S = 1.0
 def mvar_background(
     sensors: Sensors, sfreq: float, n_times: int, rng: np.random.Generator
 ) -> Floats:
-    """Return ``(n_channels, n_times)`` of resting EEG, in volts."""
+    """Return ``(n_channels, n_times)`` of a resting brain, in volts or teslas."""
     positions, moments, synchrony = _cortex()
     field = sensors.field(positions, moments)
     n_warm_up = round(WARM_UP_S * sfreq)
-    data = AMPLIFIER_NOISE_V * rng.standard_normal((len(field), n_times))
+    data = sensors.noise(sfreq)[:, None] * rng.standard_normal((len(field), n_times))
     for centre_hz, width_hz, rms, electrode, spread_m in PROCESSES:
         if centre_hz >= sfreq / 2:
             continue

@@ -21,6 +21,7 @@ EYE_MUSCLES_M = np.array([[-0.028, 0.048, -0.040], [0.028, 0.048, -0.040]])
 # The skull and the size of a source blur its field. With this length a blink falls to about a
 # third at Fz and a sixth at Cz, as in recordings.
 BLUR_M = 0.02
+AMPLIFIER_NOISE_V = 1e-6
 
 FACE_M = {
     "SO1": (-0.032, 0.087, -0.020),
@@ -54,6 +55,10 @@ class Sensors:
         distance = np.linalg.norm(self.sites[:, None] - positions, axis=-1)
         return self.wiring @ np.exp(-0.5 * (distance / reach_m) ** 2)
 
+    def noise(self, sfreq: float) -> Floats:
+        """The RMS of each channel's own white noise."""
+        return np.full(len(self.wiring), AMPLIFIER_NOISE_V)
+
 
 @cache
 def standard_sites() -> dict[str, Floats]:
@@ -70,9 +75,10 @@ def sensors_named(*names: str) -> Sensors:
 
 
 def sensors_of(info: mne.Info) -> Sensors:
-    """Place channels: those around the eyes by name, the rest by position if they have one."""
+    """Place electrodes: those around the eyes by name, the rest by position if they have one."""
     channels = []
-    for ch in info["chs"]:
+    for pick in mne.pick_types(info, eeg=True, eog=True, exclude=()):
+        ch = info["chs"][pick]
         position, name = ch["loc"][:3], ch["ch_name"]
         known = np.isfinite(position).all() and position.any()
         by_name = name.upper() in FACE_M | DERIVATIONS or len(_electrodes(name)) == 2

@@ -15,9 +15,10 @@ from .._recording.reference import sums_to_zero
 from .._typing import Floats
 from ._background import mvar_background
 from ._behaviours import BEHAVIOURS, Plan
-from ._brain_waves import brain_waves
 from ._eyes import LEFT_LID, LIDS, Activity
-from ._head import DERIVATIONS, FACE_M, eye_patterns, sensors_of
+from ._head import DERIVATIONS, FACE_M, Sensors, eye_patterns, sensors_of
+from ._look_alikes import look_alikes
+from ._meg import SYSTEMS, SensorsWithMEG, with_meg
 
 CAP_19 = (
     *("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz"),
@@ -54,6 +55,7 @@ def simulate(
     channels: str | Sequence[str] | mne.channels.DigMontage | None = None,
     *,
     behaviour: str = "awake",
+    meg: str | None = None,
     background: mne.io.BaseRaw | None = None,
     sfreq: float | None = None,
     duration_s: float | None = None,
@@ -66,7 +68,7 @@ def simulate(
     highpass_phase: str = "zero",
     rng: int | np.random.Generator | None = 0,
 ) -> Simulation:
-    """Simulate EEG with blinks and eye movements, and keep the truth.
+    """Simulate EEG or MEG with blinks and eye movements, and keep the truth.
 
     The head is the same in every call, so two seeds are like two runs of one person.
 
@@ -76,7 +78,7 @@ def simulate(
         A montage, the name of one of MNE's, or channel names: 10-05 electrodes, pairs of them
         (``"Fp1-F3"``), and ``VEOG``, ``HEOG``, ``LOC``, ``ROC``, ``SO1``, ``SO2``, ``IO1``,
         ``IO2``, ``LO1`` and ``LO2``, which are typed as EOG. The default is the 19 channels of
-        the 10-20 system.
+        the 10-20 system, or no EEG if ``meg`` is given.
     behaviour : str
         What the person does.
 
@@ -94,6 +96,10 @@ def simulate(
         - ``"rem"``: the bursts of saccades of REM sleep, with no blink.
         - ``"deep-sleep"``: no eye activity. Frontal slow waves, K-complexes and sweat on the
           forehead resemble it, and are all part of ``clean``.
+    meg : "neuromag" | "ctf275" | "opm" | None
+        MEG sensors to put before ``channels``: 102 magnetometers and 204 planar gradiometers,
+        274 axial gradiometers, or 64 optically pumped magnetometers on the scalp. They also see
+        a heartbeat, which is part of ``clean``. The first two need MNE 1.12 or later.
     background : mne.io.Raw | None
         Your own EEG without eye activity, in place of the autoregressive background. It sets the
         channels, rate, length and filters, and is not changed. Its EEG and EOG channels need
@@ -112,7 +118,7 @@ def simulate(
         When blinks begin, for example just after each stimulus. It overrides ``blinks_per_min``,
         and these blinks may coincide with saccades. A behaviour without blinks refuses it.
     blink_amplitude : float
-        The size of a typical blink at Fp1, in volts, before filtering.
+        The size of a typical blink at Fp1, in volts, before filtering. It scales the MEG's too.
     highpass_hz : float | None
         The edge of a high-pass on both brain and eyes. The default is 0.5. With 0, a held gaze
         is a lasting offset, as from a DC amplifier.
@@ -133,13 +139,16 @@ def simulate(
     check_number("blink_amplitude", blink_amplitude, 0)
     check_choice("behaviour", behaviour, list(BEHAVIOURS))
     check_choice("highpass_phase", highpass_phase, ["zero", "forward"])
+    check_choice("meg", meg, [*SYSTEMS, None])
     brain_rng, schedule_rng, eye_rng = np.random.default_rng(rng).spawn(3)
     if background is None:
-        clean = _synthetic(channels, sfreq, duration_s, highpass_hz, highpass_phase, eog, brain_rng)
-    elif any(value is not None for value in (channels, sfreq, duration_s, highpass_hz)):
+        clean = _synthetic(
+            channels, meg, sfreq, duration_s, highpass_hz, highpass_phase, eog, brain_rng
+        )
+    elif any(value is not None for value in (channels, meg, sfreq, duration_s, highpass_hz)):
         raise ValueError(
-            "background sets channels, sfreq, duration_s and highpass_hz: leave those out, and "
-            "pick, resample, crop or filter the background instead."
+            "background sets channels, meg, sfreq, duration_s and highpass_hz: leave those out, "
+            "and pick, resample, crop or filter the background instead."
         )
     else:
         clean = _recorded(background, highpass_phase, eog, brain_rng)
@@ -156,8 +165,8 @@ def simulate(
     if blink_onsets_s is not None and (events.kind == "blink").sum() != len(blink_onsets_s):
         raise ValueError(f"behaviour={behaviour!r} has no blinks: leave blink_onsets_s out.")
 
-    picks = mne.pick_types(clean.info, eeg=True, eog=True, exclude=())
-    sensors = sensors_of(mne.pick_info(clean.info, picks))
+    picks = mne.pick_types(clean.info, meg=meg is not None, eeg=True, eog=True, exclude=())
+    sensors = _sensors(clean.info, meg)
     averaged = _average_referenced(clean, picks) if background is not None else []
 
     def add(inst: mne.io.BaseRaw, patterns: Floats, traces: Floats) -> None:
@@ -168,7 +177,7 @@ def simulate(
         for pick, pattern in zip(picks, patterns[:, used], strict=True):
             inst[pick] = inst.get_data([pick]) + pattern @ traces
 
-    for patterns, traces in brain_waves(behaviour, sensors, events, clean.times, brain_rng):
+    for patterns, traces in look_alikes(behaviour, sensors, events, clean.times, brain_rng):
         add(clean, patterns, traces)
     raw = clean.copy()
     patterns = eye_patterns(sensors)
@@ -180,6 +189,7 @@ def simulate(
 
 def _synthetic(
     channels: str | Sequence[str] | mne.channels.DigMontage | None,
+    meg: str | None,
     sfreq: float | None,
     duration_s: float | None,
     highpass_hz: float | None,
@@ -195,8 +205,13 @@ def _synthetic(
     check_number("highpass_hz", highpass_hz, 0)
     if highpass_hz >= sfreq / 2:
         raise ValueError(f"highpass_hz must be below half of sfreq, got {highpass_hz}.")
-    info = _create_info(CAP_19 if channels is None else channels, sfreq, eog)
-    data = mvar_background(sensors_of(info), sfreq, round(duration_s * sfreq), rng)
+    if channels is not None or meg is None:
+        info = _create_info(CAP_19 if channels is None else channels, sfreq, eog)
+    else:
+        info = mne.create_info(list(DERIVATIONS), sfreq, "eog") if eog else None
+    if meg is not None:
+        info = with_meg(info, meg, sfreq)
+    data = mvar_background(_sensors(info, meg), sfreq, round(duration_s * sfreq), rng)
     clean = mne.io.RawArray(data, info, verbose="error")
     if highpass_hz:
         order = FILTER_ORDER if phase == "zero" else 1
@@ -205,6 +220,11 @@ def _synthetic(
             highpass_hz, None, "all", method="iir", iir_params=design, phase=phase, verbose="error"
         )
     return clean
+
+
+def _sensors(info: mne.Info, meg: str | None) -> Sensors:
+    electrodes = sensors_of(info)
+    return electrodes if meg is None else SensorsWithMEG(electrodes.sites, electrodes.wiring, meg)
 
 
 def _create_info(

@@ -1,4 +1,4 @@
-"""What goes with a behaviour and is not from the eyes. A cleaner must keep all of it."""
+"""What is added to the background and is not from the eyes. A cleaner must keep all of it."""
 
 from collections.abc import Iterator
 
@@ -8,6 +8,7 @@ import pandas as pd
 from .._typing import Floats
 from ._background import band_noise, patch_pattern
 from ._head import Sensors, standard_sites
+from ._meg import SensorsWithMEG
 
 # The lambda wave is the visual cortex's response to each new fixation.
 LAMBDA_V = 7e-6
@@ -25,12 +26,27 @@ SWEAT_HZ = (0.05, 0.35)
 SWEAT_V = 30e-6
 SWEATY_SITES = ("FP1", "FP2", "FPZ", "F7", "F8", "AF7", "AF8")
 SWEAT_REACH_M = 0.012
+BEAT_S = (0.8, 0.95)
+# The P, Q, R, S and T waves: which of the heart's two patterns, the delay, the width, the height.
+HEART_WAVES = [
+    (1, -0.16, 0.025, 0.08),
+    (1, -0.025, 0.008, -0.15),
+    (0, 0.0, 0.011, 1.0),
+    (1, 0.028, 0.009, -0.3),
+    (1, 0.26, 0.05, 0.3),
+]
 
 
-def brain_waves(
+def look_alikes(
     behaviour: str, sensors: Sensors, events: pd.DataFrame, times: Floats, rng: np.random.Generator
 ) -> Iterator[tuple[Floats, Floats]]:
     """Yield patterns ``(n_channels, n_sources)`` and traces ``(n_sources, n_times)``."""
+    if isinstance(sensors, SensorsWithMEG):
+        beats = np.cumsum(rng.uniform(*BEAT_S, int(times[-1] / BEAT_S[0]) + 1)) - BEAT_S[0] / 2
+        waves: Floats = np.zeros((2, len(times)))
+        for row, delay_s, width_s, height in HEART_WAVES:
+            waves[row] += height * _bumps(beats + delay_s, width_s, times)
+        yield sensors.heart(), waves
     if behaviour == "reading" and (events.kind == "saccade").any():
         saccades = events[events.kind == "saccade"]
         peaks = (saccades.onset + saccades.duration).to_numpy() + LAMBDA_DELAY_S
