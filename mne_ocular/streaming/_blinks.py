@@ -1,4 +1,7 @@
-"""Report each blink as soon as the lids are half open again."""
+"""Report each blink as soon as the lids are half open again.
+
+"Tuned" means on simulated recordings and PhysioNet's motor imagery runs.
+"""
 
 from collections import deque
 from typing import NamedTuple
@@ -7,11 +10,14 @@ from .._methods.defl.live import CHANGE_MEAN_S
 from .._signal.resample import DECIMATED_HZ
 from .._typing import Floats
 
+# The durations follow from those of real blinks, with tuned margins.
 _RISE_S = 0.35  # a blink leaves its base and passes the threshold within this time
 _WIDTH_S = (0.06, 0.5)  # at half height; spikes are narrower, and glances and slow waves wider
 _FALL_S = 0.3  # to half height; a filtered saccade sinks more slowly
-_FLAT_TOP = 0.82  # width at 80% over width at 50%: 0.57 for a bell, and near 1 for a glance
-_VOUCHED = 0.5
+# The width at 80% of the height over that at 50% is 0.57 for a bell, and near 1 for a glance.
+_TOP, _FLAT_TOP = 0.8, 0.82
+_MIN_OCULAR_WEIGHT = 0.5  # the channels must move more like the eyes than not
+_LONGEST_S = 3 * _WIDTH_S[1]  # from base to base
 
 
 class Blink(NamedTuple):
@@ -44,45 +50,45 @@ class BlinkWatch:
         self._step_s = self._step / sfreq
         self._skip = 0
         self._recent: deque[float] = deque(maxlen=round(_RISE_S / self._step_s))
-        self._bump: list[float] = []  # from the base on, while the trace is up
-        self._top, self._vouched = 0, 0.0
+        self._pulse: list[float] = []  # from the base on, while the trace is up
+        self._top, self._ocular_weight = 0, 0.0
         self.found: list[Blink] = []
 
-    def feed(self, trace: Floats, like_eyes: Floats, times: Floats, threshold: float) -> None:
-        """``like_eyes`` says, from 0 to 1, whether the channels move as the eyes make them."""
+    def feed(self, trace: Floats, ocular_weights: Floats, times: Floats, threshold: float) -> None:
+        """``ocular_weights`` say, from 0 to 1, whether the channels move as the eyes make them."""
         ticks = slice(self._skip, None, self._step)
         self._skip = (self._skip - len(trace)) % self._step
         if not (values := trace[ticks].tolist()):
             return
-        if not self._bump and max(values) - min([*self._recent, *values]) <= threshold:
+        if not self._pulse and max(values) - min([*self._recent, *values]) <= threshold:
             self._recent.extend(values)
             return
-        columns = values, like_eyes[ticks].tolist(), times[ticks].tolist()
-        for value, vouched, time in zip(*columns, strict=True):
-            if self._bump:
-                self._follow(value, vouched, time)
+        columns = values, ocular_weights[ticks].tolist(), times[ticks].tolist()
+        for value, ocular_weight, time in zip(*columns, strict=True):
+            if self._pulse:
+                self._follow(value, ocular_weight, time)
                 continue
             self._recent.append(value)
             if value - (base := min(self._recent)) > threshold:
-                self._bump = list(self._recent)[self._recent.index(base) :]
-                self._top, self._vouched = len(self._bump) - 1, vouched
+                self._pulse = list(self._recent)[self._recent.index(base) :]
+                self._top, self._ocular_weight = len(self._pulse) - 1, ocular_weight
                 self._recent.clear()
 
-    def _follow(self, value: float, vouched: float, time: float) -> None:
-        bump = self._bump
-        if value > bump[self._top]:
-            self._top, self._vouched = len(bump), max(self._vouched, vouched)
-        bump.append(value)
-        half = (bump[0] + bump[self._top]) / 2
-        fall_s = (len(bump) - 1 - self._top) * self._step_s
+    def _follow(self, value: float, ocular_weight: float, time: float) -> None:
+        pulse = self._pulse
+        if value > pulse[self._top]:
+            self._top, self._ocular_weight = len(pulse), max(self._ocular_weight, ocular_weight)
+        pulse.append(value)
+        half = (pulse[0] + pulse[self._top]) / 2
+        fall_s = (len(pulse) - 1 - self._top) * self._step_s
         if value < half:
-            rise_s = sum(past > half for past in bump[: self._top + 1]) * self._step_s
+            rise_s = sum(past > half for past in pulse[: self._top + 1]) * self._step_s
             width_s = rise_s + fall_s - self._step_s
-            height = bump[self._top] - bump[0]
-            top_s = (sum(past > bump[0] + 0.8 * height for past in bump) - 1) * self._step_s
+            height = pulse[self._top] - pulse[0]
+            top_s = (sum(past > pulse[0] + _TOP * height for past in pulse) - 1) * self._step_s
             is_shaped = _WIDTH_S[0] < width_s < _WIDTH_S[1] and top_s < _FLAT_TOP * width_s
-            if is_shaped and self._vouched > _VOUCHED:
+            if is_shaped and self._ocular_weight > _MIN_OCULAR_WEIGHT:
                 peak = time - fall_s - CHANGE_MEAN_S / 2
                 self.found.append(Blink(peak - 2 * rise_s, peak, 2 * width_s, height))
-        if value < half or fall_s > _FALL_S or len(bump) * self._step_s > 3 * _WIDTH_S[1]:
-            self._bump = []
+        if value < half or fall_s > _FALL_S or len(pulse) * self._step_s > _LONGEST_S:
+            self._pulse = []

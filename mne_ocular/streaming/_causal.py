@@ -6,7 +6,7 @@ from .._typing import Floats, Ints
 
 LONGEST_PUSH = 256  # samples; keeps every temporary array in the processor's cache
 _COUNT = np.arange(1.0, LONGEST_PUSH + 1)[:, None]
-# Sums increments twice, after a level and a sum. A product is faster than two cumulative sums.
+# Sums increments twice, from the last value and sum. A product is faster than two cumulative sums.
 _INTEGRATOR = np.hstack([_COUNT, np.ones_like(_COUNT), np.maximum(_COUNT - _COUNT.T + 1, 0)])
 
 

@@ -11,7 +11,7 @@ _AHEAD_S = 0.25  # looking further would mostly let the next event in
 _FINEST_S, _GROWTH = 0.005, 0.3  # a tap's width at the wanted sample, and per second from it
 # The grid of frequencies resolves the longest taps at its low end, where they matter.
 _FINEST_HZ, _GROWTH_HZ = 0.02, 0.012
-_RIDGE = 1e-9
+_RIDGE = 1e-9  # only keeps the equations solvable
 
 
 class CausalWiener:

@@ -12,7 +12,7 @@ from .._engine.fit import Fit
 from .._recording.channels import Channels, scalp_channels
 from .._recording.names import key
 from .._recording.reference import sums_to_zero
-from .._signal.resample import DECIMATED_HZ
+from .._signal.resample import DECIMATED_HZ, decimated_samples
 from .._typing import Floats, Ints
 from ._rls import References
 
@@ -21,12 +21,12 @@ _FAR_FROM_EYES = 0.9  # F3, Fz and beyond, where a blink has less than half its 
 _CLOSER = 0.05  # more than AF7 is closer to the eye than Fp1
 _FP1_FP2 = np.array([[-0.31, 0.95, -0.05], [0.31, 0.95, -0.05]])
 _HORIZONTAL = re.compile("heo|eogh|hor")  # such an EOG shows no blinks
-_GLANCE_SAMPLES = 160  # two seconds at the decimated rate
+_SPOT_CHECK_SAMPLES = decimated_samples(2.0)
 _OTHER_UNITS = 50.0  # units differ by 1000 or more, and noise by much less
 
 
 def fitted_rows(info: mne.Info, fitted: Fit[Any], *, wants_all: bool) -> Ints:
-    """Where the fit's picks and helpers are in the stream."""
+    """Where the fit's picks and auxiliary channels are in the stream."""
     names = fitted.channels.found_in(info).names
     if wants_all and (left := [name for name in scalp_channels(info) if name not in names]):
         warn(f"Channels {left} were bad, flat or absent when fitting, so they are not cleaned.")
@@ -46,8 +46,8 @@ def references(info: mne.Info, channels: Channels) -> References:
         logger.info("Using as EOG: %s", ", ".join(channels.eog))
         is_sideways = np.array([bool(_HORIZONTAL.search(key(name))) for name in names])
         upright, sideways = (rows[:, geometry.is_eog & m] for m in (~is_sideways, is_sideways))
-        n_alerting = upright.shape[1] or sideways.shape[1]
-        return References(np.hstack([upright, sideways]), n_alerting, far, on_face)
+        n_vertical = upright.shape[1] or sideways.shape[1]
+        return References(np.hstack([upright, sideways]), n_vertical, far, on_face)
     near = np.flatnonzero(geometry.placed & (distances < _NEAR_EYES))
     if not len(near):
         raise ValueError(
@@ -58,18 +58,20 @@ def references(info: mne.Info, channels: Channels) -> References:
     left, right = near[places[near, 0].argmin()], near[places[near, 0].argmax()]
     used = np.unique([*front, left, right])
     logger.info("No EOG channel: using %s.", ", ".join(names[i] for i in used))
-    columns = [rows[front].mean(axis=0)] + [rows[left] - rows[right]] * int(left != right)
+    columns = [rows[front].mean(axis=0)]
+    if left != right:
+        columns.append(rows[left] - rows[right])
     is_closer = distances < distances[front].min() - _CLOSER
     return References(np.column_stack(columns), 1, far, on_face | is_closer)
 
 
-class Glance:
+class SpotCheck:
     """Warns, once, if the first seconds have other units or another reference than the fit."""
 
     def __init__(self, fitted: Fit[Any], sfreq: float) -> None:
         self._fitted, self._step, self._skip = fitted, max(round(sfreq / DECIMATED_HZ), 1), 0
         self._rows: list[Floats] = []
-        self._wanted = _GLANCE_SAMPLES
+        self._wanted = _SPOT_CHECK_SAMPLES
 
     def __call__(self, samples: Floats) -> None:
         if not self._wanted:

@@ -17,7 +17,7 @@ from .._recording.channels import choose_channels
 from .._recording.reference import orthonormal
 from .._typing import Floats, Ints
 from ._blinks import Blink
-from ._channels import Glance, fitted_rows, references
+from ._channels import SpotCheck, fitted_rows, references
 from ._defl import DEFLEngine
 from ._design import design
 from ._engine import Engine
@@ -79,7 +79,7 @@ class StreamCleaner:
         self._take_options(info, delay_s, on_blink)
         sfreq, delay = self._sfreq, self._delay
         rows = fitted_rows(info, fitted, wants_all=cleaner.picks is None)
-        engine = glance = None
+        engine = spot_check = None
         if fitted.model is None:
             warn(
                 "The fit found no eye activity, so the stream will pass through unchanged. Fit "
@@ -94,8 +94,8 @@ class StreamCleaner:
             absent = orthonormal(fitted.projected, fitted.null_space)
             parts = model, fitted.eyes, absent, design(model, sfreq, delay, cleaner.remove)
             engine = DEFLEngine(*parts, sfreq=sfreq, delay=delay, adapt=adapt)
-            glance = Glance(fitted, sfreq)
-        self._begin("DEFL", engine, glance, rows, len(fitted.channels.picks))
+            spot_check = SpotCheck(fitted, sfreq)
+        self._begin("DEFL", engine, spot_check, rows, len(fitted.channels.picks))
 
     @classmethod
     @mne.verbose
@@ -159,11 +159,16 @@ class StreamCleaner:
         self._is_stim = np.array(info.get_channel_types()) == "stim"
 
     def _begin(
-        self, method: str, engine: Engine | None, glance: Glance | None, used: Ints, n_picks: int
+        self,
+        method: str,
+        engine: Engine | None,
+        spot_check: SpotCheck | None,
+        used: Ints,
+        n_picks: int,
     ) -> None:
         self._summary = f"{method}, {n_picks} of {len(self._names)} channels"
         timing: dict[str, Any] = {"sfreq": self._sfreq, "delay": self._delay}
-        self._line = DelayLine(engine, glance, used, n_picks, is_stim=self._is_stim, **timing)
+        self._line = DelayLine(engine, spot_check, used, n_picks, is_stim=self._is_stim, **timing)
         self._unused_line = deepcopy(self._line)
         self._dtype: np.dtype[Any] = np.dtype(float)
         logger.info("Cleaning live: %s, %d samples behind.", self._summary, self._delay)
@@ -260,7 +265,7 @@ class StreamCleaner:
         if array.dtype.kind not in "fiu":
             raise TypeError(f"data must be an array of real numbers; got {array.dtype} values.")
         if array.ndim != 2 or array.shape[channel_axis] != len(self._names):
-            axes = ("(n_channels, n_times)", "(n_times, n_channels)")[channel_axis]
+            axes = "(n_channels, n_times)" if channel_axis == 0 else "(n_times, n_channels)"
             raise ValueError(
                 f"data must have shape {axes} with the {len(self._names)} channels of info; "
                 f"got {array.shape}."

@@ -1,4 +1,9 @@
-"""DEFL, live: project on the eyes' few components, denoise those causally, project back."""
+"""DEFL, live: project on the eyes' few components, denoise those causally, project back.
+
+A channel's "change" is defined in ``_methods/defl/live.py``. The thresholds here were tuned on
+simulated recordings and PhysioNet's motor imagery runs: lower ones catch smaller eye movements,
+and take more of the brain's own transients with them.
+"""
 
 import numpy as np
 
@@ -11,28 +16,29 @@ from ._causal_wiener import soonest_lag
 from ._design import Design
 from ._engine import Engine, if_any, ramp
 from ._gaps import GapFiller
-from ._space import Lesson, Space
+from ._spatial import SpatialFilters, SpatialUpdate
 
-# Alerts, in background levels, at which each of the design's blink and gaze powers applies.
-# The state of the eyes is the logarithm of both alerts' power, and how much a change is like them.
-_BLINK_ALERTS, _GAZE_ALERTS = 2 * np.log([2.0, 4.0, 12.0]), 2 * np.log([3.0, 7.0])
-_HIGHEST = np.array([_BLINK_ALERTS[-1], _GAZE_ALERTS[-1], 1])
+# The state of the eyes has three columns: the log power of blink activity, that of gaze activity,
+# and how much a change is like the eyes. Each of the design's blink and gaze powers applies at
+# one of these activities, given in noise SDs.
+_BLINK_ACTIVITY, _GAZE_ACTIVITY = 2 * np.log([2.0, 4.0, 12.0]), 2 * np.log([3.0, 7.0])
+_HIGHEST = np.array([_BLINK_ACTIVITY[-1], _GAZE_ACTIVITY[-1], 1])
 _BLINK_DECAY_S, _GAZE_DECAY_S = 0.165, 0.025  # a blink has a tail and a saccade has none
-# The gate opens between these excesses of the eyes' change over its usual size, in background
-# levels, and between these shares of the channels' change that the eyes' patterns explain.
+# The gate opens between these excesses of the eyes' change over its usual size, in noise
+# SDs, and between these shares of the channels' change that the eyes' patterns explain.
 _EXCESS, _SHARE = np.array([4.5, 6.0]), np.array([0.3, 0.6])
 # A temporal spike has the pattern of a look to the side. So a change opens the gate at once only
 # if this share of it is along the blink's pattern, and otherwise if it lasts: the means between
 # the first four of these lags must all differ clearly from the mean between the last two.
 _BLINK_LIKE, _LASTING_S, _LASTING_SNR = 0.6, (0, 0.05, 0.1, 0.15, 0.2, 0.3), 5.0
-# A loose electrode moves the eyes' traces by these many background levels, and alone explains
+# A loose electrode moves the eyes' traces by these many noise SDs, and alone explains
 # these shares of the change that the eyes do not.
 _LOOSE_SNR, _LOOSE_SHARE = np.array([10.0, 20.0]), np.array([0.7, 0.85])
 _LOOSE_CHANNELS = 8  # among fewer, the eyes too can show on one electrode alone
 _MISFIT_PRIOR = 4  # degrees of freedom: steadies the misfit when there are few channels
-_JUMP = 100.0  # background levels in one sample, beyond what a blink adds
-_EYES_SIZE = 10.0  # in background levels, for predicting a missing channel
-_STILL_SNR, _ACTIVE_SNR = 4.0, 6.0  # changes that teach the background, and the patterns
+_JUMP = 100.0  # noise SDs in one sample, beyond what a blink adds
+_EYES_SIZE = 10.0  # in noise SDs, for predicting a missing channel
+_EVENT_FREE_SNR, _ACTIVE_SNR = 4.0, 6.0  # the background is learned below, and patterns above
 
 
 class DEFLEngine(Engine):
@@ -53,12 +59,12 @@ class DEFLEngine(Engine):
         super().__init__(len(noise_sd), sfreq, delay, learns=adapt)
         self._adapt, self._absent = adapt, absent
         n_traces, self._n_sources = model.spectra.shape[-1], design.sources.shape[1]
-        self._weights = np.hstack([_increments_of(design.sources), design.alerts])
-        self._alert_sums = np.zeros((design.alerts.shape[1], 3))
-        self._alert_sums[0, 0] = self._alert_sums[1:, 1] = 1
+        self._weights = np.hstack([_increments_of(design.sources), design.activity])
+        self._activity_sums = np.zeros((design.activity.shape[1], 3))
+        self._activity_sums[0, 0] = self._activity_sums[1:, 1] = 1
         self._traces = RunningSums(n_traces, design.lags[-1])
         self._taps, self._excess = self._traces.taps(design.lags), _EXCESS + n_traces**0.5
-        self._vouching = (_EXCESS[0] / 2 + n_traces**0.5) ** 2
+        self._blink_power = (_EXCESS[0] / 2 + n_traces**0.5) ** 2
         decays_s = np.array([_BLINK_DECAY_S, _GAZE_DECAY_S, _LASTING_S[-1]])
         self._hold, self._states = PeakHold(1 / sfreq / decays_s), History(3, delay)
         # A filter must suit all that it sees of the future, as well as the sample that it cleans.
@@ -82,33 +88,34 @@ class DEFLEngine(Engine):
         )
         self._fill = GapFiller(sfreq, limit, model.background + patterns @ patterns.T)
         self._precision = np.linalg.inv(model.background)
-        self._pending: Lesson | None = None
-        self._use(Space(model.patterns, model.background))
+        self._pending: SpatialUpdate | None = None
+        self._use(SpatialFilters(model.patterns, model.background))
 
-    def _use(self, space: Space) -> None:
-        blink = self._blink_pattern @ space.filters @ space.trace_whitener
-        self._space, self._along_blink = space, blink / np.sqrt(blink @ blink + 1e-300)
-        removed = space.patterns * self._noise_sd[: space.n_picks, None]
+    def _use(self, spatial: SpatialFilters) -> None:
+        blink = self._blink_pattern @ spatial.filters @ spatial.trace_whitener
+        self._spatial, self._along_blink = spatial, blink / np.sqrt(blink @ blink + 1e-300)
+        removed = spatial.patterns * self._noise_sd[: spatial.n_picks, None]
         self._removed = project_out(self._absent, removed).T
 
     def step(self, samples: Floats, times: Floats) -> Floats | None:
-        space, increments = self._space, self._fill(samples / self._noise_sd)
+        spatial, increments = self._spatial, self._fill(samples / self._noise_sd)
         mean, change = self._mean_and_change(increments)
-        self._traces.push(increments @ space.filters)
+        self._traces.push(increments @ spatial.filters)
         outputs = self._traces.gather(self._taps).reshape(len(samples), -1) @ self._weights
 
         # What the eyes' patterns leave unexplained is a pop, a brain event or a noisy spell.
-        eyes, n_free = change @ space.white_filters, space.n_picks - space.rank
-        power, misfit = _dots(eyes, eyes), _dots(change @ space.misfit, change)
-        surplus = np.maximum(misfit - n_free, 1e-12)
-        unrest = 1 + surplus / (n_free + _MISFIT_PRIOR)
-        fits, steady = ramp(power / (power + surplus), _SHARE), power / unrest
-        vouched = fits * (steady > self._vouching)
-        self.blinks.feed(mean @ self._blink_filter, vouched, times, self._blink_threshold)
+        # It raises the noise against which the eyes' power is judged.
+        eyes, n_residual = change @ spatial.white_filters, spatial.n_picks - spatial.rank
+        power, misfit = _dots(eyes, eyes), _dots(change @ spatial.misfit, change)
+        surplus = np.maximum(misfit - n_residual, 1e-12)
+        noise_ratio = 1 + surplus / (n_residual + _MISFIT_PRIOR)
+        fits, snr_power = ramp(power / (power + surplus), _SHARE), power / noise_ratio
+        ocular_weight = fits * (snr_power > self._blink_power)
+        self.blinks.feed(mean @ self._blink_filter, ocular_weight, times, self._blink_threshold)
 
-        alerts = np.square(outputs[:, self._n_sources :]) @ self._alert_sums
-        now = np.log(np.maximum(alerts / unrest[:, None], 1))
-        now[:, 2] = like_eyes = fits * ramp(np.sqrt(steady), self._excess)
+        activity = np.square(outputs[:, self._n_sources :]) @ self._activity_sums
+        now = np.log(np.maximum(activity / noise_ratio[:, None], 1))
+        now[:, 2] = like_eyes = fits * ramp(np.sqrt(snr_power), self._excess)
         state = held = self._hold(np.minimum(now, _HIGHEST))
         if self._state_taps is not None:
             self._states.push(held)
@@ -121,7 +128,7 @@ class DEFLEngine(Engine):
         if self._adapt:
             if not self._fill.is_whole:
                 power = np.where(np.isfinite(samples).all(axis=1), power, np.nan)
-            self._note(change, held, power)
+            self._buffer(change, held, power)
         return artifact
 
     def _loose(self, change: Floats, power: Floats) -> Floats | None:
@@ -136,31 +143,32 @@ class DEFLEngine(Engine):
         return ramp(np.sqrt(power), _LOOSE_SNR) * ramp(share, _LOOSE_SHARE)
 
     def _lasts(self) -> Bools:
+        """For each sample, whether the traces have stayed clearly away from where they were."""
         traces = self._traces.gather(self._lasting_taps)
-        steps = self._lasting @ traces @ self._space.trace_whitener
+        steps = self._lasting @ traces @ self._spatial.trace_whitener
         along = (steps @ (steps[:, 0] + steps[:, 1] + steps[:, 2])[:, :, None])[:, :, 0].T
-        least = np.minimum(np.minimum(along[0], along[1]), along[2])
-        return least > _LASTING_SNR * np.sqrt(np.abs(along[0] + along[1] + along[2]))
+        weakest = np.minimum(np.minimum(along[0], along[1]), along[2])
+        return weakest > _LASTING_SNR * np.sqrt(np.abs(along[0] + along[1] + along[2]))
 
     def _mix(self, outputs: Floats, state: Floats, gate: Floats) -> Floats:
-        """Interpolate between the design's filters, along the blink's alert and the gaze's."""
+        """Interpolate between the design's filters, along the activity of blinks and of gaze."""
         shares = np.minimum(np.maximum(state @ _SLOPES - _STARTS, 0), 1)
         mix = (gate[:, None] * shares[:, :3])[:, :, None] * shares[:, None, 3:]
-        choices = outputs[:, : self._n_sources].reshape(len(gate), -1, self._space.rank)
+        choices = outputs[:, : self._n_sources].reshape(len(gate), -1, self._spatial.rank)
         return (mix.reshape(len(gate), 1, -1) @ choices)[:, 0] @ self._removed
 
-    def _study(self) -> None:
+    def _advance_update(self) -> None:
         if self._pending is not None:
             self._pending.advance()
 
-    def _end_lesson(self, notes: list[tuple[Floats, ...]]) -> None:
+    def _update(self, buffered: list[tuple[Floats, ...]]) -> None:
         if self._pending is not None:
-            self._use(self._pending.space)
-        change, state, power = map(np.concatenate, zip(*notes, strict=True))
+            self._use(self._pending.spatial)
+        change, state, power = map(np.concatenate, zip(*buffered, strict=True))
         self._pending = None
         if np.count_nonzero(change) and not np.count_nonzero(np.isnan(power)):  # frozen, missing
-            is_still = (power < _STILL_SNR**2) & (state[:, 0] < _BLINK_ALERTS[1])
-            self._pending = Lesson(self._space, change, is_still, power > _ACTIVE_SNR**2)
+            event_free = (power < _EVENT_FREE_SNR**2) & (state[:, 0] < _BLINK_ACTIVITY[1])
+            self._pending = SpatialUpdate(self._spatial, change, event_free, power > _ACTIVE_SNR**2)
 
 
 def _dots(a: Floats, b: Floats) -> Floats:
@@ -170,14 +178,14 @@ def _dots(a: Floats, b: Floats) -> Floats:
 
 def _increments_of(sources: Floats) -> Floats:
     """The first filter, and what each further blink and gaze power adds to the one before."""
-    grid = sources.reshape(len(sources), len(_BLINK_ALERTS), len(_GAZE_ALERTS), -1)
+    grid = sources.reshape(len(sources), len(_BLINK_ACTIVITY), len(_GAZE_ACTIVITY), -1)
     return np.diff(np.diff(grid, axis=1, prepend=0), axis=2, prepend=0).reshape(len(sources), -1)
 
 
 def _ramps() -> tuple[Floats, Floats]:
-    """For each alert a constant 1, and lines that rise from 0 to 1 between its knots."""
+    """For each activity a constant 1, and lines that rise from 0 to 1 between its knots."""
     slopes, starts = [], []
-    for axis, knots in zip(np.eye(3), (_BLINK_ALERTS, _GAZE_ALERTS), strict=False):
+    for axis, knots in zip(np.eye(3), (_BLINK_ACTIVITY, _GAZE_ACTIVITY), strict=False):
         slopes += [0 * axis, *(axis / width for width in np.diff(knots))]
         starts += [-1, *(knots[:-1] / np.diff(knots))]
     return np.transpose(slopes), np.array(starts)

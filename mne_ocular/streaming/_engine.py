@@ -1,4 +1,7 @@
-"""What the two live methods share: the channels' change, the gate, and the times to learn."""
+"""What the two live methods share: the channels' change, the gate, and the times to learn.
+
+"Tuned" means on simulated recordings and PhysioNet's motor imagery runs.
+"""
 
 from abc import ABC, abstractmethod
 
@@ -10,13 +13,13 @@ from ._blinks import BlinkWatch
 from ._causal import LONGEST_PUSH, Latch, RunningSums, mean_weights
 
 # The gate opens on a clear eye event, and stays open because small saccades go unseen around large
-# ones. Once it has faded, it leaves the data bit for bit.
+# ones. Once it has faded, it leaves the data bit for bit. Tuned.
 _HOLD_S, _FADE_S = 7.0, 1.0
 _PAUSE_S = 6.0  # for a loose electrode: the filters take this long to forget a large step
 DRIFT_HZ = 0.1  # slower than this, the electrodes' drift cannot be told from a held gaze
 # How often to learn. At low rates, a second has too few chunks to spread the work over.
-_LESSON_S, _LESSON_SAMPLES = 1.0, 240
-_FIRST_LESSONS = 3  # last a second at any rate, for a quick start
+_UPDATE_S, _MIN_UPDATE_SAMPLES = 1.0, 240
+_N_EARLY_UPDATES = 3  # come after a second at any rate, for a quick start
 _UNIT, _OPEN = np.array([0.0, 1.0]), np.ones(LONGEST_PUSH)
 
 
@@ -41,8 +44,8 @@ class Engine(ABC):
     """Estimates the artifact ``delay`` samples ago from the samples so far.
 
     A step is many small NumPy calls, whose number decides its time. So it skips what the usual
-    chunk does not need, and learning is spread over the steps between two lessons. A lesson ends
-    after a fixed count of samples, so that the cutting cannot matter.
+    chunk does not need, and learning is spread over the steps between two updates. An update
+    comes after a fixed count of samples, so that the cutting cannot matter.
     """
 
     def __init__(self, n_channels: int, sfreq: float, delay: int, *, learns: bool) -> None:
@@ -53,17 +56,17 @@ class Engine(ABC):
         self._mean_taps, self._mean_weights = self._channels.taps(lags), weights[:, lags]
         self._open = Latch(_HOLD_S * sfreq + delay, _FADE_S * sfreq)
         self._pause = Latch(_PAUSE_S * sfreq + delay, _FADE_S * sfreq)
-        self._stride = round(CHANGE_MEAN_S * sfreq)  # neighbouring changes teach nothing new
-        n_notes = max(round(_LESSON_S / CHANGE_MEAN_S), _LESSON_SAMPLES // self._stride)
-        self._lesson = self._stride * round(_LESSON_S / CHANGE_MEAN_S) if learns else 0
-        self._later_lesson, self._n_lessons = self._stride * n_notes, 0
+        self._stride = round(CHANGE_MEAN_S * sfreq)  # neighbouring changes hold nothing new
+        n_rows = max(round(_UPDATE_S / CHANGE_MEAN_S), _MIN_UPDATE_SAMPLES // self._stride)
+        self._interval = self._stride * round(_UPDATE_S / CHANGE_MEAN_S) if learns else 0
+        self._later_interval, self._n_updates = self._stride * n_rows, 0
         self._count = 0
-        self._notes: list[tuple[Floats, ...]] = []
+        self._buffered: list[tuple[Floats, ...]] = []
 
     @property
     def room(self) -> int:
         """The most samples that the next step may take."""
-        left = self._lesson - self._count if self._lesson else LONGEST_PUSH
+        left = self._interval - self._count if self._interval else LONGEST_PUSH
         return min(left, LONGEST_PUSH)
 
     @abstractmethod
@@ -71,12 +74,12 @@ class Engine(ABC):
         """From ``(n_times, n_channels)``, the artifact on the picks; None if there is none."""
 
     @abstractmethod
-    def _end_lesson(self, notes: list[tuple[Floats, ...]]) -> None:
-        """Adopt what was learned, and take what each step has noted since the last time."""
+    def _update(self, buffered: list[tuple[Floats, ...]]) -> None:
+        """Adopt what was learned, and take what each step has buffered since the last time."""
 
     @abstractmethod
-    def _study(self) -> None:
-        """Do a small part of the work that the next lesson's end would otherwise do."""
+    def _advance_update(self) -> None:
+        """Do a small part of the work that the next update would otherwise do."""
 
     def _mean_and_change(self, increments: Floats) -> tuple[Floats, Floats]:
         self._channels.push(increments)
@@ -84,7 +87,7 @@ class Engine(ABC):
         return both[:, 0], both[:, 1]
 
     def _gate(self, opening: Floats | None, loose: Floats | None, n_times: int) -> Floats | None:
-        """From 0 to 1, by how sure it is that the eyes move; None while it is shut.
+        """From 0 to 1, by how likely it is that the eyes move; None while it is shut.
 
         It closes for a while if subtracting would copy a ``loose`` electrode to the others.
         """
@@ -94,21 +97,21 @@ class Engine(ABC):
         return if_any(gate)
 
     @property
-    def _noted(self) -> slice:
+    def _rows_to_learn(self) -> slice:
         """The rows of this step to learn from."""
         return slice(-self._count % self._stride, None, self._stride)
 
-    def _note(self, *arrays: Floats) -> None:
+    def _buffer(self, *arrays: Floats) -> None:
         """Keep some rows to learn from, and learn if it is time. It ends every step."""
-        n_times, rows = len(arrays[0]), self._noted
+        n_times, rows = len(arrays[0]), self._rows_to_learn
         if rows.start < n_times:
-            self._notes.append(tuple([array[rows] for array in arrays]))
-        if self._count + n_times == self._lesson:
-            notes, self._notes, self._count = self._notes, [], 0
-            self._n_lessons += 1
-            if self._n_lessons == _FIRST_LESSONS:
-                self._lesson = self._later_lesson
-            return self._end_lesson(notes)
+            self._buffered.append(tuple([array[rows] for array in arrays]))
+        if self._count + n_times == self._interval:
+            buffered, self._buffered, self._count = self._buffered, [], 0
+            self._n_updates += 1
+            if self._n_updates == _N_EARLY_UPDATES:
+                self._interval = self._later_interval
+            return self._update(buffered)
         if self._count:  # or else this chunk may have taken two steps
-            self._study()
+            self._advance_update()
         self._count += n_times

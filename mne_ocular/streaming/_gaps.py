@@ -8,16 +8,16 @@ from .._typing import Bools, Floats, Ints
 
 # After a longer gap the offset may have moved further than the eyes have.
 _LONGEST_BRIDGE_S = 1.0
-_UNRULY_S = 1.1  # longer than a bridge, so that the jumps stay out when the channel returns
+_JUMPY_S = 1.1  # longer than a bridge, so that the jumps stay out when the channel returns
 
 
 class GapFiller:
     """A missing channel is predicted from the others, and all stand still if all are missing.
 
     ``limit`` is the increment of each channel from which it is a jump of the amplifier and
-    ignored. A channel that jumps again and again counts as missing, because the increments
-    between its jumps would add up to a huge drift. ``covariance`` says how the channels move
-    together.
+    ignored. A channel that jumps again and again is "jumpy" and counts as missing, because the
+    increments between its jumps would add up to a huge drift. ``covariance`` says how the channels
+    move together.
     """
 
     def __init__(self, sfreq: float, limit: Floats, covariance: Floats) -> None:
@@ -27,10 +27,10 @@ class GapFiller:
         self._weights: Floats = np.zeros((len(limit), 0))
         self._last = np.zeros(len(limit))  # measured, plus what was predicted since
         self._missed = np.full(len(limit), np.inf)  # samples since the last measured one
-        self.is_whole = False  # whether the last samples were all there, and none was unruly
+        self.is_whole = False  # whether the last samples were all there, and none was jumpy
         self._ends_whole = False
-        self._unruly_samples, self._count = round(_UNRULY_S * sfreq), 0
-        self.unruly: Bools = np.zeros((0, len(limit)), bool)  # in the last samples, if not whole
+        self._jumpy_samples, self._count = round(_JUMPY_S * sfreq), 0
+        self.jumpy: Bools = np.zeros((0, len(limit)), bool)  # in the last samples, if not whole
         self._previous = np.full(len(limit), np.nan)
         # The samples of each channel's last jump, and of the last that soon followed another.
         self._jumped, self._repeated = np.full((2, len(limit)), -np.inf)
@@ -44,21 +44,21 @@ class GapFiller:
         if self.is_whole:
             self._last = self._previous
             return increments
-        self.unruly = self._is_unruly(sizes > self.limit)
-        known = np.isfinite(samples) & ~self.unruly
+        self.jumpy = self._is_jumpy(sizes > self.limit)
+        known = np.isfinite(samples) & ~self.jumpy
         changes = np.flatnonzero((known[1:] != known[:-1]).any(axis=1)) + 1
         runs = pairwise([0, *changes, len(samples)])
         return np.vstack([self._run(samples[start:stop], known[start]) for start, stop in runs])
 
-    def _is_unruly(self, jumps: Bools) -> Bools:
+    def _is_jumpy(self, jumps: Bools) -> Bools:
         now = np.arange(self._count - len(jumps), self._count)[:, None]
         if jumps.any():
             jumped = np.maximum.accumulate(np.vstack([self._jumped, np.where(jumps, now, -np.inf)]))
-            again = jumps & (now - jumped[:-1] < self._unruly_samples)
+            again = jumps & (now - jumped[:-1] < self._jumpy_samples)
             repeated = np.maximum.accumulate(np.where(again, now, self._repeated))
             self._jumped, self._repeated = jumped[-1], repeated[-1]
-            return np.asarray(now - repeated < self._unruly_samples)
-        return np.asarray(now < self._repeated + self._unruly_samples)
+            return np.asarray(now - repeated < self._jumpy_samples)
+        return np.asarray(now < self._repeated + self._jumpy_samples)
 
     def _run(self, samples: Floats, known: Bools) -> Floats:
         """Samples that all lack the same channels."""

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from .._recording.reader import as_slice
 from .._typing import Bools, Floats, Ints
 from ._causal import LONGEST_PUSH, History
-from ._channels import Glance
+from ._channels import SpotCheck
 from ._engine import Engine
 
 
@@ -18,7 +18,7 @@ class DelayLine:
     def __init__(
         self,
         engine: Engine | None,
-        glance: Glance | None,
+        spot_check: SpotCheck | None,
         used: Ints,
         n_picks: int,
         *,
@@ -26,7 +26,7 @@ class DelayLine:
         sfreq: float,
         delay: int,
     ) -> None:
-        self.engine, self._glance, self._used = engine, glance, used
+        self.engine, self._spot_check, self._used = engine, spot_check, used
         self._picks, self._n_picks = as_slice(used[:n_picks]), n_picks
         self._is_stim, self._sfreq, self._delay = is_stim, sfreq, delay
         # A row is the channels, then the time, then 1, or 0 for a dropout.
@@ -68,8 +68,8 @@ class DelayLine:
             rows[:] = self._rows.lagged(self._delay)
         if artifact is not None:
             rows[:, self._picks] -= artifact * rows[:, -1:]
-        if self._glance is not None:
-            self._glance(samples)
+        if self._spot_check is not None:
+            self._spot_check(samples)
 
     def _dropouts(self, samples: Floats) -> Bools:
         is_zero = np.logical_not(samples[:, : self._n_picks].any(axis=1))
