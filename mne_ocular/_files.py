@@ -1,4 +1,4 @@
-"""Write files so that an interrupt or a full disk leaves nothing half written."""
+"""Write files safely: never half written, and with no text that a spreadsheet would run."""
 
 import os
 import tempfile
@@ -32,3 +32,9 @@ def replacing(path: Path) -> Iterator[Path]:
         yield Path(folder, path.name)
         for written in sorted(Path(folder).iterdir(), key=lambda other: other.name == path.name):
             written.replace(path.parent / written.name)
+
+
+def no_formula(cell: Any) -> Any:
+    """A table's cell, with an apostrophe before text that a spreadsheet takes for a formula."""
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if is_formula else cell

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from .._checks import check_flag
-from .._files import check_target, replacing
+from .._files import check_target, no_formula, replacing
 from .._version import __version__
 
 _COLUMNS = {
@@ -45,7 +45,8 @@ def write_eye_events(table: pd.DataFrame, fname: str | Path, *, overwrite: bool 
     """Write eye events in the form of a BIDS ``events.tsv``, with its JSON sidecar.
 
     The first columns are ``onset``, ``duration`` and ``trial_type``, which is the table's
-    ``kind``. Missing values are ``n/a``.
+    ``kind``. Missing values are ``n/a``. Text that begins with ``=``, ``+``, ``-`` or ``@`` gets an
+    apostrophe before it, so that a spreadsheet does not run it as a formula.
 
     Parameters
     ----------
@@ -71,6 +72,9 @@ def write_eye_events(table: pd.DataFrame, fname: str | Path, *, overwrite: bool 
     table = table.rename(columns={"kind": "trial_type"})
     first = ["onset", "duration", "trial_type"]
     table = table[first + [name for name in table if name not in first]]
+    table = table.rename(columns=no_formula)
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        table[name] = table[name].map(no_formula)
     with replacing(path) as draft:
         # Ten digits keep a tenth of a millisecond through days of recording.
         table.to_csv(

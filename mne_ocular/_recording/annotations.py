@@ -11,8 +11,10 @@ from mne.utils import logger, warn
 from .._typing import Floats
 from .reader import Instance
 
-# In order of preference. The full-width tilde sorts after accented, Cyrillic and CJK labels.
-BLINK_LABELS = ("blink", "~blink", "\uff5eblink")
+# In order of preference. "ÿ" is the last letter of Latin-1, which is all that FIF holds. Only the
+# full-width tilde sorts after Cyrillic and CJK labels.
+BLINK_LABELS = ("blink", "~blink", "ÿblink", "\uff5eblink")
+BLINK_HED = "Blink"  # the tag in HED's standard schema
 MARKER_ADVICE = (
     "In a FIF, MNE reads BrainVision's codes only while every label is such a marker. To keep "
     "them, pass annotate=False, or a description with a free code, such as 'Event/999'."
@@ -29,6 +31,17 @@ def check_description(description: Any) -> None:
 
 def _labels(inst: Instance) -> set[str]:
     return set() if inst.annotations is None else set(map(str, inst.annotations.description))
+
+
+def as_in_fif(text: str) -> str:
+    """Text as MNE reads it back from a FIF: letters outside Latin-1 become ``&#1089;``."""
+    return text.encode("latin-1", "xmlcharrefreplace").decode("latin-1")
+
+
+def is_blink_label(label: str) -> bool:
+    """Whether the label is one of ours, also after a stay in a FIF or BrainVision file."""
+    kind, _, name = as_in_fif(label).rpartition("/")
+    return kind in ("", "Comment", name) and name in map(as_in_fif, BLINK_LABELS)
 
 
 def has_marker_codes(raw: mne.io.BaseRaw) -> bool:
@@ -77,10 +90,15 @@ def blink_label(inst: Instance, description: str | None) -> str:
         return [] if is_harmless else sorted(label for label in coded if label > ours)
 
     if description is None:
-        # BrainVision files bring our label back as "Comment/blink".
-        known = sorted(label for label in coded if label.removeprefix("Comment/") in BLINK_LABELS)
+        known = sorted(filter(is_blink_label, coded))
         harmless = [label for label in BLINK_LABELS if not shifted(label)]
         description = (known or harmless or BLINK_LABELS)[0]
+        if not known and any(as_in_fif(label) > as_in_fif(description) for label in coded):
+            warn(
+                "Your labels mix Latin and other letters. Saved as FIF, MNE will respell the "
+                f"others, and the blinks' label {description!r}, and renumber the event codes. "
+                "Rename them with annotations.rename, or pass event_id when you make events."
+            )
         if not known and description != BLINK_LABELS[0]:
             logger.info(
                 "Blinks are labelled %r, because 'blink' would renumber the event codes of %s.",
@@ -105,9 +123,13 @@ def add_blinks(inst: Instance, onsets: Floats, durations: Floats, description: s
         marks.append(onsets, durations, [label] * len(onsets))
         inst.set_annotations(marks)
         return
-    old = marks[np.array([i for i, other in enumerate(marks.description) if other == label], int)]
+    is_old = np.array([other == label for other in marks.description], bool)
+    starts, stops = marks.onset[is_old], (marks.onset + marks.duration)[is_old]
     # A blink is known if an old mark overlaps its middle half.
-    latest = np.maximum.accumulate(np.append(-np.inf, old.onset + old.duration))
-    is_new = latest[np.searchsorted(old.onset, onsets + 0.75 * durations)] < onsets + durations / 4
-    if is_new.any():
-        marks.append(onsets[is_new], durations[is_new], [label] * int(is_new.sum()))
+    latest = np.maximum.accumulate(np.append(-np.inf, stops))
+    is_new = latest[np.searchsorted(starts, onsets + 0.75 * durations)] < onsets + durations / 4
+    if n_new := int(is_new.sum()):
+        tags = {"hed_string": [BLINK_HED] * n_new} if hasattr(marks, "hed_string") else {}
+        marks.append(
+            onset=onsets[is_new], duration=durations[is_new], description=[label] * n_new, **tags
+        )

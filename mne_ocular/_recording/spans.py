@@ -12,7 +12,7 @@ from .._typing import Bools, Floats, Ints
 from .decimated import DecimatedCache
 from .reader import Reader, Span
 
-_JOIN = re.compile(r"^edge|boundary$|^new segment", re.IGNORECASE)
+JOIN = re.compile(r"^edge|boundary$|^new segment", re.IGNORECASE)
 _SKIP = re.compile(r"^bad_acq_skip", re.IGNORECASE)
 # A user's BAD_blink marks exactly what there is to learn from.
 _BAD = re.compile(r"^bad(?!.*(blink|eog|eye|saccad|ocular))", re.IGNORECASE)
@@ -91,7 +91,7 @@ def learnable(reader: Reader, spans: Sequence[Span]) -> list[Span]:
 def scan(reader: Reader) -> Scan:
     """Read everything once, so that no surprise is left for when the data are being changed."""
     n_channels = len(reader.names)
-    holes = _annotated(reader, _JOIN, lasting=False) + _annotated(reader, _SKIP)
+    holes = _annotated(reader, JOIN, lasting=False) + _annotated(reader, _SKIP)
     low, high = np.full(n_channels, np.inf), np.full(n_channels, -np.inf)
     missing, n_present = np.zeros(n_channels, int), 0
     decimated = DecimatedCache(reader)

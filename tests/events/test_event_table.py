@@ -125,3 +125,14 @@ def test_files_are_not_replaced_unasked(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
     write_eye_events(table, tmp_path / "a.tsv", overwrite=True)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.json", "a.tsv"]
+
+
+def test_no_text_in_the_file_is_a_formula(tmp_path):
+    table = pd.DataFrame({"onset": [-0.5], "duration": [0.2], "kind": ["blink"], "channel": "=1+1"})
+    table["@note"] = pd.Categorical(["-2+3"])
+    write_eye_events(table, tmp_path / "eyes.tsv")
+    assert (tmp_path / "eyes.tsv").read_text().splitlines() == [
+        "onset\tduration\ttrial_type\tchannel\t'@note",
+        "-0.5\t0.2\tblink\t'=1+1\t'-2+3",
+    ]
+    assert table["channel"][0] == "=1+1"
