@@ -1,13 +1,14 @@
 """Clean a recording on its way from one file to another."""
 
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import mne
+import numpy as np
 from mne.utils import logger, warn
 
 from .._checks import check_flag
@@ -15,40 +16,32 @@ from .._docs import fill
 from .._engine.job import Estimate, Job
 from .._engine.marks import mark
 from .._engine.pipeline import plan
+from .._engine.subtract import subtract
 from .._files import check_target, replacing
 from .._methods.registry import make_cleaner
-from .._recording.annotations import (
-    MARKER_ADVICE,
-    check_description,
-    has_marker_codes,
-    has_marker_codes_in_fif,
-)
+from .._recording.annotations import BLINK_LABELS, check_description
 from .._recording.progress import with_progress
+from .._recording.reader import Instance
 from .._threads import one_blas_thread
 from .._typing import Floats
-from . import brainvision, edf, eeglab, fif
+from . import fif
+from .holding import Mark, marks_of
+from .original import Edit
 from .source import Source, open_source
+from .target import FIF, alterations, check_free, format_of, is_copy
 from .tiles import TiledRaw, tile_length
-
-# Each format's module has check(raw), which refuses or warns before any work is done, and
-# write(raw, path, units). Beside it are the extensions of the format's further files.
-_FORMATS = {
-    ".fif": (fif, ()),
-    ".fif.gz": (fif, ()),
-    ".edf": (edf, ()),
-    ".vhdr": (brainvision, (".eeg", ".vmrk")),
-    ".set": (eeglab, (".fdt",)),
-}
 
 
 @mne.verbose
 @fill
 def clean_file(
-    source: str | Path | mne.io.BaseRaw,
+    source: str | Path | mne.io.BaseRaw | mne.BaseEpochs,
     target: str | Path,
     *,
     method: str = "defl",
     refit_s: float | None = None,
+    bads: str | Sequence[str] | None = None,
+    encoding: str | None = None,
     annotate: bool = True,
     description: str | None = None,
     overwrite: bool = False,
@@ -57,19 +50,26 @@ def clean_file(
 ) -> Path:
     """Clean a recording of any length into a new file, without loading it.
 
-    The result is that of the method's function, to the precision of the format. It is written
-    beside the target and then renamed, so an interrupt or a full disk leaves no half file.
+    The result is that of the method's function, to the precision of the format. In the source's
+    own format, it is a copy of the source that keeps all that cleaning did not touch. Otherwise
+    one warning, before the work starts, names what is lost or altered. An interrupt or a full
+    disk leaves no half file.
 
     Parameters
     ----------
-    source : path-like | mne.io.Raw
-        Any file that :func:`mne.io.read_raw` opens. Pass a Raw, preloaded or not, to set bad
-        channels, types or a montage first. It is not changed.
+    source : path-like | mne.io.Raw | mne.Epochs
+        Any file that :func:`mne.io.read_raw` opens, or a FIF or EEGLAB file of epochs. Pass a Raw,
+        preloaded or not, to set channel types, a montage or annotations first. It is not changed.
     target : path-like
-        The extension chooses the format: ``.fif``, ``.edf``, ``.vhdr`` (BrainVision) or ``.set``
-        (EEGLAB). A warning names whatever the format cannot hold.
+        The extension chooses the format: ``.fif``, ``.edf``, ``.bdf``, ``.vhdr`` (BrainVision) or
+        ``.set`` (EEGLAB).
     {method}
     {refit_s}
+    bads : str | list of str | None
+        Bad channels, beside those that the source marks. They are neither used nor cleaned.
+    encoding : str | None
+        The encoding of an EDF's or BDF's annotations, such as ``"latin1"``, for MNE's reader.
+        ``None`` means UTF-8, as the standard says.
     {annotate}
     {description}
     overwrite : bool
@@ -88,24 +88,32 @@ def clean_file(
     check_description(description)
     cleaner = make_cleaner(method, **options)
     path = check_target(target, overwrite=True)
-    writer, further = _format(path)
-    opened = open_source(source)
-    check_free([path, *map(path.with_suffix, further)], opened, overwrite)
-    writer.check(opened.raw)
+    written = format_of(path)
+    opened = open_source(source, bads=bads, encoding=encoding)
+    inst = opened.inst
+    check_free([path, *map(path.with_suffix, written.further)], opened, overwrite)
+    label = (description or BLINK_LABELS[0]) if annotate else None
+    if sentences := alterations(opened, path, label):
+        warn(" ".join(sentences))
 
-    job = plan(cleaner, opened.raw, refit_s=refit_s)
-    # FIF begins with the annotations and the description, so the events are found first.
-    outcome = job.preview()
-    cleaned = _cleaned(job, opened.raw)
+    job = plan(cleaner, inst, refit_s=refit_s)
+    if isinstance(inst, mne.BaseEpochs):
+        cleaned, outcome = subtract(job, inst, copy=True)
+    else:  # headers hold the annotations and the description, so the events are found first
+        cleaned, outcome = _cleaned(job, inst), job.preview()
+    if written is FIF:
+        fif.prepare(cleaned, inst)
+    unmarked = _marks(cleaned)
     mark(
         cleaner, job, cleaned, outcome, annotate=annotate, description=description, refit_s=refit_s
     )
-    if has_marker_codes(opened.raw):
-        _warn_of_lost_codes(cleaned, writer)
-    is_double = opened.raw.orig_format == "double" and isinstance(opened.raw, mne.io.Raw)
-    cleaned.orig_format = "double" if is_double else "single"
+
     with replacing(path) as draft:
-        writer.write(cleaned, draft, opened.units)
+        if opened.original is not None and is_copy(opened, path):
+            blinks = list((_marks(cleaned) - unmarked).elements())
+            opened.original.write_copy(draft, _edit(opened, job, cleaned, blinks))
+        else:
+            written.write(cleaned, draft, opened.units)
         parts = [path.with_name(part.name) for part in draft.parent.iterdir()]
         check_free(parts, opened, overwrite)  # only now is it known whether a FIF was split
         if len(parts) > 1:
@@ -114,34 +122,25 @@ def clean_file(
     return path
 
 
-def _format(path: Path) -> tuple[ModuleType, tuple[str, ...]]:
-    for extension, entry in _FORMATS.items():
-        if path.name.lower().endswith(extension):
-            return entry
-    raise ValueError(
-        f"Cannot tell the format of {path.name}. End the name in .fif, .edf, .vhdr (BrainVision) "
-        "or .set (EEGLAB)."
-    )
+def _marks(inst: Instance) -> Counter[Mark]:
+    """A file of epochs gets none: an event within an epoch would change that epoch's label."""
+    return Counter(marks_of(inst) if isinstance(inst, mne.io.BaseRaw) else ())
 
 
-def _warn_of_lost_codes(cleaned: mne.io.BaseRaw, writer: ModuleType) -> None:
-    """For a source whose event codes MNE reads out of BrainVision's markers."""
-    is_fif, labels = writer is fif, set(cleaned.annotations.description)
-    if writer is not brainvision and not (is_fif and has_marker_codes_in_fif(labels)):
-        warn(
-            "MNE will number the BrainVision markers of the new file 1, 2, 3 and so on, and not by "
-            "their codes. Select events by their labels, or write BrainVision (.vhdr). "
-            + MARKER_ADVICE
-            * is_fif
-        )
+def _edit(source: Source, job: Job, cleaned: Instance, blinks: list[Mark]) -> Edit:
+    rows = [cleaned.ch_names.index(name) for name in job.recording.channels.picks]
 
+    def read(inst: Instance, start: int, stop: int) -> Floats:
+        if isinstance(inst, mne.io.BaseRaw):
+            return inst.get_data(rows, start, stop)
+        first, offset = divmod(start, len(inst.times))
+        epochs = inst.get_data(copy=False)[first : (stop - 1) // len(inst.times) + 1, rows]
+        return np.hstack(epochs)[:, offset : offset + stop - start]
 
-def check_free(paths: Iterable[Path], source: Source, overwrite: bool) -> None:
-    """Refuse to write onto the input, by whatever name or link, or onto other files unasked."""
-    for path in paths:
-        if path.exists() and any(file.exists() and path.samefile(file) for file in source.files):
-            raise ValueError(f"{path} is the input. Write to another name.")
-        check_target(path, overwrite)
+    def change(start: int, stop: int) -> Floats:
+        return np.nan_to_num(read(cleaned, start, stop) - read(source.inst, start, stop))
+
+    return Edit(cleaned, rows, change, sorted(source.added + blinks), source.has_new_montage)
 
 
 def _cleaned(job: Job, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:

@@ -2,26 +2,94 @@
 
 import re
 import warnings
+from datetime import datetime, timezone
 from pathlib import Path
 
 import mne
+import numpy as np
+
+from .._recording.annotations import as_in_fif
+from .._recording.reader import Instance
+from .holding import some
+from .original import Unit
 
 SPLIT_SIZE = "2GB"  # the format's limit
+# Dates are seconds from 1970, in 32 bits.
+_EARLIEST = datetime(1901, 12, 14, tzinfo=timezone.utc)
+_LATEST = datetime(2038, 1, 19, tzinfo=timezone.utc)
 
 
-def check(raw: mne.io.BaseRaw) -> None:
-    """FIF holds all that a Raw does, but MNE writes channel names as ASCII."""
-    if names := [name for name in raw.ch_names if not name.isascii()]:
+def check(inst: Instance, path: Path, units: dict[str, Unit]) -> list[str]:
+    """FIF holds nearly all that MNE knows of a recording."""
+    info, marks = inst.info, inst.annotations
+    if names := [name for name in inst.ch_names if not name.isascii()]:
         raise ValueError(
             f"FIF cannot hold the channel name {names[0]!r}: it allows only ASCII characters. "
             "Write BrainVision (.vhdr) or EEGLAB (.set), or rename the channel."
         )
+    if info["meas_date"] is not None and not _EARLIEST <= info["meas_date"] <= _LATEST:
+        raise ValueError(
+            f"FIF cannot hold the date {info['meas_date'].date()}: its dates run from "
+            f"{_EARLIEST.date()} to {_LATEST.date()}. Write BrainVision (.vhdr), or read the "
+            "recording in Python and call set_meas_date."
+        )
+    sentences = []
+    texts = [info["description"], info["experimenter"], *(info["subject_info"] or {}).values()]
+    texts += [*getattr(inst, "event_id", ()), *(() if marks is None else marks.description)]
+    if garbled := sorted({t for t in texts if isinstance(t, str) and as_in_fif(t) != t}):
+        sentences.append(
+            f"FIF holds only Latin-1 letters, so {some(garbled)} will be respelled, the first as "
+            f"{as_in_fif(garbled[0])!r}. That can renumber event codes."
+        )
+    if isinstance(inst, mne.io.BaseRaw):
+        sfreq = info["sfreq"]
+        moved = np.rint(marks.onset.astype("f4").astype(float) * sfreq) - np.rint(
+            marks.onset * sfreq
+        )
+        error_s = float(np.spacing(np.float32(inst.last_samp / sfreq))) / 2
+        if error_s * sfreq >= 0.5:
+            sentences.append(
+                f"FIF holds onsets in 32 bits, so late annotations move by up to "
+                f"{error_s * 1e3:.2g} ms: {np.count_nonzero(moved)} of yours land on another "
+                "sample."
+            )
+    if hasattr(marks, "hed_string"):
+        sentences.append("The HED strings will be in the annotations' extras, under 'HED'.")
+    if units:
+        sentences.append(f"It will not hold that {some([*units])} have another unit, or none.")
+    return sentences
 
 
-def write(raw: mne.io.BaseRaw, path: Path, units: dict[str, str]) -> None:
+def prepare(cleaned: Instance, source: Instance) -> None:
+    """Choose the precision, and respell the labels now, so that the blinks' sorts after them."""
+    cleaned.orig_format = _precision(source)
+    if cleaned.annotations is not None:
+        labels = set(map(str, cleaned.annotations.description))
+        if garbled := {label: as_in_fif(label) for label in labels if as_in_fif(label) != label}:
+            cleaned.annotations.rename(garbled)
+
+
+def _precision(inst: Instance) -> str:
+    """Doubles only if the source is a FIF whose samples do not fit into single precision."""
+    if isinstance(inst, mne.io.Raw):
+        # MNE writes floats with each channel's range multiplied in, which would round them.
+        has_ranges = any(channel["range"] != 1 for channel in inst.info["chs"])
+        return "double" if has_ranges or inst.orig_format in ("double", "int") else "single"
+    if isinstance(inst, mne.BaseEpochs) and ".fif" in str(inst.filename).lower():
+        scales = [[channel["cal"] * channel.get("scale", 1.0)] for channel in inst.info["chs"]]
+        stored = inst.get_data(item=0)[0] / scales
+        fits = np.allclose(stored, stored.astype("f4"), rtol=1e-12, atol=0, equal_nan=True)
+        return "single" if fits else "double"
+    return "single"
+
+
+def write(inst: Instance, path: Path, units: dict[str, Unit]) -> None:
+    if hasattr(marks := inst.annotations, "hed_string"):
+        pairs = zip(marks.extras, marks.hed_string, strict=True)
+        marks.extras = [{**extras, "HED": str(tags)} for extras, tags in pairs]
     name = re.sub(r"(?i)\.fif(\.gz)?$", lambda found: found[0].lower(), path.name)
     spelled = path.with_name(name)  # MNE refuses ".FIF"
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*does not conform to MNE naming conventions")
-        raw.save(spelled, fmt=raw.orig_format, split_size=SPLIT_SIZE, verbose="warning")
+        inst.save(spelled, fmt=inst.orig_format, split_size=SPLIT_SIZE, verbose="warning")
     spelled.replace(path)

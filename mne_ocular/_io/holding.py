@@ -1,19 +1,65 @@
 """What a recording holds besides its samples, and so what a format may lose."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from datetime import datetime, timedelta
+from typing import NamedTuple
 
 import mne
 import numpy as np
 from mne.io.constants import FIFF
-from mne.utils import warn
+
+from .._recording.reader import Instance
+from .._recording.spans import JOIN
+from .._typing import Floats
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
+_MOST_NAMED = 6  # a message lists this many channels or labels, and counts the rest
 
 
-def is_voltage(raw: mne.io.BaseRaw) -> list[bool]:
+class Mark(NamedTuple):
+    """An annotation."""
+
+    onset_s: float  # from the first sample
+    duration_s: float
+    label: str
+    ch_names: tuple[str, ...] = ()
+
+
+def marks_of(raw: mne.io.BaseRaw) -> list[Mark]:
+    marks = raw.annotations
+    onsets, durations = marks.onset - raw.first_time, np.nan_to_num(marks.duration)
+    labels, names = map(str, marks.description), map(tuple, marks.ch_names)
+    return list(map(Mark, onsets.tolist(), durations.tolist(), labels, names))
+
+
+def unmarked_joins(raw: mne.io.BaseRaw, own_label: str) -> list[int]:
+    """The first sample after each join that lacks the label that a format has for joins."""
+    joins, marked = set(), set()
+    for mark in marks_of(raw):
+        if JOIN.search(mark.label):
+            # EEGLAB puts a join half a sample before the first sample after it.
+            sample = int(np.ceil(mark.onset_s * raw.info["sfreq"] - 0.25))
+            joins.add(sample)
+            if mark.label == own_label:
+                marked.add(sample)
+    return sorted(sample for sample in joins - marked if 0 < sample < raw.n_times)
+
+
+def start_of(raw: mne.io.BaseRaw) -> datetime | None:
+    """When the first sample was taken. MNE's date is that of sample 0, also after cropping."""
+    date = raw.info["meas_date"]
+    return None if date is None else date + timedelta(seconds=raw.first_time)
+
+
+def positions_of(inst: Instance) -> Floats:
+    """``(n_channels, 3)`` in metres, and zero where unknown."""
+    return np.nan_to_num([channel["loc"][:3] for channel in inst.info["chs"]])
+
+
+def is_voltage(inst: Instance) -> list[bool]:
     """Per channel. MNE gives trigger channels the unit volt, too."""
-    pairs = zip(raw.info["chs"], raw.get_channel_types(), strict=True)
+    pairs = zip(inst.info["chs"], inst.get_channel_types(), strict=True)
     return [channel["unit"] == FIFF.FIFF_UNIT_V and kind != "stim" for channel, kind in pairs]
 
 
@@ -22,25 +68,37 @@ def one_line(text: str) -> str:
     return _CONTROL.sub(" ", text)
 
 
-def warn_of_losses(raw: mne.io.BaseRaw, format_name: str, holds: Collection[str]) -> None:
-    """Name whatever this recording has that is not among the things the format ``holds``."""
-    info, marks = raw.info, raw.annotations
-    positions = np.array([channel["loc"][:3] for channel in info["chs"]])
+def some(names: Sequence[str]) -> str:
+    """A list for a message."""
+    shown = ", ".join(repr(str(name)) for name in names[:_MOST_NAMED])
+    return shown if len(names) <= _MOST_NAMED else f"{shown} and {len(names) - _MOST_NAMED} more"
+
+
+def contents(inst: Instance, but: Collection[str] = ()) -> list[str]:
+    """What MNE knows of this recording that not every format holds."""
+    info, is_epochs = inst.info, isinstance(inst, mne.BaseEpochs)
+    marks = mne.Annotations([], [], []) if inst.annotations is None else inst.annotations
     person = info["subject_info"] or {}
-    texts = [*marks.description, *raw.ch_names]
+    texts = [*marks.description, *inst.ch_names]
     present = {
         "the marks of bad channels": info["bads"],
-        "channel types": set(raw.get_channel_types()) != {"eeg"},
-        "electrode positions": np.nan_to_num(positions).any(),
+        "channel types": set(inst.get_channel_types()) != {"eeg"},
+        "electrode positions": positions_of(inst).any(),
         "projectors": info["projs"],
         "filter settings": info["highpass"] > 0 or info["lowpass"] < info["sfreq"] / 2,
+        "the mains frequency": info["line_freq"],
         "the date": info["meas_date"] is not None,
         "the participant's details": any(value not in ("X", 0) for value in person.values()),
-        "the first sample's number": raw.first_samp,
+        "the participant's hand, height and weight": {"hand", "height", "weight"} & set(person),
+        "the experimenter and the device": info["experimenter"] or info["device_info"],
+        "the first sample's number": not is_epochs and inst.first_samp,
         "the description": info["description"],
         "the channels of annotations": any(len(names) for names in marks.ch_names),
         "the extras of annotations": any(marks.extras),
+        "HED strings": hasattr(marks, "hed_string"),
         "line breaks and tabs in labels": any(_CONTROL.search(text) for text in texts),
+        "annotations": is_epochs and len(marks),
+        "the epochs' metadata": is_epochs and inst.metadata is not None,
+        "the epochs' event codes and places in the recording": is_epochs,
     }
-    if lost := [name for name, is_there in present.items() if is_there and name not in holds]:
-        warn(f"The {format_name} file will not hold {', '.join(lost)}. FIF holds everything.")
+    return [name for name, is_there in present.items() if is_there and name not in but]

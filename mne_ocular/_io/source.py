@@ -1,117 +1,170 @@
-"""Open a recording on disk without loading it."""
+"""Open a file, or take a Raw or Epochs, so that any stretch of it can be read by itself."""
 
+import copy
 import os
-import tempfile
-import warnings
-from dataclasses import dataclass
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import mne
-from mne.utils import logger
+import numpy as np
 
-from .._typing import Floats
-from .edf import read_signal_headers
-from .tiles import TiledRaw, tile_length
+from .._recording.channels import find_name
+from .._recording.reader import Instance
+from .changes import counterparts, difference, has_new_montage
+from .edf.mend import in_volts, in_whole_records, with_annotations
+from .edf.original import EdfOriginal
+from .holding import Mark, marks_of, some
+from .original import DamagedError, Original, Unit
+from .reading import check_encoding, header_beside, open_original, read
 
-# MNE upsamples an EDF's slower signals by FFT, which rings at both ends of what is read. This
-# many of their samples further in, under 1% of the step between the two ends is left.
-_RINGING_SAMPLES = 64
-_SMALL_VALUES = 2**24  # up to 128 MB are upsampled in one go, exactly as when preloading
-_HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}  # of a format's further files
-_BARE_NUMBERS = (".csv", ".tsv", ".mat", ".npy", ".xlsx")
+# MNE warns of these things because it leaves them out. A copy has them all.
+_LEFT_OUT_BY_MNE = re.compile(
+    "Channels contain different|annotation|'boundary' events|multiple events|Unknown types|"
+    "names are not unique|onset that is NaN|No coordinate information|Not setting position|"
+    "mistakes the unit"
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    raw: mne.io.BaseRaw
+    inst: Instance  # what is cleaned
     files: list[Path]  # all that must not be written to
-    units: dict[str, str]  # of the signals that MNE takes for volts though they are not
+    remarks: list[str] = field(default_factory=list)  # sentences on what reading found or did
+    units: dict[str, Unit] = field(default_factory=dict)
+    original: Original | None = None
+    stored: Instance | None = None  # the original, as MNE reads it
+    obstacle: str = ""  # why the output cannot be a copy of the original
+    added: list[Mark] = field(default_factory=list)  # the user's, since reading the file
+    has_new_montage: bool = False
+
+    def remarks_for_a_copy(self) -> list[str]:
+        return [remark for remark in self.remarks if not _LEFT_OUT_BY_MNE.search(remark)]
 
 
-def open_source(source: Any) -> Source:
-    """Open a file, or take a Raw, so that any stretch can be read by itself."""
-    if isinstance(source, mne.io.BaseRaw):
-        raw, named = source, []
+def open_source(
+    source: Any, *, bads: str | Sequence[str] | None = None, encoding: str | None = None
+) -> Source:
+    """The caller's object is not changed."""
+    check_encoding(encoding)
+    if isinstance(source, mne.io.BaseRaw | mne.BaseEpochs):
+        opened = _from_object(source, encoding)
     elif isinstance(source, str | os.PathLike):
-        named = [Path(source).expanduser()]
-        raw = _read(named[0])
+        opened = _from_file(Path(source).expanduser(), encoding)
     else:
-        raise TypeError(f"Expected a file name or a Raw, got {type(source).__name__}.")
-    files = [Path(name) for name in raw.filenames if name is not None]
-    if not files or files[0].suffix.lower() not in (".edf", ".bdf") or not files[0].is_file():
-        return Source(raw, named + files, {})
-    record_s, signals = read_signal_headers(files[0])
-    units = {
-        signal.label: signal.unit
-        for signal in signals
-        if signal.unit and not signal.unit.lower().endswith("v")
-    }
-    record = round(record_s * raw.info["sfreq"])
-    slowest = min(signal.n_samples for signal in signals)
-    if slowest < record and not raw.preload:
-        raw = _in_whole_records(raw, record, slowest)
-    return Source(raw, named + files, units)
+        raise TypeError(f"Expected a file name or a Raw or Epochs, got {type(source).__name__}.")
+    if isinstance(opened.original, EdfOriginal):
+        opened = _mended(opened, opened.original)
+    return opened if bads is None else replace(opened, inst=_with_bads(opened.inst, bads))
 
 
-def _read(path: Path) -> mne.io.BaseRaw:
+def _files_of(inst: Instance) -> list[Path]:
+    names = inst.filenames if isinstance(inst, mne.io.BaseRaw) else [inst.filename]
+    return [Path(name) for name in names if isinstance(name, str | os.PathLike)]
+
+
+def _from_file(path: Path, encoding: str | None) -> Source:
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist.")
-    suffix = path.suffix.lower()
-    if suffix in _HEADERS:
-        for header in map(path.with_suffix, (_HEADERS[suffix], _HEADERS[suffix].upper())):
-            if header.is_file():
-                raise ValueError(f"{path.name} is only a part of the recording. Give {header}.")
-    level = max(logger.getEffectiveLevel(), 30)
+    if (header := header_beside(path)) is not None:
+        raise ValueError(f"{path.name} is only a part of the recording. Give {header}.")
+    if (original := open_original(path, encoding)) is not None:
+        original.check_whole()
+    inst, remarks = read(path, encoding)
+    files = [path, *_files_of(inst)]
+    if original is None:
+        return Source(inst, files, remarks)
+    remarks += original.remarks(inst)
+    units = original.units(inst)
+    return Source(inst, files + original.files, remarks, units, original, inst, original.obstacle)
+
+
+def _from_object(inst: Instance, encoding: str | None) -> Source:
+    """Find the file that it was read from, and how it differs from that."""
+    files = _files_of(inst)
+    if isinstance(inst, mne.BaseEpochs) and not inst.preload:
+        inst = inst.copy().load_data()
+    paths = [header_beside(path) or path for path in files if path.is_file()]
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*does not conform to MNE naming conventions")
-            if suffix == ".vhdr" and path.suffix != suffix:
-                return _read_through_links(path, level)
-            return mne.io.read_raw(path, verbose=level)
-    except (MemoryError, PermissionError):
-        raise
-    except Exception as error:  # a damaged file can fail anywhere inside a reader
-        if suffix in _BARE_NUMBERS:
+        originals = [open_original(path, encoding) for path in dict.fromkeys(paths)]
+    except DamagedError:  # since it was read
+        originals = []
+    for other in originals[1:]:
+        if isinstance(other, EdfOriginal) and len(other.pauses_s()):
+            raise _pauses_unknown(other)
+    if not originals or (original := originals[0]) is None:
+        return Source(inst, files)
+    files += original.files
+    try:
+        stored = _read_again(original, inst)
+    except ValueError:  # the user's reader had options that we lack
+        return Source(inst, files, [f"What MNE did not read of {original.path.name} is left out."])
+    try:
+        original.check_whole()
+        obstacle = original.obstacle or difference(inst, stored, original)
+    except DamagedError:
+        obstacle = "it does not match its own header"
+    pairs, units = counterparts(inst, stored, original), original.units(stored)
+    units = {name: units[other] for name, other in pairs.items() if other in units}
+    opened = Source(inst, files, [], units, original, stored, obstacle)
+    if obstacle:
+        return opened
+    if isinstance(inst, mne.io.BaseRaw):
+        added = Counter(marks_of(inst)) - Counter(marks_of(stored))
+        opened = replace(opened, added=list(added.elements()))
+    return replace(opened, has_new_montage=has_new_montage(inst, stored))
+
+
+def _read_again(original: Original, inst: Instance) -> Instance:
+    if not isinstance(original, EdfOriginal):
+        return read(original.path)[0]
+    # The labels will be compared, so this only has to read what the user could: any bytes.
+    try:
+        stored = read(original.path, original.encoding)[0]
+    except ValueError:
+        original.encoding = "latin1"
+        stored = read(original.path, original.encoding)[0]
+    return in_whole_records(stored, original, at_once=inst.preload)
+
+
+def _pauses_unknown(original: EdfOriginal) -> ValueError:
+    return ValueError(
+        f"{original.path} is an EDF+D with pauses, which MNE reads as continuous, and this Raw was "
+        "changed since. Its annotations may be misplaced. Give the name of the file instead."
+    )
+
+
+def _mended(opened: Source, original: EdfOriginal) -> Source:
+    """Make up for what MNE gets wrong in an EDF: mixed rates, some units, and pauses."""
+    raw, stored, remarks = in_whole_records(opened.inst, original), opened.stored, opened.remarks
+    assert stored is not None
+    missing = dict(zip(stored.ch_names, original.missing_scales(stored), strict=True))
+    pairs = counterparts(opened.inst, stored, original)
+    scales = np.array([missing[pairs[name]] if name in pairs else 1.0 for name in raw.ch_names])
+    if (scales != 1).any():
+        raw = in_volts(raw, scales)
+        names = some(np.array(raw.ch_names)[scales != 1].tolist())
+        remarks = [*remarks, f"MNE mistakes the unit of {names} for volts, which is corrected."]
+    if len(original.pauses_s()):
+        if opened.obstacle:
+            raise _pauses_unknown(original)
+        raw = with_annotations(raw, original.marks_across_pauses(raw.ch_names) + opened.added)
+        remarks = [remark for remark in remarks if "annotation" not in remark]
+    return replace(opened, inst=raw, remarks=remarks)
+
+
+def _with_bads(inst: Instance, bads: str | Sequence[str]) -> Instance:
+    marked = copy.copy(inst)  # shares the samples
+    marked.info = inst.info.copy()
+    for given in [bads] if isinstance(bads, str) else bads:
+        if (name := find_name(str(given), inst.ch_names)) is None:
             raise ValueError(
-                f"MNE cannot read {path}: a {suffix} file has no fixed place for the rate and the "
-                "units. In Python, make an mne.io.RawArray of it, in volts, and pass that to "
-                "mne_ocular.clean_file or save it as FIF."
-            ) from error
-        reason = str(error) or type(error).__name__
-        raise ValueError(f"MNE cannot read {path} as a continuous recording: {reason}") from error
-
-
-def _read_through_links(header: Path, level: int) -> mne.io.BaseRaw:
-    """MNE refuses ".VHDR", so it is shown the same folder with the header in lower case."""
-    with tempfile.TemporaryDirectory() as folder:
-        for path in header.absolute().parent.iterdir():
-            if path.suffix.lower() != ".vhdr":
-                Path(folder, path.name).symlink_to(path)
-        (twin := Path(folder, f"{header.stem}.vhdr")).write_bytes(header.read_bytes())
-        raw = mne.io.read_raw(twin, verbose=level)
-        raw.filenames = [Path(name).resolve() for name in raw.filenames]
-    return raw
-
-
-def _in_whole_records(raw: mne.io.BaseRaw, record: int, slowest: int) -> mne.io.BaseRaw:
-    """With mixed rates, MNE reads a stretch correctly only if it consists of whole records."""
-    if len(raw.filenames) > 1 or raw.first_samp % record or raw.n_times % record:
-        raise ValueError(
-            "This Raw was cropped or joined, and its file mixes sampling rates, so it cannot be "
-            "read in parts. Load it first, or give the name of the file."
-        )
-    logger.info("The file mixes sampling rates: all channels get %g Hz.", raw.info["sfreq"])
-    margin = -(-_RINGING_SAMPLES // slowest) * record
-    length = max(tile_length(raw) // record * record, margin)
-    if raw.n_times * len(raw.ch_names) <= _SMALL_VALUES:
-        length = raw.n_times
-
-    def read(start: int, stop: int) -> Floats:
-        first, last = max(start - margin, 0), min(stop + margin, raw.n_times)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Loading an EDF with mixed sampling frequencies")
-            data = raw.get_data(None, first, last, verbose="error")
-        return data[:, start - first : stop - first].copy()
-
-    return TiledRaw(raw, length, read)
+                f"bads names {given!r}, which is no channel of this recording. It has: "
+                f"{', '.join(inst.ch_names)}."
+            )
+        if name not in marked.info["bads"]:
+            marked.info["bads"].append(name)
+    return marked

@@ -6,13 +6,15 @@ from typing import Any
 
 import mne
 
+from .._recording.reader import Instance
+from .._recording.stored import inherit_signals
 from .._typing import Floats
 
 TILE_VALUES = 2**21  # 16 MB: large enough that the price of each read from a file is negligible
 
 
-def tile_length(raw: mne.io.BaseRaw) -> int:
-    return max(TILE_VALUES // len(raw.ch_names), 1)
+def tile_length(inst: Instance) -> int:
+    return max(TILE_VALUES // len(inst.ch_names), 1)
 
 
 def tiles(raw: mne.io.BaseRaw) -> Iterator[Floats]:
@@ -43,6 +45,7 @@ class TiledRaw(mne.io.BaseRaw):
             buffer_size_sec=raw.buffer_size_sec,
             verbose="warning",
         )
+        inherit_signals(self, raw)
         marks = raw.annotations.copy()
         if marks.orig_time is None:
             marks.onset -= raw.first_time  # set_annotations adds it back

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from mne.utils import logger
 
-from .._checks import check_choice, check_number
+from .._checks import check_choice, check_flag, check_number
 from .._docs import fill
 from .._engine.method import options_of
 from .._engine.refit import check_refit
@@ -43,6 +43,7 @@ def clean_dataset(
     runs: Labels = None,
     method: str = "defl",
     refit_s: float | None = None,
+    annotate: bool = True,
     entity: str = "desc",
     n_jobs: int | None = None,
     scheduler: Any = None,
@@ -64,6 +65,8 @@ def clean_dataset(
         Which recordings to clean, such as ``"01"`` or ``"sub-01"``. ``None`` takes all.
     {method}
     {refit_s}
+    annotate : bool
+        Whether to add the blinks to each ``events.tsv``. They are listed in ``reports`` either way.
     entity : "desc" | "proc"
         Whether names get ``desc-ocular``, as BIDS prefers, or ``proc-ocular``, which
         MNE-BIDS-Pipeline reads.
@@ -91,6 +94,9 @@ def clean_dataset(
     from ._workers import run_all
 
     settings = _settings(method, options, refit_s, entity)
+    check_flag("annotate", annotate)
+    if not annotate:  # logs that lack the key are of runs that annotated
+        settings["annotate"] = False
     n_workers = _count_workers(n_jobs, scheduler)
     root, out = folder(bids_root), folder(out_root)
     filters = {"sub": subjects, "ses": sessions, "task": tasks, "run": runs}

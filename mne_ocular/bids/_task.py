@@ -78,7 +78,9 @@ def _draft(task: Task, folder: Path, caught: list[warnings.WarningMessage]) -> E
     state = source.state()
     opened = _derivative.read(source.mirrored(folder / "in"))
     raw, cleaner = opened.raw, make_cleaner(settings["method"], **task.options)
-    result = clean(cleaner, raw, refit_s=settings["refit_s"])
+    result = clean(
+        cleaner, raw, refit_s=settings["refit_s"], annotate=settings.get("annotate", True)
+    )
     recording, cleaned = result.job.recording, result.inst
     events = event_table(result.job, result.outcome.events)
     quality = measure(recording, cleaned, events)

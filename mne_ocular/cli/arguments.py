@@ -51,6 +51,26 @@ def _command(commands: Any, name: str, summary: str, details: str = "") -> Any:
     return parser
 
 
+def _add_source(parser: Any) -> None:
+    parser.add_argument(
+        "source", metavar="IN", help="any recording that MNE reads, or epochs (-epo.fif, .set)"
+    )
+    group = parser.add_argument_group("how to read IN")
+    group.add_argument(
+        "--bads", nargs="+", action="extend", default=[], metavar="CH",
+        help="bad channels, which are neither used nor changed",
+    )  # fmt: skip
+    group.add_argument(
+        "--encoding", metavar="NAME", help="of an EDF's annotations, such as latin1 (default: utf8)"
+    )
+
+
+def _add_no_annotate(parser: Any) -> None:
+    parser.add_argument(
+        "--no-annotate", dest="annotate", action="store_false", help="do not mark the blinks"
+    )
+
+
 def _add_channels(group: Any) -> None:
     group.add_argument(
         "--picks", nargs="+", metavar="CH", help="channels to work on (default: the good EEG)"
@@ -89,16 +109,15 @@ def _add_clean(commands: Any) -> Any:
         "remove blinks and eye movements from a recording",
         "It may be of any length, and is never changed. The blinks are annotated in the output.",
     )
-    parser.add_argument("source", metavar="IN", help="any recording that MNE reads")
+    _add_source(parser)
     parser.add_argument(
         "target",
         metavar="OUT",
-        help="the new file: .fif (holds everything), .edf, .vhdr (BrainVision) or .set (EEGLAB)",
+        help="the new file: .fif, .edf, .bdf, .vhdr (BrainVision) or .set (EEGLAB); IN's own "
+        "format keeps all that is not cleaned",
     )
     parser.add_argument("--overwrite", action="store_true", help="replace OUT if it exists")
-    parser.add_argument(
-        "--no-annotate", dest="annotate", action="store_false", help="do not mark the blinks"
-    )
+    _add_no_annotate(parser)
     parser.add_argument("--description", metavar="LABEL", help="the label of the blinks' marks")
     _add_method(parser)
     return parser
@@ -111,7 +130,7 @@ def _add_blinks(commands: Any) -> Any:
         "write a table of blinks and saccades, without cleaning",
         "It has the form of a BIDS events.tsv, and a .json file beside it explains the columns.",
     )
-    parser.add_argument("source", metavar="IN", help="any recording that MNE reads")
+    _add_source(parser)
     parser.add_argument(
         "target",
         metavar="OUT",
@@ -144,6 +163,13 @@ def _add_bids(commands: Any) -> Any:
         default="desc",
         help="name files desc-ocular (the default) or proc-ocular (for MNE-BIDS-Pipeline)",
     )
+    _add_no_annotate(parser)
+    parser.add_argument(
+        "--skip-bids-validator",
+        "--skip_bids_validator",
+        action="store_true",
+        help="accepted, as by other BIDS Apps; no validator is run in any case",
+    )
     group = parser.add_argument_group("which recordings (default: all)")
     for name, dest, example in (
         ("participant", "subjects", "01 02"),
@@ -161,8 +187,9 @@ def _add_bids(commands: Any) -> Any:
     _add_method(parser)
     group = parser.add_argument_group("where to run")
     group.add_argument(
-        "--n-jobs", "--n_jobs", type=int, metavar="N", help="recordings at once; -1 for all cores"
-    )
+        "--n-jobs", "--n_jobs", "--n-cpus", "--n_cpus", type=int, metavar="N",
+        help="recordings at once; -1 for all cores",
+    )  # fmt: skip
     group.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler, tcp://HOST:PORT")
     return parser
 

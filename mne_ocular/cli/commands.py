@@ -8,24 +8,29 @@ from typing import Any
 
 import mne
 import numpy as np
-from mne.utils import logger
+from mne.utils import logger, warn
 
 from .._files import check_target, replacing
-from .._io.clean import check_free, clean_file
+from .._io.clean import clean_file
 from .._io.source import open_source
+from .._io.target import check_free
 from .._methods.registry import METHODS, make_cleaner
 
 _DEMO_PICTURE = Path("mne-ocular-demo.png")
 
 
-def _channels(args: Namespace) -> dict[str, Any]:
+def _names(words: list[str]) -> list[str]:
     """Channel names, parted by spaces or commas."""
+    return [name.strip() for word in words for name in word.split(",") if name.strip()]
+
+
+def _channels(args: Namespace) -> dict[str, Any]:
     given = {"picks": args.picks, "eog": args.eog}
-    return {
-        option: [name.strip() for word in words for name in word.split(",") if name.strip()]
-        for option, words in given.items()
-        if words is not None
-    }
+    return {option: _names(words) for option, words in given.items() if words is not None}
+
+
+def _reading(args: Namespace) -> dict[str, Any]:
+    return {"bads": _names(args.bads), "encoding": args.encoding}
 
 
 def _cleaning(args: Namespace) -> dict[str, Any]:
@@ -68,7 +73,7 @@ def demo(args: Namespace) -> int:
 
 def clean(args: Namespace) -> int:
     output = {name: getattr(args, name) for name in ("annotate", "description", "overwrite")}
-    clean_file(args.source, args.target, **output, **_cleaning(args))
+    clean_file(args.source, args.target, **output, **_reading(args), **_cleaning(args))
     return 0
 
 
@@ -79,9 +84,11 @@ def blinks(args: Namespace) -> int:
     path = check_target(args.target or f"{stem}_eyeevents.tsv", overwrite=True)
     if path.suffix.lower() != ".tsv":
         raise ValueError(f"The table's name must end in .tsv; got {path.name!r}.")
-    source = open_source(args.source)
+    source = open_source(args.source, **_reading(args))
     check_free([path, path.with_suffix(".json")], source, args.overwrite)
-    table = find_eye_events(source.raw, **_channels(args))
+    if remarks := source.remarks_for_a_copy():  # the table, too, lacks nothing that MNE left out
+        warn(" ".join(remarks))
+    table = find_eye_events(source.inst, **_channels(args))
     write_eye_events(table, path, overwrite=args.overwrite)
     n_blinks = int((table["kind"] == "blink").sum())
     logger.info("Wrote %d blinks and %d saccades to %s", n_blinks, len(table) - n_blinks, path)
@@ -96,7 +103,7 @@ def bids(args: Namespace) -> int:
     if args.level == "group":
         summarize_dataset(args.out_dir, **filters)
         return 0
-    where = {name: getattr(args, name) for name in ("entity", "n_jobs", "scheduler")}
+    where = {name: getattr(args, name) for name in ("annotate", "entity", "n_jobs", "scheduler")}
     status = clean_dataset(args.bids_dir, args.out_dir, **filters, **cleaning, **where)
     if n_failed := (status["status"] == "failed").sum():
         table = Path(args.out_dir, "status.tsv")

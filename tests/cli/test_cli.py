@@ -54,6 +54,19 @@ def test_clean_passes_its_options_on(raw):
     assert len(mne.io.read_raw("out_raw.fif").annotations) == len(raw.annotations)
 
 
+def test_bad_channels_are_marked_and_left_alone(raw):
+    assert main(["clean", "in_raw.fif", "out_raw.fif", "--bads", "fp2,Fz", "--bads", "C3"]) == 0
+    got = mne.io.read_raw("out_raw.fif")
+    assert got.info["bads"] == ["Fp2", "Fz", "C3"]
+    assert (got.get_data("Fp2") == raw.get_data("Fp2")).all()
+    assert got.get_data("Fp1").std() < 0.8 * raw.get_data("Fp1").std()
+
+
+def test_the_customary_flags_of_bids_apps():
+    args = parse(["bids", "a", "b", "participant", "--skip_bids_validator", "--n_cpus", "3"])
+    assert (args.n_jobs, args.options) == (3, {})
+
+
 def test_the_values_of_method_options():
     words = "clean a b --n-iter 3 --lag_s=0.5 --edges 4,8 --band -1 2 --robust --m none --way soft"
     assert parse(words.split()).options == {
@@ -81,7 +94,10 @@ def test_blinks_writes_only_the_table(raw):
     ("words", "said"),
     [
         ("clean none.edf out.fif", "none.edf does not exist"),
-        ("clean junk.txt out.fif", "cannot read junk.txt"),
+        ("clean junk.txt out.fif", "make an mne.io.RawArray"),
+        ("clean in_raw.fif out.fif --bads Fp9", "bads names 'Fp9'"),
+        ("clean in_raw.fif out.fif --encoding latin1", "takes no encoding"),
+        ("blinks in_raw.fif --encoding klingon", "no encoding 'klingon'"),
         ("clean in_raw.fif in_raw.fif --overwrite", "is the input"),
         ("clean in_raw.fif old.fif", "pass --overwrite"),
         ("clean in_raw.fif out.fif --method ica", "one of defl"),

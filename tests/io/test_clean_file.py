@@ -2,7 +2,7 @@
 
 import errno
 import warnings
-from datetime import date, datetime, timezone
+from datetime import date, datetime, timedelta, timezone
 
 import edfio
 import mne
@@ -14,7 +14,10 @@ from scenes import NO_EYES, scene
 import mne_ocular
 from mne_ocular import clean_file
 from mne_ocular._engine import job
-from mne_ocular._io import edf, fif, source, tiles
+from mne_ocular._io import fif, source, tiles
+from mne_ocular._io.edf import header as edf_header
+from mne_ocular._io.edf import mend
+from mne_ocular._io.edf import write as edf
 from mne_ocular._methods.registry import METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore:The .* file will not hold", "ignore:BrainVision m")
@@ -69,7 +72,7 @@ def test_refitting_with_gaps_and_without_a_date(tmp_path):
     assert len(raw.annotations) == 1
 
 
-@pytest.mark.parametrize("name", [*TARGETS, "OUT.1.EDF", "out_raw.fif.gz"])
+@pytest.mark.parametrize("name", [*TARGETS, "OUT.1.EDF", "out.bdf", "out_raw.fif.gz"])
 @pytest.mark.parametrize("tmax", [None, 50.2])
 @pytest.mark.filterwarnings("ignore:EDF holds whole records")
 def test_each_format_reads_back(raw, tmp_path, name, tmax):
@@ -90,7 +93,7 @@ def test_each_format_reads_back(raw, tmp_path, name, tmax):
         for ours, theirs in zip(got.info["chs"][:19], raw.info["chs"], strict=False):
             assert_allclose(ours["loc"][:3], theirs["loc"][:3], atol=1e-6)
     else:
-        assert got.info["meas_date"] == START
+        assert got.info["meas_date"] == START + timedelta(seconds=0 if ".fif" in name else 1)
 
 
 def test_another_library_reads_our_edf(raw, tmp_path):
@@ -107,14 +110,17 @@ def test_another_library_reads_our_edf(raw, tmp_path):
 def test_edf_limits_never_clip():
     rng = np.random.default_rng(0)
     for value in rng.normal(size=500) * 10.0 ** rng.integers(-15, 12, 500):
-        low, high = edf._spelled(value, "ROUND_FLOOR"), edf._spelled(value, "ROUND_CEILING")
+        low, high = (
+            edf_header.spelled(value, "ROUND_FLOOR"),
+            edf_header.spelled(value, "ROUND_CEILING"),
+        )
         assert max(len(low), len(high)) <= 8
         assert float(low) <= value <= float(high) <= float(low) + 0.1 * abs(value)
 
 
 @pytest.mark.parametrize("sfreq", [100.0, 256.0, 512.5, 1000 / 3, 5000.0])
 def test_edf_records_keep_the_rate(sfreq):
-    count, seconds = edf._record(sfreq, 100_003)
+    count, seconds = edf._record(sfreq, 100_003, 30_000)
     assert len(seconds) <= 8
     assert count / float(seconds) == pytest.approx(sfreq, rel=1e-14)
 
@@ -126,7 +132,7 @@ def with_triggers(raw, codes):
     return raw.add_channels([stim], force_update_info=True)
 
 
-@pytest.mark.parametrize("name", TARGETS[:3])
+@pytest.mark.parametrize("name", [*TARGETS[:3], "out.bdf"])
 def test_trigger_codes_stay_exact(raw, tmp_path, name):
     raw = with_triggers(raw, [1, 5, 255, 40001])
     got = mne.io.read_raw(clean_file(raw, tmp_path / name))
@@ -176,7 +182,7 @@ def test_edf_refuses_what_it_cannot_hold(raw, tmp_path):
 @pytest.mark.parametrize("is_small", [True, False])
 def test_an_edf_with_mixed_rates_and_other_units(raw, tmp_path, monkeypatch, is_small):
     if not is_small:
-        monkeypatch.setattr(source, "_SMALL_VALUES", 0)
+        monkeypatch.setattr(mend, "_SMALL_VALUES", 0)
     signals = [
         edfio.EdfSignal(trace[:: 1 + ("EOG" in name)], 64 if "EOG" in name else 128, label=name,
                         physical_dimension="uV")
@@ -272,7 +278,7 @@ def test_a_name_that_fif_cannot_hold_is_refused_with_formats_that_can(raw, tmp_p
 def test_extensions_in_upper_case(raw, tmp_path):
     with pytest.warns(RuntimeWarning, match="lower case"):
         header = clean_file(raw, tmp_path / "A b.VHDR")
-    got = source.open_source(header).raw
+    got = source.open_source(header).inst
     wanted = mne_ocular.defl(raw)
     assert_allclose(got.get_data(), wanted.get_data(), atol=1e-10)
     assert len(got.annotations) == len(wanted.annotations)

@@ -1,0 +1,1 @@
+"""BrainVision: a header (.vhdr), a marker file (.vmrk) and the samples (.eeg)."""

@@ -1,0 +1,194 @@
+"""An EDF or BDF on disk: its units, its pauses, and what a copy of it would alter."""
+
+import re
+from decimal import Decimal
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from ..._recording.reader import Instance
+from ..._recording.stored import stored_signals
+from ..._typing import Floats
+from ..holding import Mark, some
+from ..original import READ_WHAT_IS_THERE, DamagedError, Edit, Original, Unit
+from .annotations import entries, read_marks, stamp_of
+from .conform import conforming
+from .copy import write_copy
+from .header import Fields, in_ascii, is_annotations, n_samples, number, read_header
+
+_VOLTS = re.compile(r"(|m|u|n|milli|micro|nano)v(olts?)?")
+_PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9}
+# MNE scales these spellings, and takes the numbers of any other signal for volts.
+_SCALED_BY_MNE = ("uV", "µV", "\x83\xcaV", "mV")
+
+
+def _volts_per_unit(signal: Fields) -> float | None:
+    """None if the unit is no voltage."""
+    unit = signal["unit"].replace("Âµ", "µ").replace("Î¼", "µ")  # UTF-8, read as Latin-1
+    found = _VOLTS.fullmatch(in_ascii(unit).strip().lower())
+    return None if found is None else _PREFIXES[found[1]]
+
+
+class EdfOriginal(Original):
+    def __init__(self, path: Path, encoding: str | None = None) -> None:
+        super().__init__(path)
+        self.extension, self.encoding = path.suffix.lower(), encoding or "utf-8"
+        self.header = header = read_header(path)
+        self.signals = [signal for signal in header.signals if not is_annotations(signal)]
+        self.record_s = Decimal(repr(number(header.fields["record_s"]) or 1.0))
+        self.n_records = (path.stat().st_size - header.n_bytes) // header.record_bytes
+
+    def check_whole(self) -> None:
+        if not self.signals:
+            raise DamagedError(
+                f"{self.path} holds annotations alone, and no signal. Give the file with the EEG; "
+                "mne.read_annotations reads this one."
+            )
+        if self.header.fields["version"].endswith("BIOSEMI") != (self.header.kind == "BDF"):
+            other = "EDF" if self.header.kind == "BDF" else "BDF"
+            raise DamagedError(
+                f"{self.path} has the header of {other}. Rename it to end in .{other.lower()}."
+            )
+        stated = int(number(self.header.fields["n_records"]))  # -1 while it is being recorded
+        if self.n_records < 1 or (stated > 0 and stated != self.n_records):
+            fault = "is longer than it should be" if self.n_records > stated else "is truncated"
+            raise DamagedError(
+                f"{self.path} {fault}: its header lists {stated} records, and it holds "
+                f"{max(self.n_records, 0)}. {READ_WHAT_IS_THERE}"
+            )
+
+    @property
+    def volts_per_unit(self) -> list[float]:
+        """For each signal; 1 where the unit is no voltage."""
+        return [_volts_per_unit(signal) or 1.0 for signal in self.signals]
+
+    def missing_scales(self, inst: Instance) -> Floats:
+        """The factor that each signal lacks, as MNE reads it, to be in volts."""
+        is_scaled = [signal["unit"].strip() in _SCALED_BY_MNE for signal in self.signals]
+        is_trigger = np.array(inst.get_channel_types()) == "stim"
+        return np.where(is_trigger | is_scaled, 1.0, self.volts_per_unit)
+
+    def units(self, inst: Instance) -> dict[str, Unit]:
+        channels = zip(inst.ch_names, inst.get_channel_types(), self.signals, strict=True)
+        return {
+            name: Unit(signal["unit"].strip(" \0"))
+            for name, kind, signal in channels
+            if kind != "stim" and _volts_per_unit(signal) is None
+        }
+
+    def notes(self) -> list[list[bytes]]:
+        """For each annotation signal, its text in each record."""
+        header = self.header
+        notes: list[list[bytes]] = []
+        with self.path.open("rb", buffering=0) as file:
+            for signal, place in zip(header.signals, header.places(), strict=True):
+                if is_annotations(signal):
+                    notes.append([])
+                    for record in range(self.n_records):
+                        file.seek(header.n_bytes + record * header.record_bytes + place.start)
+                        text = file.read(place.stop - place.start).rstrip(b"\0")
+                        notes[-1].append(text and text + b"\0")
+        return notes
+
+    @cached_property
+    def _starts_s(self) -> Floats:
+        """When each record starts, from the header's time. Only EDF+D may leave gaps."""
+        notes = self.notes()
+        stamps = [stamp_of(note) for note in notes[0]] if notes else []
+        if self.header.fields["reserved"][3:5] != "+D":
+            first = float(stamps[0] or 0) if stamps else 0.0
+            return first + np.arange(self.n_records) * float(self.record_s)
+        if not stamps or None in stamps or (np.diff(np.array(stamps, float)) <= 0).any():
+            raise DamagedError(
+                f"{self.path} is an EDF+D whose records lack time stamps in rising order, so its "
+                "pauses cannot be placed. Export it again, as a continuous EDF+C."
+            )
+        return np.array(stamps, float)
+
+    @property
+    def late_s(self) -> float:
+        """The start's fraction of a second, which the header cannot say and MNE ignores."""
+        return float(self._starts_s[0])
+
+    def pauses_s(self) -> Floats:
+        """Where the recording paused, counted along its samples."""
+        half_sample_s = float(self.record_s) / max(map(n_samples, self.signals)) / 2
+        is_after = np.diff(self._starts_s) > float(self.record_s) + half_sample_s
+        return (np.flatnonzero(is_after) + 1) * float(self.record_s)
+
+    def _along_samples(self, clock_s: float) -> float:
+        """A time within a pause falls on the first sample after it."""
+        record = max(int(np.searchsorted(self._starts_s, clock_s, "right")) - 1, 0)
+        record_s = float(self.record_s)
+        return record * record_s + min(clock_s - self._starts_s[record], record_s)
+
+    def _on_clock(self, mark: Mark) -> Mark:
+        record_s = float(self.record_s)
+        record = int(np.clip(mark.onset_s / record_s + 1e-9, 0, self.n_records - 1))
+        return mark._replace(onset_s=self._starts_s[record] + mark.onset_s - record * record_s)
+
+    def marks_across_pauses(self, ch_names: list[str]) -> list[Mark]:
+        """The annotations at the samples that they belong to, and a join at each pause."""
+        marks = []
+        for note in (note for texts in self.notes() for note in texts):
+            for clock_s, duration_s, text, _ in read_marks(note, self.encoding):
+                onset_s, end_s = map(self._along_samples, (clock_s, clock_s + duration_s))
+                label, _, channel = text.partition("@@")
+                named = (label, (channel,)) if channel in ch_names else (text, ())
+                marks.append(Mark(onset_s, end_s - onset_s, *named))
+        for label in ("BAD boundary", "EDGE boundary"):  # as mne.concatenate_raws marks a join
+            marks += [Mark(onset_s, 0.0, label) for onset_s in self.pauses_s()]
+        return marks
+
+    def particulars(self, inst: Instance) -> list[str]:
+        fields, signals = self.header.fields, self.signals
+        rates = {name: stored.sfreq for name, stored in stored_signals(inst).items()}
+        other = [name for name, rate in rates.items() if rate and rate != inst.info["sfreq"]]
+        recording = re.sub(r"^Startdate \S+|\bX\b|mne-ocular_\S+", "", fields["recording"])
+        patient = conforming(self.header, with_annotations=True).fields["patient"]
+        present = {
+            "the header's recording field": recording.strip(),
+            "the free text of the header's patient field": len(patient.split()) > 4,
+            "the transducers": any(signal["transducer"].strip() for signal in signals),
+            "each signal's own filter text": len({signal["filters"] for signal in signals}) > 1
+            or re.sub(r"[HL]P: ?\S+", "", signals[0]["filters"]).strip(),
+            f"the rates of {some(other)} (all get {inst.info['sfreq']:g} Hz)": other,
+            "the length of the pauses (each is marked as a join)": len(self.pauses_s()),
+            "the start's fraction of a second": self.late_s,
+            "the amplifier's flags in Status (MNE reads 17 of its 24 bits)": (
+                self.header.kind == "BDF" and "Status" in inst.ch_names
+            ),
+        }
+        return [name for name, is_there in present.items() if is_there]
+
+    def check_copy(self, labels: list[str]) -> list[str]:
+        for label in labels:
+            if label.encode(self.encoding, "replace").decode(self.encoding) != label:
+                raise ValueError(f"The encoding {self.encoding} cannot spell {label!r}. Rename it.")
+        old, new = self.header, conforming(self.header, with_annotations=bool(labels))
+        sentences = []
+        for name in ("patient", "recording"):
+            if (text := new.fields[name][:80]) != old.fields[name].rstrip("\0 "):
+                sentences.append(f"To meet the standard, the {name} field becomes {text!r}.")
+        if respelled := {
+            f"{before[name]!r} becomes {after[name]!r}"
+            for before, after in zip(old.signals, new.signals, strict=True)
+            for name in ("transducer", "unit", "filters")
+            if not before[name].isascii()
+        }:
+            sentences.append(f"The header must be ASCII, so {', '.join(sorted(respelled))}.")
+        if names := [signal["label"] for signal in self.signals if not signal["label"].isascii()]:
+            sentences.append(
+                f"The names {some(names)} are not ASCII, so EDFlib refuses both files."
+            )
+        if n_pauses := len(self.pauses_s()):
+            sentences.append(
+                f"The file stays an EDF+D with its pauses ({n_pauses}). EDFlib refuses such files, "
+                "and MNE misplaces their annotations: for those two, write FIF."
+            )
+        return sentences
+
+    def write_copy(self, path: Path, edit: Edit) -> None:
+        added = entries(map(self._on_clock, edit.marks), self.encoding)
+        write_copy(self, path, edit, added)

@@ -1,0 +1,1 @@
+"""EEGLAB: a MATLAB file (.set), with the samples inside it or beside it (.fdt)."""

@@ -1,0 +1,162 @@
+"""An EEGLAB dataset on disk, and a copy of it with the cleaned samples."""
+
+import math
+import struct
+import zlib
+from pathlib import Path
+
+import numpy as np
+
+from ..._recording.reader import Instance
+from ..holding import Mark, some
+from ..original import DamagedError, Edit, Original
+from ..tiles import tile_length
+from . import matfile
+from .matfile import Matrix, Structures, decode, encode
+from .write import locations
+
+_EVENT_FIELDS = ("type", "latency", "duration")  # those that MNE reads
+
+
+class EeglabOriginal(Original):
+    extension = ".set"
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self.variables: dict[str, Matrix] = {}
+        if not matfile.is_supported(path):
+            self.obstacle = "it is not in MATLAB's format 6 or 7"
+        else:
+            try:
+                self.variables = matfile.read_variables(path)
+            except (EOFError, struct.error, zlib.error) as error:
+                raise DamagedError(
+                    f"{path} is truncated or damaged. Copy it again, or save it again from EEGLAB."
+                ) from error
+        # The fields are variables of their own or, before EEGLAB 2021, those of one named EEG.
+        self.is_nested = "EEG" in self.variables
+        self.fields = (
+            Structures.of(self.variables["EEG"]).rows[0] if self.is_nested else self.variables
+        )
+        self.data_path = None
+        if matfile.is_text(self.fields.get("data", b"")):
+            named = path.parent / decode(self.fields["data"])  # MNE, too, allows for a renaming
+            self.data_path = named if named.is_file() else path.with_suffix(".fdt")
+            self.files.append(self.data_path)
+        if self.variables and not {"data", "nbchan", "pnts"} <= set(self.fields):
+            self.obstacle = "it lacks fields that EEGLAB writes"
+
+    def _count(self, name: str) -> int:
+        return int(decode(self.fields[name]).item()) if name in self.fields else 1
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        """Channels and samples, with epochs end to end."""
+        return self._count("nbchan"), self._count("pnts") * self._count("trials")
+
+    def check_whole(self) -> None:
+        if self.obstacle:
+            return
+        if self.data_path is None:
+            n_values = float(math.prod(matfile.shape(self.fields["data"])))
+        elif self.data_path.is_file():
+            n_values = self.data_path.stat().st_size / 4
+        else:
+            raise DamagedError(
+                f"{self.path} needs {self.data_path.name} beside it. Bring it there."
+            )
+        if n_values != math.prod(self._shape):
+            raise DamagedError(
+                f"{self.data_path or self.path} is truncated, or does not match its header: it "
+                f"holds {n_values / self._shape[0]:.10g} samples of {self._shape[0]} channels, and "
+                f"{self.path.name} says {self._shape[1]}. Copy it again, or save it again from "
+                "EEGLAB."
+            )
+
+    def _is_filled(self, name: str) -> bool:
+        return math.prod(matfile.shape(self.fields.get(name, b""))) > 0
+
+    def particulars(self, inst: Instance) -> list[str]:
+        if not self.fields:
+            return ["the fields of the dataset and its events that MNE does not read"]
+        events = Structures.of(self.fields.get("event", b""))
+        own = [name for name in events.fields if name not in (*_EVENT_FIELDS, "urevent", "epoch")]
+        present = {
+            f"the events' fields {some(own)}": own,
+            "the original events (urevent)": self._is_filled("urevent"),
+            "the events within epochs": self._count("trials") < len(events.rows)
+            and self._count("trials") > 1,
+            "the ICA": self._is_filled("icaweights"),
+            "the dataset's history": self._is_filled("history"),
+            "the dataset's comments": self._is_filled("comments"),
+            "subject, group, condition and session": any(
+                map(self._is_filled, ("subject", "group", "condition", "session"))
+            ),
+            "the name of the reference": self._is_filled("ref")
+            and str(decode(self.fields["ref"])) != "common",
+        }
+        return [name for name, is_there in present.items() if is_there]
+
+    def write_copy(self, path: Path, edit: Edit) -> None:
+        fields, inst = dict(self.fields), edit.cleaned
+        if self.data_path is None:
+            fields["data"] = self._cleaned_inside(edit)
+        else:
+            self._write_beside(self.data_path, path.with_suffix(".fdt"), edit)
+            fields["data"] = fields["datfile"] = encode(path.with_suffix(".fdt").name)
+        if "filename" in fields:
+            fields["filename"] = encode(path.name)
+        if self._is_filled("icaact"):  # EEGLAB computes the components' activity again
+            fields["icaact"] = encode(np.zeros((0, 0)))
+        comments = fields.get("comments", b"")
+        if matfile.is_text(comments) or not self._is_filled("comments"):
+            lines = decode(comments).splitlines() if self._is_filled("comments") else []
+            fields["comments"] = encode(
+                np.array([*lines, inst.info["description"].splitlines()[-1]])
+            )
+        if edit.marks:
+            fields["event"] = self._events_with(edit.marks, inst.info["sfreq"])
+        if edit.has_new_montage:
+            fields["chanlocs"] = self._locations_of(inst)
+        if self.is_nested:
+            fields = self.variables | {"EEG": Structures([], [fields]).encode()}
+        matfile.write_variables(path, fields)
+
+    def _write_beside(self, source: Path, target: Path, edit: Edit) -> None:
+        (n_channels, n_times), length = self._shape, tile_length(edit.cleaned)
+        with source.open("rb") as old, target.open("wb") as new:
+            for start in range(0, n_times, length):
+                data = np.fromfile(old, "<f4", length * n_channels).reshape(-1, n_channels)
+                data[:, edit.rows] += 1e6 * edit.change(start, start + len(data)).T
+                new.write(data.tobytes())
+
+    def _cleaned_inside(self, edit: Edit) -> Matrix:
+        stored, length = decode(self.fields["data"]), tile_length(edit.cleaned)
+        data = stored.reshape(self._shape, order="F")
+        data = data.astype(np.result_type(data, np.float32), copy=False)
+        for start in range(0, data.shape[1], length):
+            stop = min(start + length, data.shape[1])
+            data[edit.rows, start:stop] += 1e6 * edit.change(start, stop)
+        return encode(data.reshape(stored.shape, order="F"))
+
+    def _events_with(self, marks: list[Mark], sfreq: float) -> Matrix:
+        """The new events go between the old ones, which keep their order."""
+        events = Structures.of(self.fields.get("event", b""))
+        if "duration" not in events.fields:  # MNE would read an empty one as NaN
+            events.rows = [row | {"duration": encode(0.0)} for row in events.rows]
+        latencies = [decode(row["latency"]).max(initial=-np.inf) for row in events.rows]
+        reached = np.fmax.accumulate([-np.inf, *latencies])[1:]
+        for onset_s, duration_s, label, _ in sorted(marks, reverse=True):
+            values = (label, onset_s * sfreq + 1, duration_s * sfreq)
+            row = dict(zip(_EVENT_FIELDS, map(encode, values), strict=True))
+            events.rows.insert(int(np.searchsorted(reached, values[1], "right")), row)
+        return events.encode()
+
+    def _locations_of(self, inst: Instance) -> Matrix:
+        """With the types and positions that the user has set since reading the file."""
+        channels = Structures.of(self.fields.get("chanlocs", b""))
+        channels.rows = channels.rows or [{} for _ in inst.ch_names]
+        for name, values in locations(inst).items():
+            for row, value in zip(channels.rows, values, strict=True):
+                row[name] = encode(value)
+        return channels.encode()

@@ -1,0 +1,74 @@
+"""The input file as it lies on disk, with all that MNE does not read from it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from .._recording.reader import Instance
+from .._typing import Floats
+from .holding import Mark
+
+READ_WHAT_IS_THERE = (
+    "Copy or export it again. To clean the part that is there, read it with mne.io.read_raw and "
+    "pass the Raw to mne_ocular.clean_file."
+)
+
+
+class DamagedError(ValueError):
+    """A file contradicts its own header."""
+
+
+class Unit(NamedTuple):
+    """The unit of a signal that is no known voltage."""
+
+    name: str  # may be blank
+    scale: float = 1.0  # from the numbers that MNE gives to those in this unit
+
+
+@dataclass(frozen=True, eq=False)
+class Edit:
+    """All by which a cleaned recording differs from its file."""
+
+    cleaned: Instance
+    rows: list[int]  # the channels that were cleaned
+    # What to add to those rows, from a start to a stop, in volts. Epochs lie end to end.
+    change: Callable[[int, int], Floats]
+    marks: list[Mark]  # to add
+    has_new_montage: bool  # whether the user has set channel types or positions since reading
+
+
+class Original(ABC):
+    """A file in a format that we can copy. ``inst`` is always that file as MNE reads it."""
+
+    extension: str  # of the format, in lower case
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.files = [path]  # all parts of the recording
+        self.obstacle = ""  # why no copy can be made, if so
+
+    @abstractmethod
+    def check_whole(self) -> None:
+        """Raise a DamagedError if the file contradicts its own header."""
+
+    def remarks(self, inst: Instance) -> list[str]:
+        """Sentences on signs of damage that are no proof of it."""
+        return []
+
+    def units(self, inst: Instance) -> dict[str, Unit]:
+        """By channel."""
+        return {}
+
+    @abstractmethod
+    def particulars(self, inst: Instance) -> list[str]:
+        """What the file holds that only a copy keeps."""
+
+    def check_copy(self, labels: list[str]) -> list[str]:
+        """Sentences on what a copy alters, if it may get annotations with these labels."""
+        return []
+
+    @abstractmethod
+    def write_copy(self, path: Path, edit: Edit) -> None:
+        """Write the file again, and change only what ``edit`` says."""

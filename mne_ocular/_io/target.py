@@ -1,0 +1,140 @@
+"""The file to write: its format, whether it can be a copy, and what it will lose."""
+
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import mne
+
+from .._files import check_target
+from .._recording.annotations import MARKER_ADVICE, has_marker_codes, has_marker_codes_in_fif
+from .._recording.reader import Instance
+from . import fif
+from .brainvision import write as brainvision
+from .edf import write as edf
+from .eeglab import write as eeglab
+from .holding import contents
+from .original import Unit
+from .source import Source
+
+
+@dataclass(frozen=True, eq=False)
+class Format:
+    name: str
+    further: tuple[str, ...]  # the extensions of its other files
+    holds: Collection[str] | None  # of what holding.contents lists; None for all
+    takes_epochs: bool
+    # Refuses, or returns sentences on what writing anew alters.
+    check: Callable[[Instance, Path, dict[str, Unit]], list[str]]
+    write: Callable[[Instance, Path, dict[str, Unit]], None]
+
+
+FIF = Format("FIF", (), None, True, fif.check, fif.write)
+_FORMATS = {
+    ".fif": FIF,
+    ".fif.gz": FIF,
+    ".edf": Format("EDF", (), edf.HOLDS, False, edf.check, edf.write),
+    ".bdf": Format("BDF", (), edf.HOLDS, False, edf.check, edf.write),
+    ".vhdr": Format(
+        "BrainVision",
+        (".eeg", ".vmrk"),
+        brainvision.HOLDS,
+        False,
+        brainvision.check,
+        brainvision.write,
+    ),
+    ".set": Format("EEGLAB", (".fdt",), eeglab.HOLDS, True, eeglab.check, eeglab.write),
+}
+
+
+def format_of(path: Path) -> Format:
+    for extension, known in _FORMATS.items():
+        if path.name.lower().endswith(extension):
+            return known
+    raise ValueError(
+        f"Cannot tell the format of {path.name}. End the name in .fif, .edf, .bdf, .vhdr "
+        "(BrainVision) or .set (EEGLAB)."
+    )
+
+
+def check_free(paths: Iterable[Path], source: Source, overwrite: bool) -> None:
+    """Refuse to write onto the input, by whatever name or link, or onto other files unasked."""
+    for path in paths:
+        if path.exists() and any(file.exists() and path.samefile(file) for file in source.files):
+            raise ValueError(f"{path} is the input. Write to another name.")
+        check_target(path, overwrite)
+
+
+def _is_own_format(source: Source, path: Path) -> bool:
+    return source.original is not None and source.original.extension == path.suffix.lower()
+
+
+def is_copy(source: Source, path: Path) -> bool:
+    return _is_own_format(source, path) and not source.obstacle
+
+
+def alterations(source: Source, path: Path, label: str | None) -> list[str]:
+    """Sentences on all that the file will lose or alter, apart from the eyes.
+
+    ``label`` stands for that of the blinks, and is None if they are not annotated. What the
+    format cannot hold at all is refused.
+    """
+    written = format_of(path)
+    if isinstance(source.inst, mne.BaseEpochs) and not written.takes_epochs:
+        raise ValueError(
+            f"Cannot write {path.name}: {written.name} holds no epochs. End the name in -epo.fif "
+            "or .set."
+        )
+    try:
+        sentences = (_in_a_copy if is_copy(source, path) else _when_anew)(source, path, label)
+    except ValueError as error:
+        origin = f" from {source.files[0].name}" if source.files else ""
+        raise ValueError(f"Cannot write {path.name}{origin}. {error}") from error
+    if path.suffix.lower() == ".vhdr" and path.suffix != ".vhdr":
+        sentences.append(f"MNE opens {path.name} only if it ends in .vhdr, in lower case.")
+    return sentences
+
+
+def _will_not_hold(written: Format, lost: list[str]) -> list[str]:
+    return [f"The {written.name} file will not hold {', '.join(lost)}."] if lost else []
+
+
+def _in_a_copy(source: Source, path: Path, label: str | None) -> list[str]:
+    """A copy loses only what was set in memory."""
+    assert source.original is not None
+    written, kept = format_of(path), set(contents(source.stored))
+    if source.has_new_montage:
+        kept -= {"channel types", "electrode positions"}
+    kept |= set(written.holds or ()) - {"the description"}
+    labels = [mark.label for mark in source.added] + ([] if label is None else [label])
+    return [
+        *_will_not_hold(written, contents(source.inst, but=kept)),
+        *source.original.check_copy(labels),
+        *source.remarks_for_a_copy(),
+    ]
+
+
+def _when_anew(source: Source, path: Path, label: str | None) -> list[str]:
+    inst, written, original = source.inst, format_of(path), source.original
+    lost = [] if written.holds is None else contents(inst, but=written.holds)
+    lost += [] if original is None else original.particulars(source.stored)
+    sentences = _will_not_hold(written, lost) + written.check(inst, path, source.units)
+    if original is not None and _is_own_format(source, path):
+        sentences.insert(
+            0, f"{path.name} cannot be a copy of {original.path.name}, because {source.obstacle}."
+        )
+    if isinstance(inst, mne.io.BaseRaw) and has_marker_codes(inst):
+        sentences += _lost_codes(inst, written, label)
+    return sentences + source.remarks
+
+
+def _lost_codes(raw: mne.io.BaseRaw, written: Format, label: str | None) -> list[str]:
+    """For a source whose event codes MNE reads out of BrainVision's markers."""
+    labels = set(raw.annotations.description) | (set() if label is None else {label})
+    if written.name == "BrainVision" or (written is FIF and has_marker_codes_in_fif(labels)):
+        return []
+    sentence = (
+        "MNE will number the BrainVision markers of the new file 1, 2, 3 and so on, and not by "
+        "their codes. Select events by their labels, or write BrainVision (.vhdr)."
+    )
+    return [sentence, MARKER_ADVICE] if written is FIF else [sentence]
