@@ -1,7 +1,6 @@
-"""One recording, read and written by mne-bids, with all that its source's sidecars said."""
+"""One recording, written by mne-bids, with all that its source's sidecars said."""
 
 import warnings
-from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -13,69 +12,12 @@ from mne.io.constants import FIFF
 from mne.utils import warn
 
 from ._events import events_sidecar, events_table
+from ._links import SOURCE, relinked
+from ._reading import Opened, bids_path
 from ._source import Source, parse
 from ._text import MISSING, copy_file, read_json, read_tsv, write_json, write_tsv
 
 _PACKAGES = ("mne-ocular", "mne", "mne-bids", "numpy", "scipy")
-_DURATION_SLACK_S = 1.0  # sidecars often round to whole seconds
-
-
-@dataclass(frozen=True, eq=False)
-class Opened:
-    source: Source
-    raw: mne.io.BaseRaw
-    codes: dict[str, Any]
-    events: Path | None
-    channels: Path | None
-
-
-def read(source: Source) -> Opened:
-    """Load a recording, with the types and bad channels of its channels.tsv."""
-    if not source.path.is_file():
-        raise FileNotFoundError(
-            f"{source.path.name} is missing, spelled in another case, or a link that leads nowhere."
-        )
-    path = _bids_path(source.root, source.path.name)
-    events, channels = (
-        path.find_matching_sidecar(suffix, ".tsv", on_error="ignore")
-        for suffix in ("events", "channels")
-    )
-    codes: dict[str, Any]
-    if events is None:
-        raw = mne_bids.read_raw_bids(path)
-        codes = mne.events_from_annotations(raw)[1] if len(raw.annotations) else {}
-    else:
-        raw, codes = mne_bids.read_raw_bids(path, return_event_dict=True)
-    if channels is not None:
-        listed = [row.get("name") for row in read_tsv(Path(channels))[1]]
-        if sorted(map(str, listed)) != sorted(raw.ch_names):
-            raise ValueError(
-                f"{Path(channels).name} does not list the channels of the data file, so its types "
-                "and bad channels cannot be trusted. Correct it."
-            )
-    stated_s = source.metadata("eeg").get("RecordingDuration")
-    if isinstance(stated_s, int | float) and raw.duration < stated_s - _DURATION_SLACK_S:
-        warn(
-            f"The data last {raw.duration:g} s, but the sidecar says {stated_s:g} s. Check that "
-            f"{source.path.name} was copied whole."
-        )
-    return Opened(
-        source, raw.load_data(), codes, events and Path(events), channels and Path(channels)
-    )
-
-
-def _bids_path(root: Path, name: str) -> mne_bids.BIDSPath:
-    entities = {
-        key: label for key, label in mne_bids.get_entities_from_fname(name).items() if label
-    }
-    return mne_bids.BIDSPath(
-        root=root,
-        datatype="eeg",
-        suffix="eeg",
-        extension=Path(name).suffix,
-        check=False,
-        **entities,
-    )
 
 
 def output_stem(source: Source, entity: str) -> str:
@@ -95,7 +37,7 @@ def write(
     columns, rows, label = events_table(opened.events, opened.raw, cleaned, opened.codes)
     if cleaned.get_montage() is not None and not source.files("electrodes"):
         warn("The source has no electrodes.tsv, so the positions in its data file are left out.")
-    header = _write_data(cleaned, _bids_path(draft, f"{stem}_eeg.vhdr"), opened.codes, rows)
+    header = _write_data(cleaned, bids_path(draft, f"{stem}_eeg.vhdr"), opened.codes, rows)
     sidecar, channels, events = (
         header.with_name(f"{stem}_{end}") for end in ("eeg.json", "channels.tsv", "events.tsv")
     )
@@ -106,18 +48,19 @@ def write(
     ours = {
         "SamplingFrequency": measured["SamplingFrequency"],
         "Description": "EEG from which mne-ocular removed blinks and eye movements.",
-        "Sources": [f"bids:raw:{source.name}"],
+        "Sources": [f"bids:{SOURCE}:{source.name}"],
         "OcularCleaning": cleaning | {"BlinkLabel": label, "Versions": versions},
     }
-    write_json(sidecar, measured | {"Manufacturer": "n/a"} | source.metadata("eeg") | ours)
+    inherited = relinked(source.metadata("eeg"))
+    write_json(sidecar, measured | {"Manufacturer": "n/a"} | inherited | ours)
     if opened.channels is not None:
         _keep_channel_columns(opened.channels, channels)
-    if described := source.metadata("channels"):
+    if described := relinked(source.metadata("channels")):
         write_json(channels.with_suffix(".json"), described)
         files.append(channels.with_suffix(".json"))
     if rows:
-        write_tsv(events, columns, rows)
-        described = events_sidecar(source.metadata("events"), columns, rows, label)
+        described = events_sidecar(relinked(source.metadata("events")), columns, rows, label)
+        write_tsv(events, columns, relinked(rows))
         write_json(events.with_suffix(".json"), described)
         files += [events, events.with_suffix(".json")]
     return files
@@ -127,13 +70,33 @@ def copy_positions(source: Source, out: Path) -> None:
     """Copy the electrodes and their coordinate system, which a session's recordings share."""
     paths = source.files("electrodes", "coordsystem")
     for path in paths:
-        copy_file(path, out / path.relative_to(source.root))
+        name = path.relative_to(source.root)
+        if path.suffix == ".json":
+            write_json(out / name, _with_anchored_images(relinked(read_json(path)), name))
+        else:
+            copy_file(path, out / name)
     # A derivative must say what its space refers to, which raw data need not.
     for path in paths:
         sidecar = path.with_suffix(".json")
         if path.suffix == ".tsv" and "space" in parse(path.name)[0] and sidecar not in paths:
-            reference = {"SpatialReference": f"bids:raw:{path.relative_to(source.root).as_posix()}"}
+            reference = {
+                "SpatialReference": f"bids:{SOURCE}:{path.relative_to(source.root).as_posix()}"
+            }
             write_json(out / sidecar.relative_to(source.root), reference)
+
+
+def _with_anchored_images(sidecar: dict[str, Any], name: Path) -> dict[str, Any]:
+    """An old form of ``IntendedFor`` is a path from the source's root or subject folder."""
+
+    def uri(link: Any) -> Any:
+        if not isinstance(link, str) or ":" in link or link == MISSING:
+            return link
+        path = link.lstrip("/")
+        return f"bids:{SOURCE}:{path if path.startswith('sub-') else f'{name.parts[0]}/{path}'}"
+
+    if (links := sidecar.get("IntendedFor")) is None:
+        return sidecar
+    return sidecar | {"IntendedFor": [*map(uri, links)] if isinstance(links, list) else uri(links)}
 
 
 def _write_data(
@@ -185,4 +148,4 @@ def _keep_channel_columns(original: Path, written: Path) -> None:
         for name, spell in (("type", str.upper), ("status", str.lower)):
             if row.get(name, MISSING) != MISSING:
                 row[name] = spell(row[name])
-    write_tsv(written, columns, rows)
+    write_tsv(written, columns, relinked(rows))

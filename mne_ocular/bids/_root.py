@@ -9,8 +9,9 @@ from pathlib import Path, PurePosixPath
 from mne.utils import warn
 
 from .._version import __version__
-from ._ledger import Entry
-from ._text import Row, copy_file, read_json, read_tsv, write_json, write_text, write_tsv
+from ._ledger import Entry, read_entries
+from ._links import SOURCE, dataset_links, link_to, relinked, target_of
+from ._text import Row, read_json, read_tsv, write_json, write_text, write_tsv
 
 _NAME = "mne-ocular"
 _BIDS_VERSION = "1.10.0"
@@ -47,6 +48,30 @@ def check_folders(root: Path, out: Path) -> None:
     claimed = ("dataset_description.json", "sub-*", "README", "participants.*", "status.tsv")
     if not is_ours(out) and any(any(out.glob(pattern)) for pattern in claimed):
         raise FileExistsError(f"{out} holds another dataset. Choose a new or empty folder.")
+    if is_ours(out) and not _is_derived_from(root, out):
+        raise FileExistsError(
+            f"{out} holds the derivative of another dataset than {root}. Choose a new or empty "
+            f"folder. If the dataset has only moved, set {SOURCE!r} under DatasetLinks in "
+            f"{out / 'dataset_description.json'} to {link_to(root, out)!r}."
+        )
+
+
+def _is_derived_from(root: Path, out: Path) -> bool:
+    """By the derivative's link to its source or, after a move, by the files that it was made of."""
+    links = read_json(out / "dataset_description.json").get("DatasetLinks")
+    link = str(links.get(SOURCE, "")) if isinstance(links, dict) else ""
+    states = [entry.source_state for entry in read_entries(out) if entry.files]
+    if target_of(link, out) == root or not states:
+        return True
+    # An absolute link says nothing once the dataset is copied, with the derivative inside it.
+    if link.startswith("file:") and out.is_relative_to(root):
+        return True
+
+    def is_unchanged(name: str, state: list[int]) -> bool:
+        path = root / name
+        return path.exists() and [path.stat().st_size, path.stat().st_mtime_ns] == state
+
+    return any(all(is_unchanged(*item) for item in state.items()) for state in states)
 
 
 def describe(root: Path, out: Path) -> None:
@@ -57,11 +82,16 @@ def describe(root: Path, out: Path) -> None:
         "Name": f"{source.get('Name', root.name)}, cleaned of eye activity",
         "BIDSVersion": _BIDS_VERSION,
     } | {key: source[key] for key in ("License", "HEDVersion", "Authors") if key in source}
+    links = dataset_links(root, out)
+    own_links = own["DatasetLinks"] if isinstance(own.get("DatasetLinks"), dict) else {}
+    origin = {"URL": links[SOURCE]}
+    if "DatasetDOI" in source:
+        origin["DOI"] = source["DatasetDOI"]
     current = {
         "DatasetType": "derivative",
         "GeneratedBy": [{"Name": _NAME, "Version": __version__}],
-        "SourceDatasets": [{"URL": root.as_uri()}],
-        "DatasetLinks": {"raw": root.as_uri()},
+        "SourceDatasets": [origin],
+        "DatasetLinks": own_links | links,
     }
     write_json(out / path.name, first | own | current)
     for name, text in (("README", _README), (".bidsignore", "logs\nreports\nstatus.tsv\n")):
@@ -75,39 +105,59 @@ def describe(root: Path, out: Path) -> None:
 def _listing(path: Path) -> tuple[list[str], list[Row]]:
     """A table that the cleaning does not depend on, so a fault in it stops nothing."""
     try:
-        return read_tsv(path) if path.is_file() else ([], [])
+        columns, rows = read_tsv(path) if path.is_file() else ([], [])
     except ValueError as error:
         warn(f"{error} Its content is left out of the derivative.")
         return [], []
+    return columns, relinked(rows)
+
+
+def _copy_description(root: Path, out: Path, name: PurePosixPath | str) -> None:
+    """The JSON file that explains a table's columns, if there is one."""
+    if (root / name).is_file():
+        try:
+            write_json(out / name, relinked(read_json(root / name)))
+        except ValueError as error:
+            warn(f"{error}. It is left out of the derivative.")
 
 
 def list_contents(root: Path, out: Path, entries: Sequence[Entry]) -> None:
-    """Write participants.tsv and each session's scans.tsv, for what the derivative holds."""
+    """Write the tables of participants, sessions and scans, for what the derivative holds."""
     present = sorted(path.name for path in out.glob("sub-*") if path.is_dir())
-    path = root / "participants.tsv"
-    columns, rows = _listing(path)
+    columns, rows = _listing(root / "participants.tsv")
     columns = list(dict.fromkeys(["participant_id", *columns]))
     known = {row.get("participant_id"): row for row in rows}
-    write_tsv(out / path.name, columns, [known.get(n, {"participant_id": n}) for n in present])
-    if (path := root / "participants.json").is_file():
-        copy_file(path, out / path.name)
+    rows = [known.get(subject, {"participant_id": subject}) for subject in present]
+    write_tsv(out / "participants.tsv", columns, rows)
+    for table in ("participants", "sessions", "scans"):
+        _copy_description(root, out, f"{table}.json")
+    for subject in present:
+        columns, rows = _listing(root / subject / f"{subject}_sessions.tsv")
+        if rows:
+            write_tsv(out / subject / f"{subject}_sessions.tsv", columns, rows)
+        for table in ("sessions", "scans"):
+            _copy_description(root, out, f"{subject}/{subject}_{table}.json")
 
     sessions = defaultdict(list)
     for entry in entries:
         sessions[PurePosixPath(entry.recording).parents[1]].append(entry)
     for folder, members in sessions.items():
-        name = folder / f"{'_'.join(folder.parts)}_scans.tsv"
-        rows = _listing(root / name)[1]
-        times = {f"{folder}/{row.get('filename')}": row.get("acq_time", "") for row in rows}
-        rows = [
-            {
-                "filename": entry.file(".vhdr").removeprefix(f"{folder}/"),
-                "acq_time": times.get(entry.recording, entry.acq_time),
-            }
-            for entry in members
-            if entry.status == "done"
-        ]
-        if rows:
-            write_tsv(out / name, ["filename", "acq_time"], rows)
-        else:
-            (out / name).unlink(missing_ok=True)
+        _list_scans(root, out, folder, [entry for entry in members if entry.status == "done"])
+
+
+def _list_scans(root: Path, out: Path, folder: PurePosixPath, done: Sequence[Entry]) -> None:
+    """A session's scans.tsv: the source's rows and columns, under the new files' names."""
+    name = folder / f"{'_'.join(folder.parts)}_scans.tsv"
+    if not done:
+        (out / name).unlink(missing_ok=True)
+        return
+    columns, rows = _listing(root / name)
+    known = {f"{folder}/{row.get('filename')}": row for row in rows}
+    rows = [
+        {"acq_time": entry.acq_time}
+        | known.get(entry.recording, {})
+        | {"filename": entry.file(".vhdr").removeprefix(f"{folder}/")}
+        for entry in done
+    ]
+    write_tsv(out / name, list(dict.fromkeys(["filename", *columns, "acq_time"])), rows)
+    _copy_description(root, out, name.with_suffix(".json"))

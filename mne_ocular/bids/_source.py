@@ -69,7 +69,7 @@ class Source:
     def mirrored(self, root: Path) -> "Source":
         """The same through links, since mne-bids puts lock files beside those that it reads.
 
-        The tables of channels and events are tidied copies, so that it reads them as we do.
+        The tables of channels, events and scans are tidied copies, so that it reads them as we do.
         """
         try:
             for folder in self.folders():
@@ -79,10 +79,13 @@ class Source:
                         (twin / entry.name).symlink_to(entry.path)
         except OSError:  # a system without symbolic links
             return self
-        for suffix, read in (("channels", read_tsv), ("events", read_events)):
+        for suffix, read in (("channels", read_tsv), ("events", read_events), ("scans", read_tsv)):
             for path in [path for path in self.files(suffix) if path.suffix == ".tsv"][-1:]:
                 (twin := root / path.relative_to(self.root)).unlink(missing_ok=True)
                 write_tsv(twin, *read(path))
+        # Nothing depends on the participants' table, so a fault in it must not stop the reading.
+        (twin := root / "participants.tsv").unlink(missing_ok=True)
+        write_tsv(twin, ["participant_id"], [{"participant_id": self.name.partition("/")[0]}])
         return Source(root, self.name)
 
 

@@ -20,6 +20,7 @@ from ..viz import add_to_report
 from . import _derivative
 from ._ledger import DRAFTS, Entry, commit, commit_failure, draft_prefix
 from ._quality import measure
+from ._reading import read_recording
 from ._source import Source
 
 # The warnings filter, MNE's log level and the BLAS limit belong to the whole process, and a Dask
@@ -76,7 +77,7 @@ def _in_source_terms(message: str, task: Task, folder: Path) -> str:
 def _draft(task: Task, folder: Path, caught: list[warnings.WarningMessage]) -> Entry:
     source, settings, draft = task.source, task.settings, folder / "out"
     state = source.state()
-    opened = _derivative.read(source.mirrored(folder / "in"))
+    opened = read_recording(source, folder / "in")
     raw, cleaner = opened.raw, make_cleaner(settings["method"], **task.options)
     result = clean(
         cleaner, raw, refit_s=settings["refit_s"], annotate=settings.get("annotate", True)

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._files import replacing
+from .._files import no_formula, replacing
 
 Row = dict[str, str]
 MISSING = "n/a"
@@ -87,8 +87,7 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
     def cell(value: Any) -> str:
         if not isinstance(value, str):
             return MISSING if pd.isna(value) else f"{value:.6g}"
-        text = " ".join(value.split()) or MISSING
-        return f"'{text}" if text[0] in "=+-@" else text
+        return str(no_formula(" ".join(value.split()) or MISSING))
 
     text = io.StringIO()
     rows = (map(cell, row) for row in table.itertuples(index=False))

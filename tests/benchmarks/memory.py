@@ -7,7 +7,7 @@ In place: an hour of 64 channels at 500 Hz, cleaned with ``copy=False``. The pea
 memory beyond that of the loaded data is given as a share of the data, beside MNE's own filter.
 
 From file: 24 hours of 32 channels at 256 Hz, from EDF, through the command line, in a process
-whose address space is capped at 1 GB. It needs 5 GB in the temporary folder, or 7 GB for EDF.
+whose address space is capped at 1 GB. It needs 5 GB in the temporary folder, or 10 GB for EDF.
 """
 
 import argparse
@@ -65,9 +65,9 @@ def in_place(method, seconds):
 
 
 def write_night(path, seconds):
-    from mne_ocular._io import edf
+    from mne_ocular._io.edf.write import write
 
-    edf.write(looped("biosemi32", 256.0, float(seconds))[1], Path(path), {})
+    write(looped("biosemi32", 256.0, float(seconds))[1], Path(path), {})
 
 
 def from_file(method, source, target):

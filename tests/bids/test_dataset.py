@@ -1,11 +1,7 @@
 """The participant level: what the derivative holds, what fails, and what is done again."""
 
 import json
-import os
 import re
-import shutil
-import subprocess
-import sysconfig
 from pathlib import Path
 
 import mne
@@ -15,6 +11,7 @@ import pandas as pd
 import pytest
 from bids_datasets import CODES, add, contents, dataset, recording
 from numpy.testing import assert_allclose, assert_array_equal
+from official_validator import validate
 from shared_data import DATA, needs_data
 
 import mne_ocular
@@ -94,19 +91,10 @@ def test_it_keeps_what_the_sidecars_said(cleaned):
 
 
 def test_the_official_validator_accepts_it(cleaned):
-    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
-    if (validator := shutil.which("bids-validator-deno", path=path)) is None:
-        pytest.skip("the BIDS validator is absent: pip install bids-validator-deno")
     mne_ocular.bids.summarize_dataset(cleaned[1])
-    done = subprocess.run(
-        [validator, str(cleaned[1]), "--format", "json"],
-        capture_output=True,
-        env=os.environ | {"DENO_NO_UPDATE_CHECK": "1"},
-    )
-    result = json.loads(done.stdout)
-    assert [issue for issue in result["issues"]["issues"] if issue["severity"] == "error"] == []
-    assert sorted(result["summary"]["subjects"]) == ["01", "02"]
-    assert done.returncode == 0
+    errors, summary = validate(cleaned[1])
+    assert errors == []
+    assert sorted(summary["subjects"]) == ["01", "02"]
 
 
 @pytest.mark.parametrize(

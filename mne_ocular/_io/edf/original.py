@@ -1,6 +1,7 @@
 """An EDF or BDF on disk: its units, its pauses, and what a copy of it would alter."""
 
 import re
+from collections.abc import Sequence
 from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +16,7 @@ from ..original import READ_WHAT_IS_THERE, DamagedError, Edit, Original, Unit
 from .annotations import entries, read_marks, stamp_of
 from .conform import conforming
 from .copy import write_copy
-from .header import Fields, in_ascii, is_annotations, n_samples, number, read_header
+from .header import in_ascii, is_annotations, n_samples, number, read_header
 
 _VOLTS = re.compile(r"(|m|u|n|milli|micro|nano)v(olts?)?")
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9}
@@ -23,9 +24,9 @@ _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "milli": 1e-3, "micro": 1
 _SCALED_BY_MNE = ("uV", "µV", "\x83\xcaV", "mV")
 
 
-def _volts_per_unit(signal: Fields) -> float | None:
+def _volts_per_unit(unit: str) -> float | None:
     """None if the unit is no voltage."""
-    unit = signal["unit"].replace("Âµ", "µ").replace("Î¼", "µ")  # UTF-8, read as Latin-1
+    unit = unit.replace("Âµ", "µ").replace("Î¼", "µ")  # UTF-8, read as Latin-1
     found = _VOLTS.fullmatch(in_ascii(unit).strip().lower())
     return None if found is None else _PREFIXES[found[1]]
 
@@ -61,20 +62,27 @@ class EdfOriginal(Original):
     @property
     def volts_per_unit(self) -> list[float]:
         """For each signal; 1 where the unit is no voltage."""
-        return [_volts_per_unit(signal) or 1.0 for signal in self.signals]
+        return [_volts_per_unit(signal["unit"]) or 1.0 for signal in self.signals]
 
-    def missing_scales(self, inst: Instance) -> Floats:
-        """The factor that each signal lacks, as MNE reads it, to be in volts."""
-        is_scaled = [signal["unit"].strip() in _SCALED_BY_MNE for signal in self.signals]
-        is_trigger = np.array(inst.get_channel_types()) == "stim"
-        return np.where(is_trigger | is_scaled, 1.0, self.volts_per_unit)
+    def missing_scales(self, inst: Instance, for_blanks: Sequence[str] = ()) -> Floats:
+        """The factor that each signal lacks, as MNE reads it, to be in volts.
+
+        ``for_blanks`` has a unit for each signal, which counts where the file names none.
+        """
+        scales = np.ones(len(self.signals))
+        for index, kind in enumerate(inst.get_channel_types()):
+            unit = self.signals[index]["unit"].strip()
+            if kind != "stim" and unit not in _SCALED_BY_MNE:
+                given = for_blanks[index] if for_blanks else ""
+                scales[index] = _volts_per_unit(unit or given) or 1.0
+        return scales
 
     def units(self, inst: Instance) -> dict[str, Unit]:
         channels = zip(inst.ch_names, inst.get_channel_types(), self.signals, strict=True)
         return {
             name: Unit(signal["unit"].strip(" \0"))
             for name, kind, signal in channels
-            if kind != "stim" and _volts_per_unit(signal) is None
+            if kind != "stim" and _volts_per_unit(signal["unit"]) is None
         }
 
     def notes(self) -> list[list[bytes]]:

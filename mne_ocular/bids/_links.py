@@ -1,0 +1,55 @@
+"""Links from the derivative to its source, which hold when both are moved together."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
+
+from ._text import read_json
+
+SOURCE = "raw"  # the source's name in the derivative's BIDS URIs
+_URI = re.compile(rf"\bbids:({SOURCE}|{SOURCE}-[^:\s]*|):")
+
+
+def _renamed(name: str) -> str:
+    """The derivative's name for a dataset that the source links to. A blank is the source."""
+    return f"{SOURCE}-{name}".rstrip("-") if _URI.fullmatch(f"bids:{name}:") else name
+
+
+def relinked(value: Any) -> Any:
+    """Text, rows or JSON of the source, with BIDS URIs that lead to the same files from here."""
+    if isinstance(value, dict):
+        return {key: relinked(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [relinked(item) for item in value]
+    if isinstance(value, str):
+        return _URI.sub(lambda found: f"bids:{_renamed(found[1])}:", value)
+    return value
+
+
+def link_to(folder: Path, out: Path) -> str:
+    try:
+        return Path(os.path.relpath(folder, out)).as_posix()
+    except ValueError:  # on another drive
+        return folder.as_uri()
+
+
+def target_of(link: str, dataset: Path) -> Path | None:
+    """The folder that one of a dataset's links names, or None if it is not on this machine."""
+    parts = urlsplit(link)
+    if parts.scheme == "file":
+        return Path(url2pathname(parts.path)).resolve()
+    return None if parts.scheme else (dataset / link).resolve()
+
+
+def dataset_links(root: Path, out: Path) -> dict[str, str]:
+    """``DatasetLinks``: the source, and the datasets that its sidecars may refer to."""
+    path = root / "dataset_description.json"
+    theirs = read_json(path).get("DatasetLinks") if path.is_file() else None
+    links = {SOURCE: link_to(root, out)}
+    for name, link in theirs.items() if isinstance(theirs, dict) else ():
+        folder = target_of(str(link), root)
+        links.setdefault(_renamed(name), link if folder is None else link_to(folder, out))
+    return links
