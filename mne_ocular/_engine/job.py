@@ -1,8 +1,10 @@
 """Run fitted cleaners over a recording, chunk by chunk."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from sys import maxsize
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +15,8 @@ from .._recording.progress import with_progress
 from .._recording.reader import Span
 from .._recording.recording import Recording
 from .._recording.reference import orthonormal, project_out
+from .._recording.repairs import Repairs
+from .._recording.spans import without
 from .._signal.resample import resampler
 from .._threads import one_blas_thread
 from .._typing import Floats
@@ -21,6 +25,7 @@ from .events import block_with_events
 from .fit import Fit
 
 LONGEST_CHUNK_S = 300.0
+_AROUND_BAD_S = 6.0  # of the good data, a BAD_ span sees enough to find the events at its ends
 
 
 class Chunk(NamedTuple):
@@ -53,15 +58,27 @@ class Estimate:
     span: Span
     parts: list[Artifact]
     events: Events
+    repairs: Repairs | None = None
 
     @property
     def n_values(self) -> int:
         return sum(part.sources.size for part in self.parts)
 
     def subtract(self, data: Floats, start: int) -> None:
-        """Clean, in place, picked channels that begin at sample ``start`` of the row."""
+        """Clean, in place, the ``written`` channels from sample ``start`` of the row on."""
+        if self.repairs is None:
+            return self._subtract(self.parts, data, start)
+        for section in self.repairs.within(Span(self.span.row, start, start + data.shape[1])):
+            matrix, (_, first, stop) = self.repairs.outgoing(section), section.span
+            parts = [
+                Artifact(part.sources, matrix if part.patterns is None else matrix @ part.patterns)
+                for part in self.parts
+            ]
+            self._subtract(parts, data[:, first - start : stop - start], first)
+
+    def _subtract(self, parts: list[Artifact], data: Floats, start: int) -> None:
         offset = start - self.span.start
-        for part in self.parts:
+        for part in parts:
             sources = part.sources[:, offset : offset + data.shape[1]]
             if part.patterns is None:
                 data -= sources
@@ -88,6 +105,7 @@ class Job:
     margin_s: float  # what a sample's estimate depends on, to either side
     chunk_values: int  # samples times channels in a chunk
     artifact_in: Callable[[Block, Any], Artifact | None] | None = None  # None only finds events
+    shortest_s: float = 0.5  # of a stretch that can be cleaned
 
     @cached_property
     def _margin(self) -> int:
@@ -102,15 +120,29 @@ class Job:
         length = min(self.chunk_values / len(recording.channels.names), longest)
         length = max(int(length // frame) * frame, self._margin)
         return [
-            Chunk(part, span)
-            for span in recording.spans
+            Chunk(part, within)
+            for span, within in self._stretches()
             for part in ([span] if recording.reader.is_epochs else span.cut(length))
         ]
+
+    def _stretches(self) -> list[Chunk]:
+        """Good data never see into a BAD_ span. That is cleaned too, and may look out."""
+        recording = self.recording
+        shortest, around = (int(s * recording.sfreq) for s in (self.shortest_s, _AROUND_BAD_S))
+        stretches = [Chunk(span, span) for span in recording.unmarked if span.n_times >= shortest]
+        for span in without(recording.spans, recording.unmarked):
+            whole = recording.spans[bisect_right(recording.spans, span._replace(stop=maxsize)) - 1]
+            stretches.append(Chunk(span, span.widened(around, whole)))
+        return sorted(stretches)
+
+    def reads(self, chunk: Chunk) -> Span:
+        """The samples that a chunk's estimate depends on."""
+        return chunk.span.widened(self._margin, chunk.within)
 
     @one_blas_thread()
     def estimate(self, chunk: Chunk, *, events_only: bool = False) -> Estimate:
         """The events and the artifact of one chunk, from every stage that touches it."""
-        span, wide = chunk.span, chunk.span.widened(self._margin, chunk.within)
+        span, wide = chunk.span, self.reads(chunk)
         parts, found = [], []
         for stage in self.stages:
             fitted = stage.fitted
@@ -128,7 +160,7 @@ class Job:
                 if len(self.stages) > 1:
                     sources = stage.weigh(sources, span)
                 parts.append(self._confined(sources, artifact.patterns, fitted, span))
-        return Estimate(span, parts, merge(*found))
+        return Estimate(span, parts, merge(*found), self.recording.repairs)
 
     def _confined(
         self, sources: Floats, patterns: Floats | None, fitted: Fit[Any], span: Span

@@ -51,7 +51,7 @@ def mark(
     n_saccades = sum(len(of_kind(events, SACCADE)) for _, events in outcome.events)
     seen = f"{counted(len(onsets), 'blink')} and {counted(n_saccades, 'saccade')}"
     if outcome.changed:
-        channels = counted(job.recording.n_picks, "channel")
+        channels = counted(len(job.recording.written), "channel")
         logger.info("%s cleaned %s; found %s.", name, channels, seen)
     elif len(onsets) or n_saccades:
         logger.info("Found %s, but nothing to remove: the data are unchanged.", seen)

@@ -1,35 +1,58 @@
 """Whether a fit holds for other data."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from mne.utils import warn
 
 from .._detection.detector import background_levels
 from .._recording.channels import scalp_channels
+from .._recording.foreign import foreign_by_label
 from .._recording.names import key
 from .._recording.recording import Recording
 from .._recording.reference import project_out, projector_vectors
 from .._threads import one_blas_thread
-from .fit import Fit, Model
+from .._typing import Floats
+from .fit import Fit, Model, covariance_of
 
 _LEVEL_S, _LEVEL_PIECE_S = 20.0, 4.0  # enough data to measure each channel's background
 _NOISY, _OTHER_UNITS = 5.0, 30.0  # ratios of that background to the fit's
 
 
-def _check_levels(fitted: Fit[Model], recording: Recording) -> None:
-    """The spatial filters trust each channel to be as quiet as it was in the fit."""
+def _level_ratios(fitted: Fit[Model], recording: Recording) -> Floats | None:
+    """Each channel's background over the fit's; None if there is too little to measure it."""
     length = int(_LEVEL_PIECE_S * recording.sfreq)
-    pieces = [piece for span in recording.spans for piece in span.cut(length)]
+    pieces = [piece for span in recording.unmarked for piece in span.cut(length)]
+    if not pieces:
+        return None
     count = int(np.ceil(_LEVEL_S * recording.sfreq / np.median([p.n_times for p in pieces])))
     if len(pieces) < count:
-        return
+        return None
     chosen = [pieces[i] for i in np.linspace(0, len(pieces) - 1, count).astype(int)]
-    ratios = (
-        background_levels([recording.read_decimated(piece) for piece in chosen])
-        / fitted.eyes.noise_sd
-    )
-    usual = np.median(ratios)
+    levels = background_levels([recording.read_decimated(piece) for piece in chosen])
+    return levels / fitted.eyes.noise_sd
+
+
+@one_blas_thread()
+def prepared_for(fitted: Fit[Model], recording: Recording) -> Recording:
+    """The recording with stand-ins for the fit's lost channels, and at its gain if any part is."""
+    repaired = partial(recording.repaired, covariance_of(fitted), is_average=fitted.is_average)
+    prepared = repaired()
+    if (ratios := _level_ratios(fitted, prepared)) is None:
+        return prepared
+    if recording.health.gain_changes:
+        gains = recording.health.gains
+        nearest = int(np.abs(np.log(np.median(ratios) * np.median(gains, axis=1))).argmin())
+        prepared = repaired(usual_gain=nearest)
+        ratios[np.isin(recording.channels.names, recording.reader.names)] *= gains[nearest]
+    _check_levels(ratios, recording)
+    return prepared
+
+
+def _check_levels(ratios: Floats, recording: Recording) -> None:
+    """The spatial filters trust each channel to be as quiet as it was in the fit."""
+    usual = float(np.median(ratios))
     if not 1 / _OTHER_UNITS < usual < _OTHER_UNITS:
         raise ValueError(
             f"These data are {usual:.2g} times the size of those that the cleaner was fitted on. "
@@ -38,8 +61,14 @@ def _check_levels(fitted: Fit[Model], recording: Recording) -> None:
     if noisy := np.array(recording.channels.names)[ratios > _NOISY * max(usual, 1)].tolist():
         warn(
             f"Channels {noisy} are far noisier than when the cleaner was fitted, which can leave "
-            "eye activity in all channels. Mark them as bad, and fit again."
+            "eye activity in all channels. Mark them as bad."
         )
+
+
+def _has_the_reference(recording: Recording, fitted: Fit[Model]) -> bool:
+    if fitted.has_average_reference:
+        return recording.may_have_average_reference
+    return not recording.has_average_reference
 
 
 @one_blas_thread()
@@ -48,27 +77,29 @@ def matching_fit(
 ) -> Fit[Model]:
     """The fit that was made for data like these. Any other would leave eye activity behind."""
     info, fix = recording.reader.inst.info, "Fit on data that were prepared as these are."
-    left_out = [name for name in scalp_channels(info) if name not in recording.channels.picks]
+    foreign = set(map(key, [*fits[0].foreign, *foreign_by_label(recording.reader.inst)]))
+    others = [name for name in scalp_channels(info) if name not in recording.channels.names]
+    left_out = [name for name in others if key(name) not in foreign]
     if wants_all and left_out:
         seen = set(map(key, fits[0].unused))
         if new := [name for name in left_out if key(name) not in seen]:
             raise ValueError(f"Channels {new} were not there when the cleaner was fitted. {fix}")
         warn(f"Channels {left_out} were bad or flat when fitting, so they are not cleaned.")
 
-    active = projector_vectors(info, recording.channels.picks)
+    active = projector_vectors(info, recording.written)
+    rows = np.isin(recording.channels.picks, recording.written)
     for fitted in fits:
-        absent = np.hstack([fitted.projected, fitted.null_space])
+        absent = np.hstack([fitted.projected, fitted.null_space])[rows]
         unforeseen = active - absent @ np.linalg.lstsq(absent, active, rcond=1e-2)[0]
         # An average reference is the same whether or not a projector made it.
-        expected = fitted.projected
-        if recording.is_average:
+        expected = fitted.projected[rows]
+        if recording.is_average or (fitted.is_average and not rows.all()):
             expected = expected - expected.mean(axis=0)
         undone = project_out(active, expected)
         agrees = max(np.linalg.norm(unforeseen), np.linalg.norm(undone)) < 0.05
-        if agrees and fitted.has_average_reference == recording.has_average_reference:
-            _check_levels(fitted, recording)
+        if agrees and _has_the_reference(recording, fitted):
             return fitted
-    if all(fitted.has_average_reference != recording.has_average_reference for fitted in fits):
+    if not any(_has_the_reference(recording, fitted) for fitted in fits):
         then, now = ("with", "without") if fits[0].has_average_reference else ("without", "with")
         raise ValueError(
             f"The cleaner was fitted {then} an average reference, and these data come {now} one. "

@@ -11,15 +11,15 @@ from .._checks import check_flag
 from .._detection.detector import MARGIN_S
 from .._recording.annotations import check_description
 from .._recording.given_events import saccade_samples
+from .._recording.opening import open_recording, reopen_recording
 from .._recording.reader import Instance, Span
-from .._recording.recording import Recording, open_recording, reopen_recording
+from .._recording.recording import Recording
 from .._recording.reference import projector_vectors
-from .._recording.spans import learnable
 from .._threads import one_blas_thread
 from .fit import Fit, Model, log_channels, make_fit, warn_if_blind
 from .job import Job, Outcome, Stage
 from .marks import mark
-from .match import matching_fit
+from .match import matching_fit, prepared_for
 from .method import Method, check_options, current_fits, keep_fits
 from .refit import check_refit, refit
 from .subtract import subtract
@@ -47,7 +47,7 @@ def clean(
 ) -> Cleaned:
     """Fit a method on ``inst`` and clean it, as ``defl`` and the other four functions do."""
     _check_output_options(copy, annotate, description)
-    recording = _open(method, inst, refit_s)  # the channels' roles, and the usable spans
+    recording = _open(method, inst, refit_s)  # the channels' roles and health, the usable spans
     stages = _fit_stages(method, recording, refit_s)  # the eyes, their events, the method's model
     job = _job(method, recording, stages)  # chunks, each with its events and its estimate
     out, outcome = subtract(job, inst, copy=copy)
@@ -58,10 +58,8 @@ def clean(
 def fit(method: Method[Any], inst: Instance, *, reject_by_annotation: bool = True) -> None:
     """The first half of :func:`clean`: learn, and keep the fit on the method."""
     check_flag("reject_by_annotation", reject_by_annotation)
-    recording = _open(method, inst)
-    spans = recording.spans
-    if reject_by_annotation:
-        spans = learnable(recording.reader, spans)
+    recording = _open(method, inst, reject_by_annotation=reject_by_annotation)
+    spans = recording.to_learn_from(method._shortest_s())
     fits = [_learn(method, recording, spans)]
     # Epochs apply the projectors that a Raw only carries, so be ready for both.
     pending = projector_vectors(inst.info, recording.channels.picks, pending=True)
@@ -98,6 +96,7 @@ def plan_with_fit(method: Method[Any], inst: Instance) -> Job:
     fits = current_fits(method)
     recording = reopen_recording(inst, fits[0].channels, shortest_s=method._shortest_s())
     fitted = matching_fit(fits, recording, wants_all=method.picks is None)
+    recording = prepared_for(fitted, recording)
     return _job(method, _with_given_events(method, recording), [Stage(fitted)])
 
 
@@ -106,19 +105,31 @@ def plan_detection(inst: Instance, picks: Any, eog: Any, *, saccades: bool = Tru
     shortest_s = _DETECTION_SHORTEST_S
     recording = open_recording(inst, picks, eog, shortest_s=shortest_s, eog_is_enough=True)
     log_channels(recording)
-    spans = learnable(recording.reader, recording.spans) or recording.spans
+    spans = recording.to_learn_from(shortest_s) or recording.spans
     training = train(recording, spans, shortest_s, saccades=saccades)
     fitted: Fit[Any] = make_fit(recording, training, None)
     warn_if_blind(fitted)
     return Job(recording, [Stage(fitted)], MARGIN_S, _DETECTION_CHUNK_VALUES)
 
 
-def _open(method: Method[Any], inst: Instance, refit_s: float | None = None) -> Recording:
+def _open(
+    method: Method[Any],
+    inst: Instance,
+    refit_s: float | None = None,
+    *,
+    reject_by_annotation: bool = True,
+) -> Recording:
     check_refit(refit_s)
     if refit_s is not None and isinstance(inst, mne.BaseEpochs):
         raise ValueError("refit_s needs a Raw. Clean before epoching, or leave it None.")
     check_options(method)
-    recording = open_recording(inst, method.picks, method.eog, shortest_s=method._shortest_s())
+    recording = open_recording(
+        inst,
+        method.picks,
+        method.eog,
+        shortest_s=method._shortest_s(),
+        reject_by_annotation=reject_by_annotation,
+    )
     log_channels(recording)
     return _with_given_events(method, recording)
 
@@ -138,7 +149,7 @@ def _learn(method: Method[Model], recording: Recording, spans: Sequence[Span]) -
 
 def _fit_stages(method: Method[Any], recording: Recording, refit_s: float | None) -> list[Stage]:
     """Fit on the whole recording and, if asked, again on each stretch."""
-    spans = learnable(recording.reader, recording.spans)
+    spans = recording.to_learn_from(method._shortest_s())
     whole = _learn(method, recording, spans)
     keep_fits(method, [whole])
     warn_if_blind(whole)
@@ -150,7 +161,9 @@ def _fit_stages(method: Method[Any], recording: Recording, refit_s: float | None
 
 def _job(method: Method[Any], recording: Recording, stages: Sequence[Stage]) -> Job:
     margin_s = MARGIN_S + method._reach_s()
-    return Job(recording, stages, margin_s, method._chunk_values, method._estimate)
+    return Job(
+        recording, stages, margin_s, method._chunk_values, method._estimate, method._shortest_s()
+    )
 
 
 def _check_output_options(copy: bool, annotate: bool, description: str | None) -> None:

@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import replace
+from itertools import accumulate
 
 from mne.utils import logger
 
@@ -19,21 +20,25 @@ _HELD_VALUES = 3_000_000  # 24 MB of estimates wait before the first is written
 def subtract(job: Job, inst: Instance, *, copy: bool) -> tuple[Instance, Outcome]:
     """Clean ``inst``, or a copy of it, and say what was found.
 
-    Estimates wait as long as memory allows, so that a failure finds the data untouched. The
-    newest always waits: the next chunk has yet to read its margin from there.
+    Estimates wait as long as memory allows, so that a failure finds the data untouched, and at
+    least until no later chunk has to read their samples.
     """
     out = _target(job, inst, copy)
     job = replace(job, recording=job.recording.on(out))
     waiting: deque[Estimate] = deque()
     found, held, changed, has_written = [], 0, False, False
     try:
-        for chunk in with_progress(job.chunks, "Cleaning"):
+        for chunk, unread in zip(
+            with_progress(job.chunks, "Cleaning"), _yet_to_read(job), strict=True
+        ):
             waiting.append(estimate := job.estimate(chunk))
             found.append((chunk.span.row, estimate.events))
             held += estimate.n_values
             changed = changed or bool(estimate.parts)
             is_last = chunk is job.chunks[-1]
-            while waiting and (is_last or (len(waiting) > 1 and held > _HELD_VALUES)):
+            while waiting and (is_last or held > _HELD_VALUES):
+                if (waiting[0].span.row, waiting[0].span.stop) > unread:
+                    break
                 oldest = waiting.popleft()
                 held -= oldest.n_values
                 has_written = has_written or bool(oldest.parts)
@@ -46,6 +51,12 @@ def subtract(job: Job, inst: Instance, *, copy: bool) -> tuple[Instance, Outcome
     if copy:
         logger.info("Returning a copy; pass copy=False to clean in place.")
     return out, Outcome(found, changed)
+
+
+def _yet_to_read(job: Job) -> list[tuple[int, int]]:
+    """After each chunk, the first row and sample that a later one reads."""
+    starts = [job.reads(chunk)[:2] for chunk in job.chunks[1:]] + [(job.recording.reader.n_rows, 0)]
+    return list(accumulate(reversed(starts), min))[::-1]
 
 
 def _target(job: Job, inst: Instance, copy: bool) -> Instance:
@@ -63,6 +74,6 @@ def _write(recording: Recording, estimate: Estimate) -> None:
     if not estimate.parts:
         return
     for piece in estimate.span.cut(recording.reader.piece_length()):
-        data = recording.reader.read(piece, recording.n_picks)
+        data = recording.reader.read(piece, len(recording.written))
         estimate.subtract(data, piece.start)
         recording.reader.write(piece, data)

@@ -128,7 +128,7 @@ def _marks(inst: Instance) -> Counter[Mark]:
 
 
 def _edit(source: Source, job: Job, cleaned: Instance, blinks: list[Mark]) -> Edit:
-    rows = [cleaned.ch_names.index(name) for name in job.recording.channels.picks]
+    rows = [cleaned.ch_names.index(name) for name in job.recording.written]
 
     def read(inst: Instance, start: int, stop: int) -> Floats:
         if isinstance(inst, mne.io.BaseRaw):
@@ -145,7 +145,7 @@ def _edit(source: Source, job: Job, cleaned: Instance, blinks: list[Mark]) -> Ed
 
 def _cleaned(job: Job, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     """A Raw that cleans ``raw`` as it is read. Reading in order estimates each chunk once."""
-    rows = [raw.ch_names.index(name) for name in job.recording.channels.picks]
+    rows = [raw.ch_names.index(name) for name in job.recording.written]
     stops, length = [chunk.span.stop for chunk in job.chunks], tile_length(raw)
     progress, level = with_progress(range(0, raw.n_times, length), "Cleaning"), logger.level
 

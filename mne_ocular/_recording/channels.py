@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 from .._detection.geometry import Geometry, eye_distance
-from .names import is_eog_name, is_other_name, key, positions
+from .names import electrode_names, is_eog_name, is_other_name, key, positions
 
 _N_FRONTAL = 4  # unpicked channels that stand in for missing EOG
 _FRONTAL = 0.8  # head radii from an eye
@@ -30,26 +30,26 @@ class Channels:
         groups = (self.picks, self.auxiliary, self.eog)
         return Channels(*(tuple(name for name in group if name not in names) for group in groups))
 
-    def found_in(self, info: mne.Info) -> "Channels":
-        """A fit's channels as other data spell them. All must be there, and good."""
-        here = {name: find_name(name, info.ch_names) for name in self.names}
-        if missing := [name for name, found in here.items() if found is None]:
-            raise unlike_the_fit(missing, "missing")
-        if bad := [str(name) for name in here.values() if name in info["bads"]]:
-            raise unlike_the_fit(bad, "marked bad")
+    def as_in(self, info: mne.Info) -> "Channels":
+        """A fit's channels as other data spell them. Those that are missing keep their names."""
+        here = {name: find_name(name, info.ch_names) or name for name in self.names}
         groups = (self.picks, self.auxiliary, self.eog)
-        return Channels(*(tuple(str(here[name]) for name in group) for group in groups))
+        return Channels(*(tuple(here[name] for name in group) for group in groups))
+
+    def absent_from(self, info: mne.Info) -> dict[str, str]:
+        """Those that are "missing" or "marked bad". One channel that is cleaned must be neither."""
+        absent = {name: "missing" for name in self.names if name not in info.ch_names}
+        absent |= {name: "marked bad" for name in self.names if name in info["bads"]}
+        if set(self.picks) <= set(absent):
+            raise ValueError(
+                f"The cleaner was fitted on the channels {list(self.picks)}, which are all missing "
+                "or marked bad here. Fit on data with the same channels as these."
+            )
+        return absent
 
     def geometry(self, info: mne.Info) -> Geometry:
         anodes, cathodes = positions(info, self.names)
         return Geometry(anodes, cathodes, np.array([name in self.eog for name in self.names]))
-
-
-def unlike_the_fit(names: list[str], state: str) -> ValueError:
-    return ValueError(
-        f"The cleaner was fitted with channels {names}, {state} here. Fit on data with the same "
-        "good channels as these."
-    )
 
 
 def find_name(name: str, ch_names: Sequence[str]) -> str | None:
@@ -62,8 +62,8 @@ def find_name(name: str, ch_names: Sequence[str]) -> str | None:
     return matches[0] if matches else None
 
 
-def _select(info: mne.Info, wanted: Any, option: str) -> list[str]:
-    """Names from MNE's usual forms of picks. Types leave out the bad channels."""
+def _select(info: mne.Info, wanted: Any, option: str, spared: Collection[str] = ()) -> list[str]:
+    """Names from MNE's usual forms of picks. Types leave out the bad and the ``spared``."""
     names, types = info.ch_names, info.get_channel_types()
     if isinstance(wanted, slice):
         return names[wanted]
@@ -79,7 +79,7 @@ def _select(info: mne.Info, wanted: Any, option: str) -> list[str]:
         elif item not in names and item in (*types, "data", "all"):
             kinds = {"data": ("eeg",), "all": set(types) - {"stim"}}.get(item, (item,))
             typed = (name for name, kind in zip(names, types, strict=True) if kind in kinds)
-            chosen += [name for name in typed if name not in info["bads"]]
+            chosen += [name for name in typed if name not in info["bads"] and name not in spared]
         elif (name := find_name(str(item), names)) is not None:
             chosen.append(name)
         else:
@@ -104,31 +104,41 @@ def scalp_channels(info: mne.Info) -> list[str]:
 
 
 def choose_channels(
-    info: mne.Info, picks: Any, eog: Any, *, share_reference: bool, eog_is_enough: bool
+    info: mne.Info,
+    picks: Any,
+    eog: Any,
+    *,
+    share_reference: bool,
+    eog_is_enough: bool,
+    foreign: Collection[str] = (),
 ) -> Channels:
     """Give each channel its role, from the caller's arguments, the types and the names.
 
     ``share_reference`` says that the average reference includes the mistyped sensors. They are
-    then cleaned with the rest, or the data would no longer sum to zero.
+    then cleaned with the rest, or the data would no longer sum to zero. Otherwise the ``foreign``
+    signals, and what ``eog`` names beside the scalp, are cleaned only if ``picks`` names them too.
     """
+    eeg = good_channels(info, "eeg")
+    spared = set() if share_reference else set(foreign)
     if eog is None:
-        named = [name for kind in ("eeg", "misc") for name in good_channels(info, kind)]
+        named = [name for name in eeg + good_channels(info, "misc") if name not in foreign]
         eyes = good_channels(info, "eog") or [name for name in named if is_eog_name(name)]
     else:
         eyes = _select(info, eog, "eog")
+        spared |= set(eyes) & set(eeg) - set(electrode_names(eeg))
         if bad := [name for name in eyes if name in info["bads"]]:
             raise ValueError(f"eog names {bad}, marked bad. Unmark them, or leave eog=None.")
     if picks is None:
-        cleaned = good_channels(info, "eeg") if share_reference else scalp_channels(info)
+        cleaned = [n for n in (eeg if share_reference else scalp_channels(info)) if n not in spared]
     else:
-        cleaned = _select(info, picks, "picks")
+        cleaned = _select(info, picks, "picks", spared)
     if not cleaned and picks is None and eog_is_enough:
         cleaned = eyes
     if not cleaned:
         raise ValueError(_why_nothing(info, picks))
     auxiliary = [name for name in eyes if name not in cleaned]
     if not eyes and picks is not None:
-        scalp = scalp_channels(info)
+        scalp = [name for name in scalp_channels(info) if name not in foreign]
         distances = eye_distance(positions(info, scalp)[0])
         nearest = [scalp[i] for i in np.argsort(distances)[:_N_FRONTAL] if distances[i] < _FRONTAL]
         auxiliary = [name for name in nearest if name not in cleaned]
@@ -143,4 +153,6 @@ def _why_nothing(info: mne.Info, picks: Any) -> str:
         return f"There are no EEG channels, only {found}. Use set_channel_types, or pass picks."
     if not good_channels(info, "eeg"):
         return "All EEG channels are marked bad. Take the usable ones out of info['bads']."
-    return "All good EEG channels are named like other sensors (EOG, ECG, EMG). Pass picks."
+    return (
+        "All good EEG channels are named like other sensors (EOG, ECG, EMG), or in eog. Pass picks."
+    )

@@ -44,7 +44,11 @@ class DecimatedCache:
 
 
 def decimate(
-    read: Callable[[Span], Floats], span: Span, reader: Reader, cache: DecimatedCache | None
+    read: Callable[[Span], Floats],
+    span: Span,
+    reader: Reader,
+    cache: DecimatedCache | None,
+    n_rows: int,
 ) -> Floats:
     """Decimate an unbroken span piece by piece, so that its samples are never all in memory.
 
@@ -58,7 +62,7 @@ def decimate(
         first = (part.start - whole.start) // frame * DECIMATED_FRAME
         return slice(first, first + -(-part.n_times * DECIMATED_FRAME // frame))
 
-    decimated = np.empty((len(reader.names), columns(span, span).stop))
+    decimated = np.empty((n_rows, columns(span, span).stop))
     missing = [span]
     if cache is not None and (known := cache.inside(span)).size:
         decimated[:, DECIMATED_FRAME : DECIMATED_FRAME + known.shape[1]] = known

@@ -1,8 +1,9 @@
 """What a channel's name and position say about it, however the name is spelled."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 import mne
 import numpy as np
@@ -13,9 +14,12 @@ from .._typing import Floats
 _EOG = re.compile(r"eog|^(loc|roc|[isl]o[12]|[isl]o[lr]|[lr][is]o|[vh]eo[ulr]?)$")
 _NOT_EEG = re.compile(
     r"ecg|ekg|emg|^(chin|leg|resp|gsr|eda|ppg|pleth|spo2|sao2|pulse|temp|snore|thor|abdo"
-    r"|airflow|photic|status|trigger|marker|event|acc|gyro)"
+    r"|airflow|photic|status|trigger|marker|event|acc|gyro|heart|gaze|pupil|[xy]pos|satur|imp[eé]d"
+    r"|oxim|pressure|nasal|breath|position|batter|audio)"
+    r"|^(hr|bpm|imp|flow|chest|light|axis|rate)$"
 )
 _REFERENCES = {"a1", "a2", "m1", "m2"}  # a channel against one of these is not bipolar
+_SERIES = 9  # amplifiers have up to eight extra inputs, and caps number more electrodes than that
 
 
 def key(name: str) -> str:
@@ -24,8 +28,9 @@ def key(name: str) -> str:
     return "".join(word for word in words if word not in ("eeg", "ref")) or "".join(words) or name
 
 
-def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", re.sub(r"^eeg(?=[a-z])", "eeg ", name.lower()))
+@lru_cache(maxsize=4096)
+def _words(name: str) -> tuple[str, ...]:
+    return tuple(re.findall(r"[^\W_]+", re.sub(r"^eeg(?=[a-z])", "eeg ", name.lower())))
 
 
 def is_eog_name(name: str) -> bool:
@@ -35,6 +40,25 @@ def is_eog_name(name: str) -> bool:
 def is_other_name(name: str) -> bool:
     """Whether the name is that of a heart, muscle or other sensor that is not on the scalp."""
     return any(_NOT_EEG.search(word) for word in _words(name))
+
+
+def is_reference_name(name: str) -> bool:
+    """Whether the channel is the reference itself, which is flat by nature."""
+    return key(name) in ("ref", "vref", "eegref", "reference", "vertexreference")
+
+
+def is_site_name(name: str) -> bool:
+    """Whether the name begins with a site of the 10-05 system, as Fp1 and "EEG F3-M2" do."""
+    words = [word for word in _words(name) if word not in ("eeg", "ref")]
+    return bool(words) and words[0] in _standard() and not is_eog_name(name)
+
+
+def electrode_names(names: Sequence[str]) -> list[str]:
+    """Those that name scalp electrodes: by their site, or in a cap's series such as E1 to E128."""
+    stems = [re.sub(r"\d+", "", key(name)) for name in names]
+    counts, enough = Counter(stems), min(_SERIES, len(names) // 2 + 1)
+    pairs = zip(names, stems, strict=True)
+    return [name for name, stem in pairs if is_site_name(name) or counts[stem] >= enough]
 
 
 def _on_unit_sphere(points: Floats) -> Floats:

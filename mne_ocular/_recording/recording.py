@@ -1,30 +1,32 @@
 """An instance opened for fitting or cleaning: its channels' roles and its usable spans."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
-
-import mne
-import numpy as np
-from mne.utils import logger, warn
 
 from .._typing import Floats, Ints
-from .channels import Channels, choose_channels, good_channels, scalp_channels, unlike_the_fit
+from .channels import Channels, good_channels
 from .decimated import DecimatedCache, decimate
-from .reader import Instance, Reader, Span, check_instance
-from .reference import project_out, projector_channels, sums_to_zero
-from .spans import Scan, scan
+from .health import Health
+from .reader import Instance, Reader, Span
+from .reference import may_sum_to_zero, project_out, sums_to_zero
+from .repairs import Repairs
+from .spans import length_of, without
 
-_LOWEST_SFREQ = 50.0  # a blink's flank is then just a few samples
-_EXCERPT_S = 5.0  # enough data to recognise an average reference
+EXCERPT_S = 5.0  # enough data to recognise an average reference
+_ENOUGH_INTACT = 0.5  # of the time; with less, a fit also learns from where channels fail
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    reader: Reader
+    reader: Reader  # of all the channels, but for those of a fit that are now missing or bad
     channels: Channels
-    spans: list[Span]
+    spans: list[Span]  # unbroken, and long enough to be cleaned
+    bad: list[Span]  # what the user marked
+    health: Health
     cache: DecimatedCache | None = None
+    repairs: Repairs | None = None  # only if a channel fails or the gain changes
+    foreign: tuple[str, ...] = ()  # signals that are typed as EEG, but are none
     projected: Floats | None = None  # vectors to remove while reading, as apply_proj would
     given_saccades: list[Ints] | None = None  # for each row, the onsets that the user named
 
@@ -36,129 +38,88 @@ class Recording:
     def n_picks(self) -> int:
         return len(self.channels.picks)
 
+    @cached_property
+    def written(self) -> tuple[str, ...]:
+        """The picks that the instance has, which are the reader's first channels."""
+        return tuple(name for name in self.channels.picks if name in self.reader.names)
+
+    @cached_property
+    def unmarked(self) -> list[Span]:
+        """The spans without what the user marked as bad."""
+        return without(self.spans, self.bad)
+
+    def intact(self, spans: Sequence[Span]) -> list[Span]:
+        """The parts of spans in which no channel fails."""
+        return without(spans, [s for failure in self.health.failures for s in failure.spans])
+
+    def to_learn_from(self, shortest_s: float) -> list[Span]:
+        """Where all channels work or, if that is too little, all that is not marked as bad."""
+        intact = [s for s in self.intact(self.unmarked) if s.n_times >= shortest_s * self.sfreq]
+        is_enough = length_of(intact) >= _ENOUGH_INTACT * length_of(self.unmarked)
+        return intact if is_enough else self.unmarked
+
     def read(self, span: Span) -> Floats:
-        data = self.reader.read(span)
+        if self.repairs is None:
+            data = self.reader.read(span)
+        else:
+            data = self.repairs.read(self.reader, span)
         if self.projected is not None:
             data[: self.n_picks] = project_out(self.projected, data[: self.n_picks])
         return data
 
     def read_decimated(self, span: Span) -> Floats:
         """The samples of an unbroken span at about 80 Hz."""
-        return decimate(self.read, span, self.reader, self.cache)
+        return decimate(self.read, span, self.reader, self.cache, len(self.channels.names))
 
-    @property
+    @cached_property
     def _excerpt(self) -> Span:
-        return next(
-            max(self.spans, key=lambda span: span.n_times).cut(int(_EXCERPT_S * self.sfreq))
-        )
+        spans = self.intact(self.unmarked) or self.unmarked or self.spans
+        return next(max(spans, key=lambda span: span.n_times).cut(int(EXCERPT_S * self.sfreq)))
+
+    def _read_working_picks(self) -> Floats:
+        failing = self.health.failing_in(self._excerpt)
+        data = self.reader.read(self._excerpt, len(self.written))
+        if self.projected is not None:
+            data = project_out(self.projected, data)
+        return data[[name not in failing for name in self.written]]
 
     @cached_property
     def is_average(self) -> bool:
         """Whether the picked channels sum to zero."""
-        return sums_to_zero(self.read(self._excerpt)[: self.n_picks])
+        return sums_to_zero(self._read_working_picks())
 
     @cached_property
     def has_average_reference(self) -> bool:
         """Whether they do, or all the good EEG channels do, of which they may be just some."""
         eeg = good_channels(self.reader.inst.info, "eeg")
-        if self.is_average or len(eeg) < 2 or set(eeg) == set(self.channels.picks):
+        if self.is_average or len(eeg) < 2:
             return self.is_average
         return sums_to_zero(Reader(self.reader.inst, eeg).read(self._excerpt))
+
+    @property
+    def may_have_average_reference(self) -> bool:
+        """The same, if channels that are lost now were part of it."""
+        data = self._read_working_picks()
+        n_lost = self.n_picks - len(data)
+        return self.has_average_reference or (n_lost > 0 and may_sum_to_zero(data, n_lost))
 
     def on(self, inst: Instance) -> "Recording":
         """The same, for a copy of the instance."""
         return replace(self, reader=Reader(inst, self.reader.names))
 
+    def repaired(
+        self, covariance: Floats | None = None, *, is_average: bool, usual_gain: int | None = None
+    ) -> "Recording":
+        """The same with stand-ins for lost channels, from a fit's covariance or from its own.
 
-def _check(inst: Any, shortest_s: float) -> None:
-    check_instance(inst)
-    sfreq = inst.info["sfreq"]
-    if sfreq < _LOWEST_SFREQ:
-        raise ValueError(
-            f"The sampling rate is {sfreq:g} Hz, and eye cleaning needs {_LOWEST_SFREQ:g} Hz or "
-            "more. Clean before resampling."
-        )
-    is_epochs = isinstance(inst, mne.BaseEpochs)
-    duration = (len(inst.times) if is_epochs else inst.n_times) / sfreq
-    if duration < shortest_s:
-        what = "Each epoch" if is_epochs else "The recording"
-        fix = "Make longer epochs, or clean the Raw first" if is_epochs else "Use a longer one"
-        raise ValueError(
-            f"{what} is too short: {duration:.3g} s, where {shortest_s:g} s are needed. {fix}."
-        )
-
-
-def _reference_includes_other_sensors(inst: Instance) -> bool:
-    eeg, scalp = good_channels(inst.info, "eeg"), scalp_channels(inst.info)
-    if len(scalp) in (0, len(eeg)):
-        return False
-    if projector_channels(inst.info) >= set(eeg):
-        return True
-    reader = Reader(inst, eeg)
-    start = reader.n_times // 2 * (not reader.is_epochs)
-    excerpt = reader.read(
-        Span(0, start, min(start + int(_EXCERPT_S * reader.sfreq), reader.n_times))
-    )
-    return sums_to_zero(excerpt) and not sums_to_zero(excerpt[np.isin(eeg, scalp)])
-
-
-def _dead(reader: Reader, found: Scan) -> list[str]:
-    """Channels that are flat, or missing for most of the time that the others have data."""
-    dead = ~found.varies | (2 * found.missing > found.n_present)
-    return [name for name, is_dead in zip(reader.names, dead, strict=True) if is_dead]
-
-
-def _finish(reader: Reader, channels: Channels, found: Scan, shortest_s: float) -> Recording:
-    spans = [span for span in found.spans if span.n_times >= shortest_s * reader.sfreq]
-    if not spans:
-        raise ValueError(
-            f"No stretch of {shortest_s:g} s is free of NaN, flat runs and joins. Mark the "
-            "channels that cause this as bad, or fill the gaps."
-        )
-    if found.missing.any():
-        gappy = [name for name, count in zip(reader.names, found.missing, strict=True) if count]
-        warn(
-            f"Where {gappy} hold NaN (up to {found.missing.max() / reader.sfreq:.3g} s each), the "
-            "other channels are skipped too. Mark those channels as bad to avoid that."
-        )
-    if n_short := sum(span.n_times for span in found.spans) - sum(span.n_times for span in spans):
-        warn(
-            f"Skipping {n_short / reader.sfreq:.3g} s in fragments of under {shortest_s:g} s "
-            "between gaps or joins."
-        )
-    return Recording(reader, channels, spans, found.decimated)
-
-
-def open_recording(
-    inst: Instance, picks: Any, eog: Any, *, shortest_s: float, eog_is_enough: bool = False
-) -> Recording:
-    """Open an instance to learn from it. Flat and empty channels count as bad."""
-    _check(inst, shortest_s)
-    shared = picks is None and _reference_includes_other_sensors(inst)
-    channels = choose_channels(
-        inst.info, picks, eog, share_reference=shared, eog_is_enough=eog_is_enough
-    )
-    reader = Reader(inst, channels.names)
-    found = scan(reader)
-    if dead := _dead(reader, found):
-        channels = channels.without(dead)
-        if not channels.picks:
-            raise ValueError("All picked channels are flat or NaN. Check picks and the file.")
-        mostly_nan = [n for n, k in zip(reader.names, found.varies, strict=True) if k and n in dead]
-        if mostly_nan:
-            warn(f"Leaving {mostly_nan} as they are, because they are mostly NaN.")
-        logger.info("Leaving out flat or empty channels: %s", ", ".join(dead))
-        reader = Reader(reader.inst, channels.names)
-        found = scan(reader)
-    return _finish(reader, channels, found, shortest_s)
-
-
-def reopen_recording(inst: Instance, fitted: Channels, *, shortest_s: float) -> Recording:
-    """Open an instance with the channels of an earlier fit, in any order and spelling."""
-    _check(inst, shortest_s)
-    channels = fitted.found_in(inst.info)
-    reader = Reader(inst, channels.names)
-    found = scan(reader)
-    if dead := _dead(reader, found):
-        raise unlike_the_fit(dead, "flat or NaN")
-    return _finish(reader, channels, found, shortest_s)
+        ``usual_gain`` is the stretch to whose gain the others are brought; by default the longest.
+        """
+        health, names = self.health, self.channels.names
+        if not (health.failures or health.gain_changes or self.reader.names != names):
+            return self
+        gains = health.gains if usual_gain is None else health.gains / health.gains[usual_gain]
+        repairs = Repairs(self.reader, health, names, self.n_picks, gains)
+        if covariance is None:
+            covariance = repairs.measure_covariance(self.reader, self.unmarked or self.spans)
+        repairs.settle(self.reader, covariance, is_average=is_average)
+        return replace(self, repairs=repairs, cache=None)

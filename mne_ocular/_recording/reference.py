@@ -21,6 +21,12 @@ def sums_to_zero(data: Floats) -> bool:
     return bool(changes.mean(axis=0).std() < _ZERO_MEAN * np.median(changes.std(axis=1)))
 
 
+def may_sum_to_zero(data: Floats, n_lost: int) -> bool:
+    """Whether the rows' sum is so small that this many further channels could cancel it."""
+    changes = np.diff(data)
+    return bool(changes.sum(axis=0).std() <= 2 * np.sqrt(n_lost) * changes.std(axis=1).max())
+
+
 def null_space(segments: Sequence[Floats], is_average: bool) -> Floats:
     """Combinations of channels that are zero throughout: ``(n_channels, n_lost_ranks)``."""
     changes = np.hstack([np.diff(decimated[:, ::4]) for decimated in segments])

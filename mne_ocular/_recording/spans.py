@@ -3,48 +3,16 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from .._threads import one_blas_thread
-from .._typing import Bools, Floats, Ints
-from .decimated import DecimatedCache
 from .reader import Reader, Span
 
 JOIN = re.compile(r"^edge|boundary$|^new segment", re.IGNORECASE)
 _SKIP = re.compile(r"^bad_acq_skip", re.IGNORECASE)
 # A user's BAD_blink marks exactly what there is to learn from.
 _BAD = re.compile(r"^bad(?!.*(blink|eog|eye|saccad|ocular))", re.IGNORECASE)
-# Standing still this long is padding or a dropout. On one or two channels it may also be a
-# clipped blink, unless the value is zero.
-_FLAT_S, _CLIPPED_S = 0.03, 0.25
-
-
-@dataclass(frozen=True, eq=False)
-class Scan:
-    spans: list[Span]  # finite on every channel, not flat, and without a join
-    varies: Bools  # per channel
-    missing: Ints  # per channel: NaN samples at times when some other channel has data
-    n_present: int  # samples at which some channel has data
-    decimated: DecimatedCache
-
-
-def runs_of(mask: Bools) -> Ints:
-    """Rows of start and stop for each run of True."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-
-
-def _flat_runs(data: Floats, sfreq: float) -> Ints:
-    same = data[0, 1:] == data[0, :-1]
-    still = np.flatnonzero(same)
-    if len(still) < 3:
-        return np.zeros((0, 2), int)
-    same[still] = (data[:, still] == data[:, still + 1]).all(axis=0)
-    runs = runs_of(same) + np.array([0, 1])
-    is_padding = (len(data) > 2) | ~data[:, runs[:, 0]].any(axis=0)
-    shortest = np.maximum(np.where(is_padding, _FLAT_S, _CLIPPED_S) * sfreq, 4)
-    return runs[runs[:, 1] - runs[:, 0] >= shortest]
+_NAMED = 4  # places in a message
 
 
 def without(spans: Iterable[Span], holes: Iterable[Span]) -> list[Span]:
@@ -82,49 +50,52 @@ def _annotated(reader: Reader, label: re.Pattern[str], *, lasting: bool = True) 
     return spans
 
 
+def joins(reader: Reader) -> list[Span]:
+    """Where annotations say that the samples do not continue."""
+    return _annotated(reader, JOIN, lasting=False) + _annotated(reader, _SKIP)
+
+
+def marked_bad(reader: Reader) -> list[Span]:
+    """What the user marked as bad, unless the label names the eyes."""
+    return [span for span in _annotated(reader, _BAD) if span.n_times > 0]
+
+
 def learnable(reader: Reader, spans: Sequence[Span]) -> list[Span]:
     """The spans without what the user marked as bad."""
-    return without(spans, _annotated(reader, _BAD))
+    return without(spans, marked_bad(reader))
 
 
-@one_blas_thread()
-def scan(reader: Reader) -> Scan:
-    """Read everything once, so that no surprise is left for when the data are being changed."""
-    n_channels = len(reader.names)
-    holes = _annotated(reader, JOIN, lasting=False) + _annotated(reader, _SKIP)
-    low, high = np.full(n_channels, np.inf), np.full(n_channels, -np.inf)
-    missing, n_present = np.zeros(n_channels, int), 0
-    decimated = DecimatedCache(reader)
-    overlap = 2 * decimated.frame  # 0.4 s, which also shows the whole of the shortest flat run
-    for row in reader.rows():
-        for piece in row.cut(reader.piece_length(decimated.frame)):
-            data = reader.read(Span(piece.row, piece.start, min(piece.stop + overlap, row.stop)))
-            decimated.take(data, piece.start)
-            runs = _flat_runs(data, reader.sfreq)
-            data = data[:, : piece.n_times]
-            with np.errstate(invalid="ignore", over="ignore"):
-                broken = ~np.isfinite(np.ones(n_channels) @ data)
-            n_present += piece.n_times
-            if broken.any():
-                _refuse_infinite(data, reader, piece)
-                nan = np.isnan(data[:, broken])
-                absent = nan.all(axis=0)
-                missing += nan[:, ~absent].sum(axis=1)
-                n_present -= int(absent.sum())
-                runs = np.vstack([runs, runs_of(broken)])
-            holes += [Span(piece.row, a, b) for a, b in (runs + piece.start).tolist()]
-            if not (high > low).all():
-                low = np.fmin(low, np.fmin.reduce(data, axis=1))
-                high = np.fmax(high, np.fmax.reduce(data, axis=1))
-    return Scan(without(reader.rows(), holes), high > low, missing, n_present, decimated)
+def common(spans: Sequence[Span], others: Iterable[Span]) -> list[Span]:
+    """The parts of spans that also lie in the others."""
+    return without(spans, without(spans, others))
 
 
-def _refuse_infinite(data: Floats, reader: Reader, piece: Span) -> None:
-    channels, samples = np.nonzero(np.isinf(data))
-    if len(channels):
-        where = f"{(piece.start + samples[0]) / reader.sfreq:.3f} s"
-        where += f" into epoch {piece.row}" if reader.is_epochs else ""
-        raise ValueError(
-            f"Channel {reader.names[channels[0]]!r} has an infinite value at {where}. Set such "
-            "samples to NaN, or add the channel to info['bads']."
+def united(spans: Iterable[Span], gap: float = 0) -> list[Span]:
+    """The spans in order, with those of a row that are at most ``gap`` samples apart made one."""
+    merged: list[Span] = []
+    for span in sorted(spans):
+        if merged and merged[-1].row == span.row and span.start - merged[-1].stop <= gap:
+            merged[-1] = merged[-1]._replace(stop=max(span.stop, merged[-1].stop))
+        else:
+            merged.append(span)
+    return merged
+
+
+def length_of(spans: Iterable[Span]) -> int:
+    return sum(span.n_times for span in spans)
+
+
+def in_words(spans: Sequence[Span], reader: Reader) -> str:
+    """Where some spans lie, for a message: the first few, and how many more."""
+    if reader.is_epochs:
+        rows = united(Span(0, span.row, span.row + 1) for span in spans)
+        places = [str(a) if b == a + 1 else f"{a} to {b - 1}" for _, a, b in rows]
+        lead = "in epoch " if length_of(rows) == 1 else "in epochs "
+    else:
+        times = [(a / reader.sfreq, b / reader.sfreq) for _, a, b in united(spans, reader.sfreq)]
+        places, lead = (
+            [f"{a:.1f} s" if b - a < 0.1 else f"{a:.1f} to {b:.1f} s" for a, b in times],
+            "at ",
         )
+    more = f" and in {len(places) - _NAMED} more places" if len(places) > _NAMED else ""
+    return lead + ", ".join(places[:_NAMED]) + more

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from .._engine.pipeline import clean
 from .._events.find import find_eye_events
 from .._methods.registry import METHODS, make_cleaner, method_name
-from .._recording.recording import open_recording
+from .._recording.opening import open_recording
 from .._recording.reference import sums_to_zero
 from .._recording.spans import learnable
 from .._typing import Floats, Ints

@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from .._checks import check_number
 from .._recording.reader import Instance, Reader, Span, check_instance
-from .._recording.spans import runs_of
+from .._signal.runs import runs_of
 from .._typing import Floats, Ints
 
 # Five minutes hold some sixty blinks. Dense, fast recordings get less: 130 MB of samples.

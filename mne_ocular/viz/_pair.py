@@ -12,12 +12,14 @@ from .._engine.block import Block
 from .._engine.cleaner import BaseCleaner
 from .._engine.events import block_with_events
 from .._engine.job import Job
+from .._engine.match import prepared_for
 from .._engine.method import current_fits
 from .._engine.pipeline import plan_detection, plan_with_fit
 from .._recording.channels import find_name
 from .._recording.names import positions
+from .._recording.opening import open_recording, reopen_recording
 from .._recording.reader import Instance, Reader, Span, check_instance
-from .._recording.recording import Recording, open_recording, reopen_recording
+from .._recording.recording import Recording
 from .._typing import Floats
 from ._excerpt import Excerpt, excerpt
 
@@ -136,4 +138,5 @@ def seen_afresh(inst: Instance, part: Excerpt, picks: Any, eog: Any) -> list[Blo
         job = plan_detection(inst, picks, eog)
         if part.inst is inst:
             return _blocks(job.recording, job)
-        return _blocks(reopen_recording(part.inst, job.recording.channels, shortest_s=0.5), job)
+        recording = reopen_recording(part.inst, job.recording.channels, shortest_s=0.5)
+        return _blocks(prepared_for(job.stages[0].fitted, recording), job)

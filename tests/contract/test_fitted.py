@@ -78,11 +78,10 @@ def test_channels_in_another_order_and_spelling(cleaner):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda raw: raw.drop_channels("Fz"), "Fz"),
-        (lambda raw: raw.info["bads"].append("Fz"), "Fz"),
+        (lambda raw: raw.rename_channels("X{}".format), "missing"),
         (lambda raw: raw.set_eeg_reference(), "reference"),
     ],
-    ids=["missing", "bad", "re-referenced"],
+    ids=["all missing", "re-referenced"],
 )
 def test_other_channels_are_refused(saved, change, cause):
     raw = recording().raw

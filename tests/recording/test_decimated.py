@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from mne_ocular._recording import decimated as views
 from mne_ocular._recording import reader
-from mne_ocular._recording.recording import open_recording
+from mne_ocular._recording.opening import open_recording
 from mne_ocular._signal.resample import resampler
 
 

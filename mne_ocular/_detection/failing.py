@@ -1,0 +1,183 @@
+"""When a channel stands still, or holds mere noise. No rule depends on a channel's unit.
+
+A working electrode shares its slow activity with some other channel, because the head conducts.
+One that came off shares nothing. The limits were tuned so that public recordings from headbands,
+moving children and sleepers, and simulated ones, have no failure.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import special
+
+from .._signal.runs import joined, lasting, runs_of
+from .._signal.vitals import Vitals, median_of, shared_level, usual_of
+from .._typing import Bools, Floats, Ints
+
+STILL_S = 1.0  # a blink can clip the amplifier too, but for less than this
+_SHORTEST_HOLD_S, _SWING_S = 0.04, 0.08  # on one rail, and on the way to the other
+_PROBES, _STILL_PROBES = 8, 5  # of so many boxes in a row, so many show a channel that stands still
+
+_FREEDOM = 17  # independent values in a window, less three, as Fisher's z needs it
+_CHANCE, _LOST, _LINKED = 0.4, 0.8, 1.5  # in standard deviations of z, over chance's median
+_RARE = 0.02  # of the time: so often, noise has a link for several windows by chance
+_NEARLY_ALL = 0.9
+_MOST = 0.6  # of a cap's channels have a link
+_CAP = 6  # with fewer channels, one that has no link can be a working one far from the rest
+# Ratios to a channel's own usual levels, beyond what all channels share.
+_HISS, _ROAR, _FAINT = np.log(2.5), np.log(4.0), np.log(8.0)
+_CHANGED, _OTHER_GAIN, _SAME_RATIO = np.log(2.0), np.log(3.0), np.log(1.5)
+_SHORT, _LONG = 3, 7  # windows: a pop or a clenched jaw is over sooner
+
+
+def still_runs(data: Floats, steps: Floats, sfreq: float) -> list[tuple[int, Ints]]:
+    """Channels with their runs of samples that are flat or on a rail, however short."""
+    is_zero = steps == 0
+    suspects = np.flatnonzero(np.count_nonzero(is_zero, axis=1) >= _STILL_PROBES)
+    if not len(suspects):
+        return []
+    counts = sliding_window_view(is_zero[suspects], min(_PROBES, steps.shape[1]), axis=1).sum(2)
+    found = []
+    for channel in suspects[counts.max(axis=1) >= _STILL_PROBES].tolist():
+        holds = runs_of(data[channel, 1:] == data[channel, :-1]) + np.array([0, 1])
+        holds = lasting(holds, max(_SHORTEST_HOLD_S * sfreq, 4))
+        found.append((channel, joined(holds, _SWING_S * sfreq)))
+    return found
+
+
+def merged_stills(runs: Ints, sfreq: float, n_times: int) -> Ints:
+    """Those of a channel's still runs, from all pieces of a row, that are failures."""
+    runs = lasting(joined(runs, _SWING_S * sfreq), min(STILL_S * sfreq, n_times))
+    return np.clip(runs + round(_SWING_S * sfreq) * np.array([-1, 1]), 0, n_times)
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """Where channels hold something else than their electrode's usual signal."""
+
+    windows: dict[int, Ints]  # a channel's runs of windows
+    throughout: Bools  # per channel
+
+
+class _Limits(NamedTuple):
+    """Of the link. They rise with the number of channels, as chance correlations do."""
+
+    chance: float  # the median of a stretch of noise stays below
+    lost: float  # most windows of noise stay below
+    linked: float  # hardly any window of noise gets above
+
+
+def _link_at(deviations: float, n_others: int) -> float:
+    """The largest of so many chance correlations, this far above its median."""
+    median = special.ndtri((1 + 0.5 ** (1 / n_others)) / 2)
+    return float(np.tanh((median + deviations) / np.sqrt(_FREEDOM)))
+
+
+def _mostly(mask: Bools, shortest: int) -> Ints:
+    """Runs of windows that may skip one or two, as chance gives noise a link now and then."""
+    runs, counts = joined(runs_of(mask), 2), np.append(0, np.cumsum(mask))
+    n_marked = counts[runs[:, 1]] - counts[runs[:, 0]]
+    return runs[(n_marked >= shortest) & (2 * n_marked > runs[:, 1] - runs[:, 0])]
+
+
+def find_noise(vitals: Vitals, is_eog: Bools, kinds: Ints) -> Noise:
+    """Judge each channel against itself at other times, and against the others at the same time.
+
+    Only channels of one of the ``kinds`` have comparable levels, and an EOG is like no other.
+    """
+    n_channels, n_windows = vitals.link.shape
+    throughout = np.zeros(n_channels, bool)
+    if n_channels < 2 or n_windows < _LONG:
+        return Noise({}, throughout)
+    limits = _Limits(*(_link_at(z, n_channels - 1) for z in (_CHANCE, _LOST, _LINKED)))
+    links, sizes = usual_of(vitals.link), np.array([usual_of(vitals.slow), usual_of(vitals.fast)])
+    is_cap = n_channels >= _CAP and bool(np.mean(links > limits.linked) > _MOST)
+    slow, fast = shared_level(vitals.slow), shared_level(vitals.fast)
+    windows = {}
+    for channel in range(n_channels):
+        link = vitals.link[channel].astype(float)
+        if not _is_suspect(link, vitals.fast[channel] - fast, limits.lost):
+            continue
+        levels = np.array([vitals.slow[channel] - slow, vitals.fast[channel] - fast], float)
+        is_kin = (kinds == kinds[channel]) & ~is_eog & (np.arange(n_channels) != channel)
+        over_kin = np.full_like(levels, np.nan)
+        if is_kin.any() and not is_eog[channel]:
+            over_kin = levels - median_of(sizes[:, is_kin], 1)[:, None]
+        n_linked = np.count_nonzero(_inside(_mostly(link > limits.linked, _SHORT), n_windows))
+        if links[channel] < limits.chance and n_linked <= n_windows * _RARE and not is_eog[channel]:
+            throughout[channel] = is_cap or np.mean(over_kin[0] > _ROAR) > _NEARLY_ALL
+        runs = _failing(link, levels, over_kin, limits, is_cap=is_cap, is_eog=is_eog[channel])
+        if len(runs) and not throughout[channel]:
+            windows[channel] = runs
+    return Noise(windows, throughout)
+
+
+def _failing(
+    link: Floats, levels: Floats, over_kin: Floats, limits: _Limits, *, is_cap: bool, is_eog: bool
+) -> Ints:
+    """One channel's runs of windows, from its link and its slow and fast level."""
+    is_lost, is_linked = link < limits.lost, link > limits.linked
+    if is_eog and np.count_nonzero(is_linked) < max(4 * _RARE * len(link), _SHORT):  # the EEG was cleaned, or the eyes rest
+        return np.zeros((0, 2), int)
+    slow, fast = levels - median_of(levels[:, is_linked] if is_linked.any() else levels, 1)[:, None]
+    unlinked = _mostly(is_lost, _LONG)
+    otherwise = link[~_inside(unlinked, len(link)) & ~np.isnan(link)]
+    is_close = len(otherwise) >= _SHORT and np.quantile(otherwise, 0.25) > limits.linked
+
+    is_faint = (np.maximum(slow, fast) < -_FAINT) & ~(over_kin[0] > -_OTHER_GAIN)
+    runs = [_mostly(is_lost & is_faint, _SHORT)]
+    if is_close or not is_eog:  # else it may be eyes that the EEG was cleaned of
+        runs.append(_mostly(is_lost & (slow > _ROAR), _LONG))
+    if is_close or is_eog:
+        runs.append(_mostly(is_lost & (fast > _HISS) & (slow > _HISS), _SHORT))
+        runs.append(_mostly(is_lost & (fast > _HISS), _LONG))
+    for run in unlinked if is_close else ():
+        # An EOG has a link only while the eyes move. Off a cap, the partner may be what failed.
+        is_proof = is_cap and not is_eog
+        has_changed = np.abs(_change_in(run, levels[1:] if is_eog else levels)).max() > _CHANGED
+        if median_of(link[slice(*run)], 0) < limits.chance and (is_proof or has_changed):
+            runs.append(run[None])
+    if is_cap or is_close:
+        runs += _at_another_gain(levels, over_kin[1])
+    return joined(np.vstack(runs), 2)
+
+
+def _at_another_gain(levels: Floats, fast_over_kin: Floats) -> list[Ints]:
+    """Muscles raise the fast level and eyes the slow one; only a gain moves both alike."""
+    if np.isnan(levels[1]).all():
+        return []
+    low, usual, high = np.nanquantile(levels[1], [0.1, 0.5, 0.9])
+    if np.isfinite(kin := median_of(levels[1] - fast_over_kin, 0)) and high - low > _OTHER_GAIN:
+        usual = min(low, high, key=lambda level: abs(level - kin))
+    runs = _mostly(np.abs(levels[1] - usual) > _OTHER_GAIN, 2 * _LONG)
+    changes = [_change_in(run, levels) for run in runs]
+    return [
+        run[None]
+        for run, (slow, fast) in zip(runs, changes, strict=True)
+        if abs(fast) > _OTHER_GAIN and abs(slow - fast) < max(_SAME_RATIO, abs(fast) / 3)
+    ]
+
+
+def _change_in(run: Ints, levels: Floats) -> Floats:
+    """The levels in a run of windows, over those outside it."""
+    outside = np.delete(levels, slice(*run), axis=1)
+    if not outside.size:
+        return np.zeros(len(levels))
+    return median_of(levels[:, slice(*run)], 1) - median_of(outside, 1)
+
+
+def _is_suspect(link: Floats, fast: Floats, lost: float) -> bool:
+    """A quick test that spares most channels the rules."""
+    if np.count_nonzero(link < lost) >= _SHORT:
+        return True
+    ordered = np.sort(fast[~np.isnan(fast)])
+    return len(ordered) > 2 * _LONG and bool(ordered[-_LONG] - ordered[_LONG] > _OTHER_GAIN)
+
+
+def _inside(runs: Ints, length: int) -> Bools:
+    mask = np.zeros(length, bool)
+    for start, stop in runs:
+        mask[start:stop] = True
+    return mask

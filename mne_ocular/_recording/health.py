@@ -1,0 +1,168 @@
+"""Which channels fail when, and where the gain changes, in samples of the recording."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._detection.failing import find_noise
+from .._detection.gain_changes import change_point, find_gain_changes
+from .._signal.vitals import WINDOW_BOXES, Vitals, box_length, usual_of
+from .._typing import Bools, Floats, Ints
+from .channels import Channels
+from .reader import Reader, Span
+from .scan import Scan
+from .spans import common, in_words, united, without
+
+_RECOVERY_S = 1.0  # a channel that fails again within this has not come back
+_GAIN_DOUBT_S = 0.02  # so much is left alone on each side of a change of gain
+
+
+class Failure(NamedTuple):
+    name: str
+    state: str  # as a message says it: the channel "is flat or railed"
+    spans: list[Span]
+
+
+@dataclass(frozen=True, eq=False)
+class Health:
+    spans: list[Span]  # where some picked channel works; each has one gain and no join
+    failures: list[Failure]  # within those
+    gain_changes: list[Span]
+    gains: Floats  # (len(gain_changes) + 1, n_channels), 1 in the longest stretch
+    levels: Floats  # (n_channels,): the logarithm of the usual level at 1 to 8 Hz
+    peaks: Floats  # (n_channels,): the same for the loudest tenth of the time
+
+    def failing(self, name: str) -> list[Span]:
+        return united(span for f in self.failures if f.name == name for span in f.spans)
+
+    def failing_in(self, span: Span) -> set[str]:
+        return {failure.name for failure in self.failures if common([span], failure.spans)}
+
+
+class _Windows:
+    """The place of the vitals' windows, which run across rows, in the recording."""
+
+    def __init__(self, reader: Reader, count: int) -> None:
+        self._reader, self._box, self.count = reader, box_length(reader.sfreq), count
+        self._per_row = max(reader.n_times // self._box, 1)
+
+    def touching(self, spans: Sequence[Span]) -> Bools:
+        mask = np.zeros(self.count, bool)
+        for row, start, stop in spans:
+            boxes = np.clip([start // self._box, -(-stop // self._box)], 0, self._per_row)
+            first, last = (row * self._per_row + boxes) / WINDOW_BOXES
+            mask[int(first) : int(np.ceil(last))] = True
+        return mask
+
+    def spans(self, first: int, stop: int) -> list[Span]:
+        """The samples of these windows. The last one stands for all that follows it."""
+        reader, start, end = self._reader, max(first, 0) * WINDOW_BOXES, stop * WINDOW_BOXES
+        if stop >= self.count:
+            end = reader.n_rows * self._per_row
+        spans = []
+        for row in range(start // self._per_row, -(-end // self._per_row)):
+            begin, finish = start - row * self._per_row, end - row * self._per_row
+            last = finish * self._box if finish < self._per_row else reader.n_times
+            spans.append(Span(row, max(begin, 0) * self._box, last))
+        return spans
+
+
+def judge_health(reader: Reader, channels: Channels, found: Scan, bad: Sequence[Span]) -> Health:
+    """Judge a scan of ``channels``. What lies in the ``bad`` spans is no evidence."""
+    windows = _Windows(reader, found.vitals.link.shape[1])
+    failures = [
+        Failure(reader.names[channel], state, spans)
+        for state, by_channel in (("flat or railed", found.flat), ("NaN", found.missing))
+        for channel, spans in by_channel.items()
+    ]
+    holes = found.holes + _where_all_fail(failures, channels.picks)
+    measures = found.vitals.slow, found.vitals.fast, found.vitals.link
+    for failure in failures:
+        for values in measures:
+            values[reader.names.index(failure.name), windows.touching(failure.spans)] = np.nan
+    valid = np.flatnonzero(~windows.touching([*holes, *bad]))
+    vitals = Vitals(*(values[:, valid] for values in measures))
+
+    changes, gains = find_gain_changes(vitals)
+    gain_changes = [
+        _place_of_change(reader, windows, valid[at - 1 : at + 1], holes, bad) for at in changes
+    ]
+    failures += _noisy(reader, channels, vitals, windows, valid)
+    holes += gain_changes + _where_all_fail(failures, channels.picks)
+    spans = without(reader.rows(), holes)
+    failures = [
+        failure._replace(spans=united(common(failure.spans, spans), _RECOVERY_S * reader.sfreq))
+        for failure in failures
+    ]
+    levels, peaks = _levels(vitals)
+    return Health(spans, [f for f in failures if f.spans], gain_changes, gains, levels, peaks)
+
+
+def _levels(vitals: Vitals) -> tuple[Floats, Floats]:
+    n_channels, n_windows = vitals.slow.shape
+    if not n_windows:
+        return np.zeros(n_channels), np.zeros(n_channels)
+    usual, sample = usual_of(vitals.slow), vitals.slow[:, :: max(n_windows // 500, 1)]
+    return usual, np.quantile(np.where(np.isnan(sample), usual[:, None], sample), 0.9, axis=1)
+
+
+def _where_all_fail(failures: Sequence[Failure], names: Sequence[str]) -> list[Span]:
+    if not {failure.name for failure in failures} >= set(names):
+        return []
+    each = [united(s for f in failures if f.name == name for s in f.spans) for name in names]
+    shared = each[0]
+    for spans in each[1:]:
+        shared = common(shared, spans)
+    return shared
+
+
+def _noisy(
+    reader: Reader, channels: Channels, vitals: Vitals, windows: _Windows, valid: Ints
+) -> list[Failure]:
+    is_eog = np.array(
+        [name in channels.eog and name not in channels.picks for name in reader.names]
+    )
+    kinds = np.unique(reader.inst.get_channel_types(list(reader.names)), return_inverse=True)[1]
+    noise = find_noise(vitals, is_eog, kinds)
+    spans = {channel: reader.rows() for channel in np.flatnonzero(noise.throughout).tolist()}
+    for channel, runs in noise.windows.items():
+        # A failure begins and ends somewhere in the windows next to its own.
+        parts = (windows.spans(valid[start] - 1, valid[stop - 1] + 2) for start, stop in runs)
+        spans[channel] = united(span for part in parts for span in part)
+    state = "noise, or far off its usual size"
+    return [Failure(reader.names[channel], state, where) for channel, where in spans.items()]
+
+
+def _place_of_change(
+    reader: Reader, windows: _Windows, pair: Ints, holes: Sequence[Span], bad: Sequence[Span]
+) -> Span:
+    """The few samples around a change of gain that lies near a pair of windows."""
+    around = [*windows.spans(pair[0] - 1, pair[0] + 1), *windows.spans(pair[1], pair[1] + 2)]
+    for hole in holes:  # a gain is mostly changed while the recording is paused
+        if around[0][:2] <= hole[:2] < (around[-1].row, around[-1].stop):
+            return hole
+    spans = without(united(around), bad)
+    steps = [np.diff(data := reader.read(span), prepend=data[:, :1]) for span in spans]
+    at = change_point(np.hstack(steps))
+    for span in spans:
+        if at < span.n_times:
+            break
+        at -= span.n_times
+    doubt = max(round(_GAIN_DOUBT_S * reader.sfreq), 3)
+    return Span(span.row, span.start + at - doubt, span.start + at + doubt)
+
+
+def describe_failures(failures: Sequence[Failure], reader: Reader, spans: Sequence[Span]) -> str:
+    """Name each channel and its times, as far as they lie in the spans; empty if none do."""
+    names: dict[str, list[str]] = {}
+    for failure in failures:
+        if inside := common(failure.spans, spans):
+            is_always = not without(spans, inside)
+            where = "throughout" if is_always else in_words(inside, reader)
+            names.setdefault(f"{failure.state} {where}", []).append(failure.name)
+    return "; ".join(
+        f"{', '.join(group)} {'is' if len(group) == 1 else 'are'} {what}"
+        for what, group in names.items()
+    )

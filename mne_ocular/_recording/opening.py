@@ -1,0 +1,171 @@
+"""Open an instance: check it, give its channels their roles, and judge their health."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import mne
+import numpy as np
+from mne.utils import logger, warn
+
+from .channels import Channels, choose_channels, good_channels, scalp_channels
+from .foreign import foreign_by_behaviour, foreign_by_label
+from .health import Failure, describe_failures, judge_health
+from .names import is_reference_name
+from .reader import Instance, Reader, Span, check_instance
+from .recording import EXCERPT_S, Recording
+from .reference import projector_channels, sums_to_zero
+from .scan import scan
+from .spans import in_words, learnable, length_of, marked_bad, without
+
+_LOWEST_SFREQ = 50.0  # a blink's flank is then just a few samples
+_LEAST_WORKING_S = 15.0  # a few blinks; with less, a channel's part in them cannot be learned
+
+
+def open_recording(
+    inst: Instance,
+    picks: Any,
+    eog: Any,
+    *,
+    shortest_s: float,
+    eog_is_enough: bool = False,
+    reject_by_annotation: bool = True,
+) -> Recording:
+    """Open an instance to learn from it. A channel that hardly ever works counts as bad."""
+    _check(inst, shortest_s)
+    foreign = foreign_by_label(inst)
+    shared = picks is None and _reference_includes_other_sensors(inst)
+    options = {"share_reference": shared, "eog_is_enough": eog_is_enough}
+    channels = choose_channels(inst.info, picks, eog, foreign=foreign, **options)
+    reader = Reader(inst, channels.names)
+    bad = marked_bad(reader) if reject_by_annotation else []
+    recording = _scanned(reader, channels, bad)
+
+    useless = _useless(recording)
+    odd = foreign_by_behaviour(channels, good_channels(inst.info, "eeg"), recording.health, useless)
+    failures = [f for f in recording.health.failures if f.name in useless and f.name not in odd]
+    if odd and not shared:
+        foreign |= dict.fromkeys(odd, "behaviour")
+        channels = choose_channels(inst.info, picks, eog, foreign=foreign, **options)
+    if (channels := channels.without(useless)) != recording.channels:
+        if not channels.picks:
+            raise ValueError("All picked channels are flat or NaN. Check picks and the file.")
+        recording = _scanned(Reader(reader.inst, channels.names), channels, bad)
+    foreign = {name: sign for name, sign in foreign.items() if name not in channels.names}
+    _log_foreign(foreign)
+    recording = _without_fragments(replace(recording, foreign=tuple(foreign)), shortest_s)
+    _report_health(recording, [f for f in failures if not is_reference_name(f.name)])
+    return recording.repaired(is_average=recording.is_average)
+
+
+def reopen_recording(inst: Instance, fitted: Channels, *, shortest_s: float) -> Recording:
+    """Open an instance with the channels of an earlier fit, in any order and spelling.
+
+    It is to be ``repaired`` with that fit's covariance before it is read.
+    """
+    _check(inst, shortest_s)
+    channels = fitted.as_in(inst.info)
+    absent = channels.absent_from(inst.info)
+    present = channels.without(absent)
+    reader = Reader(inst, present.names)
+    recording = replace(_scanned(reader, present, marked_bad(reader)), channels=channels)
+    recording = _without_fragments(recording, shortest_s)
+    report_absent(absent)
+    _report_health(recording, [])
+    return recording
+
+
+def report_absent(absent: Mapping[str, str]) -> None:
+    """Say which of a fit's channels are done without. Marking one as bad was a choice."""
+    for state, say in ("marked bad", logger.info), ("missing", warn):
+        if names := [name for name in absent if absent[name] == state]:
+            say(f"The cleaner was fitted with {names}, {state} here. It cleans without them.")
+
+
+def _check(inst: Any, shortest_s: float) -> None:
+    check_instance(inst)
+    sfreq = inst.info["sfreq"]
+    if sfreq < _LOWEST_SFREQ:
+        raise ValueError(
+            f"The sampling rate is {sfreq:g} Hz, and eye cleaning needs {_LOWEST_SFREQ:g} Hz or "
+            "more. Clean before resampling."
+        )
+    is_epochs = isinstance(inst, mne.BaseEpochs)
+    duration = (len(inst.times) if is_epochs else inst.n_times) / sfreq
+    if duration < shortest_s:
+        what = "Each epoch" if is_epochs else "The recording"
+        fix = "Make longer epochs, or clean the Raw first" if is_epochs else "Use a longer one"
+        raise ValueError(
+            f"{what} is too short: {duration:.3g} s, where {shortest_s:g} s are needed. {fix}."
+        )
+
+
+def _reference_includes_other_sensors(inst: Instance) -> bool:
+    eeg, scalp = good_channels(inst.info, "eeg"), scalp_channels(inst.info)
+    if len(scalp) in (0, len(eeg)):
+        return False
+    if projector_channels(inst.info) >= set(eeg):
+        return True
+    reader = Reader(inst, eeg)
+    span = max(learnable(reader, reader.rows()) or reader.rows(), key=lambda span: span.n_times)
+    middle = (span.start + span.stop) // 2
+    excerpt = reader.read(
+        Span(span.row, middle, middle).widened(int(EXCERPT_S / 2 * reader.sfreq), span)
+    )
+    return sums_to_zero(excerpt) and not sums_to_zero(excerpt[np.isin(eeg, scalp)])
+
+
+def _scanned(reader: Reader, channels: Channels, bad: list[Span]) -> Recording:
+    found = scan(reader, unasked=set(channels.auxiliary) - set(channels.eog))
+    health = judge_health(reader, channels, found, bad)
+    if not health.spans:
+        raise ValueError("All picked channels are flat or NaN. Check picks and the file.")
+    return Recording(reader, channels, health.spans, bad, health, found.decimated)
+
+
+def _useless(recording: Recording) -> list[str]:
+    spans, health = recording.unmarked or recording.spans, recording.health
+    least = min(_LEAST_WORKING_S * recording.sfreq, length_of(spans) / 4)
+    names = dict.fromkeys(failure.name for failure in health.failures)
+    return [name for name in names if length_of(without(spans, health.failing(name))) < least]
+
+
+def _without_fragments(recording: Recording, shortest_s: float) -> Recording:
+    shortest = shortest_s * recording.sfreq
+    spans = [span for span in recording.spans if span.n_times >= shortest]
+    if not spans:
+        raise ValueError(
+            f"No stretch of {shortest_s:g} s is free of NaN, flat runs and joins. Mark the "
+            "channels that cause this as bad, or fill the gaps."
+        )
+    if n_short := length_of(span for span in recording.unmarked if span.n_times < shortest):
+        warn(
+            f"Skipping {n_short / recording.sfreq:.3g} s in fragments of under {shortest_s:g} s "
+            "between gaps, joins or BAD_ spans."
+        )
+    return replace(recording, spans=spans)
+
+
+def _log_foreign(foreign: Mapping[str, str]) -> None:
+    for sign in dict.fromkeys(foreign.values()):
+        names = ", ".join(name for name in foreign if foreign[name] == sign)
+        logger.info("Left as they are, because they are no EEG by their %s: %s", sign, names)
+
+
+def _report_health(recording: Recording, left_out: Sequence[Failure]) -> None:
+    reader, health = recording.reader, recording.health
+    if failing := describe_failures([*left_out, *health.failures], reader, recording.unmarked):
+        warn(
+            f"{failing}. A channel that fails is neither used nor changed there, and the others "
+            "are cleaned without it. Look at it, and consider adding it to info['bads']."
+        )
+    if health.gain_changes:
+        sizes = np.median(health.gains, axis=1)
+        changes = ", and ".join(
+            f"by {factor:.2g} times {in_words([span], reader)}"
+            for span, factor in zip(health.gain_changes, sizes[1:] / sizes[:-1], strict=True)
+        )
+        warn(
+            f"The gain of the recording changes {changes}. Each part is cleaned at its own gain, "
+            "and keeps it. Rescale the parts before you compare them."
+        )
