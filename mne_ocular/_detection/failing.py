@@ -25,7 +25,7 @@ _CHANCE, _LOST, _LINKED = 0.4, 0.8, 1.5  # in standard deviations of z, over cha
 _RARE = 0.02  # of the time: so often, noise has a link for several windows by chance
 _NEARLY_ALL = 0.9
 _MOST = 0.6  # of a cap's channels have a link
-_CAP = 6  # with fewer channels, one that has no link can be a working one far from the rest
+_CAP, _DENSE = 6, 16  # channels: short of a dense cap, a working one can lie far from the rest
 # Ratios to a channel's own usual levels, beyond what all channels share.
 _HISS, _ROAR, _FAINT = np.log(2.5), np.log(4.0), np.log(8.0)
 _CHANGED, _OTHER_GAIN, _SAME_RATIO = np.log(2.0), np.log(3.0), np.log(1.5)
@@ -107,7 +107,9 @@ def find_noise(vitals: Vitals, is_eog: Bools, kinds: Ints) -> Noise:
             over_kin = levels - median_of(sizes[:, is_kin], 1)[:, None]
         n_linked = np.count_nonzero(_inside(_mostly(link > limits.linked, _SHORT), n_windows))
         if links[channel] < limits.chance and n_linked <= n_windows * _RARE and not is_eog[channel]:
-            throughout[channel] = is_cap or np.mean(over_kin[0] > _ROAR) > _NEARLY_ALL
+            is_odd = np.abs(median_of(over_kin, 1)).max() > _HISS
+            is_loud = np.mean(over_kin[0] > _ROAR) > _NEARLY_ALL
+            throughout[channel] = is_loud or (is_cap and (is_odd or n_channels >= _DENSE))
         runs = _failing(link, levels, over_kin, limits, is_cap=is_cap, is_eog=is_eog[channel])
         if len(runs) and not throughout[channel]:
             windows[channel] = runs
@@ -119,16 +121,20 @@ def _failing(
 ) -> Ints:
     """One channel's runs of windows, from its link and its slow and fast level."""
     is_lost, is_linked = link < limits.lost, link > limits.linked
-    if is_eog and np.count_nonzero(is_linked) < max(4 * _RARE * len(link), _SHORT):  # the EEG was cleaned, or the eyes rest
-        return np.zeros((0, 2), int)
+    if is_eog and np.count_nonzero(is_linked) < max(4 * _RARE * len(link), _SHORT):
+        return np.zeros((0, 2), int)  # the EEG was cleaned, or the eyes rest
     slow, fast = levels - median_of(levels[:, is_linked] if is_linked.any() else levels, 1)[:, None]
     unlinked = _mostly(is_lost, _LONG)
-    otherwise = link[~_inside(unlinked, len(link)) & ~np.isnan(link)]
-    is_close = len(otherwise) >= _SHORT and np.quantile(otherwise, 0.25) > limits.linked
+    otherwise = ~_inside(unlinked, len(link)) & ~np.isnan(link)
+    is_close = (
+        np.count_nonzero(otherwise) >= _SHORT
+        and np.quantile(link[otherwise], 0.25) > limits.linked
+        and not median_of(over_kin[1, otherwise], 0) > 2 * _ROAR  # two loose ones share their hum
+    )
 
     is_faint = (np.maximum(slow, fast) < -_FAINT) & ~(over_kin[0] > -_OTHER_GAIN)
     runs = [_mostly(is_lost & is_faint, _SHORT)]
-    if is_close or not is_eog:  # else it may be eyes that the EEG was cleaned of
+    if not is_eog:  # there, it may be eyes that the EEG was cleaned of
         runs.append(_mostly(is_lost & (slow > _ROAR), _LONG))
     if is_close or is_eog:
         runs.append(_mostly(is_lost & (fast > _HISS) & (slow > _HISS), _SHORT))
@@ -136,7 +142,8 @@ def _failing(
     for run in unlinked if is_close else ():
         # An EOG has a link only while the eyes move. Off a cap, the partner may be what failed.
         is_proof = is_cap and not is_eog
-        has_changed = np.abs(_change_in(run, levels[1:] if is_eog else levels)).max() > _CHANGED
+        change = np.abs(_change_in(run, levels))
+        has_changed = change[1] > _HISS if is_eog else change.max() > _CHANGED
         if median_of(link[slice(*run)], 0) < limits.chance and (is_proof or has_changed):
             runs.append(run[None])
     if is_cap or is_close:

@@ -29,9 +29,7 @@ def fitted_rows(info: mne.Info, fitted: Fit[Any], *, wants_all: bool) -> Ints:
     """Where the fit's picks and auxiliary channels are in the stream."""
     names = fitted.channels.as_in(info).names
     if absent := fitted.channels.as_in(info).absent_from(info):
-        raise ValueError(
-            f"The cleaner was fitted with channels {list(absent)}, missing or bad here."
-        )
+        raise ValueError(f"The cleaner was fitted with {list(absent)}, missing or marked bad here.")
     if wants_all and (left := [name for name in scalp_channels(info) if name not in names]):
         warn(f"Channels {left} were bad, flat or absent when fitting, so they are not cleaned.")
     return np.array([info.ch_names.index(name) for name in names])
