@@ -7,13 +7,12 @@ import warnings
 from pathlib import Path
 
 import mne
-from mne.utils import logger
 
 from .._recording.reader import Instance
 from .brainvision.original import BrainVisionOriginal
 from .edf.original import EdfOriginal
 from .eeglab.original import EeglabOriginal
-from .original import DamagedError, Original
+from .original import READ_WHAT_IS_THERE, DamagedError, Original
 
 HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}  # of a format's further files
 _BARE_NUMBERS = (".csv", ".tsv", ".txt", ".mat", ".npy", ".xlsx")
@@ -24,6 +23,17 @@ def header_beside(path: Path) -> Path | None:
     if (suffix := HEADERS.get(path.suffix.lower())) is None:
         return None
     return next(filter(Path.is_file, map(path.with_suffix, (suffix, suffix.upper()))), None)
+
+
+def header_of(data_path: Path) -> Path:
+    """The file that was opened to get a Raw with this data file, whose name may be another."""
+    if (header := header_beside(data_path)) is not None:
+        return header
+    if data_path.suffix.lower() in (".eeg", ".dat", ".seg"):
+        for header in sorted(data_path.parent.glob("*.vhdr")):
+            if (original := open_original(header)) is not None and data_path in original.files:
+                return header
+    return data_path
 
 
 def open_original(path: Path, encoding: str | None = None) -> Original | None:
@@ -37,7 +47,7 @@ def open_original(path: Path, encoding: str | None = None) -> Original | None:
         return EeglabOriginal(path) if suffix == ".set" else None
     except DamagedError:
         raise
-    except (ValueError, ArithmeticError):
+    except (ValueError, ArithmeticError, LookupError):
         return None
 
 
@@ -54,45 +64,47 @@ def check_encoding(encoding: str | None) -> None:
 
 def read(path: Path, encoding: str | None = None) -> tuple[Instance, list[str]]:
     """The recording, and what MNE warned of."""
-    level = max(logger.getEffectiveLevel(), 30)
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("ignore")
             warnings.simplefilter("always", RuntimeWarning)
             warnings.filterwarnings("ignore", ".*does not conform to MNE naming conventions")
-            inst = _read(path, level, {} if encoding is None else {"encoding": encoding})
+            inst = _read(path, {} if encoding is None else {"encoding": encoding})
+            # Most readers notice a missing end only when asked for it. An EDF's is checked already.
+            if isinstance(inst, mne.io.BaseRaw) and path.suffix.lower() not in (".edf", ".bdf"):
+                inst.get_data(start=inst.n_times - 1)
     except (MemoryError, PermissionError):
         raise
     except Exception as error:  # a damaged file can fail anywhere inside a reader
         raise ValueError(_explained(path, error, encoding)) from error
     remarks = [" ".join(str(warning.message).split()) for warning in caught]
-    # MNE reads a FIF as far as its tags are whole, and fails only when asked for the rest.
+    # MNE reads a FIF as far as its tags are whole.
     if any(remark.startswith("Invalid tag") for remark in remarks):
-        raise DamagedError(f"{path} is truncated: it ends within its data. Copy it again.")
+        raise DamagedError(f"{path} is truncated: it lacks the end of a FIF. {READ_WHAT_IS_THERE}")
     return inst, list(dict.fromkeys(remarks))
 
 
-def _read(path: Path, level: int, options: dict[str, str]) -> Instance:
+def _read(path: Path, options: dict[str, str]) -> Instance:
     if path.suffix.lower() == ".vhdr" and path.suffix != ".vhdr":
-        return _read_through_links(path, level, options)
+        return _read_through_links(path, options)
     try:
-        return mne.io.read_raw(path, verbose=level, **options)
+        return mne.io.read_raw(path, verbose="warning", **options)
     except (TypeError, ValueError) as error:  # the name does not tell a file of epochs
         if "number of trials" in str(error):
-            return mne.read_epochs_eeglab(path, verbose=level)
+            return mne.read_epochs_eeglab(path, verbose="warning")
         if "No raw data" in str(error):
-            return mne.read_epochs(path, proj=False, verbose=level)
+            return mne.read_epochs(path, proj=False, verbose="warning")
         raise
 
 
-def _read_through_links(header: Path, level: int, options: dict[str, str]) -> mne.io.BaseRaw:
+def _read_through_links(header: Path, options: dict[str, str]) -> mne.io.BaseRaw:
     """MNE refuses ".VHDR", so it is shown the same folder with the header in lower case."""
     with tempfile.TemporaryDirectory() as folder:
         for path in header.absolute().parent.iterdir():
             if path.suffix.lower() != ".vhdr":
                 Path(folder, path.name).symlink_to(path)
         (twin := Path(folder, f"{header.stem}.vhdr")).write_bytes(header.read_bytes())
-        raw = mne.io.read_raw(twin, verbose=level, **options)
+        raw = mne.io.read_raw(twin, verbose="warning", **options)
         raw.filenames = [Path(name).resolve() for name in raw.filenames]
     return raw
 

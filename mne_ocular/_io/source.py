@@ -19,7 +19,7 @@ from .edf.mend import in_volts, in_whole_records, with_annotations
 from .edf.original import EdfOriginal
 from .holding import Mark, marks_of, some
 from .original import DamagedError, Original, Unit
-from .reading import check_encoding, header_beside, open_original, read
+from .reading import check_encoding, header_beside, header_of, open_original, read
 
 # MNE warns of these things because it leaves them out. A copy has them all.
 _LEFT_OUT_BY_MNE = re.compile(
@@ -87,7 +87,7 @@ def _from_object(inst: Instance, encoding: str | None) -> Source:
     files = _files_of(inst)
     if isinstance(inst, mne.BaseEpochs) and not inst.preload:
         inst = inst.copy().load_data()
-    paths = [header_beside(path) or path for path in files if path.is_file()]
+    paths = [header_of(path) for path in files if path.is_file()]
     try:
         originals = [open_original(path, encoding) for path in dict.fromkeys(paths)]
     except DamagedError:  # since it was read

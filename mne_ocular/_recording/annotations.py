@@ -94,7 +94,9 @@ def blink_label(inst: Instance, description: str | None) -> str:
         harmless = [label for label in BLINK_LABELS if not shifted(label)]
         description = (known or harmless or BLINK_LABELS)[0]
         if not known and any(as_in_fif(label) > as_in_fif(description) for label in coded):
-            warn(
+            is_bound_for_fif = isinstance(inst, mne.io.Raw | mne.io.RawArray)
+            tell = warn if is_bound_for_fif else logger.info
+            tell(
                 "Your labels mix Latin and other letters. Saved as FIF, MNE will respell the "
                 f"others, and the blinks' label {description!r}, and renumber the event codes. "
                 "Rename them with annotations.rename, or pass event_id when you make events."

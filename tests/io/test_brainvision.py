@@ -126,3 +126,13 @@ def test_damage_is_named(tmp_path):
     (tmp_path / "in.eeg").unlink()
     with pytest.raises(ValueError, match=r"in\.vhdr names the data file 'in\.eeg'"):
         cleaned(source, out)
+
+
+def test_a_raw_finds_its_header_under_another_name(tmp_path):
+    source, _ = written(tmp_path)
+    (tmp_path / "in.eeg").rename(tmp_path / "samples.dat")
+    source.write_bytes(source.read_bytes().replace(b"in.eeg", b"samples.dat"))
+    raw = mne.io.read_raw(source)
+    assert b"Ch1=Fp1,FCz,0.1," in cleaned(raw, tmp_path / "out.vhdr")[0].read_bytes()
+    with pytest.raises(ValueError, match="is the input"):
+        cleaned(raw, source, overwrite=True)

@@ -266,14 +266,16 @@ def test_edflib_opens_odd_dates_and_names(tmp_path, year):
     assert len(in_edflib(out)[0]) == 10
 
 
-def test_edflib_opens_the_copy_of_a_sloppy_file(tmp_path):
-    source = written(tmp_path, annotations=GO[:1])
+def test_a_sloppy_header_stays_as_it_is(tmp_path):
+    source = written(tmp_path, annotations=[edfio.EdfAnnotation(5, None, "room " * 20)])
     patched(source, 8, "Jörg".encode("latin-1").ljust(80, b"\0"))
     patched(source, 256 + 11 * 96, b"\xb5V")
-    patched(source, 236, b"-1      ")
-    out, said = cleaned(source, tmp_path / "out.edf")
-    assert "'µV' becomes 'uV'" in said
-    assert_cleaned_as_in_memory(source, out)
+    header = source.read_bytes()[: 256 + 11 * 104]  # up to the ranges
+    patched(source, 236, b"-1      ")  # the recorder was not stopped
+    out, _ = cleaned(source, tmp_path / "out.edf")
+    assert out.read_bytes().startswith(header)
+    wanted = mne_ocular.defl(as_raw()).get_data()
+    assert_allclose(mne.io.read_raw(out).get_data(), wanted, atol=2e-6)
 
 
 def test_records_stay_within_the_standard(tmp_path):
@@ -329,6 +331,7 @@ def test_a_sleep_recording_with_90_signals(tmp_path):
     before, after = edfio.read_edf(source), edfio.read_edf(out)
     for old, new in zip(before.signals, after.signals, strict=True):
         assert (old.label, old.sampling_frequency) == (new.label, new.sampling_frequency)
+        assert old.physical_dimension == new.physical_dimension
         if old.sampling_frequency < 50:
             assert_array_equal(old.digital, new.digital)
     assert set(before.annotations) <= set(after.annotations)

@@ -3,6 +3,7 @@
 import math
 import tempfile
 from collections.abc import Iterator
+from copy import deepcopy
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
@@ -14,8 +15,8 @@ from ..._typing import Floats
 from ..original import Edit
 from ..tiles import tile_length
 from .annotations import as_rows, spread, stamp_of, time_stamp
-from .conform import conforming
 from .header import LARGEST_RECORD_BYTES, Fields, Header, is_annotations, n_samples, number, spelled
+from .plus import as_plus
 
 if TYPE_CHECKING:
     from .original import EdfOriginal
@@ -135,7 +136,7 @@ def _layout(original: "EdfOriginal", added: list[bytes]) -> tuple[Header, dict[i
 def _in_parts(
     original: "EdfOriginal", notes: list[list[bytes]], added: list[bytes], n_parts: int
 ) -> tuple[Header, dict[int, list[bytes]]]:
-    header = conforming(original.header, with_annotations=bool(added))
+    header = as_plus(original.header) if added else deepcopy(original.header)
     if notes and not any(map(is_annotations, header.signals)):
         header.add_annotation_signal()
     header.fields["n_records"] = str(original.n_records * n_parts)

@@ -14,9 +14,9 @@ from ..._typing import Floats
 from ..holding import Mark, some
 from ..original import READ_WHAT_IS_THERE, DamagedError, Edit, Original, Unit
 from .annotations import entries, read_marks, stamp_of
-from .conform import conforming
 from .copy import write_copy
 from .header import in_ascii, is_annotations, n_samples, number, read_header
+from .plus import as_plus, has_free_patient_text
 
 _VOLTS = re.compile(r"(|m|u|n|milli|micro|nano)v(olts?)?")
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9}
@@ -154,10 +154,9 @@ class EdfOriginal(Original):
         rates = {name: stored.sfreq for name, stored in stored_signals(inst).items()}
         other = [name for name, rate in rates.items() if rate and rate != inst.info["sfreq"]]
         recording = re.sub(r"^Startdate \S+|\bX\b|mne-ocular_\S+", "", fields["recording"])
-        patient = conforming(self.header, with_annotations=True).fields["patient"]
         present = {
             "the header's recording field": recording.strip(),
-            "the free text of the header's patient field": len(patient.split()) > 4,
+            "the free text of the header's patient field": has_free_patient_text(self.header),
             "the transducers": any(signal["transducer"].strip() for signal in signals),
             "each signal's own filter text": len({signal["filters"] for signal in signals}) > 1
             or re.sub(r"[HL]P: ?\S+", "", signals[0]["filters"]).strip(),
@@ -174,22 +173,12 @@ class EdfOriginal(Original):
         for label in labels:
             if label.encode(self.encoding, "replace").decode(self.encoding) != label:
                 raise ValueError(f"The encoding {self.encoding} cannot spell {label!r}. Rename it.")
-        old, new = self.header, conforming(self.header, with_annotations=bool(labels))
-        sentences = []
+        old, new, sentences = self.header, as_plus(self.header) if labels else self.header, []
         for name in ("patient", "recording"):
-            if (text := new.fields[name][:80]) != old.fields[name].rstrip("\0 "):
-                sentences.append(f"To meet the standard, the {name} field becomes {text!r}.")
-        if respelled := {
-            f"{before[name]!r} becomes {after[name]!r}"
-            for before, after in zip(old.signals, new.signals, strict=True)
-            for name in ("transducer", "unit", "filters")
-            if not before[name].isascii()
-        }:
-            sentences.append(f"The header must be ASCII, so {', '.join(sorted(respelled))}.")
-        if names := [signal["label"] for signal in self.signals if not signal["label"].isascii()]:
-            sentences.append(
-                f"The names {some(names)} are not ASCII, so EDFlib refuses both files."
-            )
+            if old.fields[name] and (text := new.fields[name][:80]) != old.fields[name]:
+                sentences.append(
+                    f"Annotations need {old.kind}+, in which the {name} field becomes {text!r}."
+                )
         if n_pauses := len(self.pauses_s()):
             sentences.append(
                 f"The file stays an EDF+D with its pauses ({n_pauses}). EDFlib refuses such files, "

@@ -47,7 +47,7 @@ def _element(kind: int, content: Matrix) -> bytes:
 
 
 def _name(matrix: Matrix) -> str:
-    return next(bytes(text).decode() for kind, text in _elements(matrix) if kind == _INT8)
+    return next((bytes(text).decode() for kind, text in _elements(matrix) if kind == _INT8), "")
 
 
 def is_supported(path: Path) -> bool:
