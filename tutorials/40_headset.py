@@ -4,9 +4,10 @@
 A headset with one to four channels
 ===================================
 
-With few channels, dropping an ICA component takes a large share of the brain signal with it, and
-with one channel there is nothing to drop. We make a headset out of a real cap, so that we can
-check it against the whole cap.
+The usual way to remove blinks, ICA, splits the recording into as many parts as it has channels, and
+drops one. With four channels that takes much of the brain signal with it, and with one channel
+there is nothing to drop. Here we keep a few channels of a real cap, so that we can check the result
+against the whole cap. The last section shows how to read a Muse or OpenBCI file.
 """
 
 # sphinx_gallery_thumbnail_number = 2
@@ -41,9 +42,9 @@ plt.show()
 # %%
 # One channel
 # -----------
-# One channel has no scalp pattern, so blinks are known by their shape alone. A warning says what
-# follows from that: in sleep, a K-complex can pass for a blink. :func:`mne_ocular.ssa` is the
-# method that was published for single channels.
+# One channel cannot show where on the head a wave comes from, so blinks are known by their shape
+# alone. A warning says what follows from that: a large brain wave of sleep, the K-complex, can pass
+# for a blink. :func:`mne_ocular.ssa` is the method that was published for single channels.
 
 single = cap.copy().pick(["Fp1"])
 results = {
@@ -76,3 +77,30 @@ table.query("kind == 'blink'")[["peak", "duration", "half_duration", "interval"]
 
 # %%
 fig = mne_ocular.viz.plot_blinks(table)
+
+# %%
+# Your headset's text file
+# ------------------------
+# Muse and OpenBCI save a table of numbers, which MNE cannot read by itself. Tell it the channels,
+# the sampling rate and the unit. Both headsets write microvolts, and MNE wants volts.
+#
+# For a Muse file from ``muselsl``::
+#
+#     import pandas as pd
+#
+#     table = pd.read_csv("muse.csv")
+#     names = ["TP9", "AF7", "AF8", "TP10"]
+#     info = mne.create_info(names, sfreq=256, ch_types="eeg")
+#     raw = mne.io.RawArray(table[names].to_numpy().T * 1e-6, info)
+#
+# For a file from the OpenBCI GUI, whose first lines give the rate. The file does not say where
+# the electrodes were, so put your own places in ``names``::
+#
+#     table = pd.read_csv("openbci.txt", comment="%", skipinitialspace=True)
+#     names = ["Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2"]
+#     info = mne.create_info(names, sfreq=250, ch_types="eeg")
+#     raw = mne.io.RawArray(table.filter(like="EXG").to_numpy().T * 1e-6, info)
+#
+# Then clean it in memory with ``mne_ocular.defl(raw)``, or into a file::
+#
+#     mne_ocular.clean_file(raw, "cleaned_raw.fif")

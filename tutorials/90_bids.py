@@ -4,8 +4,9 @@
 A BIDS dataset
 ==============
 
-We clean a small BIDS dataset into a derivative, check it at the group level, and read the result
-back. In a terminal, the same takes two commands:
+BIDS is a standard way to name and arrange the files of a study. We clean a small study into a
+*derivative*, a second dataset of the same form. Then we check all recordings on one page, and read
+the result back. In a terminal, the same takes two commands:
 
 .. code-block:: console
 
