@@ -20,6 +20,7 @@ from .._checks import check_choice, check_flag, check_number
 from .._docs import fill
 from .._engine.method import options_of
 from .._engine.refit import check_refit
+from .._io.reading import check_encoding
 from .._methods.registry import make_cleaner, method_name
 from .._version import __version__
 from .._words import counted
@@ -43,6 +44,7 @@ def clean_dataset(
     runs: Labels = None,
     method: str = "defl",
     refit_s: float | None = None,
+    encoding: str | None = None,
     annotate: bool = True,
     entity: str = "desc",
     n_jobs: int | None = None,
@@ -65,6 +67,8 @@ def clean_dataset(
         Which recordings to clean, such as ``"01"`` or ``"sub-01"``. ``None`` takes all.
     {method}
     {refit_s}
+    encoding : str | None
+        The encoding of the annotations in EDF and BDF files, if it is not UTF-8.
     annotate : bool
         Whether to add the blinks to each ``events.tsv``. They are listed in ``reports`` either way.
     entity : "desc" | "proc"
@@ -95,8 +99,12 @@ def clean_dataset(
 
     settings = _settings(method, options, refit_s, entity)
     check_flag("annotate", annotate)
-    if not annotate:  # logs that lack the key are of runs that annotated
+    check_encoding(encoding)
+    # Older logs lack these two keys, so their defaults are not written out.
+    if not annotate:
         settings["annotate"] = False
+    if encoding is not None:
+        settings["encoding"] = encoding
     n_workers = _count_workers(n_jobs, scheduler)
     root, out = folder(bids_root), folder(out_root)
     filters = {"sub": subjects, "ses": sessions, "task": tasks, "run": runs}

@@ -28,7 +28,7 @@ class Opened:
     channels: Path | None
 
 
-def read_recording(source: Source, scratch: Path) -> Opened:
+def read_recording(source: Source, scratch: Path, encoding: str | None) -> Opened:
     """Load a recording, with the types and bad channels of its channels.tsv."""
     if not source.path.is_file():
         raise FileNotFoundError(
@@ -45,13 +45,14 @@ def read_recording(source: Source, scratch: Path) -> Opened:
         path.find_matching_sidecar(suffix, ".tsv", on_error="ignore")
         for suffix in ("events", "channels")
     )
+    encoding = encoding if isinstance(original, EdfOriginal) else None  # others take none
     try:
-        raw, codes = _read_raw(path)
+        raw, codes = _read_raw(path, encoding)
     except MemoryError:
         raise
     except Exception as error:
-        read(source.path)  # raises if the data file itself is at fault
-        suspects = _culprit(mirror, path) if mirror is not source else None
+        read(source.path, encoding)  # raises if the data file itself is at fault
+        suspects = _culprit(mirror, path, encoding) if mirror is not source else None
         raise ValueError(
             f"mne-bids cannot read {suspects or f'the sidecars of {source.name}'} "
             f"({type(error).__name__}: {error}). Correct it; the BIDS validator can say how."
@@ -89,14 +90,17 @@ def bids_path(root: Path, name: str) -> mne_bids.BIDSPath:
     )
 
 
-def _read_raw(path: mne_bids.BIDSPath) -> tuple[mne.io.BaseRaw, dict[str, Any]]:
+def _read_raw(
+    path: mne_bids.BIDSPath, encoding: str | None
+) -> tuple[mne.io.BaseRaw, dict[str, Any]]:
+    options = {} if encoding is None else {"encoding": encoding}
     if path.find_matching_sidecar("events", ".tsv", on_error="ignore") is not None:
-        return mne_bids.read_raw_bids(path, return_event_dict=True)  # type: ignore[no-any-return]
-    raw = mne_bids.read_raw_bids(path)
+        return mne_bids.read_raw_bids(path, options, return_event_dict=True)
+    raw = mne_bids.read_raw_bids(path, options)
     return raw, mne.events_from_annotations(raw)[1] if len(raw.annotations) else {}
 
 
-def _culprit(mirror: Source, path: mne_bids.BIDSPath) -> str | None:
+def _culprit(mirror: Source, path: mne_bids.BIDSPath, encoding: str | None) -> str | None:
     """The errors of mne-bids name no file. Take sidecars out of the mirror until it can read."""
     for suffix in _SIDECARS:
         for sidecar in mirror.files(suffix):
@@ -106,7 +110,7 @@ def _culprit(mirror: Source, path: mne_bids.BIDSPath) -> str | None:
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")
-                    _read_raw(path)
+                    _read_raw(path, encoding)
             except Exception:
                 continue
             partners = mirror.files("coordsystem") if suffix == "electrodes" else []

@@ -102,10 +102,12 @@ def describe(root: Path, out: Path) -> None:
             (out / "stimuli").symlink_to(os.path.relpath(root / "stimuli", out), True)
 
 
-def _listing(path: Path) -> tuple[list[str], list[Row]]:
+def _listing(path: Path, key: str) -> tuple[list[str], list[Row]]:
     """A table that the cleaning does not depend on, so a fault in it stops nothing."""
     try:
         columns, rows = read_tsv(path) if path.is_file() else ([], [])
+        if rows and key not in columns:
+            raise ValueError(f"{path} has no column {key!r}. Its columns must be parted by tabs.")
     except ValueError as error:
         warn(f"{error} Its content is left out of the derivative.")
         return [], []
@@ -124,7 +126,7 @@ def _copy_description(root: Path, out: Path, name: PurePosixPath | str) -> None:
 def list_contents(root: Path, out: Path, entries: Sequence[Entry]) -> None:
     """Write the tables of participants, sessions and scans, for what the derivative holds."""
     present = sorted(path.name for path in out.glob("sub-*") if path.is_dir())
-    columns, rows = _listing(root / "participants.tsv")
+    columns, rows = _listing(root / "participants.tsv", "participant_id")
     columns = list(dict.fromkeys(["participant_id", *columns]))
     known = {row.get("participant_id"): row for row in rows}
     rows = [known.get(subject, {"participant_id": subject}) for subject in present]
@@ -132,7 +134,7 @@ def list_contents(root: Path, out: Path, entries: Sequence[Entry]) -> None:
     for table in ("participants", "sessions", "scans"):
         _copy_description(root, out, f"{table}.json")
     for subject in present:
-        columns, rows = _listing(root / subject / f"{subject}_sessions.tsv")
+        columns, rows = _listing(root / subject / f"{subject}_sessions.tsv", "session_id")
         if rows:
             write_tsv(out / subject / f"{subject}_sessions.tsv", columns, rows)
         for table in ("sessions", "scans"):
@@ -151,7 +153,7 @@ def _list_scans(root: Path, out: Path, folder: PurePosixPath, done: Sequence[Ent
     if not done:
         (out / name).unlink(missing_ok=True)
         return
-    columns, rows = _listing(root / name)
+    columns, rows = _listing(root / name, "filename")
     known = {f"{folder}/{row.get('filename')}": row for row in rows}
     rows = [
         {"acq_time": entry.acq_time}

@@ -77,7 +77,7 @@ def _in_source_terms(message: str, task: Task, folder: Path) -> str:
 def _draft(task: Task, folder: Path, caught: list[warnings.WarningMessage]) -> Entry:
     source, settings, draft = task.source, task.settings, folder / "out"
     state = source.state()
-    opened = read_recording(source, folder / "in")
+    opened = read_recording(source, folder / "in", settings.get("encoding"))
     raw, cleaner = opened.raw, make_cleaner(settings["method"], **task.options)
     result = clean(
         cleaner, raw, refit_s=settings["refit_s"], annotate=settings.get("annotate", True)

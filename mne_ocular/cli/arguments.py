@@ -60,6 +60,10 @@ def _add_source(parser: Any) -> None:
         "--bads", nargs="+", action="extend", default=[], metavar="CH",
         help="bad channels, which are neither used nor changed",
     )  # fmt: skip
+    _add_encoding(group)
+
+
+def _add_encoding(group: Any) -> None:
     group.add_argument(
         "--encoding", metavar="NAME", help="of an EDF's annotations, such as latin1 (default: utf8)"
     )
@@ -163,6 +167,7 @@ def _add_bids(commands: Any) -> Any:
         default="desc",
         help="name files desc-ocular (the default) or proc-ocular (for MNE-BIDS-Pipeline)",
     )
+    _add_encoding(parser)
     _add_no_annotate(parser)
     parser.add_argument(
         "--skip-bids-validator",

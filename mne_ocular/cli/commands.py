@@ -103,8 +103,9 @@ def bids(args: Namespace) -> int:
     if args.level == "group":
         summarize_dataset(args.out_dir, **filters)
         return 0
-    where = {name: getattr(args, name) for name in ("annotate", "entity", "n_jobs", "scheduler")}
-    status = clean_dataset(args.bids_dir, args.out_dir, **filters, **cleaning, **where)
+    names = ("encoding", "annotate", "entity", "n_jobs", "scheduler")
+    others = {name: getattr(args, name) for name in names}
+    status = clean_dataset(args.bids_dir, args.out_dir, **filters, **cleaning, **others)
     if n_failed := (status["status"] == "failed").sum():
         table = Path(args.out_dir, "status.tsv")
         raise RuntimeError(f"{n_failed} of {len(status)} recordings failed. {table} says why.")

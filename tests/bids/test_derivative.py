@@ -138,6 +138,9 @@ def test_a_faulty_table_of_participants_stops_nothing(tmp_path):
     (root / "participants.tsv").write_text('"participant_id"\t"age"\n"sub-01"\t"25"\n')
     assert clean_dataset(root, tmp_path / "out")["status"][0] == "done"
     assert list(tsv(tmp_path / "out/participants.tsv")["age"]) == ["25"]
+    (root / "participants.tsv").write_text("participant_id;age\nsub-01;25\n")
+    with pytest.warns(RuntimeWarning, match=r"participants\.tsv has no column 'participant_id'"):
+        assert clean_dataset(root, tmp_path / "out")["status"][0] == "skipped"
 
 
 @pytest.mark.parametrize("unit", [b"uv", b"  "])
@@ -155,3 +158,11 @@ def test_without_annotations_breaks_can_still_be_found(tmp_path):
     assert clean_dataset(root, out, annotate=False)["status"][0] == "done"
     assert tsv(out / f"{ONE}_desc-ocular_events.tsv").equals(tsv(root / f"{ONE}_events.tsv"))
     assert np.any(tsv(next(out.glob("reports/*_eyeevents.tsv")))["trial_type"] == "blink")
+
+
+def test_an_edf_in_another_encoding(tmp_path):
+    root, out = tmp_path / "raw", tmp_path / "out"
+    path = add(root, recording(), "01", format="EDF").fpath
+    path.write_bytes(path.read_bytes().replace(b"\x14left", b"\x14l\xe9ft"))
+    assert "--encoding latin1" in clean_dataset(root, out)["reason"][0]
+    assert clean_dataset(root, out, encoding="latin1")["status"][0] == "done"

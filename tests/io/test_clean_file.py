@@ -248,6 +248,22 @@ def test_a_failure_midway_leaves_the_old_file(raw, tmp_path, monkeypatch, name, 
     assert (tmp_path / name).read_text() == "old"
 
 
+@pytest.mark.parametrize("name", TARGETS[1:])
+def test_a_failure_while_copying_leaves_the_old_files(raw, tmp_path, monkeypatch, name):
+    path = clean_file(raw, tmp_path / name.replace("out", "in"), picks=["O1", "O2"])
+    clean_file(path, tmp_path / name)
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+
+    def failing(self, data, start):
+        if start > 4000:
+            raise OSError(errno.ENOSPC, "No space left")
+
+    monkeypatch.setattr(job.Estimate, "subtract", failing)
+    with pytest.raises(OSError, match="No space"):
+        clean_file(path, tmp_path / name, overwrite=True)
+    assert before == {file: file.read_bytes() for file in tmp_path.iterdir()}
+
+
 def test_bad_input_names_the_cause(raw, tmp_path):
     (junk := tmp_path / "junk.edf").write_text("not EEG")
     out = tmp_path / "out.fif"
