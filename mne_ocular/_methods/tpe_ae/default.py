@@ -1,8 +1,12 @@
-"""TPE-AE with one reference for all windows, and a term for each way that the eyes move.
+"""TPE-AE's default: one reference for all windows, and a term for each way that the eyes move.
 
 The paper lets one term, started from the two seconds before, stand for the background. Here all
-the pauses between events are the reference, and all of its terms are used: they are scaled to one
-size, so that the absolute error weighs each by how unusual it is. All is on the decimated data.
+the pauses between events are the reference, and all of its terms are used: the data are whitened,
+so that the error weighs each term by how unusual it is. That error is the absolute one with its
+corner rounded (see ``absolute_error``).
+
+All is at the decimated rate. "Tuned" means on simulated recordings and PhysioNet's motor imagery
+runs, weighing the eye activity that is left against the brain signal that is lost.
 """
 
 from dataclasses import dataclass
@@ -10,26 +14,38 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..._signal.covariance import clipped_covariance
+from ..._signal.covariance import clipped_covariance, regularized
 from ..._signal.dimension import marchenko_pastur_edge
-from ..._signal.resample import DECIMATED_HZ
+from ..._signal.resample import (
+    DECIMATED_HZ,
+    correlate,
+    decimated_samples,
+    gaussian_kernel,
+    window_length,
+)
 from ..._typing import Bools, Floats
-from .paper import best_multiple, expand, outer
+from .absolute_error import expansion, multiples
+from .paper import principal_pattern
 
-_BAND_SIGMAS_S = (0.0125, 0.15)  # Gaussians between which eyes and brain compete: 1 to 10 Hz
-_LOADING = 0.02  # of the mean background: weaker terms are too poorly known to lean on
-_MAX_SAMPLES = 1000  # of blinks: more do not move a median
-_MIN_NEW = 0.05  # a pattern that earlier terms explain but for this share adds only noise
-_MIN_RATIO = 3.0  # of the steps' power along a pattern over what chance gives
-_ALIKE_SAMPLES = 8  # so many neighbours in the band count as one independent sample
+# Eyes and brain compete from 1 to 10 Hz, the band between these two Gaussians.
+_HALF_KERNEL = decimated_samples(0.6)
+_EYE_BAND = gaussian_kernel(0.0125, _HALF_KERNEL) - gaussian_kernel(0.15, _HALF_KERNEL)
+_MIN_EVENT_FREE_S = 1.0  # with less, the background is measured on all samples
+_LOADING = 0.02  # of the mean background. Tuned: weaker terms are too poorly known to lean on
+_MAX_SAMPLES = 1000  # of blinks: more hardly move a pattern
+_MIN_NEW = 0.05  # tuned: a pattern that earlier terms explain but for this share adds only noise
+_MIN_RATIO = 3.0  # of the steps' power along a pattern over what chance gives. Tuned
+_SAMPLES_PER_INDEPENDENT = decimated_samples(0.1)  # the band's power lies below 5 Hz
 _SPARE_CHANNELS = 6  # with fewer beyond the eyes' terms, brain activity can take any pattern
-# An electrode is loose if it explains most of what the terms leave, at many background levels.
-_LOOSE_SHARE, _LOOSE_SIZE = (0.4, 0.7), (5.0, 10.0)
-_STEP_SAMPLES = 8  # 100 ms: the longest saccade
-_HOLD_S = 0.125  # a running median this long keeps steps, and drops alpha
+# An electrode is loose if it explains this share of what the terms leave, at this many noise SDs,
+# and this many times better than any other. Each pair is a ramp from no to yes. Tuned.
+_LOOSE_SHARE, _LOOSE_SIZE, _LOOSE_LEAD = (0.4, 0.7), (5.0, 10.0), (1.0, 1.1)
+_STEP_SAMPLES = decimated_samples(0.1)  # the longest saccade
+_HOLD_WINDOW = window_length(0.125)  # a running median this long keeps steps, and drops alpha
 _FAST_SIGMA_S = 0.012  # a blink has little above 13 Hz
 _FIXATION_SIGMA_S = 0.12  # short enough to follow a high-pass at 1 Hz
 _SLOW_SIGMA_S = 0.25  # between blinks, the lids leave only the troughs of a high-pass
+_BLINK_WEIGHT = 1e-3  # of a blink's samples in that slow part; above 0 only to keep it defined
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +61,12 @@ def _smooth(x: Floats, sigma_s: float) -> Floats:
 
 
 def contested_band(decimated: Floats) -> Floats:
-    """The band in which the background and the blinks are learned."""
-    return _smooth(decimated, _BAND_SIGMAS_S[0]) - _smooth(decimated, _BAND_SIGMAS_S[1])
+    """The data from 1 to 10 Hz, where the background and the blinks are learned."""
+    return correlate(decimated, _EYE_BAND)
 
 
 def steps_at(decimated: Floats, onsets: Floats) -> Floats:
-    """The level after a saccade minus the level before, ``(n_channels, len(onsets))``."""
+    """The mean after each saccade minus the mean before, ``(n_channels, len(onsets))``."""
     lags = np.round(onsets).astype(int)[:, None] + np.arange(_STEP_SAMPLES)
     before, after = (
         decimated[:, np.clip(lags + shift, 0, decimated.shape[1] - 1)].mean(axis=-1)
@@ -59,21 +75,30 @@ def steps_at(decimated: Floats, onsets: Floats) -> Floats:
     return after - before
 
 
-def reference_whitener(band: Floats, noise_sd: Floats, quiet: Bools) -> Floats:
-    """The symmetric whitener, after which a fault of one electrode is still an outlier."""
-    if quiet.sum() < DECIMATED_HZ:  # the eyes never rest
-        quiet = np.ones_like(quiet)
-    values, vectors = np.linalg.eigh(clipped_covariance(band[:, quiet] / noise_sd[:, None]))
-    return vectors / np.sqrt(values + _LOADING * values.mean()) @ vectors.T / noise_sd
+def reference_whitener(band: Floats, noise_sd: Floats, event_free: Bools) -> Floats:
+    """``C ** -0.5 / noise_sd``, for the background's covariance ``C`` in noise SDs.
+
+    Of all whiteners this one, the symmetric, changes the channels least. So a fault of one
+    electrode is still an outlier after it.
+    """
+    if event_free.sum() < _MIN_EVENT_FREE_S * DECIMATED_HZ:
+        event_free = np.ones_like(event_free)
+    background = clipped_covariance(band[:, event_free] / noise_sd[:, None])
+    values, vectors = np.linalg.eigh(regularized(background, _LOADING))
+    return vectors / np.sqrt(values) @ vectors.T / noise_sd
 
 
 def gaze_patterns(steps: Floats, other_steps: Floats, whitener: Floats) -> Floats:
-    """Up to two patterns of ``steps`` that stand out of those measured at other times."""
+    """Up to two patterns of ``steps`` that stand out of those measured at other times.
+
+    Both are ``(n_channels, n_steps)``, and the result is ``(n_channels, 0 to 2)``.
+    """
     white, chance = whitener @ steps, whitener @ other_steps
     n_channels, n_steps = white.shape
-    patterns, courses = expand(white, min(2, n_steps))
+    n_terms = min(2, n_steps)
+    patterns, courses = expansion(white, np.linalg.svd(white, full_matrices=False)[0][:, :n_terms])
     # Two terms are known up to a mixture, so they are judged along their principal axes.
-    axes = np.linalg.svd(patterns @ courses, full_matrices=False)[0][:, : patterns.shape[1]]
+    axes = np.linalg.svd(patterns @ courses, full_matrices=False)[0][:, :n_terms]
     power, usual = (np.median((axes.T @ x) ** 2, axis=1) for x in (white, chance))
     bias = np.median(chance**2) * (n_channels / n_steps)  # the axes were chosen to be large
     return np.linalg.solve(whitener, axes[:, power > _MIN_RATIO * (usual + bias)])
@@ -85,15 +110,20 @@ def blink_patterns(
     """The term that best describes the samples of all blinks, and a second if it stands out.
 
     The lid and the eyeball beneath it have fields of their own, which a cap can tell apart.
+    ``samples`` are the columns of ``band`` ``(n_channels, n_times)`` that lie in blinks,
+    ``start`` is a first estimate of the pattern, and ``gaze`` holds the gaze's patterns. The
+    result is ``(n_channels, 1 or 2)``.
     """
     white = whitener @ samples[:, :: 1 + samples.shape[1] // _MAX_SAMPLES]
-    patterns = expand(white, 1, whitener @ start)[0]
+    patterns = expansion(white, whitener @ start[:, None])[0]
     known = np.linalg.qr(np.hstack([whitener @ gaze, patterns]))[0]
     if len(white) - known.shape[1] >= _SPARE_CHANNELS:
-        second = expand(white - known @ (known.T @ white), 1)[0]
+        residual = white - known @ (known.T @ white)
+        second = expansion(residual, principal_pattern(residual)[:, None])[0]
         axis = (second - known @ (known.T @ second))[:, 0] @ whitener
         power, usual = (np.median((axis @ x) ** 2) for x in (samples, band))
-        if power > marchenko_pastur_edge(len(white), samples.shape[1] / _ALIKE_SAMPLES) * usual:
+        n_independent = samples.shape[1] / _SAMPLES_PER_INDEPENDENT
+        if power > marchenko_pastur_edge(len(white), n_independent) * usual:
             patterns = np.hstack([patterns, second])
     return np.linalg.solve(whitener, patterns)
 
@@ -110,7 +140,7 @@ def make_terms(whitener: Floats, gaze: Floats, blink: Floats) -> Terms:
 def _without_loose_electrode(terms: Terms, white: Floats) -> Floats:
     """Take out, sample by sample, a large error that one electrode accounts for.
 
-    Whitening spreads it over too many channels for a median to ignore.
+    Whitening spreads it over too many channels for the absolute error to ignore.
     """
     basis = terms.white_patterns
     if len(basis) - basis.shape[1] < _SPARE_CHANNELS:
@@ -119,34 +149,41 @@ def _without_loose_electrode(terms: Terms, white: Floats) -> Floats:
     lengths = np.linalg.norm(terms.whitener - basis @ (basis.T @ terms.whitener), axis=0)
     electrodes = terms.whitener / lengths
     scores = residual.T @ electrodes
+    times = np.flatnonzero(np.abs(scores).max(axis=1) > _LOOSE_SIZE[0])
+    scores = scores[times]
+    second, first = np.sort(np.abs(scores), axis=1)[:, -2:].T
+    weight = (
+        np.interp(first**2 / (residual[:, times] ** 2).sum(axis=0), _LOOSE_SHARE, [0, 1])
+        * np.interp(first, _LOOSE_SIZE, [0, 1])
+        * np.interp(first / (second + 1e-12), _LOOSE_LEAD, [0, 1])
+    )
     worst = np.abs(scores).argmax(axis=1)
-    size = scores[np.arange(len(worst)), worst]
-    share = size**2 / (np.einsum("ct,ct->t", residual, residual) + 1e-12)
-    sure = np.interp(share, _LOOSE_SHARE, [0, 1]) * np.interp(np.abs(size), _LOOSE_SIZE, [0, 1])
-    return white - electrodes[:, worst] * (sure * size)
+    white = white.copy()
+    white[:, times] -= electrodes[:, worst] * (weight * scores[np.arange(len(times)), worst])
+    return white
 
 
 def courses(terms: Terms, data: Floats) -> Floats:
-    """Each term's time course: least squares, then an exact absolute-error step for each."""
-    white = _without_loose_electrode(terms, terms.whitener @ data)
-    found = terms.white_patterns.T @ white
-    residual = (white - terms.white_patterns @ found).T.copy()
-    for course, pattern in zip(found, terms.white_patterns.T, strict=True):
-        correction = best_multiple(residual, pattern)
-        course += correction
-        residual -= outer(correction, pattern)
-    return found
+    """The time courses ``(n_terms, n_times)`` of the terms in ``(n_channels, n_times)``.
+
+    They make the absolute error of ``whitener @ data - white_patterns @ courses`` small.
+    """
+    return multiples(_without_loose_electrode(terms, terms.whitener @ data), terms.white_patterns)
 
 
 def ocular_parts(
     found: Floats, n_gaze: int, blinking: Floats, moving: Bools
 ) -> tuple[Floats, Floats]:
-    """What the eyes can have made of the courses: during blinks, and between them."""
-    weights = 1.001 - blinking
+    """What the eyes can have made of the courses ``found``: during blinks, and between them.
+
+    ``blinking`` fades from 1 in a blink to 0, and ``moving`` marks all events. Both are
+    ``(n_times,)``, and the results are ``(n_terms, n_times)``.
+    """
+    weights = 1 + _BLINK_WEIGHT - blinking
     between = _smooth(found * weights, _SLOW_SIGMA_S) / _smooth(weights, _SLOW_SIGMA_S)
     for term in range(n_gaze):
-        held = ndimage.median_filter(found[term], int(_HOLD_S * DECIMATED_HZ) | 1)
-        # The gaze jumps during saccades, and otherwise only sinks back behind the high-pass.
-        jumps = np.cumsum(np.diff(held, prepend=held[0]) * moving)
-        between[term] = _smooth(jumps, _FAST_SIGMA_S) + _smooth(held - jumps, _FIXATION_SIGMA_S)
+        held = ndimage.median_filter(found[term], _HOLD_WINDOW)
+        # The gaze steps during saccades, and otherwise only sinks back behind the high-pass.
+        steps = np.cumsum(np.where(moving, np.diff(held, prepend=held[0]), 0))
+        between[term] = _smooth(steps, _FAST_SIGMA_S) + _smooth(held - steps, _FIXATION_SIGMA_S)
     return blinking * _smooth(found, _FAST_SIGMA_S), (1 - blinking) * between
