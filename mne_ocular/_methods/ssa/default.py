@@ -1,40 +1,53 @@
-"""Local SSA guided by detected events, and measured against each channel's own background.
+"""Local SSA's default: the clusters follow the eye events, and each channel has a background.
 
-Lagged vectors are clustered by what the eyes are doing. In each cluster and channel, the artifact
-is the mean and the principal components that stand above the background.
+A lagged vector is a window of one channel. The vectors are clustered by what the eyes are doing.
+In each cluster and channel, the artifact is the mean and the principal components that stand
+above the background. All is at the decimated rate. "Tuned" means on simulated recordings and
+PhysioNet's motor imagery runs, weighing the eye activity left against the brain signal lost.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage, signal
 
+from ..._signal.covariance import covariance, regularized
 from ..._signal.dimension import marchenko_pastur_edge
 from ..._signal.resample import DECIMATED_HZ, mirror
 from ..._typing import Bools, Floats, Ints
-from .paper import embed, find_centres, nearest_centre, unembed
+from .paper import embed, find_centres, nearest_centre
 
-# Enough to tell the phases of a blink and of saccades in four directions apart.
-N_CLUSTERS = 24
+# Enough to tell the phases of a blink and of saccades in four directions apart. Tuned: more clean
+# a little better, and cost time in proportion.
+N_CLUSTERS = 28
 MAX_COMPONENTS = 6  # further ones are faster than eyes and lids move
-_GUIDE_STEP = 4  # the sketch of the eyes is smooth: every fourth lag describes it
-_GAZE_MEMORY_S = 0.5  # the sketched gaze fades as it does behind a usual high-pass
-_COMPRESSION = 0.75  # of a sketch's size, or the large blinks would take all the clusters
+# Components are sought below this frequency. Tuned: a wider band cleans no better, and the time
+# of a fit grows with the square of its width.
+_HIGHEST_HZ = 16.0
+_FEATURE_STEP = 4  # the event regressors are smooth: every fourth lag describes them
+_GAZE_MEMORY_S = 0.5  # the gaze's regressors fade as they do behind a high-pass near 0.5 Hz
+# Their size is raised to this power, or the large blinks would take all the clusters. Tuned.
+_COMPRESSION = 0.75
 _FIT_STEP = 2  # neighbouring vectors are nearly alike: learn from every second one
-_RIDGE = 0.01  # of the background's power: fills the band that a low-pass has emptied
-_OUTLIER = 2.0  # vectors this many median distances from their cluster's mean count less
-# EEG is not stationary, so its eigenvalues scatter this much more than those of white noise.
-_SCATTER = 1.5
-_DEGREES_PER_LAG = 0.3  # the share of a whitened vector's dimensions that brain activity fills
+# For the same reason the estimate uses vectors up to this many samples apart, so long as each
+# sample lies in enough of them. The steps divide DECIMATED_FRAME, so all chunks use the same ones.
+_STEPS, _MIN_OVERLAP = (4, 2, 1), 5
+_TAPERED_SHARE = 0.1  # of a vector: with steps between them, their ends would leave a ripple
+_LOADING = 0.005  # of the background's power: fills the band that a low-pass has emptied
+_OUTLIER = 2.0  # vectors this many median distances from their cluster's mean count less. Tuned
+# EEG is not stationary, so its eigenvalues scatter this much more than those of white noise. Tuned.
+_SCATTER = 1.8
+# The share of a vector's dimensions that brain activity fills, after whitening. Tuned.
+_DEGREES_PER_LAG = 0.3
 
 
 @dataclass(frozen=True, eq=False)
 class Segment:
-    """A stretch of the decimated data, with what the detector knows of it."""
+    """A segment of the decimated data, with its events. All end in the axis ``n_times``."""
 
     data: Floats  # the channels to clean, without baseline
-    regressors: Floats  # (n_traces, n_times): a sketch of blinks and gaze, in background levels
+    regressors: Floats  # ideal time courses of blinks and gaze, in noise SDs
     active: Bools  # during a blink or a saccade
     ocular_weight: Floats  # below 1 where something large goes on that is not the eyes
     near: Floats  # 0 far from any event
@@ -42,71 +55,65 @@ class Segment:
 
 @dataclass(frozen=True, eq=False)
 class Clusters:
-    centres: Floats  # (n_clusters, n_features), among the lagged vectors of the sketch
+    centres: Floats  # (n_clusters, n_features), among the lagged vectors of the regressors
     means: Floats  # (n_channels, n_clusters, n_lags)
-    filters: Floats  # (n_channels, n_clusters, n_lags, n_components)
+    filters: Floats  # (n_channels, n_clusters, n_lags, n_components), with the gains
     shapes: Floats  # (n_channels, n_clusters, n_components, n_lags)
 
 
-def _vectors(x: Floats, n_lags: int) -> Floats:
-    """So many lagged vectors that the first and last sample, too, are in ``n_lags`` of them."""
-    return embed(mirror(x, n_lags - 1, n_lags - 1), n_lags)
+def _padded(x: Floats, n_lags: int) -> Floats:
+    """Mirror the ends, so that the first and last sample, too, are in ``n_lags`` vectors."""
+    return mirror(x, n_lags - 1, n_lags - 1)
 
 
-def _features(segment: Segment, n_lags: int) -> Floats:
-    eyes = segment.regressors - ndimage.gaussian_filter1d(
-        segment.regressors, _GAZE_MEMORY_S * DECIMATED_HZ
-    )
-    features = np.hstack(list(_vectors(eyes, n_lags)[..., ::_GUIDE_STEP]))
+def _features(regressors: Floats, n_lags: int, kept: slice) -> Floats:
+    """What the eyes do in each kept vector: ``(n_vectors, n_features)``."""
+    fading = regressors - ndimage.gaussian_filter1d(regressors, _GAZE_MEMORY_S * DECIMATED_HZ)
+    features = np.hstack(list(embed(_padded(fading, n_lags), n_lags)[:, kept, ::_FEATURE_STEP]))
     return features * (1 + np.sum(features**2, axis=1, keepdims=True)) ** ((_COMPRESSION - 1) / 2)
 
 
-def _subspace(
-    white: Floats, ocular_weight: Floats, n_visits: int, n_components: int | None
+def _lengths(vectors: Floats) -> Floats:
+    return np.sqrt(np.einsum("vl,vl->v", vectors, vectors))
+
+
+def principal_axes(
+    white: Floats, ocular_weight: Floats, counts: Ints, n_components: int | None
 ) -> tuple[Floats, Floats, Floats]:
-    """The mean, principal axes and their gains, for one cluster's whitened vectors."""
-    n_vectors, n_lags = white.shape
-    distances = np.linalg.norm(white - white.mean(axis=0), axis=1)
-    limit = _OUTLIER * np.median(distances) + 1e-9
-    weights = ocular_weight * (limit / np.maximum(distances, limit)) ** 2
-    mean = weights @ white / weights.sum()
-    centred = (white - mean) * weights[:, None]
-    values, axes = np.linalg.eigh(centred.T @ centred / n_vectors)
+    """Each cluster's mean ``(n_clusters, n)``, axes ``(n_clusters, n, k)`` and their gains.
+
+    ``white`` ``(n_vectors, n)`` holds the vectors, whitened by the background and sorted by
+    cluster, and ``counts`` says how many each cluster has. An axis with the variance ``v`` gets
+    Wiener's gain ``1 - 1 / v``. Unless ``n_components`` is given, an axis whose variance could be
+    chance gets none.
+    """
+    firsts = np.cumsum(counts) - counts
+    clusters = [slice(first, first + count) for first, count in zip(firsts, counts, strict=True)]
+
+    def means_of(weights: Floats) -> Floats:
+        sums = np.array([weights[rows] @ white[rows] for rows in clusters])
+        return sums / np.add.reduceat(weights, firsts)[:, None]
+
+    distances = _lengths(white - np.repeat(means_of(np.ones(len(white))), counts, axis=0))
+    medians = np.array([np.sort(distances[rows])[len(distances[rows]) // 2] for rows in clusters])
+    limits = np.repeat(_OUTLIER * medians + 1e-9, counts)
+    weights = ocular_weight * (limits / np.maximum(distances, limits)) ** 2
+    means = means_of(weights)
+    centred = (white - np.repeat(means, counts, axis=0)) * weights[:, None]
+    values, axes = np.linalg.eigh([covariance(centred[rows].T) for rows in clusters])
     order = n_components or MAX_COMPONENTS
-    values, axes = values[::-1][:order], axes[:, ::-1][:, :order]
-    # The background has power 1 on every axis, and keeps its share of each component.
+    values, axes = values[:, ::-1][:, :order], axes[..., ::-1][..., :order]
     gains = 1 - 1 / np.maximum(values, 1)
     if n_components is None:
-        gains *= values > _SCATTER * marchenko_pastur_edge(n_lags, _FIT_STEP * n_vectors)
-    # A mean over a few events still holds their brain activity.
-    chance = _DEGREES_PER_LAG * n_lags / n_visits
-    return mean * (1 - chance / max(mean @ mean, chance)), axes, gains
+        edges = [marchenko_pastur_edge(white.shape[1], _FIT_STEP * count) for count in counts]
+        gains[values <= _SCATTER * np.array(edges)[:, None]] = 0
+    return means, axes, gains
 
 
-def _fit_channel(
-    vectors: Floats,
-    ocular_weight: Floats,
-    quiet: Bools,
-    clusters: list[Ints],
-    n_components: int | None,
-) -> tuple[Floats, Floats, Floats]:
-    n_lags = vectors.shape[1]
-    calm = vectors[quiet] * ocular_weight[quiet, None]
-    background = calm.T @ calm / len(calm)
-    # The second term serves a channel that is flat between the events.
-    ridge = _RIDGE * np.trace(background) / n_lags + 1e-12 * np.mean(vectors[:, 0] ** 2) or 1.0
-    unwhitener = np.linalg.cholesky(background + ridge * np.eye(n_lags))
-    whitener = np.linalg.inv(unwhitener)
-    white, means, filters, shapes = vectors @ whitener.T, [], [], []
-    for members in clusters:
-        n_visits = 1 + int(np.sum(np.diff(members) * _FIT_STEP > n_lags))
-        mean, axes, gains = _subspace(
-            white[members], ocular_weight[members], n_visits, n_components
-        )
-        means.append(unwhitener @ mean)
-        filters.append(whitener.T @ axes * gains)
-        shapes.append((unwhitener @ axes).T)
-    return np.array(means), np.array(filters), np.array(shapes)
+def _cosines(n_lags: int, n_components: int | None) -> Floats:
+    """An orthonormal basis ``(n, n_lags)`` of a vector's part below ``_HIGHEST_HZ``."""
+    n = max(round(n_lags * _HIGHEST_HZ / (DECIMATED_HZ / 2)), n_components or MAX_COMPONENTS)
+    return fft.dct(np.eye(n_lags), norm="ortho", axis=0)[:n]
 
 
 def fit(
@@ -115,47 +122,81 @@ def fit(
     n_clusters: int | None = None,
     n_components: int | None = None,
 ) -> Clusters:
-    """Learn the clusters, and each channel's subspace in each. Some event must be near."""
+    """Learn the clusters, and each channel's components in each. Some event must be near."""
+    kept = slice(n_lags // 2, -(n_lags // 2), _FIT_STEP)
 
-    def stacked(per_vector: Callable[[Segment], Floats]) -> Floats:
-        inner = slice(n_lags // 2, -(n_lags // 2), _FIT_STEP)
-        return np.concatenate([per_vector(segment)[inner] for segment in segments])
+    def vectors_of(rows: Sequence[Floats | Bools]) -> Floats:
+        """The vectors to learn from, given one row for each segment."""
+        return np.vstack([embed(_padded(np.asarray(x, float), n_lags), n_lags)[kept] for x in rows])
 
-    features = stacked(lambda s: _features(s, n_lags))
-    ocular_weight = stacked(lambda s: _vectors(s.ocular_weight, n_lags).min(axis=1))
-    near = np.flatnonzero(stacked(lambda s: _vectors(s.near, n_lags).max(axis=1)))
-    still = stacked(lambda s: _vectors(1.0 * s.active, n_lags).max(axis=1)) == 0
-    if still.sum() < n_lags:  # the eyes never rest, so their calmest moments must do
-        still[:] = True
+    features = np.vstack([_features(one.regressors, n_lags, kept) for one in segments])
+    weight = vectors_of([one.ocular_weight for one in segments]).min(axis=1)
+    near = np.flatnonzero(vectors_of([one.near for one in segments]).any(axis=1))
+    event_free = vectors_of([one.active for one in segments]).max(axis=1) == 0
+    if event_free.sum() < n_lags:  # the eyes never pause, so their least active moments must do
+        event_free[:] = True
     # Gaze goes on showing after a saccade: take the half of the pauses where it shows least.
-    size = np.linalg.norm(features, axis=1)
-    quiet = still & (size <= np.median(size[still]))
+    size = _lengths(features)
+    event_free &= size <= np.median(size[event_free])
 
     # As in the paper, a cluster needs more vectors than lags, here on average.
     n_clusters = n_clusters or int(np.clip(len(near) // n_lags, 1, N_CLUSTERS))
     centres = find_centres(features[near], n_clusters)
     labels = nearest_centre(features[near], centres)
-    used = np.unique(labels)
+    used, counts = np.unique(labels, return_counts=True)
     clusters = [near[labels == label] for label in used]
-    parts = []
-    for channel in range(len(segments[0].data)):
-        vectors = stacked(lambda s, channel=channel: _vectors(s.data[channel], n_lags))  # type: ignore[misc]
-        parts.append(_fit_channel(vectors, ocular_weight, quiet, clusters, n_components))
+    # A cluster's mean still holds the brain activity of its few separate visits: this much power.
+    n_visits = np.array([1 + np.sum(np.diff(members) * _FIT_STEP > n_lags) for members in clusters])
+    chance = _DEGREES_PER_LAG * n_lags / n_visits[:, None]
+    rows, cosines = np.concatenate(clusters), _cosines(n_lags, n_components)
+
+    def fit_channel(channel: int) -> tuple[Floats, Floats, Floats]:
+        vectors = vectors_of([one.data[channel] for one in segments]) @ cosines.T
+        background = covariance(vectors[event_free].T * weight[event_free])
+        floor = 1e-10 * np.mean(vectors[:, 0] ** 2) or 1.0  # for a channel that is flat in pauses
+        unwhitener = np.linalg.cholesky(regularized(background, _LOADING, floor=floor))
+        whitener = np.linalg.inv(unwhitener)
+        white = vectors.take(rows, axis=0) @ whitener.T
+        means, axes, gains = principal_axes(white, weight[rows], counts, n_components)
+        means *= 1 - chance / np.maximum(_lengths(means)[:, None] ** 2, chance)
+        to_white, to_lags = whitener @ cosines, unwhitener.T @ cosines
+        return means @ to_lags, to_white.T @ axes * gains[:, None], axes.swapaxes(1, 2) @ to_lags
+
+    parts = [fit_channel(channel) for channel in range(len(segments[0].data))]
     return Clusters(centres[used], *map(np.array, zip(*parts, strict=True)))
 
 
 def estimate(model: Clusters, segment: Segment) -> Floats:
-    """The artifact on each channel: project each vector in its cluster, and undo the embedding."""
-    n_lags = model.means.shape[-1]
-    labels = nearest_centre(_features(segment, n_lags), model.centres)
-    ocular_weight = _vectors(segment.ocular_weight, n_lags).min(axis=1, keepdims=True)
-    clusters = [np.flatnonzero(labels == label) for label in range(len(model.centres))]
-    artifact, projected = np.empty_like(segment.data), np.empty((len(labels), n_lags))
-    for channel, trace in enumerate(segment.data):
-        vectors = _vectors(trace, n_lags)
-        subspaces = model.means[channel], model.filters[channel], model.shapes[channel]
-        for members, mean, filters, shapes in zip(clusters, *subspaces, strict=True):
-            scores = (vectors[members] @ filters - mean @ filters) * ocular_weight[members]
-            projected[members] = mean + scores @ shapes
-        artifact[channel] = unembed(projected)[n_lags - 1 : len(labels)]
-    return artifact * segment.near
+    """The artifact ``(n_channels, n_times)``.
+
+    A vector ``v`` becomes ``mean + ocular_weight * (v - mean) @ filters @ shapes``, with those of
+    its cluster. Each sample is then a weighted mean over the vectors that hold it.
+    """
+    n_lags, n_times = model.means.shape[-1], segment.data.shape[1]
+    step = next(step for step in _STEPS if step == 1 or n_lags >= _MIN_OVERLAP * step)
+    # These are the vectors between those of the fit, whose noise the components have learned.
+    kept = slice(step - 1, None, step)
+    labels = nearest_centre(_features(segment.regressors, n_lags, kept), model.centres)
+    # Sorted by cluster, each cluster's vectors are one slice.
+    order = np.argsort(labels, kind="stable")
+    used, firsts, counts = np.unique(labels[order], return_index=True, return_counts=True)
+    samples = (kept.start + step * order)[:, None] + np.arange(n_lags)  # in the padded data
+    weight = _padded(segment.ocular_weight, n_lags)[samples].min(axis=1, keepdims=True)
+    taper = signal.windows.tukey(n_lags + 2, _TAPERED_SHARE)[1:-1]
+
+    def overlap_add(vectors: Floats) -> Floats:
+        sums = np.asarray(np.bincount(samples.ravel(), (vectors * taper).ravel()), float)
+        return sums[n_lags - 1 :][:n_times]
+
+    artifact = np.empty_like(segment.data)
+    for channel, trace in enumerate(_padded(segment.data, n_lags)):
+        means = np.repeat(model.means[channel, used], counts, axis=0)
+        vectors = trace.take(samples)
+        vectors -= means
+        filters, shapes = model.filters[channel], model.shapes[channel]
+        for label, first, count in zip(used, firsts, counts, strict=True):
+            rows = slice(first, first + count)
+            np.matmul(vectors[rows] @ filters[label] * weight[rows], shapes[label], vectors[rows])
+        vectors += means
+        artifact[channel] = overlap_add(vectors)
+    return artifact * (segment.near / overlap_add(np.ones(samples.shape)))
