@@ -71,7 +71,7 @@ n_levels : int | None
 robust : bool | None
     Whether to use minimum covariance determinant estimates. The default is not to.
 n_iter : int | None
-    The most passes to make. The default is 1.
+    The most passes to make, from 1 (the default) to 1000.
 stop_index : float | None
     Stop once the index of eq. 10 is this small. The default is 0.""",
     "cleaned": """

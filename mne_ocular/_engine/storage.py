@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import math
 import types
 import typing
 import zipfile
@@ -18,6 +19,10 @@ from .formats import FORMAT_VERSION, migrated
 
 FORMAT = "mne-ocular model"
 _HEADER = "header"
+# Unpacked. The largest default, SSA, takes 70 MB for 512 channels.
+MAX_BYTES = 2_000_000_000
+# NaN in positions means that none are known, and the others only describe a fit.
+_MAY_HOLD_NAN = {"geometry", "index", "channel_index", "errors"}
 
 
 def _encode(value: Any, arrays: dict[str, Any]) -> Any:
@@ -103,8 +108,45 @@ def write_model(
         "fits": _encode(fits, arrays),
     }
     arrays[_HEADER] = np.frombuffer(json.dumps(header).encode(), np.uint8)
+    _check_size(sum(array.nbytes for array in arrays.values()))
     with replacing(path) as temporary, temporary.open("wb") as file:
         np.savez_compressed(file, **arrays)
+
+
+def _check_size(n_bytes: int) -> None:
+    if n_bytes > MAX_BYTES:
+        raise ValueError(
+            f"The cleaner's arrays take {n_bytes / 1e9:.3g} GB, and a saved one may hold at most "
+            f"{MAX_BYTES / 1e9:g} GB."
+        )
+
+
+def _read_arrays(archive: zipfile.ZipFile) -> dict[str, Any]:
+    """The arrays by name. Their sizes are checked before any memory is taken for them."""
+    n_bytes = 0
+    for entry in archive.infolist():
+        with archive.open(entry) as file:
+            np.lib.format.read_magic(file)
+            shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+        n_bytes += abs(math.prod(shape)) * dtype.itemsize
+    _check_size(n_bytes)
+    arrays = {}
+    for name in archive.namelist():
+        with archive.open(name) as file:
+            arrays[name.removesuffix(".npy")] = np.lib.format.read_array(file, allow_pickle=False)
+    return arrays
+
+
+def _check_finite(value: Any, name: str = "fits") -> None:
+    """Refuse learned numbers that would turn the cleaned data into NaN, or stop all cleaning."""
+    if isinstance(value, dict):
+        for field in value.keys() - _MAY_HOLD_NAN:
+            _check_finite(value[field], field)
+    elif isinstance(value, list | tuple):
+        for item in value:
+            _check_finite(item, name)
+    elif isinstance(value, np.ndarray | float) and not np.isfinite(value).all():
+        raise ValueError(f"NaN or infinity in its {name}")
 
 
 def damaged(path: Path, error: Exception) -> ValueError:
@@ -120,18 +162,20 @@ def read_model(path: Path) -> tuple[str, dict[str, Any], Any]:
         try:
             if not zipfile.is_zipfile(file):
                 raise ValueError("not a complete .npz archive")
-            file.seek(0)
-            with np.load(file, allow_pickle=False) as archive:
-                arrays = dict(archive)
+            with zipfile.ZipFile(file) as archive:
+                arrays = _read_arrays(archive)
             header = json.loads(arrays[_HEADER].tobytes())
             if header["format"] != FORMAT:
                 raise ValueError("another format")
             if header["format_version"] <= FORMAT_VERSION:
                 params, fits = (_decode(header[part], arrays) for part in ("params", "fits"))
-                return header["method"], params, migrated(fits, header["format_version"])
+                fits = migrated(fits, header["format_version"])
+                _check_finite(fits)
+                return header["method"], params, fits
         except (
             ValueError,
             KeyError,
+            OverflowError,
             TypeError,
             EOFError,
             OSError,

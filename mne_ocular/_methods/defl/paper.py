@@ -26,6 +26,8 @@ DIMENSION_RULES = ("effective", "slope", "aic", "mdl")
 DENOISERS = ("sure", "heuristic_sure", "nullify")
 # Twelve levels reach 0.6 Hz even at 5 kHz, and each further one doubles the padding.
 MAX_LEVELS = 12
+# The paper makes seven passes. This leaves room for a loop that ``stop_index`` is meant to end.
+MAX_PASSES = 1000
 # The Gamma distribution is fitted to two low quantiles, which eye activity hardly moves.
 GAMMA_QUANTILES = (0.1, 0.5)
 GAMMA_SHAPES = (0.02, 1e6)
@@ -80,7 +82,7 @@ class Settings:
             check_number("level", self.level, 0, highest, above=True, below=True)
         check_number("window_s", self.window_s, 0, above=True)
         check_number("n_levels", self.n_levels, 1, MAX_LEVELS, integer=True)
-        check_number("n_iter", self.n_iter, 1, integer=True)
+        check_number("n_iter", self.n_iter, 1, MAX_PASSES, integer=True)
         if self.stop_index != 0:
             check_number("stop_index", self.stop_index, 0, 1, below=True)
 
