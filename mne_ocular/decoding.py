@@ -105,8 +105,15 @@ class OcularTransformer(TransformerMixin, BaseEstimator):
         """
         options = {n.removeprefix(_OPTION): v for n, v in params.items() if n.startswith(_OPTION)}
         super().set_params(**{n: v for n, v in params.items() if not n.startswith(_OPTION)})
-        if options:
-            self.options = self._options() | options
+        # A default that get_params listed must not become an option: another method may lack it.
+        current = self.get_params()
+        changed = {
+            name: value
+            for name, value in options.items()
+            if _OPTION + name not in current or not _is_same(value, current[_OPTION + name])
+        }
+        if changed:
+            self.options = self._options() | changed
         return self
 
     def fit(self, X: ArrayLike, y: Any = None) -> "OcularTransformer":
@@ -161,6 +168,10 @@ class OcularTransformer(TransformerMixin, BaseEstimator):
         if not (self.options is None or isinstance(self.options, Mapping)):
             raise TypeError(f"options must be a dict or None; got {self.options!r}.")
         return dict(self.options or {})
+
+
+def _is_same(a: Any, b: Any) -> bool:
+    return a is b or (isinstance(a, str | int | float) and type(a) is type(b) and a == b)
 
 
 def _as_epochs(X: Any, info: mne.Info) -> mne.EpochsArray:

@@ -109,6 +109,18 @@ def test_parameters_round_trip():
     assert options == {"remove": "blinks"}
 
 
+@pytest.mark.parametrize("options", [None, {"remove": "blinks"}])
+def test_setting_the_parameters_that_it_has_changes_nothing(options):
+    transformer = OcularTransformer(study()[0], options=options)
+    assert transformer.set_params(**transformer.get_params()).options is options
+
+
+def test_an_option_is_set_together_with_its_method():
+    transformer = OcularTransformer(study()[0]).set_params(method="ssa", options__window_s=0.3)
+    assert transformer.options == {"window_s": 0.3}
+    assert transformer.set_params(options__typo=None).options == {"window_s": 0.3, "typo": None}
+
+
 def test_epochs_objects_and_other_types_are_taken():
     info, X, _ = study()
     epochs = mne.EpochsArray(X.copy(), info)
