@@ -51,8 +51,18 @@ class RLS:
         """The weights ``(n_signals, n_references)`` after the last sample."""
         return np.linalg.solve(_correlation(self._sums), self._sums[:, len(self._sums) :]).T
 
-    def update(self, references: Floats, signals: Floats, learn: Bools | None = None) -> Floats:
-        """Return the prediction of each sample by the weights from before it, and learn from it.
+    def update(
+        self,
+        references: Floats,
+        signals: Floats,
+        learn: Bools | None = None,
+        *,
+        a_posteriori: bool = False,
+    ) -> Floats:
+        """Learn from each sample, and return its prediction ``(n_signals, n_times)``.
+
+        The prediction uses the weights from before the sample, ``h(n - 1) @ references(n)``, or
+        with ``a_posteriori`` those that have learned from it, ``h(n) @ references(n)``.
 
         The weights stand still where ``learn`` is false, where any value is not finite, and where
         all references are zero. The prediction is zero where a reference is not finite.
@@ -65,7 +75,9 @@ class RLS:
         predicted = np.empty(signals.shape)
         for start in range(0, signals.shape[1], BLOCK_TIMES):
             span = slice(start, start + BLOCK_TIMES)
-            predicted[:, span] = self._step(references[:, span].T, signals[:, span].T, usable[span])
+            predicted[:, span] = self._step(
+                references[:, span].T, signals[:, span].T, usable[span], a_posteriori
+            )
         return predicted
 
     def weights_along(self, rows: Floats) -> Floats:
@@ -79,17 +91,20 @@ class RLS:
         self._sums, stacked = sums[-1], np.array(sums)
         return np.linalg.inv(_correlation(stacked)) @ stacked[:, :, size:]
 
-    def _step(self, references: Floats, signals: Floats, learn: Bools) -> Floats:
+    def _step(
+        self, references: Floats, signals: Floats, learn: Bools, a_posteriori: bool
+    ) -> Floats:
         """As `update`, for one block with time on the first axis of its inputs."""
         rows = np.hstack([references, signals])[learn]
         n_references = references.shape[1]
         terms = np.concatenate([self._sums[None], rows[:, :n_references, None] * rows[:, None]])
         sums = lfilter([1.0], [1.0, -self.forgetting], terms, axis=0)
         self._sums = sums[-1].copy()
-        before = sums[np.cumsum(learn) - learn]
+        n_learned = np.cumsum(learn)
+        used = sums[n_learned if a_posteriori else n_learned - learn]
         # The gain depends on the references alone, so one solve serves every signal.
-        gain = np.linalg.solve(_correlation(before), references[:, :, None])
-        return (gain.transpose(0, 2, 1) @ before[:, :, n_references:])[:, 0].T
+        gain = np.linalg.solve(_correlation(used), references[:, :, None])
+        return (gain.transpose(0, 2, 1) @ used[:, :, n_references:])[:, 0].T
 
 
 def _correlation(sums: Floats) -> Floats:

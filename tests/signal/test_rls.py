@@ -12,18 +12,21 @@ def problem(n_times=2500):
     return references, weights @ references + 0.1 * rng.normal(size=(3, n_times)), weights
 
 
+@pytest.mark.parametrize("a_posteriori", [False, True])
 @pytest.mark.parametrize("forgetting", [0.9, 0.999, 1.0])
-def test_equals_the_recursion_of_the_papers_table(forgetting):
+def test_equals_the_recursion_of_the_papers_table(forgetting, a_posteriori):
     references, signals, _ = problem()
     inverse, weights, expected = 1e4 * np.eye(4), np.zeros((3, 4)), []
     for reference, signal in zip(references.T, signals.T, strict=True):
         gain = inverse @ reference / (forgetting + reference @ inverse @ reference)
-        expected.append(weights @ reference)
-        weights = weights + np.outer(signal - expected[-1], gain)
+        before = weights @ reference
+        weights = weights + np.outer(signal - before, gain)
+        expected.append(weights @ reference if a_posteriori else before)
         inverse = (inverse - np.outer(gain, reference @ inverse)) / forgetting
         inverse = (inverse + inverse.T) / 2
     rls = RLS(4, 3, forgetting=forgetting)
-    np.testing.assert_allclose(rls.update(references, signals).T, expected, atol=1e-6)
+    predicted = rls.update(references, signals, a_posteriori=a_posteriori)
+    np.testing.assert_allclose(predicted.T, expected, atol=1e-6)
     np.testing.assert_allclose(rls.weights, weights, atol=1e-8)
 
 

@@ -48,9 +48,7 @@ def decompose(
     unmixing, mixing = SOLVERS[solver](data, n_components)
     sources = unmixing @ _centred(data)
     regressors = SOLVERS[solver](references, None)[0] @ _centred(references)
-    predicted = RLS(len(regressors), len(sources), forgetting=forgetting).update(
-        regressors, sources
-    )
+    predicted = _interference(regressors, sources, forgetting)
     errors = np.mean((sources - predicted) ** 2, axis=1)  # eq. 1
     return Components(unmixing, mixing, errors, errors.argmin(keepdims=True))
 
@@ -62,12 +60,15 @@ def published_artifact(
     if not (np.ptp(data, axis=1).any() and np.ptp(references, axis=1).any()):
         return np.zeros_like(data)
     if solver is None:
-        regressors = sphere(references)[0]
-        return RLS(len(regressors), len(data), forgetting=forgetting).update(
-            regressors, _centred(data)
-        )
+        return _interference(sphere(references)[0], _centred(data), forgetting)
     found = decompose(data, references, solver, n_components, forgetting)
     return found.mixing[:, found.ocular] @ (found.unmixing[found.ocular] @ _centred(data))
+
+
+def _interference(references: Floats, signals: Floats, forgetting: float) -> Floats:
+    """Eq. 2, ``h(n) @ t(n)``: the weights ``h(n)`` have already learned from sample ``n``."""
+    rls = RLS(len(references), len(signals), forgetting=forgetting)
+    return rls.update(references, signals, a_posteriori=True)
 
 
 def _centred(data: Floats) -> Floats:
