@@ -20,7 +20,7 @@ def smooth(x: Floats, spacing: int) -> Floats:
 
 
 def bands(x: Floats, n_octaves: int) -> Iterator[Floats]:
-    """From fine to coarse. Band ``j`` peaks near a third of the rate over ``2 ** j``."""
+    """From fine to coarse. Band ``j`` peaks near a quarter of the rate over ``2 ** j``."""
     for octave in range(n_octaves):
         coarser = smooth(x, 2**octave)
         yield x - coarser

@@ -70,7 +70,8 @@ def test_one_channel_without_eog_warns_or_is_refused(clean):
         try:
             clean(recording(("Fp1",)).raw)
         except ValueError as error:
-            assert "ssa" in str(error) or "defl" in str(error)
+            assert "mne_ocular.ssa" in str(error)
+            assert "mne_ocular.defl" in str(error)
         else:
             assert any("K-complex" in str(warning.message) for warning in caught)
 
