@@ -19,7 +19,7 @@ from .formats import FORMAT_VERSION, migrated
 
 FORMAT = "mne-ocular model"
 _HEADER = "header"
-# Unpacked. The largest default, SSA, takes 70 MB for 512 channels.
+# Unpacked. The largest default, SSA, takes 60 MB for 512 channels.
 MAX_BYTES = 2_000_000_000
 # NaN in positions means that none are known, and the others only describe a fit.
 _MAY_HOLD_NAN = {"geometry", "index", "channel_index", "errors"}

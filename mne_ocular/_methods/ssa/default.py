@@ -37,7 +37,7 @@ _TAPERED_SHARE = 0.1  # of a vector: with steps between them, their ends would l
 _LOADING = 0.005  # of the background's power: fills the band that a low-pass has emptied
 _OUTLIER = 2.0  # vectors this many median distances from their cluster's mean count less. Tuned
 # EEG is not stationary, so its eigenvalues scatter this much more than those of white noise. Tuned.
-_SCATTER = 1.8
+_SCATTER = 1.5
 # The share of a vector's dimensions that brain activity fills, after whitening. Tuned.
 _DEGREES_PER_LAG = 0.3
 
@@ -78,7 +78,7 @@ def _lengths(vectors: Floats) -> Floats:
 
 
 def principal_axes(
-    white: Floats, ocular_weight: Floats, counts: Ints, n_components: int | None
+    white: Floats, ocular_weight: Floats, counts: Ints, n_lags: int, n_components: int | None
 ) -> tuple[Floats, Floats, Floats]:
     """Each cluster's mean ``(n_clusters, n)``, axes ``(n_clusters, n, k)`` and their gains.
 
@@ -105,7 +105,8 @@ def principal_axes(
     values, axes = values[:, ::-1][:, :order], axes[..., ::-1][..., :order]
     gains = 1 - 1 / np.maximum(values, 1)
     if n_components is None:
-        edges = [marchenko_pastur_edge(white.shape[1], _FIT_STEP * count) for count in counts]
+        # A narrower band has fewer dimensions, and fewer independent samples in proportion.
+        edges = [marchenko_pastur_edge(n_lags, _FIT_STEP * count) for count in counts]
         gains[values <= _SCATTER * np.array(edges)[:, None]] = 0
     return means, axes, gains
 
@@ -157,7 +158,7 @@ def fit(
         unwhitener = np.linalg.cholesky(regularized(background, _LOADING, floor=floor))
         whitener = np.linalg.inv(unwhitener)
         white = vectors.take(rows, axis=0) @ whitener.T
-        means, axes, gains = principal_axes(white, weight[rows], counts, n_components)
+        means, axes, gains = principal_axes(white, weight[rows], counts, n_lags, n_components)
         means *= 1 - chance / np.maximum(_lengths(means)[:, None] ** 2, chance)
         to_white, to_lags = whitener @ cosines, unwhitener.T @ cosines
         return means @ to_lags, to_white.T @ axes * gains[:, None], axes.swapaxes(1, 2) @ to_lags
