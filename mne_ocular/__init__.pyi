@@ -20,4 +20,6 @@ from ._methods.ssa.cleaner import SSA as SSA
 from ._methods.ssa.cleaner import ssa as ssa
 from ._methods.tpe_ae.cleaner import TPEAE as TPEAE
 from ._methods.tpe_ae.cleaner import tpe_ae as tpe_ae
+from .evaluation._assess import assess as assess
 from .evaluation._compare import compare as compare
+from .evaluation._describe import describe as describe

@@ -46,7 +46,7 @@ def mark(
     name = type(method).__name__
     settings = options_of(method) | ({} if refit_s is None else {"refit_s": refit_s})
     listed = ", ".join(f"{option}={_brief(value)}" for option, value in settings.items())
-    record(out.info, f"{name}({listed})")
+    record(out.info, f"{name}({listed})", changed=outcome.changed)
     onsets, durations = blink_times(job.recording.reader, outcome.events)
     n_saccades = sum(len(of_kind(events, SACCADE)) for _, events in outcome.events)
     seen = f"{counted(len(onsets), 'blink')} and {counted(n_saccades, 'saccade')}"

@@ -14,7 +14,7 @@ from ._dataset import Labels, folder
 from ._ledger import Entry, read_entries
 from ._page import group_page
 from ._paragraph import methods_text
-from ._quality import MEASURES, outliers
+from ._quality import MEASURES, SIZE_COLUMNS, completed, outliers
 from ._source import parse, select
 from ._text import write_table, write_text
 
@@ -33,7 +33,7 @@ def summarize_dataset(
     runs: Labels = None,
     verbose: Any = None,
 ) -> pd.DataFrame:
-    """Compare the recordings that :func:`clean_dataset` cleaned, and flag the outliers.
+    """Compare the recordings that :func:`clean_dataset` cleaned, and flag the doubtful ones.
 
     Writes ``group.html``, ``group.tsv`` and ``methods.txt``, a paragraph with citations for a
     paper, into the derivative's ``reports``.
@@ -49,8 +49,10 @@ def summarize_dataset(
     Returns
     -------
     quality : pandas.DataFrame
-        The content of ``group.tsv``: a row for each recording. ``flags`` names the measures
-        in which it stands out, and is empty for an ordinary one.
+        The content of ``group.tsv``: a row for each recording. ``flags`` is empty for an
+        ordinary one. Otherwise it names the measures in which the recording stands out from the
+        others, and has the sentences of :func:`mne_ocular.assess` on what looks wrong.
+        ``unchanged`` says that the cleaner found nothing to remove.
     """
     out = folder(out_root)
     found = {entry.recording: entry for entry in read_entries(out)}
@@ -60,12 +62,14 @@ def summarize_dataset(
     if not any(row["status"] == "done" for row in rows):
         raise FileNotFoundError(f"{out} has no cleaned recording. Run the participant level first.")
     columns = ["recording", *_ENTITIES.values(), "status", "flags", "channel", *_FIGURES]
-    table = pd.DataFrame(rows, columns=[*columns, "reason", "report"])
+    table = pd.DataFrame(rows, columns=[*columns, "reason", "report", "unchanged", "findings"])
     done = table[table["status"] == "done"]
     verdicts = outliers(done)
     table.loc[done.index, "flags"] = [
-        "; ".join(f"{name} {verdict}" for name, verdict in row.items() if verdict)
-        for _, row in verdicts.iterrows()
+        "; ".join(
+            [f"{name} {way}" for name, way in row.items() if way] + done.at[index, "findings"]
+        )
+        for index, row in verdicts.iterrows()
     ]
 
     if kept := [index for index in done.index if entries[index].reason]:
@@ -79,9 +83,12 @@ def summarize_dataset(
         warn(f"The recordings were cleaned with {len(alike)} different settings: see methods.txt.")
     groups = [(json.loads(settings), table.loc[indices]) for settings, indices in alike.items()]
     methods = methods_text(groups, len(table) - len(done))
-    write_table(out / "reports" / "group.tsv", table)
     write_text(out / "reports" / "methods.txt", methods)
     write_text(page := out / "reports" / "group.html", group_page(table, verdicts, methods))
+    for_meg = [name for unit, name in SIZE_COLUMNS.items() if unit != "µV"]
+    unused = [name for name in for_meg if table[name].isna().all()]
+    table = table.drop(columns=["findings", *unused])
+    write_table(out / "reports" / "group.tsv", table)
     n_flagged, n_failed = (table.loc[done.index, "flags"] != "").sum(), len(table) - len(done)
     logger.info("%d cleaned, %d flagged, %d failed: see %s", len(done), n_flagged, n_failed, page)
     return table
@@ -93,6 +100,6 @@ def _row(entry: Entry, out: Path) -> dict[str, Any]:
     row |= {name: entities.get(key, "") for key, name in _ENTITIES.items()}
     if entry.is_intact(out):
         row |= {"status": "done", "reason": entry.reason, "report": entry.file(".html")}
-        return row | entry.quality
+        return row | completed(entry.quality)
     reason = entry.reason or "Its files are incomplete. Run the participant level again."
     return row | {"status": "failed", "flags": "failed", "reason": reason}

@@ -9,9 +9,10 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 
-from ..viz._canvas import ACCENT, BEFORE, literal, tidy
-from ._quality import MEASURES
+from ..viz._canvas import ACCENT, BEFORE, grid, literal, tidy
+from ._quality import MEASURES, Measure
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 72em; margin: 2em auto; padding: 0 1em; }
@@ -19,46 +20,96 @@ img { width: 100%; }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
 th, td { padding: .3em .6em; border-bottom: 1px solid #ddd; text-align: left; }
 th { position: sticky; top: 0; background: #f3f3f3; }
-.number { text-align: right; white-space: nowrap; }
+.number { text-align: right; }
+td.number { white-space: nowrap; }
 .flag { background: #fde3e1; font-weight: 600; }
 dl { display: grid; grid-template-columns: max-content auto; gap: 0 1em; color: #444; }
+dt { font-weight: 600; }
 dd { margin: 0; }
+td { vertical-align: top; }
+td:first-child { white-space: nowrap; }
+td ul { margin: 0; padding-left: 1.2em; }
 blockquote { margin: 0; padding: .1em 1em; background: #f6f6f6; }
 """
 _ARROWS = {"high": "▲ ", "low": "▼ ", "": ""}
 
 
-def _figure(table: pd.DataFrame, verdicts: pd.DataFrame) -> str:
+def _shown(table: pd.DataFrame) -> dict[str, Measure]:
+    """The measures that some recording has."""
+    return {name: about for name, about in MEASURES.items() if table[name].notna().any()}
+
+
+def _figure(table: pd.DataFrame) -> str:
+    measures = _shown(table)
     figure = Figure(figsize=(11, 5), layout="constrained")
     position, tasks = pd.factorize(table["task"], sort=True)
     x = position + np.random.default_rng(0).uniform(-0.2, 0.2, len(table))
-    for ax, (name, about) in zip(figure.subplots(2, 3).flat, MEASURES.items(), strict=True):
-        colours = np.where(verdicts[name] != "", BEFORE, ACCENT)
-        ax.scatter(x, table[name], c=colours, s=22, alpha=0.75, linewidths=0, clip_on=False)
-        ax.set_xticks(range(len(tasks)), map(literal, tasks), rotation=30 * (len(tasks) > 3))
+    colours = np.where(table["flags"] != "", BEFORE, ACCENT)
+    for ax, (name, about) in zip(grid(figure, len(measures), 2), measures.items(), strict=True):
+        ax.scatter(x, table[name], c=colours, s=26, alpha=0.75, linewidths=0, clip_on=False)
+        ax.set_xticks(range(len(tasks)), map(literal, tasks), rotation=30 if len(tasks) > 3 else 0)
         top = 1.1 * np.nanmax([*table[name], 3 * about.least_spread])
         tidy(ax, about.title, xlim=(-0.6, len(tasks) - 0.4), ylim=(0, top))
+        if about.is_share:
+            ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     figure.savefig(image := io.BytesIO(), format="png", dpi=130)
     source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
-    return f'<img src="{source}" alt="Each measure by task, with outliers in red">'
+    return f'<img src="{source}" alt="Each measure by task, with flagged recordings in red">'
 
 
-def _name(recording: str) -> str:
-    return escape(PurePosixPath(recording).stem.removesuffix("_eeg"))
+def _name(row: pd.Series) -> str:
+    """The recording's name, as a link to its report if it has one."""
+    name = escape(PurePosixPath(row["recording"]).stem.removesuffix("_eeg").removesuffix("_meg"))
+    if not row["report"]:
+        return name
+    return f'<a href="{quote(PurePosixPath(row["report"]).name)}">{name}</a>'
+
+
+def _number(value: float, about: Measure) -> str:
+    if pd.isna(value):
+        return "&ndash;"
+    if about.is_share:
+        return f"{value:.0%}"
+    return f"{value:.2g}" if value < 1 else f"{value:.0f}"
+
+
+def _reasons(row: pd.Series, verdicts: pd.Series) -> list[str]:
+    """Why a cleaned recording is flagged, in sentences."""
+    reasons = list(row["findings"])
+    if row["reason"]:
+        reasons.insert(0, f"This is an earlier run's result. The last failed: {row['reason']}")
+    for name, about in MEASURES.items():
+        if verdicts[name]:
+            reasons.append(f"{about.title}: much {verdicts[name]}er than in the other recordings.")
+    return reasons
+
+
+def _listing(title: str, rows: list[tuple[pd.Series, list[str]]]) -> str:
+    if not rows:
+        return ""
+    lines = [f"<h2>{title}</h2><table><tr><th>Recording</th><th>Why</th></tr>"]
+    for row, reasons in rows:
+        items = "".join(f"<li>{escape(reason)}</li>" for reason in reasons)
+        lines.append(f"<tr><td>{_name(row)}</td><td><ul>{items}</ul></td></tr>")
+    return "\n".join([*lines, "</table>"])
 
 
 def _table(table: pd.DataFrame, verdicts: pd.DataFrame) -> str:
-    titles = "".join(f'<th class="number">{about.title}</th>' for about in MEASURES.values())
-    rows = [f"<tr><th>Recording</th><th>Channel</th>{titles}</tr>"]
+    measures = _shown(table)
+    titles = "".join(f'<th class="number">{about.title}</th>' for about in measures.values())
+    rows = [f"<tr><th>Recording</th><th>Result</th><th>Channel</th>{titles}</tr>"]
     for index in (table["flags"] == "").sort_values(kind="stable").index:
         row = table.loc[index]
-        link = quote(PurePosixPath(row["report"]).name)
-        cells = f'<td><a href="{link}">{_name(row["recording"])}</a></td>'
+        result = "unchanged" if row["unchanged"] else "cleaned"
+        cells = f"<td>{_name(row)}</td>"
+        cells += (
+            f'<td class="flag">{result}, flagged</td>' if row["flags"] else f"<td>{result}</td>"
+        )
         cells += f"<td>{escape(row['channel'])}</td>"
-        for name, about in MEASURES.items():
-            verdict, decimals = verdicts.at[index, name], 2 * (about.least_spread < 1)
-            text = "n/a" if pd.isna(row[name]) else f"{row[name]:.{decimals}f}"
-            cells += f'<td class="number{" flag" * bool(verdict)}">{_ARROWS[verdict]}{text}</td>'
+        for name, about in measures.items():
+            verdict = verdicts.at[index, name]
+            style = "number flag" if verdict else "number"
+            cells += f'<td class="{style}">{_ARROWS[verdict]}{_number(row[name], about)}</td>'
         rows.append(f"<tr>{cells}</tr>")
     return "<table>\n" + "\n".join(rows) + "\n</table>"
 
@@ -66,28 +117,24 @@ def _table(table: pd.DataFrame, verdicts: pd.DataFrame) -> str:
 def group_page(table: pd.DataFrame, verdicts: pd.DataFrame, methods: str) -> str:
     """``verdicts`` has a row for each recording of ``table`` that was cleaned."""
     done, failed = table.loc[verdicts.index], table.drop(verdicts.index)
+    flagged = [(row, _reasons(row, verdicts.loc[i])) for i, row in done.iterrows() if row["flags"]]
+    n_unchanged = int(done["unchanged"].sum())
+    meanings = "".join(f"<dt>{m.title}</dt><dd>{m.meaning}</dd>" for m in _shown(done).values())
     parts = [
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
         f"<title>Eye cleaning: group report</title><style>{_STYLE}</style></head><body>",
         "<h1>Eye cleaning: group report</h1>",
-        f"<p><b>{len(done)}</b> cleaned, of which <b>{(done['flags'] != '').sum()}</b> flagged; "
-        f"<b>{len(failed)}</b> not cleaned. A flag marks a value far from those of the other "
-        "recordings. It is a reason to open that report, not to exclude the recording.</p>",
-    ]
-    kept = done[done["reason"] != ""]
-    for title, rows in (("Not cleaned", failed), ("From an earlier run: the last failed", kept)):
-        if rows.empty:
-            continue
-        parts.append(f"<h2>{title}</h2><table><tr><th>Recording</th><th>Reason</th></tr>")
-        for recording, reason in zip(rows["recording"], rows["reason"], strict=True):
-            parts.append(f"<tr><td>{_name(recording)}</td><td>{escape(reason)}</td></tr>")
-        parts.append("</table>")
-    meanings = "".join(f"<dt>{m.title}</dt><dd>{m.meaning}</dd>" for m in MEASURES.values())
-    parts += [
-        f"<h2>Overview</h2>{_figure(done, verdicts)}",
-        f"<h2>Recordings, the flagged first</h2>{_table(done, verdicts)}",
-        "<dl><dt>Channel</dt><dd>Where the eyes are largest. Sizes and changes are measured "
-        f"there.</dd>{meanings}</dl>",
+        f"<p><b>{len(done) - n_unchanged}</b> cleaned, <b>{n_unchanged}</b> left unchanged because "
+        f"nothing was found to remove, and <b>{len(failed)}</b> failed. <b>{len(flagged)}</b> "
+        "flagged.</p><p>A recording is flagged if its result looks wrong, or if it is very unlike "
+        "the others. A flag is a reason to open its report, not to exclude it.</p>",
+        _listing("Flagged", flagged),
+        _listing("Failed", [(row, [row["reason"]]) for _, row in failed.iterrows()]),
+        "<h2>Overview</h2><p>Each dot is a recording, grouped by task. Flagged ones are red.</p>",
+        _figure(done),
+        f"<h2>All recordings</h2>{_table(done, verdicts)}",
+        f"<dl><dt>Channel</dt><dd>Where the eyes show most.</dd>{meanings}",
+        "<dt>&ndash;</dt><dd>There was too little to measure.</dd></dl>",
         "<h2>For your methods section</h2><blockquote>",
         *(f"<p>{escape(paragraph)}</p>" for paragraph in methods.split("\n\n")),
         "</blockquote></body></html>\n",

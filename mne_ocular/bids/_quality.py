@@ -1,15 +1,16 @@
 """A few figures by which recordings can be told apart, and those that stand out."""
 
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import mne
 import numpy as np
 import pandas as pd
 
+from .._recording.provenance import recorded_runs
 from .._recording.recording import Recording
-from .._recording.spans import learnable
-from ..evaluation._yardstick import make_yardstick, well_inside
+from ..evaluation._assess import assess
+from ..evaluation._flags import MOST_LEFT
+from ..evaluation._units import unit_of
 
 
 class Measure(NamedTuple):
@@ -17,68 +18,99 @@ class Measure(NamedTuple):
     meaning: str
     least_spread: float  # so that in a very even group a trifling difference is not flagged
     either_way: bool  # whether a low value is as suspect as a high one
+    is_share: bool = False
 
 
+_SIZE = "The height of the typical blink, on the channel where it is largest."
 MEASURES = {
-    "blinks_per_min": Measure("Blinks / min", "In the usable time.", 2.0, True),
-    "saccades_per_min": Measure("Saccades / min", "In the usable time.", 4.0, False),
-    "blink_amplitude_uv": Measure("Blink size (µV)", "The median, on the channel.", 20.0, True),
+    "blinks_per_min": Measure("Blinks per minute", "As the cleaner counted them.", 3.0, True),
+    "saccades_per_min": Measure("Saccades per minute", "Quick jumps of the gaze.", 8.0, False),
+    "blink_amplitude_uv": Measure("Blink size (µV)", _SIZE, 40.0, True),
+    "blink_amplitude_ft": Measure("Blink size (fT)", _SIZE, 500.0, True),
+    "blink_amplitude_ft_cm": Measure("Blink size (fT/cm)", _SIZE, 80.0, True),
     "blink_left": Measure(
-        "Blink left", "What the blinks share, after over before. Best at 0.", 0.04, False
+        "Blink left", "How much of the average blink is still there. 0% is best.", 0.08, False, True
+    ),
+    "gaze_left": Measure(
+        "Eye movement left",
+        "How much of the sideways eye movements is still there. 0% is best.",
+        0.2,
+        False,
+        True,
     ),
     "quiet_changed": Measure(
-        "Quiet changed", "The relative change in calm stretches. Best at 0.", 0.08, False
+        "Calm time changed",
+        "How much the signal changed in the calm seconds between blinks. Little is best.",
+        0.08,
+        False,
+        True,
     ),
     "n_bad_channels": Measure("Bad channels", "As channels.tsv marks them.", 1.0, False),
 }
+SIZE_COLUMNS = {
+    "µV": "blink_amplitude_uv",
+    "fT": "blink_amplitude_ft",
+    "fT/cm": "blink_amplitude_ft_cm",
+}
 _OUTLYING_Z = 3.5  # Iglewicz and Hoaglin's limit for z-scores from the median and its deviation
 _FEWEST_PEERS = 5
-_TOO_MUCH_LEFT = 0.5  # a failure whatever the others show
-_GLANCE = 20_000  # samples, enough to tell which channel changed most
 
 
-def measure(recording: Recording, cleaned: mne.io.BaseRaw, events: pd.DataFrame) -> dict[str, Any]:
-    """The figures of one recording, on the channel where its blinks are largest."""
-    raw, picks, sfreq = recording.reader.inst, list(recording.channels.picks), recording.sfreq
+def measure(
+    recording: Recording, cleaned: mne.io.BaseRaw, events: pd.DataFrame, picks: Any
+) -> dict[str, Any]:
+    """One recording's row: the cleaner's own counts, and the verdict of ``assess``."""
+    raw, channels, sfreq = recording.reader.inst, recording.channels, recording.sfreq
     blinks = events[events["kind"] == "blink"]
     minutes = sum(span.n_times for span in recording.spans) / sfreq / 60
-    if len(blinks):
-        channel, is_named = str(blinks["channel"].iloc[0]), True
-    else:
-        step = max(raw.n_times // _GLANCE, 1)
-        changes = [np.nanstd((raw[[n]][0] - cleaned[[n]][0])[0, ::step]) for n in picks]
-        channel = picks[int(np.argmax(changes))]
-        is_named = max(changes) > 0  # if nothing changed, any channel tells so
-    quality = {
+    verdict = assess(raw, cleaned, picks=picks, eog=list(channels.eog))
+    is_changed = recorded_runs(cleaned.info)[-1].changed
+    figures = {
         "duration_s": raw.n_times / sfreq,
-        "n_channels": len(picks),
+        "n_channels": len(channels.picks),
         "n_bad_channels": len(raw.info["bads"]),
         "n_blinks": len(blinks),
         "blinks_per_min": len(blinks) / minutes,
-        "saccades_per_min": (len(events) - len(blinks)) / minutes,
-        "blink_amplitude_uv": 1e6 * blinks["amplitude"].median(),
+        "saccades_per_min": (events["kind"] == "saccade").sum() / minutes,
+        # Of several types of sensor, the worse.
+        **verdict.measures[["blink_left", "gaze_left", "quiet_changed"]].max(),
     }
-    usable = well_inside(learnable(recording.reader, recording.spans), raw.n_times, sfreq)
-    peaks = np.round(blinks["peak"].to_numpy() * sfreq).astype(int)
-    with suppress(ValueError):  # too short to score
-        before = raw.get_data([channel])
-        yardstick = make_yardstick(before, 1, usable, sfreq, peaks, np.random.default_rng(0))
-        scores = yardstick.score(cleaned.get_data([channel]))
-        quality |= {name: scores[name] for name in scores.keys() & MEASURES.keys()}
-    known = {name: float(quality[name]) for name in sorted(quality) if np.isfinite(quality[name])}
-    return known | {"channel": channel if is_named else ""}
+    channel = verdict.measures["channel"].iloc[0] if is_changed else ""
+    if len(blinks):
+        channel = str(blinks["channel"].iloc[0])
+        unit = unit_of(raw.get_channel_types(channel)[0])
+        if unit.name in SIZE_COLUMNS:
+            figures[SIZE_COLUMNS[unit.name]] = unit.factor * blinks["amplitude"].median()
+    known = {name: float(figures[name]) for name in sorted(figures) if np.isfinite(figures[name])}
+    return known | {"channel": channel, "unchanged": not is_changed, "findings": verdict.flags}
+
+
+def completed(quality: dict[str, Any]) -> dict[str, Any]:
+    """A logged row, with what version 0.1 did not log worked out from the rest."""
+    if "findings" in quality:
+        return quality
+    findings = []
+    size = quality.get("blink_amplitude_uv", np.nan)
+    # A blink is about ten times the background, for which the limits are given.
+    smallest, largest = (10 * limit for limit in unit_of("eeg").plausible)
+    if size < smallest or size > largest:
+        findings.append(f"Blinks of {size:.2g} µV are not plausible. Check the units of the file.")
+    if (left := quality.get("blink_left", 0)) > MOST_LEFT:
+        findings.append(f"Blinks are left in: the average blink keeps {left:.0%} of its size.")
+    return quality | {"unchanged": not quality.get("channel"), "findings": findings}
 
 
 def outliers(table: pd.DataFrame) -> pd.DataFrame:
     """For each recording and measure: "high", "low" or "".
 
     A recording is held against those of its task, since eyes closed is nothing like reading. If
-    they are too few, it is held against all.
+    they are too few, it is held against all, but not for how often the eyes blink and move.
     """
     verdicts = pd.DataFrame("", index=table.index, columns=list(MEASURES))
     for name, about in MEASURES.items():
         for _, own in table.groupby("task")[name]:
-            peers = own if own.count() >= _FEWEST_PEERS else table[name]
+            is_enough = own.count() >= _FEWEST_PEERS
+            peers = own if is_enough or name.endswith("_per_min") else table[name]
             if peers.count() < _FEWEST_PEERS:
                 continue
             spread = 1.4826 * (peers - peers.median()).abs().median()
@@ -86,5 +118,4 @@ def outliers(table: pd.DataFrame) -> pd.DataFrame:
             verdicts.loc[z.index[z > _OUTLYING_Z], name] = "high"
             if about.either_way:
                 verdicts.loc[z.index[z < -_OUTLYING_Z], name] = "low"
-    verdicts.loc[table["blink_left"] > _TOO_MUCH_LEFT, "blink_left"] = "high"
     return verdicts

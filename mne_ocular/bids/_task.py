@@ -84,7 +84,7 @@ def _draft(task: Task, folder: Path, caught: list[warnings.WarningMessage]) -> E
     )
     recording, cleaned = result.job.recording, result.inst
     events = event_table(result.job, result.outcome.events)
-    quality = measure(recording, cleaned, events)
+    quality = measure(recording, cleaned, events, cleaner.picks)
 
     stem = _derivative.output_stem(source, settings["entity"])
     report = mne.Report(title=html.escape(source.stem), image_format="png")

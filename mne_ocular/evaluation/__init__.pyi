@@ -1,3 +1,4 @@
+from ._assess import Assessment as Assessment
 from ._compare import compare as compare
 from ._metrics import band_attenuation as band_attenuation
 from ._metrics import coherence as coherence

@@ -13,21 +13,31 @@ from mne.utils import logger
 from numpy.typing import ArrayLike
 
 from .._engine.pipeline import clean
-from .._events.find import find_eye_events
 from .._methods.registry import METHODS, make_cleaner, method_name
-from .._recording.opening import open_recording
+from .._recording.channels import Channels
 from .._recording.reference import sums_to_zero
-from .._recording.spans import learnable
-from .._typing import Floats, Ints
-from ._yardstick import WINDOW_S, Yardstick, make_yardstick, peaks_like, well_inside
+from ._assess import Assessment, assess, open_to_judge
+from ._injection import Injection, make_injection
+from ._measures import BLINK_SPAN_S
+from ._sections import WINDOW_S
 
 Cleaner = Callable[[mne.io.BaseRaw], mne.io.BaseRaw | None]
 
+_FEWEST_SECONDS = 3
 BASELINE = "nothing"
 COLUMNS = [
     *("blink_left", "blink_to_rest", "signal_kept", "signal_kept_in_blinks"),
-    *("quiet_changed", "rank", "time_s", "note"),
+    *("quiet_changed", "rank", "time_s", "note", "gaze_left"),
 ]
+# The scores that `assess` and the injected signal give for each type of sensor, and their best.
+BEST = {
+    "blink_left": 0,
+    "gaze_left": 0,
+    "blink_to_rest": 1,
+    "signal_kept": 1,
+    "signal_kept_in_blinks": 1,
+    "quiet_changed": 0,
+}
 
 
 @mne.verbose
@@ -36,6 +46,7 @@ def compare(
     *,
     methods: str | Sequence[str] | None = None,
     cleaners: Mapping[str, Cleaner] | None = None,
+    picks: Any = None,
     eog: Any = None,
     blink_peaks_s: ArrayLike | None = None,
     rng: int | np.random.Generator | None = 0,
@@ -43,24 +54,29 @@ def compare(
 ) -> pd.DataFrame:
     """Run cleaners on a recording, and measure what each removes and what it keeps.
 
-    Each cleaner runs three times, on copies: on the recording, and with a known brain signal
-    added and subtracted. A few minutes of data are enough, so crop a long recording.
+    Each cleaner runs three times, on copies. Its result on the recording goes to
+    :func:`mne_ocular.assess`. Then it runs with a known brain signal added, and with that signal
+    subtracted, which shows how much of it survives. A few minutes of data are enough, so crop a
+    long recording.
 
     Parameters
     ----------
     raw : mne.io.Raw
-        The recording. It is not changed. Its good EEG channels are scored, outside ``BAD_`` spans.
+        The recording. It is not changed. Stretches annotated ``BAD_`` are not scored.
     methods : str | list of str | None
         Which of this package's methods to run, with their defaults. ``None`` runs all five.
     cleaners : dict | None
         Further cleaners by name. Each takes a preloaded Raw, and returns it cleaned, or cleans it
-        in place and returns ``None``. It must keep the length, the EEG channels and the reference.
+        in place and returns ``None``. It must keep the length, the channels and the reference.
+    picks : str | list | slice | None
+        The channels that are scored, and that this package's methods clean. ``None`` takes the
+        good EEG channels, or else the MEG. Of several types of sensor, such as magnetometers and
+        gradiometers, each is scored on its own, and the table has the worse score.
     eog : str | list of str | None
         The EOG channels, for this package's methods and for finding blinks. ``None`` finds them.
     blink_peaks_s : array-like | None
         When blinks peak, on ``raw.times``, for example from an eye tracker. By default they are
-        all the peaks that resemble the typical blink of :func:`mne_ocular.find_eye_events`,
-        including those that it misses.
+        found as :func:`mne_ocular.assess` finds them, without this package's detector.
     rng : int | numpy.random.Generator | None
         The seed of the injected signal.
     verbose : bool | str | int | None
@@ -71,58 +87,57 @@ def compare(
     table : pandas.DataFrame
         One row per cleaner, indexed by name, after the row ``"nothing"`` for no cleaning.
 
-        ``blink_left``
-            What all blinks share, after over before, at 1 to 40 Hz. 0 is best; it means
-            that nothing stands out of the background, which with few blinks proves little.
+        ``blink_left``, ``gaze_left``
+            How much of the average blink, and of the sideways eye movements, is still there.
+            0 is nothing and 1 is all.
         ``blink_to_rest``
-            RMS during blinks over RMS between them, on the channel with the largest blinks.
-            1 is best; below 1, brain activity went with the blinks.
+            The size of the cleaned signal during blinks, divided by its size between them, on the
+            channel with the largest blinks. 1 is best; well below 1, brain activity went with the
+            blinks.
         ``signal_kept``, ``signal_kept_in_blinks``
-            The share of the injected signal that survives between blinks, and during them.
+            The share of the known brain signal that survives between blinks, and during them.
             1 is best.
         ``quiet_changed``
-            The relative RMS change at 1 to 40 Hz, in the calmer half of the time between blinks.
-            0 is best.
+            How much the calm seconds changed, as a share of their size. 0 is no change.
         ``rank``
-            Of the cleaned EEG.
+            The number of independent signals after cleaning.
         ``time_s``
             The fastest of the three runs.
         ``note``
             The cleaner's warnings, or the error that left its row empty.
 
-        With fewer than two blinks, the blink scores are NaN. Their number is in
-        ``table.attrs["n_blinks"]``.
+        A score is NaN if the recording has too few blinks or eye movements for it.
+        ``table.attrs["n_blinks"]`` is the number of blinks, and ``table.attrs["flags"]`` has each
+        cleaner's flags from :func:`mne_ocular.assess`.
     """
     if not isinstance(raw, mne.io.BaseRaw):
         raise TypeError(f"compare needs a Raw, got {type(raw).__name__}. Compare before epoching.")
-    entrants = _entrants(methods, cleaners, eog)
     raw = raw if raw.preload else raw.copy().load_data()
-    recording = open_recording(raw, None, eog, shortest_s=WINDOW_S)
-    names, n_eeg, sfreq = list(recording.channels.names), recording.n_picks, recording.sfreq
-    usable = well_inside(learnable(recording.reader, recording.spans), raw.n_times, sfreq)
-
-    data = raw.get_data(names)
-    if blink_peaks_s is None:
-        events = find_eye_events(raw, eog=eog)
-        examples = _samples(events["peak"][events["kind"] == "blink"], raw)
-        peaks = peaks_like(examples, data[:n_eeg], usable, sfreq)
-    else:
-        peaks = _samples(blink_peaks_s, raw)
-    yardstick = make_yardstick(data, n_eeg, usable, sfreq, peaks, np.random.default_rng(rng))
-    logger.info("Scoring on %d blinks.", len(yardstick.peaks))
+    channels = open_to_judge(raw, picks, eog).channels
+    is_eeg = picks is None and "eeg" in raw.get_channel_types(list(channels.picks))
+    entrants = _entrants(methods, cleaners, None if is_eeg else list(channels.picks), eog)
+    judge = partial(assess, raw, picks=list(channels.picks), eog=eog, blink_peaks_s=blink_peaks_s)
+    untouched = judge(raw)
+    injection = _injection(raw, list(channels.names), untouched, np.random.default_rng(rng))
+    n_blinks = int(untouched.measures["n_blinks"].max())
+    logger.info("Scoring on %d blinks.", n_blinks)
 
     rows = {}
     for name, cleaner in entrants.items():
         logger.info("Running %s.", name)
-        rows[name] = _judge(cleaner, raw, names, yardstick)
+        rows[name] = _score(cleaner, raw, channels, judge, injection)
     table = pd.DataFrame.from_dict(rows, orient="index").reindex(list(rows), columns=COLUMNS)
     table = table.astype({"rank": "Int64"}).rename_axis("method")
-    table.attrs["n_blinks"] = len(yardstick.peaks)
+    table.attrs["n_blinks"] = n_blinks
+    table.attrs["flags"] = {name: row.get("flags", []) for name, row in rows.items()}
     return table
 
 
 def _entrants(
-    methods: str | Sequence[str] | None, cleaners: Mapping[str, Cleaner] | None, eog: Any
+    methods: str | Sequence[str] | None,
+    cleaners: Mapping[str, Cleaner] | None,
+    picks: Any,
+    eog: Any,
 ) -> dict[str, Cleaner]:
     methods = (
         list(METHODS) if methods is None else [methods] if isinstance(methods, str) else methods
@@ -131,7 +146,7 @@ def _entrants(
         raise TypeError("methods takes names. Pass functions as cleaners={'name': function}.")
     entrants: dict[str, Cleaner] = {BASELINE: lambda raw: raw}
     for name in map(method_name, methods):
-        entrants[name] = partial(_run_ours, name, eog)
+        entrants[name] = partial(_run_ours, name, picks, eog)
     cleaners = {} if cleaners is None else cleaners
     if not isinstance(cleaners, Mapping) or not all(map(callable, cleaners.values())):
         raise TypeError("cleaners must be a dict of functions, such as {'my ICA': function}.")
@@ -140,60 +155,86 @@ def _entrants(
     return entrants | dict(cleaners)
 
 
-def _run_ours(name: str, eog: Any, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
-    cleaner = make_cleaner(name, eog=eog)
+def _run_ours(name: str, picks: Any, eog: Any, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+    cleaner = make_cleaner(name, picks=picks, eog=eog)
     return clean(cleaner, raw, annotate=False, copy=False).inst
 
 
-def _samples(times_s: ArrayLike, raw: mne.io.BaseRaw) -> Ints:
-    samples = np.round(np.asarray(times_s, dtype=float).ravel() * raw.info["sfreq"])
-    if not ((samples >= 0) & (samples < raw.n_times)).all():
+def _injection(
+    raw: mne.io.BaseRaw, names: list[str], untouched: Assessment, rng: np.random.Generator
+) -> Injection:
+    """A signal on the channel with the largest blinks: in each of them, and each second between."""
+    ch_type = untouched.measures["n_blinks"].idxmax()
+    seconds = untouched.timeline[untouched.timeline["type"] == ch_type]
+    peaks = untouched.blinks["peak"][untouched.blinks["type"] == ch_type].to_numpy()
+    onsets = seconds["onset"].to_numpy()
+    n_begun = np.searchsorted(peaks - BLINK_SPAN_S[0], onsets + WINDOW_S)
+    n_over = np.searchsorted(peaks + BLINK_SPAN_S[1], onsets)
+    between = onsets[n_begun == n_over]
+    if len(between) < _FEWEST_SECONDS or not seconds["calm"].any():
         raise ValueError(
-            f"blink_peaks_s must be seconds on raw.times, from 0 to {raw.times[-1]:g}. From the "
-            "onsets of annotations, subtract raw.first_time."
+            f"Comparing needs at least {_FEWEST_SECONDS} s of good data between blinks, and is "
+            "reliable from about a minute. Pass a longer recording."
         )
-    return np.unique(samples.astype(int))
+    sfreq, calm = raw.info["sfreq"], np.zeros(raw.n_times, bool)
+    for start in raw.time_as_index(onsets[seconds["calm"]]):
+        calm[start : start + round(WINDOW_S * sfreq)] = True
+    centres = raw.time_as_index(between + WINDOW_S / 2), raw.time_as_index(peaks)
+    channel = names.index(untouched.measures.at[ch_type, "channel"])
+    return make_injection(raw.get_data(names), sfreq, channel, calm, centres, rng)
 
 
-def _judge(
-    cleaner: Cleaner, raw: mne.io.BaseRaw, names: list[str], yardstick: Yardstick
+def _score(
+    cleaner: Cleaner,
+    raw: mne.io.BaseRaw,
+    channels: Channels,
+    judge: Callable[[mne.io.BaseRaw], Assessment],
+    injection: Injection,
 ) -> dict[str, Any]:
-    eeg = names[: len(yardstick.before)]
-    injected = np.outer(yardstick.pattern, yardstick.probes.sum(axis=0))
+    names, picks = list(channels.names), list(channels.picks)
     times_s, notes = [], []
 
-    def run(sign: int) -> Floats:
+    def run(sign: int) -> mne.io.BaseRaw:
         given = raw.copy()
         if sign:
-            given[names] = given.get_data(names) + sign * injected
+            given[names] = given.get_data(names) + sign * injection.signal()
         start = time.perf_counter()
         returned = cleaner(given)
         times_s.append(time.perf_counter() - start)
-        cleaned = _eeg_of(given if returned is None else returned, raw, eeg)
-        if returned is None and not sign and np.array_equal(cleaned, raw.get_data(eeg), True):
+        cleaned = given if returned is None else returned
+        _check_result(cleaned, raw, picks)
+        is_same = np.array_equal(cleaned.get_data(picks), raw.get_data(picks), equal_nan=True)
+        if returned is None and not sign and is_same:
             notes.append("It returned None and changed nothing. Is a return missing?")
-        if not np.isfinite(cleaned[:, yardstick.usable]).all():
-            raise ValueError("The cleaner returned NaN or infinite values.")
         return cleaned
 
     with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
         warnings.simplefilter("always", RuntimeWarning)
         try:
-            cleaned, response = run(0), (run(1) - run(-1)) / 2
+            verdict = judge(cleaned := run(0))
+            response = (run(1).get_data(picks) - run(-1).get_data(picks)) / 2
         except Exception as error:  # whatever one cleaner does, the others are still wanted
             return {"note": f"{type(error).__name__}: {error}"}
-    if sums_to_zero(cleaned) and not sums_to_zero(raw.get_data(eeg)):
+    if sums_to_zero(cleaned.get_data(picks)) and not sums_to_zero(raw.get_data(picks)):
         notes.append("It set an average reference, which spoils its scores. Do that beforehand.")
     note = " ".join(dict.fromkeys([*notes, *(str(warning.message) for warning in caught)]))
-    scores = yardstick.score(cleaned) | yardstick.survival(response)
-    return {**scores, "time_s": min(times_s), "note": note}
+
+    types = np.array([raw.get_channel_types(name)[0] for name in picks])
+    kept = {t: injection.kept(response, np.flatnonzero(types == t)) for t in verdict.measures.index}
+    scores = verdict.measures.join(pd.DataFrame.from_dict(kept, orient="index"))
+    worst = {
+        name: scores[name][(scores[name] - best).abs().idxmax()]
+        for name, best in BEST.items()
+        if name in scores and scores[name].notna().any()
+    }
+    rank = scores["rank"].sum()
+    return worst | {"rank": rank, "time_s": min(times_s), "note": note, "flags": verdict.flags}
 
 
-def _eeg_of(cleaned: Any, raw: mne.io.BaseRaw, names: list[str]) -> Floats:
+def _check_result(cleaned: Any, raw: mne.io.BaseRaw, names: list[str]) -> None:
     if not isinstance(cleaned, mne.io.BaseRaw):
         raise TypeError(f"The cleaner must return a Raw, not {type(cleaned).__name__}.")
     if missing := [name for name in names if name not in cleaned.ch_names]:
         raise ValueError(f"The cleaner dropped {missing}. Drop them before comparing.")
     if (cleaned.n_times, cleaned.info["sfreq"]) != (raw.n_times, raw.info["sfreq"]):
         raise ValueError("The cleaner changed the length or the rate. Do that before comparing.")
-    return cleaned.get_data(names)

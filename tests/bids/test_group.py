@@ -1,5 +1,7 @@
 """The group level: outliers, the page and the methods paragraph."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -48,6 +50,38 @@ def test_the_odd_one_out_is_flagged(tmp_path, monkeypatch):
     assert "remove='blinks'" in (out / "reports/methods.txt").read_text(encoding="utf-8")
 
 
+def test_wrong_recordings_are_flagged_however_few_there_are(tmp_path, monkeypatch):
+    monkeypatch.setattr(_task, "add_to_report", lambda *_, **__: None)
+    root, out = tmp_path / "raw", tmp_path / "out"
+    raws = {
+        name: recording(channels=None, eog=False) for name in ("fine", "mixed", "noise", "units")
+    }
+    raws["mixed"][:] = raws["mixed"].get_data()[::-1]
+    raws["noise"][7:12] = np.random.default_rng(0).normal(0, 20e-6, (5, 3000))
+    raws["units"].apply_function(lambda trace: trace / 1000)
+    raws["still"] = recording(blinks_per_min=0, saccades_per_min=0)
+    for name, raw in raws.items():
+        add(root, raw, name, task=name)
+    clean_dataset(root, out)
+    table = summarize_dataset(out).set_index("subject")
+    assert table["flags"]["fine"] == table["flags"]["still"] == ""
+    assert "far from the eyes" in table["flags"]["mixed"]
+    assert "only noise on T7, C3, Cz, C4 and T8" in table["flags"]["noise"]
+    assert "Check the units" in table["flags"]["units"]
+    assert table.index[table["unchanged"]].tolist() == ["mixed", "still"]
+    assert "In 2 of the 5 recordings" in (out / "reports/methods.txt").read_text("utf-8")
+
+    for path in out.glob("logs/sub-*.json"):  # as version 0.1 wrote them
+        entry = json.loads(path.read_text("utf-8"))
+        for name in ("findings", "unchanged", "gaze_left"):
+            entry["quality"].pop(name, None)
+        path.write_text(json.dumps(entry), "utf-8")
+    old = summarize_dataset(out).set_index("subject")
+    assert old["unchanged"].equals(table["unchanged"])
+    assert old["flags"]["fine"] == ""
+    assert "Check the units" in old["flags"]["units"]
+
+
 def test_recordings_are_held_against_their_own_task():
     table = pd.DataFrame(0.0, index=range(18), columns=list(MEASURES))
     table["task"] = ["open"] * 12 + ["closed"] * 6
@@ -58,14 +92,13 @@ def test_recordings_are_held_against_their_own_task():
         (0, "blinks_per_min"): "low",
         (17, "blinks_per_min"): "high",
     }
-    assert outliers(table[:2].assign(blink_left=[0.1, 0.9]))["blink_left"].tolist() == ["", "high"]
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_has_its_citation(method):
     options = options_of(make_cleaner(method))
     settings = {"method": method, "options": options, "refit_s": 600, "version": "1"}
-    table = pd.DataFrame({"subject": ["01"], "blinks_per_min": [12.0]})
+    table = pd.DataFrame({"subject": ["01"], "blinks_per_min": [12.0], "unchanged": [False]})
     paragraph, *references = methods_text([(settings, table)], 0).split("\n\n")
     assert "with refit_s=600 and otherwise default settings" in paragraph
     assert len(references) == 3

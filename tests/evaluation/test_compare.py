@@ -4,10 +4,10 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scenes import NO_EYES, add_pops, scene, unfiltered
+from scenes import NO_EYES, scene, unfiltered
 
 import mne_ocular
-from mne_ocular.evaluation import _compare, compare
+from mne_ocular.evaluation import compare
 
 SIM = scene(sfreq=125, eog=True)
 EYES = SIM.raw.get_data() - SIM.clean.get_data()
@@ -75,16 +75,24 @@ def test_a_cleaner_whose_runs_differ_is_not_blamed_for_lost_signal():
     assert_allclose(table.signal_kept_in_blinks["ica"], 1, atol=0.1)
 
 
-def test_the_detector_s_mistakes_do_not_shape_the_scores(monkeypatch):
-    raw = add_pops(SIM.raw, [BLINKS.peak.iloc[3] + 1.0])
-    honest = compare(raw, methods=[], cleaners=KNOWN)
-    careless = BLINKS.iloc[::2].copy()
-    careless.loc[-1] = BLINKS.iloc[3]
-    careless.loc[-1, "peak"] += 1.03
-    monkeypatch.setattr(_compare, "find_eye_events", lambda *_, **__: careless)
-    table = compare(raw, methods=[], cleaners=KNOWN)
-    assert table.attrs["n_blinks"] == honest.attrs["n_blinks"] <= len(BLINKS)
-    assert_allclose(table.blink_left, honest.blink_left, atol=0.02)
+def test_meg_is_scored_type_by_type():
+    if not hasattr(mne.channels, "read_meg_canonical_info"):
+        pytest.skip("needs MNE 1.12")
+    sim = scene(meg="neuromag", sfreq=100)
+    raw, truth = sim.raw.pick(slice(120)), sim.clean.pick(slice(120))
+    eyes = raw.get_data() - truth.get_data()
+
+    def only(*kinds):
+        def clean(raw):
+            raw[:] = raw.get_data() - eyes * np.isin(raw.get_channel_types(), kinds)[:, None]
+
+        return clean
+
+    table = compare(raw, methods=[], cleaners={"both": only("mag", "grad"), "mag": only("mag")})
+    assert_allclose(table.blink_left, [1, 0, 1], atol=0.1)
+    assert_allclose(table.signal_kept, 1, atol=0.01)
+    assert table.attrs["flags"]["both"] == []
+    assert table.attrs["flags"]["mag"][0].startswith("Gradiometers: Blinks are left in")
 
 
 def test_our_methods_are_scored_like_the_same_function_from_a_user():

@@ -1,0 +1,123 @@
+"""The paragraph for a paper's methods section."""
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from .._catalogue import CATALOGUE
+from .._engine.method import options_of
+from .._methods.registry import make_cleaner, method_name
+from .._recording.provenance import Run, recorded_runs
+from .._recording.reader import Instance, check_instance
+from .._version import __version__
+from .._words import counted
+
+MNE_CITATION = "MNE-Python (Gramfort et al., 2013)"
+_MNE_REFERENCE = (
+    "Gramfort, A., et al. (2013). MEG and EEG data analysis with MNE-Python. Frontiers in "
+    "Neuroscience, 7, 267. doi:10.3389/fnins.2013.00267"
+)
+# What every default shares. A method's own differences from its paper are in the catalogue.
+_DETECTOR = "is guided by blinks (single or in bursts), eye closures and saccades, which it {finds}"
+_ABOUT_THE_RECORDING = ("events", "protect")
+_MOST_LISTED = 8  # of the values of one option
+
+
+def describe(cleaned: Instance) -> str:
+    """Write the paragraph for a paper's methods section, with its references.
+
+    It names the method, the version and the settings. It says whether the package's default or
+    the published procedure ran, how the two differ, and if the run changed nothing.
+
+    Parameters
+    ----------
+    cleaned : mne.io.Raw | mne.Epochs
+        Data that this package cleaned. They may have been epoched, or saved as FIF and read
+        again: the text is made from ``cleaned.info["description"]``.
+
+    Returns
+    -------
+    text : str
+        The paragraph, and after it the references, parted by empty lines.
+    """
+    check_instance(cleaned)
+    runs = recorded_runs(cleaned.info)
+    if not runs:
+        raise ValueError(
+            'info["description"] does not record a cleaning. Pass the data that the cleaner '
+            "returned. Anonymizing, and saving in a format other than FIF, can lose the record."
+        )
+    sentences = []
+    for number, run in enumerate(runs):
+        subject = "The data were then" if number else "The data were"
+        sentences += [f"{subject} processed for ocular artifacts {how(run)}.", *procedure(run)]
+        if not run.changed:
+            sentences.append("It found nothing to remove, and left the data unchanged.")
+    sentences.append(f"Data were handled with {MNE_CITATION}.")
+    return with_references(sentences, runs)
+
+
+def how(run: Run) -> str:
+    """The end of a sentence that names the software and the settings."""
+    defaults = options_of(make_cleaner(run.class_name)) | {"refit_s": None}
+    chosen = [
+        _setting(option, value)
+        for option, value in run.options.items()
+        if option not in _ABOUT_THE_RECORDING and _plain(value) != _plain(defaults.get(option))
+    ]
+    settings = f"{', '.join(chosen)} and otherwise default" if chosen else "its default"
+    return (
+        f"with {method_name(run.class_name)} of mne-ocular {run.version}, with {settings} settings"
+    )
+
+
+def procedure(run: Run) -> Iterator[str]:
+    """Sentences on what ran: the default or the paper's procedure, and what the user told it."""
+    entry = CATALOGUE[method_name(run.class_name)]
+    option, default = entry.default_if
+    published = f"{entry.title} ({entry.citation})"
+    n_events, n_protected = (_count(run.options.get(name)) for name in _ABOUT_THE_RECORDING)
+    if _plain(run.options.get(option, default)) != default:
+        yield (
+            f"These settings select the published procedure of {published} as the package "
+            f"implements it, which {entry.paper_does}, and not the package's own default."
+        )
+    else:
+        yield f"This is the package's own procedure, which builds on {published}."
+        if run.version != __version__:  # only this version's default is known here
+            yield "It differs from the published one, as the manual of that version describes."
+        else:
+            is_told = n_events is not None or run.options.get("saccades") is not None
+            finds = "detects unless they are supplied" if is_told else "detects automatically"
+            yield (
+                f"The published procedure {entry.paper_does}. The package's instead "
+                f"{_DETECTOR.format(finds=finds)}. It {entry.default_does}."
+            )
+    if n_events is not None:
+        yield f"The times of {counted(n_events, 'eye event')} were supplied to the software."
+    if n_protected:
+        yield f"Cleaning was switched off in {counted(n_protected, 'marked segment')}."
+
+
+def with_references(sentences: list[str], runs: Iterable[Run], *further: str) -> str:
+    papers = {CATALOGUE[method_name(run.class_name)].reference for run in runs}
+    return "\n\n".join([" ".join(sentences), *sorted({*papers, _MNE_REFERENCE, *further})]) + "\n"
+
+
+def _plain(value: Any) -> Any:
+    return list(value) if isinstance(value, tuple) else value
+
+
+def _setting(option: str, value: Any) -> str:
+    is_long = isinstance(value, list | tuple) and len(value) > _MOST_LISTED
+    if is_long and option in ("picks", "eog"):
+        return f"{len(value)} channels as {option}"
+    if is_long or (isinstance(value, str) and value.startswith("array(")):
+        return f"a list of {option}"
+    return f"{option}={value!r}"
+
+
+def _count(value: Any) -> int | None:
+    """The number in a note such as ``<12 given>``."""
+    found = re.match(r"<(\d+) ", value) if isinstance(value, str) else None
+    return int(found[1]) if found else None
