@@ -37,9 +37,11 @@ _MIN_NEW = 0.05  # tuned: a pattern that earlier terms explain but for this shar
 _MIN_RATIO = 3.0  # of the steps' power along a pattern over what chance gives. Tuned
 _SAMPLES_PER_INDEPENDENT = decimated_samples(0.1)  # the band's power lies below 5 Hz
 _SPARE_CHANNELS = 6  # with fewer beyond the eyes' terms, brain activity can take any pattern
-# An electrode is loose if it explains this share of what the terms leave, at this many noise SDs,
-# and this many times better than any other. Each pair is a ramp from no to yes. Tuned.
-_LOOSE_SHARE, _LOOSE_SIZE, _LOOSE_LEAD = (0.4, 0.7), (5.0, 10.0), (1.0, 1.1)
+# An electrode is loose if it explains this share of what the terms leave, at this many noise SDs.
+# Each pair is a ramp from no to yes. Tuned.
+_LOOSE_SHARE, _LOOSE_SIZE = (0.4, 0.7), (5.0, 10.0)
+# Its size over the next electrode's. This ramp only keeps a near tie from making the result jump.
+_LOOSE_LEAD = (1.0, 1.1)
 _STEP_SAMPLES = decimated_samples(0.1)  # the longest saccade
 _HOLD_WINDOW = window_length(0.125)  # a running median this long keeps steps, and drops alpha
 _FAST_SIGMA_S = 0.012  # a blink has little above 13 Hz
