@@ -11,13 +11,14 @@ import numpy as np
 from scipy.linalg import blas
 
 from .._detection.events import Events, confirmed, merge, retimed
+from .._detection.leftover import Lookouts, choose_lookouts
 from .._recording.progress import with_progress
 from .._recording.reader import Span
 from .._recording.recording import Recording
 from .._recording.reference import orthonormal, project_out
 from .._recording.repairs import Repairs
 from .._recording.spans import without
-from .._signal.resample import resampler
+from .._signal.resample import DECIMATED_FRAME, resampler
 from .._threads import one_blas_thread
 from .._typing import Floats
 from .block import Artifact, Block
@@ -59,6 +60,7 @@ class Estimate:
     parts: list[Artifact]
     events: Events
     repairs: Repairs | None = None
+    looked_at: Floats | None = None  # the lookouts' decimated data, for the self-check
 
     @property
     def n_values(self) -> int:
@@ -106,6 +108,26 @@ class Job:
     chunk_values: int  # samples times channels in a chunk
     artifact_in: Callable[[Block, Any], Artifact | None] | None = None  # None only finds events
     shortest_s: float = 0.5  # of a stretch that can be cleaned
+    is_fitted_elsewhere: bool = False  # whether the fit was made on other data
+    spared: Sequence[Span] = ()  # where eye activity stays on purpose, and draws no warning
+
+    @cached_property
+    def lookouts(self) -> Lookouts | None:
+        """The channels on which the result is checked, which are EEG if any is cleaned."""
+        recording, geometry = self.recording, self.stages[0].fitted.geometry
+        names, health = recording.channels.names, recording.health
+        rows = np.array([names.index(name) for name in recording.reader.names])
+        peakiness = np.zeros(len(names))
+        peakiness[rows] = np.nan_to_num(health.peaks - health.levels)
+        cleaned = rows[rows < recording.n_picks]
+        kinds = np.array(recording.reader.inst.get_channel_types(list(recording.written)))
+        kind = "eeg" if "eeg" in kinds else kinds[peakiness[cleaned].argmax()]
+        eog = rows[(rows >= recording.n_picks) & geometry.is_eog[rows]]
+        return choose_lookouts(geometry, cleaned[kinds == kind], eog, peakiness)
+
+    @cached_property
+    def _unmarked(self) -> set[Span]:
+        return set(self.recording.unmarked)
 
     @cached_property
     def _margin(self) -> int:
@@ -143,12 +165,13 @@ class Job:
     def estimate(self, chunk: Chunk, *, events_only: bool = False) -> Estimate:
         """The events and the artifact of one chunk, from every stage that touches it."""
         span, wide = chunk.span, self.reads(chunk)
-        parts, found = [], []
+        parts, found, decimated = [], [], None
         for stage in self.stages:
             fitted = stage.fitted
             if not stage.touches(span) or (fitted.model is None and not fitted.eyes.has_events):
                 continue
             block = block_with_events(self.recording, wide, fitted.eyes, within=chunk.within)
+            decimated = block.decimated
             events = retimed(confirmed(block.events_at_full_rate), shift=wide.start)
             peaks = np.clip(events["peak"], wide.start, wide.stop - 1)
             first, last = max(span.start, stage.start), min(span.stop, stage.stop)
@@ -160,7 +183,21 @@ class Job:
                 if len(self.stages) > 1:
                     sources = stage.weigh(sources, span)
                 parts.append(self._confined(sources, artifact.patterns, fitted, span))
-        return Estimate(span, parts, merge(*found), self.recording.repairs)
+        looked_at = None if events_only else self._looked_at(chunk, decimated)
+        return Estimate(span, parts, merge(*found), self.recording.repairs, looked_at)
+
+    def _looked_at(self, chunk: Chunk, decimated: Floats | None) -> Floats | None:
+        """The lookouts in a chunk that is not marked bad, from the data that it ``reads``."""
+        span, wide = chunk.span, self.reads(chunk)
+        if self.lookouts is None or chunk.within not in self._unmarked:
+            return None
+        if decimated is None:
+            decimated = self.recording.read_decimated(wide)
+        frame = resampler(self.recording.sfreq).frame
+        first = (span.start - wide.start) // frame * DECIMATED_FRAME
+        return decimated[
+            self.lookouts.rows, first : first - (-span.n_times * DECIMATED_FRAME // frame)
+        ]
 
     def _confined(
         self, sources: Floats, patterns: Floats | None, fitted: Fit[Any], span: Span

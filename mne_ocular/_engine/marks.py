@@ -55,8 +55,6 @@ def mark(
         logger.info("%s cleaned %s; found %s.", name, channels, seen)
     elif len(onsets) or n_saccades:
         logger.info("Found %s, but nothing to remove: the data are unchanged.", seen)
-    else:
-        logger.info("No eye activity found: the data are unchanged.")
     if annotate:
         add_blinks(out, onsets, durations, description)
 

@@ -2,7 +2,7 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Generic
+from typing import Any, ClassVar, Generic, NamedTuple
 
 from .._typing import Floats
 from .block import Artifact, Block, Training
@@ -11,6 +11,14 @@ from .fit import Fit, Model
 
 class NotFittedError(RuntimeError, AttributeError):
     """An AttributeError too, so that ``hasattr(cleaner, "patterns_")`` is False before fit."""
+
+
+class Aim(NamedTuple):
+    """What a method sets out to remove with its options, and so what the self-check expects."""
+
+    blinks: bool = True
+    gaze: bool = True
+    is_paper: bool = False
 
 
 class Method(ABC, Generic[Model]):
@@ -51,6 +59,9 @@ class Method(ABC, Generic[Model]):
     def _patterns(self, fitted: Fit[Model]) -> Floats:
         """The scalp patterns of what is removed, ``(n_picks, n_patterns)``."""
         return fitted.eyes.patterns[: len(fitted.channels.picks)]
+
+    def _aim(self) -> Aim:
+        return Aim()
 
     def _given_saccades(self) -> Any:
         """Saccades that the method's own options name, in place of the detected ones."""

@@ -16,6 +16,7 @@ from .._recording.reader import Instance, Span
 from .._recording.recording import Recording
 from .._recording.reference import projector_vectors
 from .._threads import one_blas_thread
+from .check import SelfCheck
 from .fit import Fit, Model, log_channels, make_fit, warn_if_blind
 from .job import Job, Outcome, Stage
 from .marks import mark
@@ -50,8 +51,10 @@ def clean(
     recording = _open(method, inst, refit_s)  # the channels' roles and health, the usable spans
     stages = _fit_stages(method, recording, refit_s)  # the eyes, their events, the method's model
     job = _job(method, recording, stages)  # chunks, each with its events and its estimate
-    out, outcome = subtract(job, inst, copy=copy)
+    check = SelfCheck(job)
+    out, outcome = subtract(job, inst, check, copy=copy)
     mark(method, job, out, outcome, annotate=annotate, description=description, refit_s=refit_s)
+    check.report(method, outcome)
     return Cleaned(out, job, outcome)
 
 
@@ -80,8 +83,10 @@ def apply(
     """The second half of :func:`clean`, with a fit that was made earlier."""
     _check_output_options(copy, annotate, description)
     job = plan_with_fit(method, inst)
-    out, outcome = subtract(job, inst, copy=copy)
+    check = SelfCheck(job)
+    out, outcome = subtract(job, inst, check, copy=copy)
     mark(method, job, out, outcome, annotate=annotate, description=description)
+    check.report(method, outcome)
     return Cleaned(out, job, outcome)
 
 
@@ -97,7 +102,8 @@ def plan_with_fit(method: Method[Any], inst: Instance) -> Job:
     recording = reopen_recording(inst, fits[0].channels, shortest_s=method._shortest_s())
     fitted = matching_fit(fits, recording, wants_all=method.picks is None)
     recording = prepared_for(fitted, recording)
-    return _job(method, _with_given_events(method, recording), [Stage(fitted)])
+    job = _job(method, _with_given_events(method, recording), [Stage(fitted)])
+    return replace(job, is_fitted_elsewhere=True)
 
 
 def plan_detection(inst: Instance, picks: Any, eog: Any, *, saccades: bool = True) -> Job:

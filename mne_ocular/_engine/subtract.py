@@ -11,14 +11,15 @@ from .._recording.provenance import record
 from .._recording.reader import Instance
 from .._recording.recording import Recording
 from .._threads import one_blas_thread
+from .check import SelfCheck
 from .job import Estimate, Job, Outcome
 
 _HELD_VALUES = 3_000_000  # 24 MB of estimates wait before the first is written
 
 
 @one_blas_thread()
-def subtract(job: Job, inst: Instance, *, copy: bool) -> tuple[Instance, Outcome]:
-    """Clean ``inst``, or a copy of it, and say what was found.
+def subtract(job: Job, inst: Instance, check: SelfCheck, *, copy: bool) -> tuple[Instance, Outcome]:
+    """Clean ``inst``, or a copy of it, show the check each estimate, and say what was found.
 
     Estimates wait as long as memory allows, so that a failure finds the data untouched, and at
     least until no later chunk has to read their samples.
@@ -32,6 +33,7 @@ def subtract(job: Job, inst: Instance, *, copy: bool) -> tuple[Instance, Outcome
             with_progress(job.chunks, "Cleaning"), _yet_to_read(job), strict=True
         ):
             waiting.append(estimate := job.estimate(chunk))
+            check.take(estimate)
             found.append((chunk.span.row, estimate.events))
             held += estimate.n_values
             changed = changed or bool(estimate.parts)

@@ -13,6 +13,7 @@ from mne.utils import logger, warn
 
 from .._checks import check_flag
 from .._docs import fill
+from .._engine.check import SelfCheck
 from .._engine.job import Estimate, Job
 from .._engine.marks import mark
 from .._engine.pipeline import plan
@@ -97,10 +98,11 @@ def clean_file(
         warn(" ".join(sentences))
 
     job = plan(cleaner, inst, refit_s=refit_s)
+    check = SelfCheck(job)
     if isinstance(inst, mne.BaseEpochs):
-        cleaned, outcome = subtract(job, inst, copy=True)
+        cleaned, outcome = subtract(job, inst, check, copy=True)
     else:  # headers hold the annotations and the description, so the events are found first
-        cleaned, outcome = _cleaned(job, inst), job.preview()
+        cleaned, outcome = _cleaned(job, inst, check), job.preview()
     if written is FIF:
         fif.prepare(cleaned, inst)
     unmarked = _marks(cleaned)
@@ -118,6 +120,7 @@ def clean_file(
         check_free(parts, opened, overwrite)  # only now is it known whether a FIF was split
         if len(parts) > 1:
             path.unlink(missing_ok=True)  # an old header must never front new samples
+    check.report(cleaner, outcome)
     logger.info("Wrote %s", path)
     return path
 
@@ -143,7 +146,7 @@ def _edit(source: Source, job: Job, cleaned: Instance, blinks: list[Mark]) -> Ed
     return Edit(cleaned, rows, change, sorted(source.added + blinks), source.has_new_montage)
 
 
-def _cleaned(job: Job, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+def _cleaned(job: Job, raw: mne.io.BaseRaw, check: SelfCheck) -> mne.io.BaseRaw:
     """A Raw that cleans ``raw`` as it is read. Reading in order estimates each chunk once."""
     rows = [raw.ch_names.index(name) for name in job.recording.written]
     stops, length = [chunk.span.stop for chunk in job.chunks], tile_length(raw)
@@ -151,7 +154,8 @@ def _cleaned(job: Job, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
 
     @lru_cache(maxsize=1)
     def estimate(index: int) -> Estimate:
-        return job.estimate(job.chunks[index])
+        check.take(estimated := job.estimate(job.chunks[index]))
+        return estimated
 
     @one_blas_thread()
     def clean(start: int, stop: int) -> Floats:

@@ -14,7 +14,7 @@ from ..._docs import fill
 from ..._engine.block import Artifact, Block, Training
 from ..._engine.cleaner import BaseCleaner
 from ..._engine.fit import Fit
-from ..._engine.method import fit_of
+from ..._engine.method import Aim, fit_of
 from ..._engine.pipeline import clean
 from ..._recording.reader import Instance
 from ..._typing import Floats
@@ -158,6 +158,11 @@ class DEFL(BaseCleaner[DEFLModel]):
                 f"{next(iter(given))} belongs to the paper's procedure. Choose one of its "
                 "thresholds too, such as threshold='gamma', or leave the option out."
             )
+
+    def _aim(self) -> Aim:
+        if self.threshold != "events":
+            return Aim(gaze=False, is_paper=True)
+        return Aim(blinks=self.remove != "saccades", gaze=self.remove != "blinks")
 
     def _reach_s(self) -> float:
         if self.threshold == "events":

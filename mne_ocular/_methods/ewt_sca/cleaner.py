@@ -13,7 +13,7 @@ from ..._docs import fill
 from ..._engine.block import Artifact, Block, Training
 from ..._engine.cleaner import BaseCleaner
 from ..._engine.fit import Fit
-from ..._engine.method import fit_of
+from ..._engine.method import Aim, fit_of
 from ..._engine.pipeline import clean
 from ..._recording.reader import Instance
 from ..._signal.ewt import filtered
@@ -109,6 +109,9 @@ class EWTSCA(BaseCleaner[EWTSCAModel]):
                 threshold=(self.threshold, paper.THRESHOLD),
                 n_components=(self.n_components, None),
             )
+
+    def _aim(self) -> Aim:
+        return Aim(gaze=self.guided, is_paper=not self.guided)
 
     def _reach_s(self) -> float:
         return REACH_S if self.guided else paper.LONGEST_FILTER_S / 2

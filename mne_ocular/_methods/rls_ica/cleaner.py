@@ -13,7 +13,7 @@ from ..._docs import fill
 from ..._engine.block import Artifact, Block, Training
 from ..._engine.cleaner import BaseCleaner
 from ..._engine.fit import Fit
-from ..._engine.method import fit_of
+from ..._engine.method import Aim, fit_of
 from ..._engine.pipeline import clean
 from ..._recording.channels import Channels, find_name
 from ..._recording.reader import Instance
@@ -110,6 +110,9 @@ class RLSICA(BaseCleaner[RLSICAModel]):
                 solver=(self.solver, self.solver or "jade"),
                 segment_s=(self.segment_s, paper.SEGMENT_S),
             )
+
+    def _aim(self) -> Aim:
+        return Aim(gaze=self.guided, is_paper=not self.guided)
 
     def _reach_s(self) -> float:
         return REACH_S if self.guided else 2 * self.segment_s

@@ -17,6 +17,7 @@ from ..._detection.residual import ocular_weight
 from ..._docs import fill
 from ..._engine.block import Artifact, Block, Training
 from ..._engine.cleaner import BaseCleaner
+from ..._engine.method import Aim
 from ..._engine.pipeline import clean
 from ..._recording.reader import Instance
 from ..._signal import baseline
@@ -131,6 +132,9 @@ class SSA(BaseCleaner[default.Clusters | BySegment]):
 
     def _shortest_s(self) -> float:
         return max(0.5, self.window_s * (1 if self.segment_s is None else 2))
+
+    def _aim(self) -> Aim:
+        return Aim(gaze=False, is_paper=self.segment_s is not None)
 
     def _reach_s(self) -> float:
         if self.segment_s is None:

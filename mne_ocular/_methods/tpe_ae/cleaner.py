@@ -25,6 +25,7 @@ from ..._docs import fill
 from ..._engine.block import Artifact, Block, Training
 from ..._engine.cleaner import BaseCleaner
 from ..._engine.fit import Fit
+from ..._engine.method import Aim
 from ..._engine.pipeline import clean
 from ..._recording.given_events import EventTimes, event_times, is_labels
 from ..._recording.reader import Instance
@@ -126,6 +127,10 @@ class TPEAE(BaseCleaner[default.Terms | ByWindow]):
 
     def _given_saccades(self) -> Any:
         return self.saccades
+
+    def _aim(self) -> Aim:
+        is_paper = self.form != "pooled"
+        return Aim(blinks=self.blinks, gaze=not is_paper, is_paper=is_paper)
 
     def _reach_s(self) -> float:
         return baseline.REACH_S + 2 * self.window_s
