@@ -44,6 +44,19 @@ def ica_slow_part(raw):
 
 
 # %%
+# Check one result
+# ----------------
+# :func:`mne_ocular.assess` judges any cleaner's output. It says what is left of the eyes and how
+# much else changed, and adds a sentence for each thing that looks wrong.
+
+print(mne_ocular.assess(raw, ica(raw)))
+
+# %%
+# This is what it says when nothing was cleaned.
+
+print(mne_ocular.assess(raw, raw).flags)
+
+# %%
 # Compare
 # -------
 # Each cleaner runs three times: on the recording, and with a known brain signal added and

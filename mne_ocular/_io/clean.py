@@ -102,7 +102,7 @@ def clean_file(
     if isinstance(inst, mne.BaseEpochs):
         cleaned, outcome = subtract(job, inst, check, copy=True)
     else:  # headers hold the annotations and the description, so the events are found first
-        cleaned, outcome = _cleaned(job, inst, check), job.preview()
+        cleaned, outcome = cleaned_as_read(job, inst, check), job.preview()
     if written is FIF:
         fif.prepare(cleaned, inst)
     unmarked = _marks(cleaned)
@@ -146,7 +146,7 @@ def _edit(source: Source, job: Job, cleaned: Instance, blinks: list[Mark]) -> Ed
     return Edit(cleaned, rows, change, sorted(source.added + blinks), source.has_new_montage)
 
 
-def _cleaned(job: Job, raw: mne.io.BaseRaw, check: SelfCheck) -> mne.io.BaseRaw:
+def cleaned_as_read(job: Job, raw: mne.io.BaseRaw, check: SelfCheck) -> mne.io.BaseRaw:
     """A Raw that cleans ``raw`` as it is read. Reading in order estimates each chunk once."""
     rows = [raw.ch_names.index(name) for name in job.recording.written]
     stops, length = [chunk.span.stop for chunk in job.chunks], tile_length(raw)

@@ -9,6 +9,7 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import PercentFormatter
 
 from ..viz._canvas import ACCENT, BEFORE, grid, literal, tidy
@@ -41,7 +42,7 @@ def _shown(table: pd.DataFrame) -> dict[str, Measure]:
 
 def _figure(table: pd.DataFrame) -> str:
     measures = _shown(table)
-    figure = Figure(figsize=(11, 5), layout="constrained")
+    figure = Figure(figsize=(11, 5.3), layout=ConstrainedLayoutEngine(hspace=0.08))
     position, tasks = pd.factorize(table["task"], sort=True)
     x = position + np.random.default_rng(0).uniform(-0.2, 0.2, len(table))
     colours = np.where(table["flags"] != "", BEFORE, ACCENT)
@@ -102,9 +103,7 @@ def _table(table: pd.DataFrame, verdicts: pd.DataFrame) -> str:
         row = table.loc[index]
         result = "unchanged" if row["unchanged"] else "cleaned"
         cells = f"<td>{_name(row)}</td>"
-        cells += (
-            f'<td class="flag">{result}, flagged</td>' if row["flags"] else f"<td>{result}</td>"
-        )
+        cells += f'<td class="flag">{result}</td>' if row["flags"] else f"<td>{result}</td>"
         cells += f"<td>{escape(row['channel'])}</td>"
         for name, about in measures.items():
             verdict = verdicts.at[index, name]
@@ -132,7 +131,7 @@ def group_page(table: pd.DataFrame, verdicts: pd.DataFrame, methods: str) -> str
         _listing("Failed", [(row, [row["reason"]]) for _, row in failed.iterrows()]),
         "<h2>Overview</h2><p>Each dot is a recording, grouped by task. Flagged ones are red.</p>",
         _figure(done),
-        f"<h2>All recordings</h2>{_table(done, verdicts)}",
+        f"<h2>All recordings, the flagged first</h2>{_table(done, verdicts)}",
         f"<dl><dt>Channel</dt><dd>Where the eyes show most.</dd>{meanings}",
         "<dt>&ndash;</dt><dd>There was too little to measure.</dd></dl>",
         "<h2>For your methods section</h2><blockquote>",

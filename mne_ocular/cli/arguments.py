@@ -121,6 +121,14 @@ def _add_clean(commands: Any) -> Any:
         "format keeps all that is not cleaned",
     )
     parser.add_argument("--overwrite", action="store_true", help="replace OUT if it exists")
+    parser.add_argument(
+        "--report",
+        nargs="?",
+        const="",
+        metavar="PAGE",
+        help="also write a web page that shows what was removed, and whether that went well "
+        "(default: OUT's name with _report.html)",
+    )
     _add_no_annotate(parser)
     parser.add_argument("--description", metavar="LABEL", help="the label of the blinks' marks")
     _add_method(parser)

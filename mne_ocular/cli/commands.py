@@ -73,8 +73,27 @@ def demo(args: Namespace) -> int:
 
 def clean(args: Namespace) -> int:
     output = {name: getattr(args, name) for name in ("annotate", "description", "overwrite")}
-    clean_file(args.source, args.target, **output, **_reading(args), **_cleaning(args))
+    page = None if args.report is None else _page_path(args)
+    target = clean_file(args.source, args.target, **output, **_reading(args), **_cleaning(args))
+    if page is not None:
+        from ..viz._report import write_report
+
+        with mne.use_log_level("error"):
+            before, after = open_source(args.source, **_reading(args)), open_source(target)
+        cleaner = make_cleaner(args.method, **_channels(args), **args.options)
+        write_report(page, Path(args.source).name, cleaner, before.inst, after.inst)
+        logger.info("Wrote %s", page)
     return 0
+
+
+def _page_path(args: Namespace) -> Path:
+    beside = Path(args.target.removesuffix(".gz"))
+    page = check_target(
+        args.report or beside.with_name(f"{beside.stem}_report.html"), args.overwrite
+    )
+    if page.suffix != ".html":
+        raise ValueError(f"The report's name must end in .html; got {page.name!r}.")
+    return page
 
 
 def blinks(args: Namespace) -> int:

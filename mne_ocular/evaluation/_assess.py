@@ -42,8 +42,7 @@ class Assessment:
         ``background``
             The usual size (RMS) of a channel between blinks, before cleaning.
         ``n_blinks``, ``blink_size``
-            How many clear blinks there were, and their median height on ``channel`` without
-            what is slower than 1 Hz.
+            How many clear blinks there were, and their median height on ``channel``.
         ``blink_left``, ``gaze_left``
             How much of the average blink, and of the sideways eye movements, is still there.
             0 is nothing and 1 is all.

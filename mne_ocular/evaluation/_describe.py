@@ -18,7 +18,9 @@ _MNE_REFERENCE = (
     "Neuroscience, 7, 267. doi:10.3389/fnins.2013.00267"
 )
 # What every default shares. A method's own differences from its paper are in the catalogue.
-_DETECTOR = "is guided by blinks (single or in bursts), eye closures and saccades, which it {finds}"
+_DETECTOR = (
+    "is instead guided by blinks (single or in bursts), eye closures and saccades, which it {finds}"
+)
 _ABOUT_THE_RECORDING = ("events", "protect")
 _MOST_LISTED = 8  # of the values of one option
 
@@ -59,16 +61,22 @@ def describe(cleaned: Instance) -> str:
 
 def how(run: Run) -> str:
     """The end of a sentence that names the software and the settings."""
-    defaults = options_of(make_cleaner(run.class_name)) | {"refit_s": None}
+    settings = settings_in_words(run.class_name, run.options)
+    return f"by the {method_name(run.class_name)} method of mne-ocular {run.version}, {settings}"
+
+
+def settings_in_words(method: str, options: dict[str, Any]) -> str:
+    """Name the options that are not at their defaults."""
+    defaults = options_of(make_cleaner(method))
     chosen = [
         _setting(option, value)
-        for option, value in run.options.items()
-        if option not in _ABOUT_THE_RECORDING and _plain(value) != _plain(defaults.get(option))
+        for option, value in options.items()
+        if option not in _ABOUT_THE_RECORDING
+        and repr(_plain(value)) != repr(_plain(defaults.get(option)))
     ]
-    settings = f"{', '.join(chosen)} and otherwise default" if chosen else "its default"
-    return (
-        f"with {method_name(run.class_name)} of mne-ocular {run.version}, with {settings} settings"
-    )
+    if not chosen:
+        return "with its default settings"
+    return f"with {', '.join(chosen)} and otherwise default settings"
 
 
 def procedure(run: Run) -> Iterator[str]:
@@ -90,7 +98,7 @@ def procedure(run: Run) -> Iterator[str]:
             is_told = n_events is not None or run.options.get("saccades") is not None
             finds = "detects unless they are supplied" if is_told else "detects automatically"
             yield (
-                f"The published procedure {entry.paper_does}. The package's instead "
+                f"The published one {entry.paper_does}. The package's procedure "
                 f"{_DETECTOR.format(finds=finds)}. It {entry.default_does}."
             )
     if n_events is not None:

@@ -27,6 +27,8 @@ BANDS_HZ = {
 # Drift is not measured, so a cleaner neither gains nor loses by filtering it out. Nor is mains
 # noise, which a section's rate leaves out.
 DRIFT_HZ = 1.0
+_OFFSET_HZ = 0.1
+_BASE_S = 0.7  # to each side of a peak: most of this time lies outside the blink
 BLINK_SPAN_S = (0.25, 0.5)  # before and after the peak
 _CLEAR_SD = 5.0  # below this, the background alone can look like half of a blink
 _MOST_SPECTRA = 60  # calm seconds of a section: enough for a band's power to within a few percent
@@ -187,7 +189,7 @@ def _measure_section(
         ),
         swings=np.array([np.ptp(data[:, windows], axis=-1) for data in (before, after)]),
         size=size,
-        heights=before[:, peaks],
+        heights=_heights(section, peaks),
         shared=np.array([_shared(section, data, scored) for data in (scaled, scaled + change)]),
         in_blinks=(core**2).mean(axis=2).sum(axis=1) / max(len(peaks), 1),
         between_blinks=np.mean(after[:, rest] ** 2, axis=1),
@@ -197,6 +199,12 @@ def _measure_section(
         cov=after @ after.T,
         likeness=_likeness(scaled),
     )
+
+
+def _heights(section: Section, peaks: Ints) -> Floats:
+    """Each blink's height above its surroundings. The drift filter would take a third of it."""
+    cuts = section.around(section.filtered(section.before, _OFFSET_HZ), peaks, _BASE_S, _BASE_S)
+    return cuts[..., cuts.shape[-1] // 2] - np.median(cuts, axis=-1)
 
 
 def _calm(section: Section, windows: Ints, between_blinks: Bools) -> Bools:

@@ -33,17 +33,26 @@ def _level(before: Floats, after: Floats) -> tuple[Floats, Floats]:
 
 
 def draw_overlay(
-    ax: Axes, pair: Pair, start: float | None, duration_s: float, *, every_channel: bool = False
+    ax: Axes,
+    pair: Pair,
+    start: float | None,
+    duration_s: float,
+    *,
+    every_channel: bool = False,
+    first: str | None = None,
+    title: str | None = None,
 ) -> None:
+    """``first`` is a channel that must be drawn, however little it changed."""
     window = pair.excerpt.window(start, duration_s, pair.removed[1])
     rows = list(range(len(pair.names)))
     if not every_channel and len(rows) > len(_RANKS):
         ranks = [max(round(rank * (len(rows) - 1)), i) for i, rank in enumerate(_RANKS)]
-        rows = [pair.ranking[rank] for rank in ranks]
+        ranking = sorted(pair.ranking, key=lambda row: pair.names[row] != first)
+        rows = [ranking[rank] for rank in ranks]
     pieces = []
-    for index, first, last in window.pieces:
+    for index, begin, end in window.pieces:
         part = pair.excerpt.parts[index]
-        before, after = pair.read(Span(part.row, part.start + first, part.start + last))
+        before, after = pair.read(Span(part.row, part.start + begin, part.start + end))
         pieces.append([_level(before[row], after[row]) for row in rows])
     x = window.trace([piece[0][0] for piece in pieces])[0]
     traces = np.array(
@@ -67,9 +76,9 @@ def draw_overlay(
     bar = float(np.diff(MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(0, tallest))[0])
     where = ax.get_yaxis_transform()
     ax.plot([1.01, 1.01], [0, bar], color=AFTER, transform=where, clip_on=False, scalex=False)
-    ax.text(1.017, bar / 2, f"{bar:g} {pair.unit[1]}", transform=where, va="center", rotation=90)
-    title = "Before and after" if start is not None else "Where most was removed"
-    tidy(ax, title if pair.removed[0].any() else "Nothing was removed")
+    ax.text(1.017, bar / 2, f"{bar:g} {pair.unit.name}", transform=where, va="center", rotation=90)
+    usual = "Before and after" if start is not None else "Where most was removed"
+    tidy(ax, title or (usual if pair.removed[0].any() else "Nothing was removed"))
     window.label(ax)
     legend(ax)
 
@@ -99,8 +108,14 @@ def draw_blink_average(ax: Axes, pair: Pair, watched: list[Block]) -> None:
     for side, (label, colour) in enumerate((("Before", BEFORE), ("After", AFTER))):
         ax.plot(times, mean[side].T, color=colour, linewidth=0.5, alpha=0.4)
         ax.plot(times, mean[side, top], color=colour, linewidth=1.8, label=label)
-    title = f"Mean of {counts.max():.0f} blinks; bold: {literal(pair.names[top])}"
-    tidy(ax, title, xlabel="Time from the peak (s)", ylabel=pair.unit[1], xlim=times[[0, -1]])
+    title = f"Average of {counts.max():.0f} blinks (thick: {literal(pair.names[top])})"
+    tidy(
+        ax,
+        title,
+        xlabel="Time from the blink's peak (s)",
+        ylabel=pair.unit.name,
+        xlim=times[[0, -1]],
+    )
     legend(ax)
 
 
@@ -124,8 +139,9 @@ def draw_spectra(ax: Axes, pair: Pair, fmax: float = 40.0) -> None:
         if len(pair.names) > 1:
             ax.plot(freqs, mean[side], color=colour, linewidth=0.9, linestyle="--")
     if len(pair.names) > 1:
-        title += f"; dashed: mean of {len(pair.names)} channels"
-    ylabel = f"Power (dB re 1 {pair.unit[1]}²/Hz)"
+        title += f"; dashed: all {len(pair.names)} channels"
+    squared = f"({pair.unit.name})²" if "/" in pair.unit.name else f"{pair.unit.name}²"
+    ylabel = f"Power (dB; 0 is 1 {squared}/Hz)"
     tidy(ax, title, xlabel="Frequency (Hz)", ylabel=ylabel, xlim=(0, min(fmax, sfreq / 2)))
     legend(ax)
 
@@ -133,10 +149,19 @@ def draw_spectra(ax: Axes, pair: Pair, fmax: float = 40.0) -> None:
 def overlay_figure(
     pair: Pair, picks: Any, start: float | None, duration_s: float, show: bool, axes: Any
 ) -> Figure:
-    n_rows = len(_RANKS) if picks is None else len(pair.names)
-    (ax,) = panels(axes, 1, (WIDE[0], max(WIDE[1], 0.25 * n_rows)), show)
-    draw_overlay(ax, pair, start, duration_s, every_channel=picks is not None)
+    n_rows = len(_RANKS) if picks is None else max(len(part.names) for part in pair.by_unit())
+    for ax, part in _panels(pair, axes, (WIDE[0], max(WIDE[1], 0.25 * n_rows)), show):
+        draw_overlay(ax, part, start, duration_s, every_channel=picks is not None)
     return finish(ax, show)
+
+
+def _panels(
+    pair: Pair, axes: Any, size: tuple[float, float], show: bool
+) -> list[tuple[Axes, Pair]]:
+    """One above the other for each unit. A single given axes gets the first."""
+    parts = pair.by_unit()[: 1 if isinstance(axes, Axes) else None]
+    found = panels(axes, len(parts), (size[0], size[1] * len(parts)), show, rows=len(parts))
+    return list(zip(found, parts, strict=True))
 
 
 @fill
@@ -158,7 +183,8 @@ def plot_overlay(
     ----------
     {before_after}
     picks : str | list | slice | None
-        The channels. ``None`` takes five EEG channels, from the most changed to the least.
+        The channels. ``None`` takes five of the EEG, or else of the MEG, from the most changed to
+        the least.
     start : float | int | None
         The time in seconds, or the index of the first epoch. ``None`` goes to where most was
         removed.
@@ -186,14 +212,14 @@ def plot_blink_average(
 ) -> Figure:
     """Draw the average around the blinks on every channel, before and after cleaning.
 
-    What remains after cleaning is the rest of the blink, and brain activity that too few
-    blinks have not averaged out.
+    After a good cleaning the black lines are nearly flat. With few blinks they wiggle more,
+    because the brain's own activity has not averaged out.
 
     Parameters
     ----------
     {before_after}
     picks : str | list | slice | None
-        The channels to draw. ``None`` takes the good EEG channels.
+        The channels to draw. ``None`` takes the good EEG channels, or else the MEG.
     {eog}
     {show_axes}
 
@@ -203,8 +229,8 @@ def plot_blink_average(
     """
     pair = given_pair(before, after, picks)
     watched = seen_afresh(pair.excerpt.inst, pair.excerpt, picks, eog)
-    (ax,) = panels(axes, 1, HALF, show)
-    draw_blink_average(ax, pair, watched)
+    for ax, part in _panels(pair, axes, HALF, show):
+        draw_blink_average(ax, part, watched)
     return finish(ax, show)
 
 
@@ -226,7 +252,7 @@ def plot_spectra(
     ----------
     {before_after}
     picks : str | list | slice | None
-        The channels. ``None`` takes the good EEG channels.
+        The channels. ``None`` takes the good EEG channels, or else the MEG.
     fmax : float
         The highest frequency, in Hz.
     {show_axes}
@@ -237,6 +263,6 @@ def plot_spectra(
     """
     check_number("fmax", fmax, 2)
     pair = given_pair(before, after, picks)
-    (ax,) = panels(axes, 1, HALF, show)
-    draw_spectra(ax, pair, fmax)
+    for ax, part in _panels(pair, axes, HALF, show):
+        draw_spectra(ax, part, fmax)
     return finish(ax, show)

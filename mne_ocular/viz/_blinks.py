@@ -36,7 +36,7 @@ def _histograms(ax: Axes, values: dict[str, pd.Series], title: str, xlabel: str)
 def plot_blinks(
     table: pd.DataFrame, *, show: bool = True, axes: Sequence[Axes] | None = None
 ) -> Figure:
-    """Draw the blinks' rate, intervals, durations and amplitude/velocity ratios.
+    """Draw how often the eyes blink, how long a blink lasts, and how fast the lids move.
 
     Dotted lines mark the medians.
 
@@ -65,11 +65,11 @@ def plot_blinks(
     rate.plot(blinks[column], blinks["rate"], ".", color=ACCENT)
     top = 1.15 * blinks["rate"].max()
     tidy(rate, f"Rate of {len(blinks)} blinks", xlabel=xlabel, ylabel="Per minute", ylim=(0, top))
-    _histograms(intervals, {"": blinks["interval"]}, "Intervals", "s")
+    _histograms(intervals, {"": blinks["interval"]}, "Time between blinks", "s")
     at = {"At half height": 1e3 * blinks["half_duration"], "At base": 1e3 * blinks["duration"]}
     _histograms(durations, at, "Durations", "ms")
     way = {"Closing": 1e3 * blinks["closing_avr"], "Opening": 1e3 * blinks["opening_avr"]}
-    _histograms(ratios, way, "Amplitude over velocity", "ms")
+    _histograms(ratios, way, "Height ÷ top speed (larger is slower)", "ms")
     return finish(rate, show)
 
 
@@ -84,11 +84,15 @@ def plot_locking(locking: BlinkLocking, show: bool, axes: Any) -> Figure:
     tidy(raster, f"Blinks around {count} events", xlim=xlim, ylim=(count, -1), ylabel="Event")
 
     low, mean, high = locking.chance
-    rate.stairs(high, edges, baseline=low, fill=True, color="0.88", label="Chance: 95% of a bin")
+    rate.stairs(
+        high, edges, baseline=low, fill=True, color="0.88", label="Expected by chance (95% range)"
+    )
     rate.stairs(mean, edges, baseline=None, color=FAINT)
     rate.stairs(locking.rate, edges, baseline=None, color=BEFORE, linewidth=1.8, label="Observed")
     labels = {"xlabel": "Time from the event (s)", "ylabel": "Blinks per minute"}
-    tidy(rate, f"Locking: p = {locking.p_value:.2g}", xlim=xlim, ylim=(0, None), **labels)
+    tidy(
+        rate, f"Tied to the events? p = {locking.p_value:.2g}", xlim=xlim, ylim=(0, None), **labels
+    )
     legend(rate)
     for ax in (raster, rate):
         ax.axvline(0, color=AFTER, linewidth=0.6)

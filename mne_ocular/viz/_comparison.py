@@ -13,18 +13,18 @@ from ._canvas import ACCENT, AFTER, FAINT, finish, literal, panels, tidy
 # Each column's title, and the best value where there is one.
 SCORES = {
     "blink_left": ("Blink left", 0),
-    "blink_to_rest": ("RMS, blinks over rest", 1),
-    "quiet_changed": ("Quiet time changed", 0),
-    "signal_kept": ("Signal kept", 1),
-    "signal_kept_in_blinks": ("Signal kept in blinks", 1),
-    "time_s": ("Time (s)", None),
+    "blink_to_rest": ("Size in blinks ÷ between", 1),
+    "quiet_changed": ("Calm time changed", 0),
+    "signal_kept": ("Brain kept between blinks", 1),
+    "signal_kept_in_blinks": ("Brain kept in blinks", 1),
+    "time_s": ("Time taken (s)", None),
 }
 
 
 def comparison_size(table: pd.DataFrame) -> tuple[float, float]:
     if not isinstance(table, pd.DataFrame) or not {*SCORES, "rank"} <= set(table):
         raise TypeError("Expected the DataFrame that mne_ocular.compare returns.")
-    return 9.0, 1.6 + 0.5 * len(table)
+    return 9.0, 2.0 + 0.5 * len(table)
 
 
 @fill
@@ -63,6 +63,6 @@ def plot_comparison(
             ax.axvline(best, color=AFTER, linewidth=0.8, linestyle=":")
         ax.margins(x=0.22)
         ax.set_yticks(rows, [""] * len(rows) if i % 3 else labels)
-        title += "" if best is None else f" ({best} is best)"
+        title += "" if best is None else f"\n({best} is best)"
         tidy(ax, title, ylim=(len(rows) - 0.4, -0.6))
     return finish(found[0], show)

@@ -16,7 +16,7 @@ from .._recording.reader import Instance, Span
 from .._typing import Floats
 from ._canvas import ACCENT, AFTER, BEFORE, WIDE, finish, legend, literal, panels, tidy
 from ._excerpt import Excerpt, excerpt
-from ._pair import seen_afresh, seen_by
+from ._pair import seen_afresh, seen_by, unit_of_channel
 
 _MARK_S = 0.5  # the length of the line that marks a threshold
 
@@ -31,7 +31,7 @@ def _trace(block: Block, frontal: int) -> Floats:
         decimated = block.decimated[frontal]
     else:
         decimated = blink.trace(block.decimated) * np.abs(blink.pattern[: block.n_picks]).max()
-    return 1e6 * block.resampler.up((decimated - np.median(decimated))[None], block.n_times)[0]
+    return block.resampler.up((decimated - np.median(decimated))[None], block.n_times)[0]
 
 
 def draw_detection(
@@ -39,6 +39,8 @@ def draw_detection(
 ) -> None:
     eyes, names = watched[0].eyes, watched[0].channels.picks
     frontal = int(np.argsort(eye_distance(positions(shown.inst.info, names)[0]))[0])
+    largest = frontal if eyes.blink is None else np.abs(eyes.blink.pattern[: len(names)]).argmax()
+    unit = unit_of_channel(shown.inst.info, names[largest])
     members = [[block for block in watched if _holds(part, block)] for part in shown.parts]
     interest = [np.zeros(part.n_times) for part in shown.parts]
     for part, held, counts in zip(shown.parts, members, interest, strict=True):
@@ -53,7 +55,7 @@ def draw_detection(
         trace = np.full(shown.parts[index].n_times, np.nan)
         for block in members[index]:
             offset = block.span.start - shown.parts[index].start
-            trace[offset : offset + block.n_times] = _trace(block, frontal)
+            trace[offset : offset + block.n_times] = unit.factor * _trace(block, frontal)
             for event in confirmed(block.events_at_full_rate):
                 peak = offset + int(np.clip(round(event["peak"]), 0, block.n_times - 1))
                 if first <= peak < last:
@@ -64,7 +66,7 @@ def draw_detection(
 
     title = f"No blinks were found; this is {literal(names[frontal])}"
     if eyes.blink is not None:
-        sizes = 1e6 * np.abs(eyes.blink.pattern[: len(names)])
+        sizes = unit.factor * np.abs(eyes.blink.pattern[: len(names)])
         threshold = sizes.max() * eyes.blink.threshold
         blinks = [mark for mark in marks if mark[0]["kind"] in LIDS]
         tops = np.array([top for *_, top in blinks])
@@ -72,14 +74,14 @@ def draw_detection(
         bases = tops - sizes.max() * np.array([event["amplitude"] for event, *_ in blinks])
         ax.plot(x[:, 1], tops, "o", color=BEFORE, markersize=4, label="Blink")
         # A peak is measured from its own base, so drift does not carry it over the threshold.
-        label = f"Threshold: {threshold:.0f} µV above the base"
+        label = f"Least height of a blink: {threshold:.0f} {unit.name}"
         ax.hlines(bases + threshold, x[:, 0], x[:, 2], color=BEFORE, linewidth=1.5, label=label)
-        title = f"Blink trace, scaled to {literal(names[sizes.argmax()])}"
+        title = f"What the detector sees, at the size of {literal(names[largest])}"
     if saccades := [x[1] for event, x, _ in marks if event["kind"] == SACCADE]:
         foot = ax.get_xaxis_transform()
         ax.plot(saccades, [0.02] * len(saccades), "^", c=ACCENT, transform=foot, label="Saccade")
     ax.margins(y=0.08)
-    tidy(ax, title, ylabel="µV")
+    tidy(ax, title, ylabel=unit.name)
     window.label(ax)
     if eyes.blink is not None or saccades:
         legend(ax)

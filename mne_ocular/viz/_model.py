@@ -1,5 +1,6 @@
 """What a cleaner learned: its scalp patterns, and how its passes converged."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ from .._docs import fill
 from .._engine.cleaner import BaseCleaner
 from .._engine.method import fit_of
 from .._typing import Floats
+from ..evaluation._units import unit_of
 from ._canvas import ACCENT, AFTER, BEFORE, FAINT, HALF, finish, legend, literal, panels, say, tidy
 from ._pair import check_cleaner
 
@@ -58,6 +60,34 @@ def _bars(ax: Axes, pattern: Floats, names: Sequence[str]) -> None:
     ax.axvline(0, color=AFTER, linewidth=0.6)
     note = "Weight" if len(rows) == len(names) else f"Largest {len(rows)} of {len(names)} weights"
     tidy(ax, "", xlim=(-1.05, 1.05), ylim=(len(rows), -1), xlabel=note)
+
+
+def meg_patterns_figure(cleaner: BaseCleaner[Any], info: mne.Info) -> Figure | None:
+    """A row of maps for each type of sensor; None unless the cleaner has patterns on MEG."""
+    present = [name for name in cleaner.ch_names_ if name in info.ch_names]
+    type_of = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
+    groups = {kind: [n for n in present if type_of[n] == kind] for kind in ("mag", "grad", "eeg")}
+    # A map shows the two planar gradiometers of a place as one, so it needs both.
+    places = Counter(name[:-1] for name in groups["grad"])
+    groups["grad"] = [name for name in groups["grad"] if places[name[:-1]] == 2]
+    groups = {
+        kind: names
+        for kind, names in groups.items()
+        if len(names) >= _MIN_FOR_MAP
+        and all(np.abs(info["chs"][info.ch_names.index(n)]["loc"][:3]).sum() > 0 for n in names)
+    }
+    count = cleaner.patterns_.shape[1]
+    if not (count and groups.keys() & {"mag", "grad"}):
+        return None
+    figure = Figure(figsize=(max(2.3 * count, 3.5), 2.5 * len(groups)), layout="constrained")
+    rows = figure.subplots(len(groups), count, squeeze=False)
+    for axes, (kind, names) in zip(rows, groups.items(), strict=True):
+        sensors = mne.pick_info(info, [info.ch_names.index(name) for name in names])
+        patterns = cleaner.patterns_[[cleaner.ch_names_.index(name) for name in names]]
+        for ax, pattern, title in zip(axes, patterns.T, _titles(cleaner), strict=True):
+            mne.viz.plot_topomap(pattern / np.abs(pattern).max(), sensors, axes=ax, show=False)
+            ax.set_title(f"{title}\n{unit_of(kind).sensors}", fontsize="medium")
+    return figure
 
 
 def patterns_size(cleaner: BaseCleaner[Any]) -> tuple[int, int, tuple[float, float]]:
@@ -116,11 +146,11 @@ def plot_patterns(cleaner: BaseCleaner[Any], *, show: bool = True, axes: Any = N
 def plot_convergence(
     cleaner: BaseCleaner[Any], *, show: bool = True, axes: Axes | None = None
 ) -> Figure:
-    """Draw how the index of eye activity falls with each pass of DEFL.
+    """Draw how the eye activity falls with each pass of DEFL.
 
-    The index is the share of the energy that lies in the active epochs: equation 10 of the paper
-    for all channels together, and equation 11 for each. The brain is active then too, so it levels
-    off above zero.
+    The line is the share of the signal's energy that lies in the times when the eyes are active:
+    equation 10 of the paper for all channels together, and equation 11 for each. The brain is
+    active then too, so it levels off above zero.
 
     Parameters
     ----------
@@ -144,6 +174,12 @@ def plot_convergence(
     ax.plot(100 * index, "o-", color=AFTER, label="All")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     title = f"From {100 * index[0]:.3g}% to {100 * index[-1]:.2g}%"
-    tidy(ax, title, xlabel="Passes", ylabel="Energy during eye activity (%)", ylim=(0, None))
+    tidy(
+        ax,
+        title,
+        xlabel="Passes of cleaning",
+        ylabel="Signal that falls in eye events (%)",
+        ylim=(0, None),
+    )
     legend(ax)
     return finish(ax, show)

@@ -1,6 +1,6 @@
 """The same samples before and after cleaning, and the blinks among them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,16 +15,17 @@ from .._engine.job import Job
 from .._engine.match import prepared_for
 from .._engine.method import current_fits
 from .._engine.pipeline import plan_detection, plan_with_fit
-from .._recording.channels import find_name
 from .._recording.names import positions
 from .._recording.opening import open_recording, reopen_recording
-from .._recording.reader import Instance, Reader, Span, check_instance
+from .._recording.reader import Instance, Reader, Span
 from .._recording.recording import Recording
 from .._typing import Floats
+from ..evaluation._assess import or_meg
+from ..evaluation._sections import check_same_samples, cleaned_reader
+from ..evaluation._units import Unit, unit_of
 from ._excerpt import Excerpt, excerpt
 
 _SHORTEST_S = 0.1
-_IN_VOLTS = {"eeg", "eog", "ecg", "emg", "seeg", "ecog", "dbs"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,13 +40,26 @@ class Pair:
         return self.before.names
 
     @cached_property
-    def unit(self) -> tuple[float, str]:
-        """The factor from the data to what is drawn, and its name."""
-        kinds = self.excerpt.inst.get_channel_types(list(self.names))
-        return (1e6, "µV") if set(kinds) <= _IN_VOLTS else (1.0, "AU")
+    def unit(self) -> Unit:
+        """Of the first channel. Draw only a pair that has one unit, as ``by_unit`` gives."""
+        return unit_of_channel(self.excerpt.inst.info, self.names[0])
+
+    def by_unit(self) -> list["Pair"]:
+        """Apart, the channels that cannot share an axis, such as magnetometers and EEG."""
+        rows: dict[str, list[int]] = {}
+        for row, name in enumerate(self.names):
+            rows.setdefault(unit_of_channel(self.excerpt.inst.info, name).name, []).append(row)
+
+        def some(reader: Reader, chosen: list[int]) -> Reader:
+            return Reader(reader.inst, [reader.names[row] for row in chosen])
+
+        return [
+            replace(self, before=some(self.before, chosen), after=some(self.after, chosen))
+            for chosen in rows.values()
+        ]
 
     def read(self, span: Span) -> tuple[Floats, Floats]:
-        return self.unit[0] * self.before.read(span), self.unit[0] * self.after.read(span)
+        return self.unit.factor * self.before.read(span), self.unit.factor * self.after.read(span)
 
     @cached_property
     def removed(self) -> tuple[Floats, list[Floats]]:
@@ -73,34 +87,24 @@ def check_cleaner(cleaner: Any) -> None:
     current_fits(cleaner)
 
 
-def _shape(reader: Reader) -> str:
-    epochs = f"{reader.n_rows} epochs of " if reader.is_epochs else ""
-    return f"{epochs}{reader.n_times} samples at {reader.sfreq:g} Hz"
+def unit_of_channel(info: mne.Info, name: str) -> Unit:
+    return unit_of(mne.channel_type(info, info.ch_names.index(name)))
 
 
 def _pair(part: Excerpt, after: Instance, picks: Any) -> Pair:
+    picks = or_meg(part.inst, picks)
     recording = open_recording(part.inst, picks, [], shortest_s=_SHORTEST_S, eog_is_enough=True)
     names = recording.channels.picks
-    theirs = [find_name(name, after.ch_names) for name in names]
-    if missing := [name for name, found in zip(names, theirs, strict=True) if found is None]:
-        raise ValueError(f"The cleaned data lack the channels {missing}. Leave them out of picks.")
-    return Pair(part, Reader(part.inst, names), Reader(after, [*map(str, theirs)]), recording.spans)
+    return Pair(part, Reader(part.inst, names), cleaned_reader(after, names), recording.spans)
 
 
 def given_pair(
     before: Instance, after: Instance, picks: Any, start: Any = None, duration_s: float = 10.0
 ) -> Pair:
-    check_instance(before)
-    check_instance(after)
     with mne.use_log_level("error"):
-        ours, theirs = Reader(before, ()), Reader(after, ())
-        if _shape(ours) != _shape(theirs):
-            raise ValueError(
-                f"The data have {_shape(ours)} before cleaning and {_shape(theirs)} after. "
-                "Crop, resample and drop epochs alike in both."
-            )
-        part = excerpt(ours.inst, start, duration_s)
-        return _pair(part, part.same_of(theirs.inst), picks)
+        check_same_samples(before, after)
+        part = excerpt(Reader(before, ()).inst, start, duration_s)
+        return _pair(part, part.same_of(after), picks)
 
 
 def cleaned_pair(
@@ -135,7 +139,7 @@ def seen_by(cleaner: BaseCleaner[Any], part: Excerpt) -> list[Block]:
 def seen_afresh(inst: Instance, part: Excerpt, picks: Any, eog: Any) -> list[Block]:
     """The same, with a detector that is fitted on ``inst``."""
     with mne.use_log_level("error"):
-        job = plan_detection(inst, picks, eog)
+        job = plan_detection(inst, or_meg(inst, picks), eog)
         if part.inst is inst:
             return _blocks(job.recording, job)
         recording = reopen_recording(part.inst, job.recording.channels, shortest_s=0.5)

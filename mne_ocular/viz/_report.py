@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import mne
@@ -12,21 +13,84 @@ from .._detection.events import LIDS, SACCADE, confirmed, merge, of_kind
 from .._engine.block import Block
 from .._engine.cleaner import BaseCleaner
 from .._engine.method import options_of
+from .._engine.pipeline import plan_with_fit
 from .._events.locking import BlinkLocking
-from .._recording.reader import Instance
-from ._before_after import draw_blink_average, draw_overlay, draw_spectra
+from .._files import replacing
+from .._io.clean import cleaned_as_read
+from .._recording.provenance import recorded_runs
+from .._recording.reader import Instance, Reader, check_instance
+from ..evaluation._assess import Assessment, assess, in_words
+from ..evaluation._describe import describe, settings_in_words
+from ..evaluation._measures import BANDS_HZ
+from ..evaluation._units import unit_of
+from ._before_after import draw_blink_average, draw_spectra
 from ._blinks import LOCKING_SIZE
 from ._canvas import HALF, WIDE, grid
 from ._comparison import SCORES, comparison_size, plot_comparison
 from ._detection import draw_detection
-from ._model import patterns_size, plot_convergence, plot_patterns
-from ._pair import Pair, check_cleaner, cleaned_pair, given_pair, seen_by
+from ._model import meg_patterns_figure, patterns_size, plot_convergence, plot_patterns
+from ._overview import overview_figure
+from ._pair import Pair, check_cleaner, given_pair, seen_by
+
+_CAPTIONS = {
+    "At a glance": "Each bar at the top is one second or more: red is what was removed, and black "
+    "what is left. Below are the moments that most need a look, on five channels. Where only "
+    "black shows, nothing was changed.",
+    "Average blink": "Each line is a channel. After a good cleaning, black is nearly flat.",
+    "Spectra": "The eyes add power below about 8 Hz. Above that, black should lie on red.",
+    "Patterns": "Where on the head each removed signal shows. Eye activity is largest near the "
+    "eyes, and fades smoothly.",
+    "Detection": "The stretch with the most blinks. Each blink should carry a dot.",
+    "Convergence": "The thick line should fall with each pass, and level off.",
+    "Locking": "Blinks that follow your events at a fixed delay do not average out of an ERP.",
+    "Comparison": "Cleaners side by side on this recording.",
+}
+
+
+def _figure(size: Sequence[float]) -> Figure:
+    """One that pyplot does not know of: it opens no window, and any thread may draw."""
+    return Figure(figsize=(size[0], size[1]), layout="constrained")
 
 
 def _axes(size: Sequence[float], count: int = 1, rows: int = 1) -> Any:
-    """Axes that pyplot does not know of: they open no window, and any thread may draw."""
-    axes = grid(Figure(figsize=(size[0], size[1]), layout="constrained"), count, rows)
+    axes = grid(_figure(size), count, rows)
     return axes if count > 1 else axes[0]
+
+
+def _table(rows: dict[str, Any]) -> str:
+    cells = (
+        f'<tr><th class="w-50">{html.escape(name)}</th><td>{html.escape(str(value))}</td></tr>'
+        for name, value in rows.items()
+    )
+    return f'<table class="table table-sm">{"".join(cells)}</table>'
+
+
+def _verdict(verdict: Assessment, info: mne.Info) -> str:
+    """The flags, and the measures of each type of sensor."""
+    items = "".join(f"<li>{html.escape(flag)}</li>" for flag in verdict.flags)
+    parts = [
+        f'<div class="alert alert-warning"><b>Please check:</b><ul class="mb-0">{items}</ul></div>'
+        if items
+        else '<div class="alert alert-success">Nothing looks wrong.</div>'
+    ]
+    type_of = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
+    for ch_type, row in verdict.measures.iterrows():
+        if len(verdict.measures) > 1:
+            parts.append(f"<h6>On the {unit_of(str(ch_type)).sensors}</h6>")
+        bands = verdict.bands[verdict.bands.index.map(type_of) == ch_type]
+        kept = (10 ** (bands.median() / 10)).dropna()
+        power = ", ".join(
+            f"{kept[band]:.0%} at {low}\u2011{high}\u00a0Hz"
+            for band, (low, high) in BANDS_HZ.items()
+            if band in kept
+        )
+        label = "Power that a typical channel keeps in the calm seconds"
+        parts.append(_table(in_words(row) | {label: power or "too little to measure"}))
+    parts.append(
+        "<p>These checks look for the eyes in their own way, and do not rely on the cleaner. The "
+        "calm seconds are the quieter half of those between blinks.</p>"
+    )
+    return "".join(parts)
 
 
 def _summary(cleaner: BaseCleaner[Any], pair: Pair, watched: list[Block]) -> str:
@@ -35,17 +99,28 @@ def _summary(cleaner: BaseCleaner[Any], pair: Pair, watched: list[Block]) -> str
     minutes = sum(block.n_times for block in watched) / pair.excerpt.sfreq / 60
     shown_s, whole_s = pair.excerpt.seconds, pair.excerpt.whole_s
     sample = f"{shown_s:.0f} s spread over the" if shown_s < whole_s else "all"
-    settings = ", ".join(f"{name}={value!r}" for name, value in options_of(cleaner).items())
     rows = {
-        "Method": f"{type(cleaner).__name__}({settings})",
+        "Method": f"{type(cleaner).__name__} {_settings(cleaner)}",
         "Channels cleaned": len(cleaner.ch_names_),
-        "EOG channels": ", ".join(cleaner.eog_) or "none: the eyes were looked for in the EEG",
-        "The figures rest on": f"{sample} {whole_s:.0f} s",
-        "Blinks in that time": f"{n_blinks} ({n_blinks / minutes:.1f} a minute)",
-        "Saccades in that time": len(of_kind(events, SACCADE)),
+        "EOG channels": ", ".join(cleaner.eog_)
+        or "none: the eyes were found in the other channels",
+        "The counts and figures below use": f"{sample} {whole_s:.0f} s",
+        "Blinks found": f"{n_blinks} ({n_blinks / minutes:.1f} a minute)",
+        "Saccades (quick eye movements) found": len(of_kind(events, SACCADE)),
     }
-    cells = (f"<tr><th>{key}</th><td>{html.escape(str(rows[key]))}</td></tr>" for key in rows)
-    return f'<table class="table table-sm">{"".join(cells)}</table>'
+    return _table(rows)
+
+
+def _settings(cleaner: BaseCleaner[Any]) -> str:
+    return settings_in_words(type(cleaner).__name__, options_of(cleaner))
+
+
+def _cleaned(cleaner: BaseCleaner[Any], inst: Instance) -> Instance:
+    """A Raw that is not loaded is cleaned piece by piece, as it is read."""
+    with mne.use_log_level("error"):
+        if isinstance(inst, mne.io.BaseRaw) and not inst.preload:
+            return cleaned_as_read(plan_with_fit(cleaner, inst), inst)
+        return cleaner.apply(inst, annotate=False)
 
 
 def add_to_report(
@@ -59,9 +134,10 @@ def add_to_report(
     title: str = "Eye activity",
     tags: Sequence[str] = ("ocular",),
 ) -> None:
-    """Add a section that shows what a cleaner found and removed.
+    """Add a section that shows what a cleaner found and removed, and whether that went well.
 
-    Of a long recording, the figures use at most five minutes, spread over its length.
+    It begins with the verdict of :func:`mne_ocular.assess`, the whole recording at a glance and
+    its worst moments. The other figures use at most five minutes, spread over the recording.
 
     Parameters
     ----------
@@ -72,7 +148,7 @@ def add_to_report(
     inst : mne.io.Raw | mne.Epochs
         The data before cleaning.
     cleaned : mne.io.Raw | mne.Epochs | None
-        The data after cleaning. ``None`` applies the cleaner to the part that is drawn.
+        The data after cleaning. ``None`` applies the cleaner.
     comparison : pandas.DataFrame | None
         A result of :func:`mne_ocular.compare` to draw as well.
     locking : BlinkLocking | None
@@ -89,42 +165,63 @@ def add_to_report(
     if not isinstance(locking, BlinkLocking | None):
         raise TypeError(f"locking must come from blink_locking; got {type(locking).__name__}.")
     check_cleaner(cleaner)
-    if cleaned is None:
-        pair = cleaned_pair(cleaner, inst, None)
-    else:
-        pair = given_pair(inst, cleaned, cleaner.ch_names_)
+    check_instance(inst)
+    with mne.use_log_level("error"):
+        inst = Reader(inst, ()).inst  # Epochs are loaded once
+    cleaned = _cleaned(cleaner, inst) if cleaned is None else cleaned
+    verdict = assess(inst, cleaned, picks=cleaner.picks, eog=cleaner.eog)
+    pair = given_pair(inst, cleaned, list(verdict.bands.index))
     watched = seen_by(cleaner, pair.excerpt)
 
     # All is drawn before anything is added, so that an error leaves the report as it was.
-    overlay, detection = _axes(WIDE), _axes((WIDE[0], 3.0))
-    draw_overlay(overlay, pair, None, 10.0)
+    parts = pair.by_unit()
+    size = (HALF[0], HALF[1] * len(parts))
+    averages, spectra = (grid(_figure(size), len(parts), len(parts)) for _ in range(2))
+    for part, average, spectrum in zip(parts, averages, spectra, strict=True):
+        draw_blink_average(average, part, watched)
+        draw_spectra(spectrum, part)
+    detection = _axes((WIDE[0], 3.0))
     draw_detection(detection, pair.excerpt, watched, None, 30.0)
-    average, spectra = _axes(HALF), _axes(HALF)
-    draw_blink_average(average, pair, watched)
-    draw_spectra(spectra, pair)
     count, rows, size = patterns_size(cleaner)
-    figures = [
-        ("Before and after", overlay.figure, "Red shows only where the data were changed."),
-        ("Average blink", average.figure, "Little of the blink should be left in black."),
-        ("Spectra", spectra.figure, "Above about 8 Hz the lines should coincide."),
-        (
-            "Scalp patterns",
-            plot_patterns(cleaner, show=False, axes=_axes(size, count, rows)),
-            "Eye activity is largest near the eyes, and fades smoothly.",
-        ),
-        ("Detection", detection.figure, "Each blink should carry a dot."),
-    ]
+    overview = overview_figure(verdict, inst, cleaned)
+    figures = {
+        "Average blink": averages[0].figure,
+        "Spectra": spectra[0].figure,
+        "Patterns": meg_patterns_figure(cleaner, inst.info)
+        or plot_patterns(cleaner, show=False, axes=_axes(size, count, rows)),
+        "Detection": detection.figure,
+    }
     if len(getattr(cleaner, "index_", ())) > 1:
-        figure = plot_convergence(cleaner, show=False, axes=_axes(HALF))
-        figures.append(("Convergence", figure, "The index should fall and level off."))
+        figures["Convergence"] = plot_convergence(cleaner, show=False, axes=_axes(HALF))
     if locking is not None:
-        figure = locking.plot(show=False, axes=_axes(LOCKING_SIZE, 2, rows=2))
-        figures.append(("Locking", figure, "Blinks that are locked to events do not average out."))
+        figures["Locking"] = locking.plot(show=False, axes=_axes(LOCKING_SIZE, 2, rows=2))
     if comparison is not None:
         axes = _axes(comparison_size(comparison), len(SCORES), rows=2)
-        figure = plot_comparison(comparison, show=False, axes=axes)
-        figures.append(("Comparison", figure, "Cleaners side by side on this recording."))
+        figures["Comparison"] = plot_comparison(comparison, show=False, axes=axes)
+    paragraphs = describe(cleaned).split("\n\n") if recorded_runs(cleaned.info) else []
 
-    report.add_html(_summary(cleaner, pair, watched), "Summary", tags=tags, section=title)
-    for name, figure, caption in figures:
-        report.add_figure(figure, name, caption=caption, tags=tags, section=title)
+    place = {"tags": tags, "section": title}
+    report.add_html(_verdict(verdict, inst.info), "Result", **place)
+    report.add_figure(overview, "At a glance", caption=_CAPTIONS["At a glance"], **place)
+    report.add_html(_summary(cleaner, pair, watched), "Summary", **place)
+    for name, figure in figures.items():
+        report.add_figure(figure, name, caption=_CAPTIONS[name], **place)
+    if paragraphs:
+        text = "".join(f"<p>{html.escape(paragraph)}</p>" for paragraph in paragraphs)
+        report.add_html(text, "For your methods section", **place)
+
+
+def write_report(
+    path: Path, title: str, cleaner: BaseCleaner[Any], before: Instance, after: Instance
+) -> None:
+    """Write the page of one recording, for a cleaner that need not be fitted yet.
+
+    ``after`` may come from a file whose format padded its end.
+    """
+    with mne.use_log_level("error"):  # cleaning has said all that there is to say
+        if isinstance(before, mne.io.BaseRaw) and after.n_times > before.n_times:
+            after = after.copy().crop(tmax=after.times[before.n_times - 1])
+        report = mne.Report(title=html.escape(title), image_format="png")
+        add_to_report(report, cleaner.fit(before), before, cleaned=after)
+        with replacing(path) as draft:
+            report.save(draft, open_browser=False)

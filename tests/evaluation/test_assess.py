@@ -112,7 +112,7 @@ def test_each_type_of_sensor_has_its_unit_and_untouched_meg_is_not_judged():
     sim = scene(("Fp1", "Fp2", "Cz", "Oz"), meg="opm", sfreq=100)
     measures = assess(sim.raw, sim.clean).measures
     assert measures.unit.to_dict() == {"eeg": "µV", "mag": "fT"}
-    assert 2000 < measures.blink_size["mag"] < 4000 and 70 < measures.blink_size["eeg"] < 170
+    assert_allclose(measures.blink_size[["mag", "eeg"]], [3600, 170], rtol=0.3)
     sim.clean[:64] = sim.raw.get_data("mag")
     assert assess(sim.raw, sim.clean).flags == []
     assert only_flag(assess(sim.raw, sim.clean, picks="mag")).startswith("Blinks are left")

@@ -10,7 +10,9 @@ from scenes import DOUBLE_BANANA, NO_EYES, scene, unfiltered
 
 import mne_ocular
 from mne_ocular import DEFL, viz
+from mne_ocular._io.tiles import TILE_VALUES
 from mne_ocular._methods.registry import METHODS, make_cleaner
+from mne_ocular.viz._overview import overview_figure, worst_moments
 
 matplotlib.use("agg")
 HOSTILE = "_$\\nope{$ <b>"  # a formula that does not parse, and a tag
@@ -111,7 +113,7 @@ def test_the_overlay_of_a_long_recording_shows_its_samples_at_their_times(start)
     assert start is not None or removed.max() > 100e-6
 
 
-def test_a_long_recording_is_not_read_whole(tmp_path, monkeypatch):
+def test_a_long_recording_is_read_in_pieces(tmp_path, monkeypatch):
     minutes = scene(duration_s=120, sfreq=100).raw
     cleaner = DEFL().fit(minutes)
     mne.io.RawArray(np.tile(minutes.get_data(), 15), minutes.info).save(tmp_path / "a_raw.fif")
@@ -125,7 +127,7 @@ def test_a_long_recording_is_not_read_whole(tmp_path, monkeypatch):
     monkeypatch.setattr(mne.io.Raw, "get_data", counting)
     report = mne.Report()
     viz.add_to_report(report, cleaner, raw)
-    assert sum(data.shape[1] for data in asked) == 300 * 100
+    assert max(data.size for data in asked) < 1.1 * TILE_VALUES < raw.n_times * len(raw.ch_names)
     assert "300 s spread over the 1800 s" in "".join(report.html)
 
 
@@ -209,3 +211,39 @@ def test_many_patterns_wrap_into_rows():
     assert len(figure.axes) == cleaner.patterns_.shape[1] == 9
     assert figure.get_figwidth() < 10
     assert_allclose(line(viz.plot_convergence(cleaner), "All")[1], 100 * cleaner.index_)
+
+
+@pytest.mark.parametrize("as_epochs", [False, True])
+def test_the_overview_goes_to_the_blink_that_was_left(as_epochs):
+    sim = scene(("Fp1", "Fp2", "Cz", "Oz"), duration_s=400, sfreq=100, saccades_per_min=0)
+    before, after = sim.raw, sim.clean
+    missed = sim.events.peak.iloc[-9]
+    start, stop = before.time_as_index([missed - 0.3, missed + 0.4])
+    after[:, start:stop] = before.get_data(start=start, stop=stop)
+    if as_epochs:
+        before, after = (mne.make_fixed_length_epochs(r, 4, preload=True) for r in (before, after))
+    verdict = mne_ocular.assess(before, after)
+    wanted = missed // 4 if as_epochs else missed
+    assert worst_moments(verdict)[0].at == pytest.approx(wanted, abs=0.05)
+    glance, moment, *_ = overview_figure(verdict, before, after).axes
+    assert np.ptp(glance.get_xlim()) == (100 if as_epochs else 400)
+    assert as_epochs or moment.get_xlim()[0] < missed < moment.get_xlim()[1]
+
+
+def test_the_report_shows_the_flags():
+    raw, report = scene().raw, mne.Report()
+    viz.add_to_report(report, DEFL().fit(raw), raw, cleaned=raw)
+    assert "Blinks are left in: 15 of 15" in "".join(report.html)
+
+
+@pytest.mark.skipif(not hasattr(mne.channels, "read_meg_canonical_info"), reason="needs MNE 1.12")
+def test_each_type_of_meg_sensor_has_its_own_axes_and_unit():
+    sim = scene(meg="neuromag", sfreq=100, duration_s=30)
+    figure = viz.plot_spectra(sim.raw, sim.clean)
+    assert ["(fT/cm)²" in ax.get_ylabel() for ax in figure.axes] == [True, False]
+    eyes = sim.raw.get_data() - sim.clean.get_data()
+    for row, factor, unit in (0, 1e13, "fT/cm"), (2, 1e15, "fT"):
+        figure = viz.plot_overlay(sim.raw, sim.clean, picks=[row], start=0)
+        drawn = (line(figure, "Before")[1] - line(figure, "After")[1])[:-1]
+        assert np.ptp(drawn) == pytest.approx(factor * np.ptp(eyes[row, :1000]))
+        assert figure.axes[0].texts[0].get_text().split()[1] == unit

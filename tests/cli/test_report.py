@@ -1,0 +1,32 @@
+import pytest
+from scenes import scene
+
+from mne_ocular.cli import main
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    scene(sfreq=100, duration_s=30.5).raw.save("in_raw.fif")
+    return tmp_path
+
+
+@pytest.mark.parametrize(
+    ("words", "page"),
+    [
+        (["out_raw.fif", "--report"], "out_raw_report.html"),
+        (["o.edf", "--report", "a.html"], "a.html"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_the_report_of_one_file(folder, words, page):
+    assert main(["clean", "in_raw.fif", *words]) == 0
+    text = (folder / page).read_text("utf-8")
+    assert "Nothing looks wrong" in text and "At a glance" in text
+
+
+@pytest.mark.parametrize("page", ["notes.txt", "old.html"])
+def test_a_bad_name_is_refused_before_any_work(folder, page):
+    (folder / "old.html").write_text("mine")
+    assert main(["clean", "in_raw.fif", "out_raw.fif", "--report", page]) != 0
+    assert sorted(path.name for path in folder.iterdir()) == ["in_raw.fif", "old.html"]
