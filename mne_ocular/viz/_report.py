@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from .._detection.events import LIDS, SACCADE, confirmed, merge, of_kind
 from .._engine.block import Block
+from .._engine.check import SelfCheck
 from .._engine.cleaner import BaseCleaner
 from .._engine.method import options_of
 from .._engine.pipeline import plan_with_fit
@@ -119,7 +120,8 @@ def _cleaned(cleaner: BaseCleaner[Any], inst: Instance) -> Instance:
     """A Raw that is not loaded is cleaned piece by piece, as it is read."""
     with mne.use_log_level("error"):
         if isinstance(inst, mne.io.BaseRaw) and not inst.preload:
-            return cleaned_as_read(plan_with_fit(cleaner, inst), inst)
+            job = plan_with_fit(cleaner, inst)
+            return cleaned_as_read(job, inst, SelfCheck(job))
         return cleaner.apply(inst, annotate=False)
 
 
