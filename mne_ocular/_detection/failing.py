@@ -61,7 +61,7 @@ class Noise:
     throughout: Bools  # per channel
 
 
-class _Limits(NamedTuple):
+class Limits(NamedTuple):
     """Of the link. They rise with the number of channels, as chance correlations do."""
 
     chance: float  # the median of a stretch of noise stays below
@@ -69,10 +69,10 @@ class _Limits(NamedTuple):
     linked: float  # hardly any window of noise gets above
 
 
-def _link_at(deviations: float, n_others: int) -> float:
-    """The largest of so many chance correlations, this far above its median."""
-    median = special.ndtri((1 + 0.5 ** (1 / n_others)) / 2)
-    return float(np.tanh((median + deviations) / np.sqrt(_FREEDOM)))
+def link_limits(n_channels: int) -> Limits:
+    """From the median of the largest chance correlation with any other channel."""
+    median = special.ndtri((1 + 0.5 ** (1 / (n_channels - 1))) / 2)
+    return Limits(*np.tanh((median + np.array([_CHANCE, _LOST, _LINKED])) / np.sqrt(_FREEDOM)))
 
 
 def _mostly(mask: Bools, shortest: int) -> Ints:
@@ -91,7 +91,7 @@ def find_noise(vitals: Vitals, is_eog: Bools, kinds: Ints) -> Noise:
     throughout = np.zeros(n_channels, bool)
     if n_channels < 2 or n_windows < _LONG:
         return Noise({}, throughout)
-    limits = _Limits(*(_link_at(z, n_channels - 1) for z in (_CHANCE, _LOST, _LINKED)))
+    limits = link_limits(n_channels)
     links, sizes = usual_of(vitals.link), np.array([usual_of(vitals.slow), usual_of(vitals.fast)])
     is_cap = n_channels >= _CAP and bool(np.mean(links > limits.linked) > _MOST)
     slow, fast = shared_level(vitals.slow), shared_level(vitals.fast)
@@ -117,7 +117,7 @@ def find_noise(vitals: Vitals, is_eog: Bools, kinds: Ints) -> Noise:
 
 
 def _failing(
-    link: Floats, levels: Floats, over_kin: Floats, limits: _Limits, *, is_cap: bool, is_eog: bool
+    link: Floats, levels: Floats, over_kin: Floats, limits: Limits, *, is_cap: bool, is_eog: bool
 ) -> Ints:
     """One channel's runs of windows, from its link and its slow and fast level."""
     is_lost, is_linked = link < limits.lost, link > limits.linked

@@ -11,11 +11,14 @@ from .._detection.geometry import eye_distance
 from .._engine.fit import Fit
 from .._recording.channels import Channels, scalp_channels
 from .._recording.names import key
-from .._recording.reference import sums_to_zero
+from .._recording.opening import report_absent
+from .._recording.reference import may_sum_to_zero, sums_to_zero
 from .._signal.resample import DECIMATED_HZ, decimated_samples
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
+from ._health import HealthWatch
 from ._rls import References
 
+ABSENT = -1
 _NEAR_EYES = 0.8  # head radii: the Fp and AF rows, and F7 and F8
 _FAR_FROM_EYES = 0.9  # F3, Fz and beyond, where a blink has less than half its size
 _CLOSER = 0.05  # more than AF7 is closer to the eye than Fp1
@@ -26,13 +29,22 @@ _OTHER_UNITS = 50.0  # units differ by 1000 or more, and noise by much less
 
 
 def fitted_rows(info: mne.Info, fitted: Fit[Any], *, wants_all: bool) -> Ints:
-    """Where the fit's picks and auxiliary channels are in the stream."""
-    names = fitted.channels.as_in(info).names
-    if absent := fitted.channels.as_in(info).absent_from(info):
-        raise ValueError(f"The cleaner was fitted with {list(absent)}, missing or marked bad here.")
-    if wants_all and (left := [name for name in scalp_channels(info) if name not in names]):
+    """Where the fit's picks and auxiliary channels are in the stream, or ``ABSENT``."""
+    channels = fitted.channels.as_in(info)
+    names, foreign = channels.names, set(map(key, fitted.foreign))
+    report_absent(absent := channels.absent_from(info))
+    left = [name for name in scalp_channels(info) if name not in names and key(name) not in foreign]
+    if wants_all and left:
         warn(f"Channels {left} were bad, flat or absent when fitting, so they are not cleaned.")
-    return np.array([info.ch_names.index(name) for name in names])
+    return np.array([ABSENT if name in absent else info.ch_names.index(name) for name in names])
+
+
+def health_watch(info: mne.Info, channels: Channels, rows: Ints) -> HealthWatch:
+    """For the channels at ``rows`` of the stream, without the absent."""
+    is_eog = np.isin(channels.names, channels.eog) & ~np.isin(channels.names, channels.picks)
+    is_eog, rows = is_eog[rows != ABSENT], rows[rows != ABSENT]
+    kinds = np.unique(np.array(info.get_channel_types())[rows], return_inverse=True)[1]
+    return HealthWatch([info.ch_names[row] for row in rows], is_eog, kinds, info["sfreq"])
 
 
 def references(info: mne.Info, channels: Channels) -> References:
@@ -70,7 +82,8 @@ def references(info: mne.Info, channels: Channels) -> References:
 class SpotCheck:
     """Warns, once, if the first seconds have other units or another reference than the fit."""
 
-    def __init__(self, fitted: Fit[Any], sfreq: float) -> None:
+    def __init__(self, fitted: Fit[Any], sfreq: float, is_present: Bools) -> None:
+        self._is_present = is_present
         self._fitted, self._step, self._skip = fitted, max(round(sfreq / DECIMATED_HZ), 1), 0
         self._rows: list[Floats] = []
         self._wanted = _SPOT_CHECK_SAMPLES
@@ -88,8 +101,9 @@ class SpotCheck:
             self._judge(np.vstack(self._rows).T)
 
     def _judge(self, data: Floats) -> None:
-        fitted, n_picks = self._fitted, len(self._fitted.channels.picks)
-        sizes = np.median(np.abs(np.diff(data)), axis=1) / fitted.eyes.noise_sd
+        fitted, has_pick = self._fitted, self._is_present[: len(self._fitted.channels.picks)]
+        n_picks = np.count_nonzero(has_pick)
+        sizes = np.median(np.abs(np.diff(data)), axis=1) / fitted.eyes.noise_sd[self._is_present]
         for group in sizes[:n_picks], sizes[n_picks:]:
             size = np.median(group) if len(group) else 1.0
             if size and not 1 / _OTHER_UNITS < size < _OTHER_UNITS:
@@ -98,7 +112,10 @@ class SpotCheck:
                     "not cleaned properly. Fit on data in the stream's units."
                 )
                 return
-        if sizes.any() and sums_to_zero(data[:n_picks]) != fitted.is_average:
+        is_average = sums_to_zero(data[:n_picks])
+        if fitted.is_average and (n_lost := len(has_pick) - np.count_nonzero(sizes[:n_picks])):
+            is_average = may_sum_to_zero(data[:n_picks], int(n_lost))
+        if sizes.any() and is_average != fitted.is_average:
             then, now = ("with", "without") if fitted.is_average else ("without", "with")
             warn(
                 f"The cleaner was fitted {then} an average reference, and the stream comes {now} "

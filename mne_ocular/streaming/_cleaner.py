@@ -13,11 +13,11 @@ from .._checks import check_flag, check_number
 from .._docs import fill
 from .._engine.method import current_fits
 from .._methods.defl.cleaner import DEFL
-from .._recording.channels import choose_channels
+from .._recording.channels import Channels, choose_channels
 from .._recording.reference import orthonormal
 from .._typing import Floats, Ints
 from ._blinks import Blink
-from ._channels import SpotCheck, fitted_rows, references
+from ._channels import ABSENT, SpotCheck, fitted_rows, health_watch, references
 from ._defl import DEFLEngine
 from ._design import design
 from ._engine import Engine
@@ -55,7 +55,8 @@ class StreamCleaner:
     Notes
     -----
     NaN stays NaN and does not spread, and samples that are zero on all cleaned channels stay
-    zero. Offsets, drift and mains noise stay in the output. One object serves one stream.
+    zero. Offsets, drift and mains noise stay in the output. A channel that goes flat or turns
+    to noise is neither used nor changed until it works again. One object serves one stream.
     """
 
     @mne.verbose
@@ -94,8 +95,8 @@ class StreamCleaner:
             absent = orthonormal(fitted.projected, fitted.null_space)
             parts = model, fitted.eyes, absent, design(model, sfreq, delay, cleaner.remove)
             engine = DEFLEngine(*parts, sfreq=sfreq, delay=delay, adapt=adapt)
-            spot_check = SpotCheck(fitted, sfreq)
-        self._begin("DEFL", engine, spot_check, rows, len(fitted.channels.picks))
+            spot_check = SpotCheck(fitted, sfreq, rows != ABSENT)
+        self._begin("DEFL", engine, spot_check, info, fitted.channels, rows)
 
     @classmethod
     @mne.verbose
@@ -141,7 +142,7 @@ class StreamCleaner:
         parts = references(info, channels), len(channels.picks)
         engine = RLSEngine(*parts, sfreq=self._sfreq, delay=self._delay, memory_s=memory_s)
         rows = np.array([info.ch_names.index(name) for name in channels.names])
-        self._begin("RLS", engine, None, rows, len(channels.picks))
+        self._begin("RLS", engine, None, info, channels, rows)
         return self
 
     def _take_options(
@@ -163,12 +164,17 @@ class StreamCleaner:
         method: str,
         engine: Engine | None,
         spot_check: SpotCheck | None,
+        info: mne.Info,
+        channels: Channels,
         used: Ints,
-        n_picks: int,
     ) -> None:
-        self._summary = f"{method}, {n_picks} of {len(self._names)} channels"
+        n_picks, watch = len(channels.picks), health_watch(info, channels, used)
+        n_cleaned = np.count_nonzero(used[:n_picks] != ABSENT)
+        self._summary = f"{method}, {n_cleaned} of {len(self._names)} channels"
         timing: dict[str, Any] = {"sfreq": self._sfreq, "delay": self._delay}
-        self._line = DelayLine(engine, spot_check, used, n_picks, is_stim=self._is_stim, **timing)
+        self._line = DelayLine(
+            engine, spot_check, watch, used, n_picks, is_stim=self._is_stim, **timing
+        )
         self._unused_line = deepcopy(self._line)
         self._dtype: np.dtype[Any] = np.dtype(float)
         logger.info("Cleaning live: %s, %d samples behind.", self._summary, self._delay)

@@ -44,6 +44,8 @@ _EVENT_FREE_SNR, _ACTIVE_SNR = 4.0, 6.0  # the background is learned below, and 
 class DEFLEngine(Engine):
     """Mixes the design's Wiener filters by how active the eyes are, behind a gate."""
 
+    predicts_missing = True
+
     def __init__(
         self,
         model: LiveModel,
@@ -86,6 +88,10 @@ class DEFLEngine(Engine):
         patterns *= _EYES_SIZE / np.sqrt(
             (patterns * np.linalg.solve(model.background, patterns)).sum(axis=0)
         )
+        # An average reference may have been taken without a missing channel, so it says nothing.
+        unsure = np.zeros((len(noise_sd), absent.shape[1]))
+        unsure[: len(absent)] = absent / noise_sd[: len(absent), None]
+        patterns = np.hstack([patterns, _EYES_SIZE * unsure / np.abs(unsure).max(axis=0)])
         self._fill = GapFiller(sfreq, limit, model.background + patterns @ patterns.T)
         self._precision = np.linalg.inv(model.background)
         self._pending: SpatialUpdate | None = None

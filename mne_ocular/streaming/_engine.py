@@ -48,6 +48,8 @@ class Engine(ABC):
     comes after a fixed count of samples, so that the cutting cannot matter.
     """
 
+    predicts_missing: bool  # else it is better served by a failing channel that stands still
+
     def __init__(self, n_channels: int, sfreq: float, delay: int, *, learns: bool) -> None:
         self.blinks = BlinkWatch(sfreq)
         weights = np.array(change_weights(sfreq, CHANGE_MEAN_S))

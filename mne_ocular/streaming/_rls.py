@@ -56,6 +56,8 @@ def _smoother(sfreq: float, delay: int) -> tuple[Ints, Floats]:
 class RLSEngine(Engine):
     """Learns from the channels' changes while the eyes move, and subtracts behind a gate."""
 
+    predicts_missing = False
+
     def __init__(
         self,
         references: References,

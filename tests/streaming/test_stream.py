@@ -169,8 +169,8 @@ def test_a_fit_without_eyes_is_only_a_delay():
 
 def test_bad_options_are_named():
     info, cleaner = short()[0], fitted(eog=True)
-    with_bad = info.copy()
-    with_bad["bads"] = ["Cz"]
+    all_bad = info.copy()
+    all_bad["bads"] = info.ch_names
     for args, options, kind, message in [
         ((mne_ocular.DEFL(), info), {}, RuntimeError, "not fitted"),
         (("rls", info), {}, TypeError, "StreamCleaner.rls"),
@@ -179,8 +179,7 @@ def test_bad_options_are_named():
         ((cleaner, info), {"delay_s": 50}, ValueError, "at most 10"),
         ((cleaner, info), {"adapt": "yes"}, TypeError, "adapt"),
         ((cleaner, info), {"on_blink": []}, TypeError, "on_blink"),
-        ((cleaner, mne.pick_info(info, range(1, 21))), {}, ValueError, "Fp1.*missing"),
-        ((cleaner, with_bad), {}, ValueError, "Cz.*marked bad"),
+        ((cleaner, all_bad), {}, ValueError, "all missing or marked bad"),
     ]:
         with pytest.raises(kind, match=message):
             StreamCleaner(*args, **options)
