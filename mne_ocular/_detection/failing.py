@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import special
+from scipy import ndimage, special
 
 from .._signal.runs import joined, lasting, runs_of
 from .._signal.vitals import Vitals, median_of, shared_level, usual_of
@@ -125,7 +125,7 @@ def _failing(
         return np.zeros((0, 2), int)  # the EEG was cleaned, or the eyes rest
     slow, fast = levels - median_of(levels[:, is_linked] if is_linked.any() else levels, 1)[:, None]
     unlinked = _mostly(is_lost, _LONG)
-    otherwise = ~_inside(unlinked, len(link)) & ~np.isnan(link)
+    otherwise = ~_inside(_mostly(is_lost, _SHORT), len(link)) & ~np.isnan(link)
     is_close = (
         np.count_nonzero(otherwise) >= _SHORT
         and np.quantile(link[otherwise], 0.25) > limits.linked
@@ -148,7 +148,9 @@ def _failing(
             runs.append(run[None])
     if is_cap or is_close:
         runs += _at_another_gain(levels, over_kin[1])
-    return joined(np.vstack(runs), 2)
+    failing = _inside(joined(np.vstack(runs), 2), len(link))
+    doubtful = ~is_linked & ~np.isnan(link)  # chance can give the windows at both ends a weak link
+    return runs_of(ndimage.binary_dilation(failing, iterations=2, mask=doubtful))
 
 
 def _at_another_gain(levels: Floats, fast_over_kin: Floats) -> list[Ints]:

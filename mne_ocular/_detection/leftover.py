@@ -31,7 +31,7 @@ _MINOR = 0.3  # of the usual blink: a smaller peak is no sign of failure
 
 _BOX, _LAG = 8, 4  # the gaze is watched by the change of 0.1 s means over 0.4 s
 PART = round(20 * DECIMATED_HZ)  # samples for which the EOG is compared with the EEG
-_SHARED, _TOWERING = 0.8, 3.0  # a correlation, and a size over the EEG's in the middle of the head
+_SHARED, _TOWERING = 0.8, 2.0  # a correlation, and a size over the EEG's in the middle of the head
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +166,9 @@ def gaze_left(before: Floats, after: Floats, lookouts: Lookouts, usable: Bools) 
     # Against their own mean, the middle and the back show what the brain gives to any trace.
     behind = new[np.append(lookouts.middle, lookouts.back)]
     brain = np.linalg.norm(behind - behind.mean(axis=0), axis=2).mean(axis=0)
-    traces = [(lookouts.upright(old), lookouts.upright(new))]
+    traces = []
+    if lookouts.is_at_the_eyes:  # further back, slow waves fall off as steeply as the eyes do
+        traces.append((lookouts.upright(old), lookouts.upright(new)))
     if len(lookouts.sides):
         traces.append((np.subtract(*old[lookouts.sides]), np.subtract(*new[lookouts.sides])))
     middle = np.abs(np.sum(eog * lookouts.against_the_back(new)[lookouts.middle].mean(axis=0), 2))

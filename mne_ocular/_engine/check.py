@@ -21,6 +21,7 @@ _EDGE = 8  # decimated samples at each end of a span, where a peak cannot be jud
 _FEWEST, _SHARE = 3, 0.3
 _SLOWEST_RATE_S = 60.0  # nobody awake blinks less often than once in this
 _NEAR_S = 20.0  # peaks this close are named as one place
+_NEAR_EVENT_S = 2.0  # events this close cover the time between them
 _GAZE_SHARE = 0.1  # of the time and two parts, or else three parts in a row
 
 
@@ -149,12 +150,13 @@ def _cause(job: Job, aim: Aim, outcome: Outcome, places: Sequence[Span]) -> str:
             "The eyes' pattern was not recognised, so nothing was removed. Mark bad channels and "
             "BAD_ spans, and set a montage or name the channels nearest to the eyes in eog."
         )
-    lids = [
+    found = [
         Span(row, int(e["onset"]), int(e["stop"]) + 1)
         for row, events in outcome.events
         for e in events
     ]
-    if 2 * length_of(common(places, lids)) > length_of(places):
+    near = united(found, _NEAR_EVENT_S * job.recording.sfreq)
+    if 2 * length_of(common(places, near)) > length_of(places):
         return (
             "The events were found, but this method did not remove them. Try another method, such "
             "as defl, or look for a bad channel near the eyes."

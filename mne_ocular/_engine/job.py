@@ -149,12 +149,14 @@ class Job:
 
     def _stretches(self) -> list[Chunk]:
         """Good data never see into a BAD_ span. That is cleaned too, and may look out."""
-        recording = self.recording
+        recording, frame = self.recording, resampler(self.recording.sfreq).frame
         shortest, around = (int(s * recording.sfreq) for s in (self.shortest_s, _AROUND_BAD_S))
         stretches = [Chunk(span, span) for span in recording.unmarked if span.n_times >= shortest]
         for span in without(recording.spans, recording.unmarked):
             whole = recording.spans[bisect_right(recording.spans, span._replace(stop=maxsize)) - 1]
-            stretches.append(Chunk(span, span.widened(around, whole)))
+            wide = span.widened(around, whole)  # from whole frames before it, for one grid
+            start = span.start - (span.start - wide.start) // frame * frame
+            stretches.append(Chunk(span, wide._replace(start=start)))
         return sorted(stretches)
 
     def reads(self, chunk: Chunk) -> Span:

@@ -66,11 +66,7 @@ def covariance_with_gaps(groups: Mapping[tuple[int, ...], Floats]) -> Floats:
         is_known = ~np.isin(np.arange(n_channels), lost)
         known = clipped(samples[is_known])
         parts.append((np.eye(n_channels)[is_known], known @ known.T, samples.shape[1]))
-    sums = sum(seen.T @ products @ seen for seen, products, _ in parts)
-    counts = sum(count * np.outer(seen.sum(axis=0), seen.sum(axis=0)) for seen, _, count in parts)
-    values, vectors = np.linalg.eigh(_correlations(first := sums / np.maximum(counts, 1)))
-    scale = np.sqrt(np.diag(first))
-    covariance = (vectors * np.maximum(values, 0)) @ vectors.T * np.outer(scale, scale)
+    covariance = _first_guess(parts)
     for _ in range(_ROUNDS if len(parts) > 1 else 0):
         total = np.zeros_like(covariance)
         for seen, products, count in parts:
@@ -81,7 +77,19 @@ def covariance_with_gaps(groups: Mapping[tuple[int, ...], Floats]) -> Floats:
     return covariance
 
 
-def _correlations(covariance: Floats) -> Floats:
-    scale = np.sqrt(np.diag(covariance))
-    scale[scale == 0] = 1.0
-    return covariance / np.outer(scale, scale)
+def _first_guess(parts: list[tuple[Floats, Floats, int]]) -> Floats:
+    """Channels that are never seen together share only what those that never fail explain."""
+
+    def pooled(channel: int | None) -> Floats:
+        chosen = [part for part in parts if channel is None or part[0][:, channel].any()]
+        total = sum((seen.T @ sums @ seen for seen, sums, _ in chosen), 0 * identity)
+        return total / max(sum(count for *_, count in chosen), 1)
+
+    identity = np.eye(parts[0][0].shape[1])
+    is_steady = np.all([seen.any(axis=0) for seen, *_ in parts], axis=0)
+    weights, own = identity * is_steady, np.zeros(len(identity))
+    for channel in np.flatnonzero(~is_steady).tolist():
+        moments = pooled(channel)
+        weights[channel, is_steady] = predictor(moments, identity[is_steady])[channel]
+        own[channel] = moments[channel, channel] - weights[channel] @ moments[channel]
+    return weights @ pooled(None) @ weights.T + np.diag(own)

@@ -105,6 +105,8 @@ class DEFLEngine(Engine):
 
     def step(self, samples: Floats, times: Floats) -> Floats | None:
         spatial, increments = self._spatial, self._fill(samples / self._noise_sd)
+        if self._absent.size and not self._fill.is_whole:
+            self._keep_in_range(increments, np.isnan(samples).any(axis=1))
         mean, change = self._mean_and_change(increments)
         self._traces.push(increments @ spatial.filters)
         outputs = self._traces.gather(self._taps).reshape(len(samples), -1) @ self._weights
@@ -136,6 +138,12 @@ class DEFLEngine(Engine):
                 power = np.where(np.isfinite(samples).all(axis=1), power, np.nan)
             self._buffer(change, held, power)
         return artifact
+
+    def _keep_in_range(self, increments: Floats, is_predicted: Bools) -> None:
+        """Give samples with a predicted channel the fit's reference, in place."""
+        picks, scale = slice(len(self._absent)), self._noise_sd[: len(self._absent)]
+        changes = (increments[is_predicted, picks] * scale).T
+        increments[is_predicted, picks] = project_out(self._absent, changes).T / scale
 
     def _loose(self, change: Floats, power: Floats) -> Floats | None:
         """From 0 to 1, how much an electrode that moves by itself upsets the eyes' traces."""

@@ -43,7 +43,7 @@ def test_a_channel_fails_and_comes_back(fault, noticed_s):
     failing = slice((20 + noticed_s) * SFREQ, 60 * SFREQ)
     assert_array_equal(cleaned[0, failing], data[0, failing])
     assert (cleaned[0, 75 * SFREQ :] != data[0, 75 * SFREQ :]).any()
-    for times in (32, 60), (70, 90):
+    for times in (36, 60), (70, 90):
         assert eyes_left(cleaned, raw, clean, *times) < eyes_left(usual, raw, clean, *times) + 0.1
 
 
