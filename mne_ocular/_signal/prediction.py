@@ -61,7 +61,7 @@ def covariance_with_gaps(groups: Mapping[tuple[int, ...], Floats]) -> Floats:
     n_channels = len(next(iter(groups.values())))
     if () in groups and groups[()].shape[1] >= max(10 * n_channels, 300):
         groups = {(): groups[()]}
-    parts = []
+    parts: list[tuple[Floats, Floats, int]] = []
     for lost, samples in groups.items():
         is_known = ~np.isin(np.arange(n_channels), lost)
         known = clipped(samples[is_known])

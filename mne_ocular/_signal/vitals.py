@@ -31,12 +31,12 @@ def boxes_of(data: Floats, length: int) -> tuple[Floats, Floats]:
     The mean is weighted by a Hann window over the box and the next, which keeps mains out.
     """
     cut = data[:, : data.shape[1] // length * length].reshape(len(data), -1, length)
-    weights = np.zeros((length, 3))
-    weights[:, 0] = np.sin(np.pi / 2 * (np.arange(length) + 0.5) / length) ** 2 / length
-    weights[:, 1], weights[:2, 2] = weights[::-1, 0], (-1, 1)
+    half = np.sin(np.pi / 2 * (np.arange(length) + 0.5) / length) ** 2 / length
     with np.errstate(invalid="ignore", over="ignore"):
-        rising, falling, steps = np.moveaxis(cut @ weights, 2, 0)
-        return rising + np.hstack([falling[:, 1:], rising[:, -1:]]), steps.copy()
+        means, falling = cut @ half, cut @ half[::-1].copy()
+        means[:, :-1] += falling[:, 1:]
+        means[:, -1:] *= 2
+        return means, cut[..., 1] - cut[..., 0]
 
 
 def measure(changes: Floats, steps: Floats) -> Vitals:

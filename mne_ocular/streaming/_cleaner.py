@@ -56,7 +56,7 @@ class StreamCleaner:
     -----
     NaN stays NaN and does not spread, and samples that are zero on all cleaned channels stay
     zero. Offsets, drift and mains noise stay in the output. A channel that goes flat or turns
-    to noise is neither used nor changed until it works again. One object serves one stream.
+    to noise is left as it is until it works again. One object serves one stream.
     """
 
     @mne.verbose

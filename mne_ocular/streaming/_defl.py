@@ -10,7 +10,7 @@ import numpy as np
 from .._detection.eyes import Eyes
 from .._methods.defl.live import LiveModel
 from .._recording.reference import project_out
-from .._typing import Bools, Floats
+from .._typing import Bools, Floats, Ints
 from ._causal import History, PeakHold, RunningSums
 from ._causal_wiener import soonest_lag
 from ._design import Design
@@ -106,7 +106,7 @@ class DEFLEngine(Engine):
     def step(self, samples: Floats, times: Floats) -> Floats | None:
         spatial, increments = self._spatial, self._fill(samples / self._noise_sd)
         if self._absent.size and not self._fill.is_whole:
-            self._keep_in_range(increments, np.isnan(samples).any(axis=1))
+            self._keep_in_range(increments, np.flatnonzero(np.isnan(samples).any(axis=1)))
         mean, change = self._mean_and_change(increments)
         self._traces.push(increments @ spatial.filters)
         outputs = self._traces.gather(self._taps).reshape(len(samples), -1) @ self._weights
@@ -139,11 +139,11 @@ class DEFLEngine(Engine):
             self._buffer(change, held, power)
         return artifact
 
-    def _keep_in_range(self, increments: Floats, is_predicted: Bools) -> None:
-        """Give samples with a predicted channel the fit's reference, in place."""
+    def _keep_in_range(self, increments: Floats, rows: Ints) -> None:
+        """Give the rows with a predicted channel the fit's reference, in place."""
         picks, scale = slice(len(self._absent)), self._noise_sd[: len(self._absent)]
-        changes = (increments[is_predicted, picks] * scale).T
-        increments[is_predicted, picks] = project_out(self._absent, changes).T / scale
+        changes = (increments[rows, picks] * scale).T
+        increments[rows, picks] = project_out(self._absent, changes).T / scale
 
     def _loose(self, change: Floats, power: Floats) -> Floats | None:
         """From 0 to 1, how much an electrode that moves by itself upsets the eyes' traces."""

@@ -48,7 +48,7 @@ class Engine(ABC):
     comes after a fixed count of samples, so that the cutting cannot matter.
     """
 
-    predicts_missing: bool  # else it is better served by a failing channel that stands still
+    predicts_missing: bool  # else it must see a failing channel, to learn anew or to pause
 
     def __init__(self, n_channels: int, sfreq: float, delay: int, *, learns: bool) -> None:
         self.blinks = BlinkWatch(sfreq)

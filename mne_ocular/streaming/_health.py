@@ -28,16 +28,15 @@ class HealthWatch:
         self._still_ticks, self._doubt = np.zeros((2, len(names)), int)
         self._is_noise, self._was_reported = np.zeros((2, len(names)), bool)
         self._failing: Bools | None = None
-        self._held = np.zeros(len(names))
 
-    def __call__(self, samples: Floats) -> tuple[Bools, Floats] | None:
-        """Which of ``(n_times, n_channels)`` fail, and their values when they began to."""
+    def __call__(self, samples: Floats) -> Bools | None:
+        """Which of ``(n_times, n_channels)`` fail; None if none does."""
         found, start = None, 0
         while start < len(samples):
             stop = min(start + self._tick - self._count % self._tick, len(samples))
             if self._failing is not None:
-                found = found or (np.zeros(samples.shape, bool), np.zeros(samples.shape))
-                found[0][start:stop], found[1][start:stop] = self._failing, self._held
+                found = np.zeros(samples.shape, bool) if found is None else found
+                found[start:stop] = self._failing
             at = self._count % len(self._window)
             self._window[at : at + stop - start] = samples[start:stop]
             self._count += stop - start
@@ -57,8 +56,6 @@ class HealthWatch:
         is_flat = self._still_ticks * self._tick >= STILL_S * self._sfreq
         self._doubt = np.where(is_flat, _DOUBT_TICKS, np.maximum(self._doubt - 1, 0))
         failing = is_still | (self._doubt > 0) | self._is_noise
-        is_new = failing if self._failing is None else failing & ~self._failing
-        self._held = np.where(is_new, tick[-1], self._held)
         self._failing = failing if failing.any() else None
         if not is_still.all():  # then the stream has stalled, and no electrode is to blame
             self._report(is_flat, "flat or railed")
@@ -89,6 +86,6 @@ class HealthWatch:
             return
         warn(
             f"{', '.join(names)}: {state} at {self._count / self._sfreq:.0f} s of the stream. "
-            "A channel that fails is neither used nor changed until it works again. Check "
+            "A channel that fails is left as it is until it works again. Check "
             "the electrode."
         )

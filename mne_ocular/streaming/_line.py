@@ -84,10 +84,8 @@ class DelayLine:
 
     def _estimate(self, engine: Engine, samples: Floats, times: Floats) -> Floats | None:
         """The artifact on the picks that the stream has; zero on those that fail."""
-        failing = None
-        if (found := self._watch(samples)) is not None:
-            failing, held = found
-            samples = np.where(failing, np.nan if engine.predicts_missing else held, samples)
+        if (failing := self._watch(samples)) is not None and engine.predicts_missing:
+            samples = np.where(failing, np.nan, samples)
         if not self._has_all:
             present, samples = samples, np.full((len(samples), len(self._is_present)), np.nan)
             samples[:, self._is_present] = present
