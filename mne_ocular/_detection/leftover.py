@@ -5,6 +5,7 @@ what is plain to the eye. The limits were tuned so that public and simulated rec
 epilepsy and movement give no report, and so that those with blinks do when left uncleaned.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,7 +52,13 @@ class Lookouts:
 
     def upright(self, x: Floats) -> Floats:
         """The trace that shows blinks and looks up and down."""
-        return x[self.front].mean(axis=0) - (x[self.back].mean(axis=0) if len(self.back) else 0)
+        weights = np.zeros(len(x))
+        weights[self.front], weights[self.back] = 1 / len(self.front), -1 / max(len(self.back), 1)
+        return np.tensordot(weights, x, 1)
+
+    def sideways(self, x: Floats) -> Floats:
+        """The trace that shows looks to the left and right."""
+        return x[self.sides[0]] - x[self.sides[1]]
 
 
 def choose_lookouts(
@@ -98,6 +105,8 @@ def blink_like_peaks(x: Floats, lookouts: Lookouts, usable: Bools) -> tuple[Ints
     may_be_inverted = lookouts.is_at_the_eyes & (-bumps[peaks] > _PLAIN_INVERTED * level)
     is_plain = (signs > 0) | may_be_inverted
     peaks, signs = peaks[is_plain], signs[is_plain]
+    if not len(peaks):
+        return peaks, bumps
     around = peaks[:, None] + np.arange(-_REACH, _REACH + 1)
     fields = lookouts.against_the_back(x[:, around] @ _BUMP) / bumps[peaks]
     is_blink = _has_the_shape(signs[:, None] * trace[around]) & _has_the_field(fields, lookouts)
@@ -160,23 +169,24 @@ def gaze_left(before: Floats, after: Floats, lookouts: Lookouts, usable: Bools) 
 
     boxes = np.asarray(usable[: n_parts * PART].reshape(n_parts, -1, _BOX).any(axis=2))
     is_usable = boxes[:, _LAG:] & boxes[:, :-_LAG]
-    old, new = changes(before) * is_usable, changes(after) * is_usable
-    eog, tiny = old[lookouts.eog], np.finfo(float).tiny
+    new = changes(after) * is_usable
+    eog, tiny = new[lookouts.eog], np.finfo(float).tiny
     eog = eog / (np.linalg.norm(eog, axis=2, keepdims=True) + tiny)
     # Against their own mean, the middle and the back show what the brain gives to any trace.
     behind = new[np.append(lookouts.middle, lookouts.back)]
     brain = np.linalg.norm(behind - behind.mean(axis=0), axis=2).mean(axis=0)
-    traces = []
+    traces: list[Callable[[Floats], Floats]] = []
     if lookouts.is_at_the_eyes:  # further back, slow waves fall off as steeply as the eyes do
-        traces.append((lookouts.upright(old), lookouts.upright(new)))
+        traces.append(lookouts.upright)
     if len(lookouts.sides):
-        traces.append((np.subtract(*old[lookouts.sides]), np.subtract(*new[lookouts.sides])))
+        traces.append(lookouts.sideways)
     middle = np.abs(np.sum(eog * lookouts.against_the_back(new)[lookouts.middle].mean(axis=0), 2))
     is_left = np.zeros(n_parts, bool)
-    for was, remains in traces:
-        shared_before, shared = (np.abs(np.sum(eog * trace, axis=2)) for trace in (was, remains))
-        follows = (shared > _SHARED * np.linalg.norm(remains, axis=1)) & (
-            shared > _TOWERING * brain
-        )
-        is_left |= (follows & (shared > _LEFT * shared_before) & (middle < _STEEP * shared)).any(0)
+    for trace in traces:
+        shared = np.abs(np.sum(eog * (remains := trace(new)), axis=2))
+        follows = shared > np.maximum(_SHARED * np.linalg.norm(remains, axis=1), _TOWERING * brain)
+        follows &= middle < _STEEP * shared
+        if follows.any():
+            was = changes(trace(before)[None])[0] * is_usable
+            is_left |= (follows & (shared > _LEFT * np.abs(np.sum(eog * was, axis=2)))).any(axis=0)
     return np.flatnonzero(is_left) * PART

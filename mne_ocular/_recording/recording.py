@@ -92,7 +92,8 @@ class Recording:
     def has_average_reference(self) -> bool:
         """Whether they do, or all the good EEG channels do, of which they may be just some."""
         eeg = good_channels(self.reader.inst.info, "eeg")
-        if self.is_average or len(eeg) < 2:
+        is_all = set(eeg) == set(self.written) and not self.health.failures
+        if self.is_average or is_all or len(eeg) < 2:
             return self.is_average
         return sums_to_zero(Reader(self.reader.inst, eeg).read(self._excerpt))
 

@@ -9,7 +9,7 @@ from .._typing import Floats
 BOX_S = 0.05  # the change from one box to the next but one shows about 1 to 8 Hz
 WINDOW_BOXES = 40
 WINDOW_S = BOX_S * WINDOW_BOXES
-_BATCH_VALUES = 2**17  # boxes times channels that are measured in one go
+_BATCH_VALUES = 2**16  # boxes times channels that are measured in one go
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +30,16 @@ def boxes_of(data: Floats, length: int) -> tuple[Floats, Floats]:
 
     The mean is weighted by a Hann window over the box and the next, which keeps mains out.
     """
-    cut = data[:, : data.shape[1] // length * length].reshape(len(data), -1, length)
+    cut = data[:, : data.shape[1] // length * length].reshape(-1, length)
     half = np.sin(np.pi / 2 * (np.arange(length) + 0.5) / length) ** 2 / length
     with np.errstate(invalid="ignore", over="ignore"):
-        means, falling = cut @ half, cut @ half[::-1].copy()
+        means, falling, steps = (
+            x.reshape(len(data), -1)
+            for x in (cut @ half, cut @ half[::-1].copy(), cut[:, 1] - cut[:, 0])
+        )
         means[:, :-1] += falling[:, 1:]
         means[:, -1:] *= 2
-        return means, cut[..., 1] - cut[..., 0]
+    return means, steps
 
 
 def measure(changes: Floats, steps: Floats) -> Vitals:

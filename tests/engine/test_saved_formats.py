@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from scenes import error, scene
+from scenes import changed, error, scene
 
 from mne_ocular import read_cleaner
 
@@ -41,3 +41,13 @@ def test_an_old_file_opens_whole_and_still_cleans(path, tmp_path):
     with np.load(path) as old, np.load(tmp_path / "again.npz") as new:
         for name in set(old) - {"header"}:
             assert_array_equal(new[name], old[name])
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("name", ["Fp1", "F7"])
+@pytest.mark.parametrize(
+    "path", [path for path in SAVED if "paper" not in path.stem], ids=lambda path: path.stem
+)
+def test_an_old_file_copes_with_a_missing_channel(path, name):
+    sim = changed(scene(CHANNELS, sfreq=128), lambda raw: raw.drop_channels(name))
+    assert error(read_cleaner(path).apply(sim.raw), sim.clean) < ERRORS[path.stem] + 0.1
