@@ -11,7 +11,7 @@ import numpy as np
 from .._recording.annotations import as_in_fif
 from .._recording.reader import Instance
 from .holding import some
-from .original import Unit
+from .units import Units, misread_channels
 
 SPLIT_SIZE = "2GB"  # the format's limit
 # Dates are seconds from 1970, in 32 bits.
@@ -19,7 +19,7 @@ _EARLIEST = datetime(1901, 12, 14, tzinfo=timezone.utc)
 _LATEST = datetime(2038, 1, 19, tzinfo=timezone.utc)
 
 
-def check(inst: Instance, path: Path, units: dict[str, Unit]) -> list[str]:
+def check(inst: Instance, path: Path, units: Units) -> list[str]:
     """FIF holds nearly all that MNE knows of a recording."""
     info, marks = inst.info, inst.annotations
     if names := [name for name in inst.ch_names if not name.isascii()]:
@@ -55,8 +55,10 @@ def check(inst: Instance, path: Path, units: dict[str, Unit]) -> list[str]:
             )
     if hasattr(marks, "hed_string"):
         sentences.append("The HED strings will be in the annotations' extras, under 'HED'.")
-    if units:
-        sentences.append(f"It will not hold that {some([*units])} have another unit, or none.")
+    if other := misread_channels(inst, units):
+        sentences.append(
+            f"The units of {some(other)} are no known voltage, and are lost. Their numbers stay."
+        )
     return sentences
 
 
@@ -83,7 +85,7 @@ def _precision(inst: Instance) -> str:
     return "single"
 
 
-def write(inst: Instance, path: Path, units: dict[str, Unit]) -> None:
+def write(inst: Instance, path: Path, units: Units) -> None:
     if hasattr(marks := inst.annotations, "hed_string"):
         pairs = zip(marks.extras, marks.hed_string, strict=True)
         marks.extras = [{**extras, "HED": str(tags)} for extras, tags in pairs]

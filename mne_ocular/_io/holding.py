@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import mne
 import numpy as np
-from mne.io.constants import FIFF
 
 from .._recording.reader import Instance
 from .._recording.spans import JOIN
@@ -55,12 +54,6 @@ def start_of(raw: mne.io.BaseRaw) -> datetime | None:
 def positions_of(inst: Instance) -> Floats:
     """``(n_channels, 3)`` in metres, and zero where unknown."""
     return np.nan_to_num([channel["loc"][:3] for channel in inst.info["chs"]])
-
-
-def is_voltage(inst: Instance) -> list[bool]:
-    """Per channel. MNE gives trigger channels the unit volt, too."""
-    pairs = zip(inst.info["chs"], inst.get_channel_types(), strict=True)
-    return [channel["unit"] == FIFF.FIFF_UNIT_V and kind != "stim" for channel, kind in pairs]
 
 
 def one_line(text: str) -> str:

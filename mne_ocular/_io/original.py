@@ -4,11 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 from .._recording.reader import Instance
 from .._typing import Floats
 from .holding import Mark
+from .units import Units
 
 READ_WHAT_IS_THERE = (
     "Copy or export it again. To clean the part that is there, read it with mne.io.read_raw and "
@@ -18,13 +18,6 @@ READ_WHAT_IS_THERE = (
 
 class DamagedError(ValueError):
     """A file contradicts its own header."""
-
-
-class Unit(NamedTuple):
-    """The unit of a signal that is no known voltage."""
-
-    name: str  # may be blank
-    scale: float = 1.0  # from the numbers that MNE gives to those in this unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +50,9 @@ class Original(ABC):
         """Sentences on signs of damage that are no proof of it."""
         return []
 
-    def units(self, inst: Instance) -> dict[str, Unit]:
-        """By channel."""
-        return {}
+    @abstractmethod
+    def units(self, inst: Instance) -> Units:
+        """Every channel's unit. The channel types of ``inst`` may have been set since."""
 
     @abstractmethod
     def particulars(self, inst: Instance) -> list[str]:

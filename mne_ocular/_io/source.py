@@ -18,12 +18,13 @@ from .changes import counterparts, difference, has_new_montage
 from .edf.mend import in_volts, in_whole_records, with_annotations
 from .edf.original import EdfOriginal
 from .holding import Mark, marks_of, some
-from .original import DamagedError, Original, Unit
+from .original import DamagedError, Original
 from .reading import check_encoding, header_beside, header_of, open_original, read
+from .units import Units
 
 # MNE warns of these things because it leaves them out. A copy has them all.
 _LEFT_OUT_BY_MNE = re.compile(
-    "Channels contain different|annotation|'boundary' events|multiple events|Unknown types|"
+    r"Channels contain different|annotation\(s\)|'boundary' events|multiple events|Unknown types|"
     "names are not unique|onset that is NaN|No coordinate information|Not setting position|"
     "mistakes the unit"
 )
@@ -34,7 +35,7 @@ class Source:
     inst: Instance  # what is cleaned
     files: list[Path]  # all that must not be written to
     remarks: list[str] = field(default_factory=list)  # sentences on what reading found or did
-    units: dict[str, Unit] = field(default_factory=dict)
+    units: Units = field(default_factory=dict)
     original: Original | None = None
     stored: Instance | None = None  # the original, as MNE reads it
     obstacle: str = ""  # why the output cannot be a copy of the original
@@ -152,7 +153,7 @@ def _mended(opened: Source, original: EdfOriginal) -> Source:
         if opened.obstacle:
             raise _pauses_unknown(original)
         raw = with_annotations(raw, original.marks_across_pauses(raw.ch_names) + opened.added)
-        remarks = [remark for remark in remarks if "annotation" not in remark]
+        remarks = [remark for remark in remarks if "annotation(s)" not in remark]
     return replace(opened, inst=raw, remarks=remarks)
 
 

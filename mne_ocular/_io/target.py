@@ -14,8 +14,8 @@ from .brainvision import write as brainvision
 from .edf import write as edf
 from .eeglab import write as eeglab
 from .holding import contents
-from .original import Unit
 from .source import Source
+from .units import Units
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +25,8 @@ class Format:
     holds: Collection[str] | None  # of what holding.contents lists; None for all
     takes_epochs: bool
     # Refuses, or returns sentences on what writing anew alters.
-    check: Callable[[Instance, Path, dict[str, Unit]], list[str]]
-    write: Callable[[Instance, Path, dict[str, Unit]], None]
+    check: Callable[[Instance, Path, Units], list[str]]
+    write: Callable[[Instance, Path, Units], None]
 
 
 FIF = Format("FIF", (), None, True, fif.check, fif.write)

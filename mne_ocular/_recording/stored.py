@@ -4,6 +4,7 @@ MNE keeps both in private attributes, and this is the one place that reads them.
 """
 
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 import mne
@@ -11,8 +12,18 @@ import numpy as np
 
 from .reader import Instance
 
-_VOLTS = re.compile(r"[mnuµμ]?v(olts?)?|(micro|milli)volts?", re.IGNORECASE)
+_VOLTS = re.compile(r"(.*?)v(olts?)?", re.IGNORECASE)
+# Micro is also met as a Greek letter, in Shift JIS, and in UTF-8 that was read as Latin-1.
+_PREFIXES = {"": 1.0, "m": 1e-3, "milli": 1e-3, "n": 1e-9, "nano": 1e-9} | dict.fromkeys(
+    ("u", "micro", "µ", "μ", "\x83ê", "âµ", "î¼"), 1e-6
+)
 _INHERITED = "_ocular_stored_signals"
+
+
+def volts_per_unit(unit: str) -> float | None:
+    """None if the unit is no voltage."""
+    found = _VOLTS.fullmatch(unit.strip(" \0"))
+    return None if found is None else _PREFIXES.get(found[1].lower())
 
 
 class StoredSignal(NamedTuple):
@@ -21,7 +32,7 @@ class StoredSignal(NamedTuple):
 
     @property
     def is_voltage(self) -> bool:
-        return self.unit is not None and _VOLTS.fullmatch(self.unit) is not None
+        return self.unit is not None and volts_per_unit(self.unit) is not None
 
 
 def stored_signals(inst: Instance) -> dict[str, StoredSignal]:
@@ -35,6 +46,12 @@ def stored_signals(inst: Instance) -> dict[str, StoredSignal]:
 def inherit_signals(wrapper: mne.io.BaseRaw, raw: mne.io.BaseRaw) -> None:
     """Let a Raw that takes its samples from ``raw`` report the same units and rates."""
     setattr(wrapper, _INHERITED, stored_signals(raw))
+
+
+def declare_volts(raw: mne.io.BaseRaw, names: Collection[str]) -> None:
+    """For channels that were brought to volts from a unit that MNE does not know."""
+    signals = stored_signals(raw)
+    setattr(raw, _INHERITED, signals | {name: signals[name]._replace(unit="V") for name in names})
 
 
 def _rates(inst: Instance) -> dict[str, float]:

@@ -1,16 +1,15 @@
 """One recording, written by mne-bids, with all that its source's sidecars said."""
 
-import warnings
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import mne
-import mne_bids
-import numpy as np
-from mne.io.constants import FIFF
 from mne.utils import warn
 
+from .._io.units import MICROVOLTS, Unit, written_units
+from .._recording.stored import volts_per_unit
+from ._data import write_data
 from ._events import events_sidecar, events_table
 from ._links import SOURCE, relinked
 from ._reading import Opened, bids_path
@@ -37,7 +36,8 @@ def write(
     columns, rows, label = events_table(opened.events, opened.raw, cleaned, opened.codes)
     if cleaned.get_montage() is not None and not source.files("electrodes"):
         warn("The source has no electrodes.tsv, so the positions in its data file are left out.")
-    header = _write_data(cleaned, bids_path(draft, f"{stem}_eeg.vhdr"), opened.codes, rows)
+    units = written_units(cleaned, opened.units)
+    header = write_data(cleaned, bids_path(draft, f"{stem}_eeg.vhdr"), units, opened.codes, rows)
     sidecar, channels, events = (
         header.with_name(f"{stem}_{end}") for end in ("eeg.json", "channels.tsv", "events.tsv")
     )
@@ -53,8 +53,7 @@ def write(
     }
     inherited = relinked(source.metadata("eeg"))
     write_json(sidecar, measured | {"Manufacturer": "n/a"} | inherited | ours)
-    if opened.channels is not None:
-        _keep_channel_columns(opened.channels, channels)
+    _write_channels(channels, opened.channels, units)
     if described := relinked(source.metadata("channels")):
         write_json(channels.with_suffix(".json"), described)
         files.append(channels.with_suffix(".json"))
@@ -99,53 +98,21 @@ def _with_anchored_images(sidecar: dict[str, Any], name: Path) -> dict[str, Any]
     return sidecar | {"IntendedFor": [*map(uri, links)] if isinstance(links, list) else uri(links)}
 
 
-def _write_data(
-    cleaned: mne.io.BaseRaw,
-    path: mne_bids.BIDSPath,
-    codes: dict[str, Any],
-    rows: list[dict[str, str]],
-) -> Path:
-    # Positions and participants are copied from the source, not derived from the Raw.
-    cleaned.set_montage(None).info["subject_info"] = None
-    kinds = dict(zip(cleaned.ch_names, cleaned.get_channel_types(), strict=True))
-    # mne-bids would move an eye tracker's channels into files of their own.
-    tracked = {name: "misc" for name, kind in kinds.items() if kind in ("eyegaze", "pupil")}
-    cleaned.set_channel_types(tracked, on_unit_change="ignore")
-    for channel in cleaned.info["chs"]:
-        if kinds[channel["ch_name"]] == "stim":  # as microvolts, large codes would be rounded
-            channel["unit"] = FIFF.FIFF_UNIT_NONE
-
-    # The marker file holds whole numbers at whole samples. Events without one are left to the TSV.
-    values = {row.get("trial_type", ""): row.get("value") for row in rows} | codes
-    numbers = {label: int(str(code)) for label, code in values.items() if str(code).isdecimal()}
-    marks = cleaned.annotations
-    onsets = marks.onset - cleaned.first_time
-    fits = np.round(onsets * cleaned.info["sfreq"]) < cleaned.n_times
-    fits &= np.array([label in numbers for label in marks.description], bool)
-    cleaned.set_annotations(mne.Annotations(onsets[fits], 0.0, marks.description[fits]))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # all about converting, or about files that we replace
-        written = mne_bids.write_raw_bids(
-            cleaned,
-            path,
-            event_id=numbers if fits.any() else None,
-            format="BrainVision",
-            allow_preload=True,
-            verbose="error",
-        )
-    return Path(written.fpath)
-
-
-def _keep_channel_columns(original: Path, written: Path) -> None:
-    """Only the units, the rates and the order of the channels can have changed."""
-    columns, rows = read_tsv(original)
-    old = {row["name"]: row for row in rows}
-    rows = [
-        old[row["name"]] | {name: row[name] for name in ("units", "sampling_frequency")}
-        for row in read_tsv(written)[1]
-    ]
-    for row in rows:  # MNE-BIDS takes any case, but the validator only one
+def _write_channels(path: Path, original: Path | None, units: list[Unit]) -> None:
+    """Put the source's rows in place of those of mne-bids, with the units and rates as written."""
+    columns, written = read_tsv(path)
+    rows = [row | {"units": MISSING} for row in written]
+    if original is not None:
+        columns, listed = read_tsv(original)
+        by_name = {row["name"]: row for row in listed}
+        rows = [by_name[row["name"]] for row in written]
+    for row, new, unit in zip(rows, written, units, strict=True):
+        row["sampling_frequency"] = new["sampling_frequency"]
+        # Any other unit that the source lists still holds: the numbers are those of its file.
+        given = row.get("units", MISSING)
+        if given == MISSING or (unit == MICROVOLTS and volts_per_unit(given)):
+            row["units"] = unit.name
         for name, spell in (("type", str.upper), ("status", str.lower)):
-            if row.get(name, MISSING) != MISSING:
+            if row.get(name, MISSING) != MISSING:  # the validator takes only one case
                 row[name] = spell(row[name])
-    write_tsv(written, columns, relinked(rows))
+    write_tsv(path, columns, relinked(rows))

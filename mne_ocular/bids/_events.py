@@ -7,6 +7,7 @@ from typing import Any
 
 import mne
 
+from .._io.holding import marks_of
 from .._recording.annotations import BLINK_HED
 from ._text import MISSING, Row, read_tsv
 
@@ -39,12 +40,9 @@ def read_events(path: Path) -> tuple[list[str], list[Row]]:
     return columns, rows
 
 
-def marks_of(raw: mne.io.BaseRaw) -> Counter[tuple[float, float, str]]:
-    """Onset from the first sample, duration and label of each annotation."""
-    marks = raw.annotations
-    onsets, durations = (marks.onset - raw.first_time).round(6), marks.duration.round(6)
-    labels = map(str, marks.description)
-    return Counter(zip(onsets.tolist(), durations.tolist(), labels, strict=True))
+def _counted(raw: mne.io.BaseRaw) -> Counter[tuple[float, float, str]]:
+    """Onset, duration and label of each annotation, to the microsecond."""
+    return Counter((round(m.onset_s, 6), round(m.duration_s, 6), m.label) for m in marks_of(raw))
 
 
 def events_table(
@@ -63,8 +61,8 @@ def events_table(
             row["value"] = str(codes.get(row.get("trial_type", ""), MISSING))
     columns += [name for name in ("trial_type", "value") if name not in columns]
 
-    old, values = marks_of(raw), {row.get("trial_type"): row.get("value", "") for row in rows}
-    blinks = marks_of(cleaned) - old
+    old, values = _counted(raw), {row.get("trial_type"): row.get("value", "") for row in rows}
+    blinks = _counted(cleaned) - old
     if path is not None:  # the data file's own markers then give way to it, but for this one
         old = Counter({mark: 1 for mark in old if mark[2] == _PADDING and mark[2] not in values})
     values = {label: str(code) for label, code in codes.items()} | values

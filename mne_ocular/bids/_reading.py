@@ -10,8 +10,11 @@ import mne_bids
 from mne.utils import warn
 
 from .._io.edf.original import EdfOriginal
+from .._io.holding import some
 from .._io.original import DamagedError
 from .._io.reading import open_original, read
+from .._io.units import MICROVOLTS, Units
+from .._recording.stored import declare_volts, stored_signals
 from ._source import Source
 from ._text import read_json, read_tsv
 
@@ -26,6 +29,7 @@ class Opened:
     codes: dict[str, Any]
     events: Path | None
     channels: Path | None
+    units: Units
 
 
 def read_recording(source: Source, scratch: Path, encoding: str | None) -> Opened:
@@ -71,9 +75,11 @@ def read_recording(source: Source, scratch: Path, encoding: str | None) -> Opene
             f"{source.path.name} was copied whole."
         )
     raw.load_data()
+    units = {} if original is None else original.units(raw)
     if isinstance(original, EdfOriginal):
-        _mend_edf(raw, original, channels and Path(channels))
-    return Opened(source, raw, codes, events and Path(events), channels and Path(channels))
+        _check_timing(raw, original)
+        units |= dict.fromkeys(_to_volts(raw, original, channels and Path(channels)), MICROVOLTS)
+    return Opened(source, raw, codes, events and Path(events), channels and Path(channels), units)
 
 
 def bids_path(root: Path, name: str) -> mne_bids.BIDSPath:
@@ -118,15 +124,27 @@ def _culprit(mirror: Source, path: mne_bids.BIDSPath, encoding: str | None) -> s
     return None
 
 
-def _mend_edf(raw: mne.io.BaseRaw, original: EdfOriginal, channels: Path | None) -> None:
-    """Bring signals to volts whose unit MNE does not know. channels.tsv may supply a blank one."""
+def _check_timing(raw: mne.io.BaseRaw, original: EdfOriginal) -> None:
     if len(original.pauses_s()):
         raise DamagedError(
             f"{original.path} is an EDF+D with pauses, which mne-bids reads as continuous, so its "
             "events would be misplaced. Store the parts as runs of their own."
         )
+    sfreq = raw.info["sfreq"]
+    if slower := [
+        name for name, own in stored_signals(raw).items() if (own.sfreq or sfreq) < sfreq
+    ]:
+        warn(f"BrainVision has one rate for all channels, so {some(slower)} get {sfreq:g} Hz.")
+
+
+def _to_volts(raw: mne.io.BaseRaw, original: EdfOriginal, channels: Path | None) -> list[str]:
+    """Scale and name the signals whose unit MNE does not know. channels.tsv may fill a blank."""
     rows = {row.get("name"): row for row in read_tsv(channels)[1]} if channels else {}
     listed = [rows.get(name, {}).get("units", "") for name in raw.ch_names]
+    scaled = []
     for index, scale in enumerate(original.missing_scales(raw, listed)):
         if scale != 1:
             raw[index, :] = raw.get_data([index]) * scale
+            scaled.append(raw.ch_names[index])
+    declare_volts(raw, scaled)
+    return scaled

@@ -12,8 +12,10 @@ from mne.utils import logger, warn
 
 from .._files import check_target, replacing
 from .._io.clean import clean_file
+from .._io.holding import some
 from .._io.source import open_source
 from .._io.target import check_free
+from .._io.units import misread_channels
 from .._methods.registry import METHODS, make_cleaner
 
 _DEMO_PICTURE = Path("mne-ocular-demo.png")
@@ -108,6 +110,11 @@ def blinks(args: Namespace) -> int:
     if remarks := source.remarks_for_a_copy():  # the table, too, lacks nothing that MNE left out
         warn(" ".join(remarks))
     table = find_eye_events(source.inst, **_channels(args))
+    if unknown := sorted(set(misread_channels(source.inst, source.units)) & set(table["channel"])):
+        warn(
+            f"{args.source} names no known voltage as the unit of {some(unknown)}, so the "
+            "amplitudes in the table are in the file's own numbers, and not in volts."
+        )
     write_eye_events(table, path, overwrite=args.overwrite)
     n_blinks = int((table["kind"] == "blink").sum())
     logger.info("Wrote %d blinks and %d saccades to %s", n_blinks, len(table) - n_blinks, path)

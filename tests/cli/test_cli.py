@@ -6,11 +6,13 @@ import subprocess
 import sys
 import time
 
+import edfio
 import mne
 import pandas as pd
 import pytest
 from bids_datasets import dataset, recording
 from numpy.testing import assert_allclose
+from stored_files import signals
 
 import mne_ocular
 from mne_ocular._engine.method import options_of
@@ -88,6 +90,14 @@ def test_blinks_writes_only_the_table(raw):
     table = pd.read_csv("in_raw_eyeevents.tsv", sep="\t")
     assert_allclose(table["onset"], mne_ocular.find_eye_events(raw)["onset"])
     assert main(["blinks", "in_raw.fif"]) == 1
+
+
+def test_blinks_says_when_amplitudes_are_not_in_volts(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for unit, is_unknown in (("uv", False), ("", True)):
+        edfio.Edf(signals(unit)).write("in.edf")
+        assert main(["blinks", "in.edf", "--overwrite"]) == 0
+        assert ("not in volts" in capsys.readouterr().err) == is_unknown
 
 
 @pytest.mark.parametrize(

@@ -136,3 +136,9 @@ def test_a_raw_finds_its_header_under_another_name(tmp_path):
     assert b"Ch1=Fp1,FCz,0.1," in cleaned(raw, tmp_path / "out.vhdr")[0].read_bytes()
     with pytest.raises(ValueError, match="is the input"):
         cleaned(raw, source, overwrite=True)
+
+
+def test_a_missing_marker_file_is_named(tmp_path):
+    source, _ = written(tmp_path)
+    (tmp_path / "in.vmrk").unlink()
+    assert "in.vmrk" in cleaned(source, tmp_path / "out.vhdr")[1]

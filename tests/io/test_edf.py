@@ -335,3 +335,33 @@ def test_a_sleep_recording_with_90_signals(tmp_path):
         if old.sampling_frequency < 50:
             assert_array_equal(old.digital, new.digital)
     assert set(before.annotations) <= set(after.annotations)
+
+
+@pytest.mark.parametrize("unit", [b"microV", b"uVolt", "µV".encode(), "μV".encode(), b"\x83\xcaV"])
+def test_eeg_in_an_odd_spelling_is_cleaned_beside_an_ecg(tmp_path, unit):
+    """Neither the names nor, to MNE, the units show that these channels are EEG."""
+    traces = signals()[:8]
+    for number, signal in enumerate(traces, 11):
+        signal.label = f"E{number}"
+    ecg = edfio.EdfSignal(np.sin(np.arange(5120)), SFREQ, label="ECG", physical_dimension="mV")
+    source = written(tmp_path, [*traces, ecg])
+    wanted = edfio.read_edf(cleaned(source, tmp_path / "plain.edf")[0].read_bytes()).signals[0].data
+    assert np.ptp(wanted) < 0.8 * np.ptp(traces[0].data)
+    source.write_bytes(source.read_bytes().replace(b"uV      ", unit.ljust(8)))
+    out, _ = cleaned(source, tmp_path / "out.bdf")
+    assert_allclose(in_edflib(out)[0]["E11"], wanted, atol=0.05)
+
+
+def test_a_voltage_keeps_its_unit_under_any_channel_type(tmp_path):
+    raw = mne.io.read_raw(written(tmp_path), misc=["HEOG"])
+    out, _ = cleaned(raw, tmp_path / "out.bdf")
+    signal = edfio.read_bdf(out).get_signal("HEOG")
+    assert signal.physical_dimension == "uV"
+    assert_allclose(signal.data, microvolts()["HEOG"], atol=0.05)
+
+
+def test_an_analog_trigger_is_not_rounded_to_whole_numbers(tmp_path):
+    light = 0.3 * (np.arange(5120) % 500 < 20)
+    diode = mne.io.RawArray([light], mne.create_info(["Diode"], SFREQ, "stim"))
+    out, _ = cleaned(as_raw().add_channels([diode]), tmp_path / "out.edf")
+    assert_allclose(in_edflib(out)[0]["Diode"], light, atol=1e-4)

@@ -130,3 +130,11 @@ def test_a_dataset_that_matlab_wrote(tmp_path):
     theirs = [event for event in new["event"] if "blink" not in event["type"]]
     assert len(theirs) < len(new["event"])
     assert_equal([{name: e[name] for name in old["event"][0]} for e in theirs], old["event"])
+
+
+def test_numbers_as_event_types_are_warned_of(tmp_path):
+    written(tmp_path)
+    fields = {k: v for k, v in loadmat(tmp_path / "in.set").items() if not k.startswith("__")}
+    savemat(tmp_path / "in.set", fields | {"event": structures(type=[7.0], latency=[100.0])})
+    assert "7 into '7'" in cleaned(tmp_path / "in.set", tmp_path / "marked.set")[1]
+    assert not cleaned(tmp_path / "in.set", tmp_path / "plain.set", annotate=False)[1]

@@ -7,56 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from ..._recording.reader import Instance
-from ..._typing import Floats
-from ..holding import is_voltage, one_line
-from ..original import READ_WHAT_IS_THERE, DamagedError, Edit, Original, Unit
-from ..tiles import TILE_VALUES, tile_length
+from ..holding import one_line
+from ..original import READ_WHAT_IS_THERE, DamagedError, Edit, Original
+from ..units import MICROVOLTS, Unit, Units
+from .samples import TYPES, replace_samples
+from .text import Text
 from .write import MARKER_FILE, marker_entries
-
-_TYPES = {"INT_16": "<i2", "INT_32": "<i4", "IEEE_FLOAT_32": "<f4"}
-
-
-class _Text:
-    """A header or marker file. It is edited as bytes, so that all else stays as it is."""
-
-    def __init__(self, content: bytes) -> None:
-        self.content = content
-        self.newline = b"\r\n" if b"\r\n" in content else b"\n"
-        self.encoding = "utf-8"
-        if self.get("Codepage") == "ANSI":
-            self.encoding = "cp1252"
-
-    def lines(self, key: str) -> list[re.Match[bytes]]:
-        """The lines whose key matches a pattern. Group 1 of each is its value."""
-        return list(re.finditer(rf"(?mi)^{key} *= *([^\r\n]*)".encode(), self.content))
-
-    def values(self, key: str) -> list[str]:
-        return [line[1].decode(self.encoding, "replace").strip() for line in self.lines(key)]
-
-    def get(self, key: str) -> str:
-        return next(iter(self.values(key)), "")
-
-    def set(self, key: str, value: str) -> None:
-        if lines := self.lines(key):
-            start, stop = lines[0].span(1)
-            self.content = self.content[:start] + self._encode(value) + self.content[stop:]
-        elif beside := self.lines("DataFile"):
-            self.insert(beside[0].end(), [f"{key}={value}"])
-
-    def insert(self, line_end: int, lines: list[str]) -> None:
-        added = b"".join(self.newline + self._encode(line) for line in lines)
-        self.content = self.content[:line_end] + added + self.content[line_end:]
-
-    def append(self, lines: list[str]) -> None:
-        self.insert(len(self.content.removesuffix(self.newline)), lines)
-
-    def _encode(self, text: str) -> bytes:
-        try:
-            return text.encode(self.encoding)
-        except UnicodeEncodeError:
-            raise ValueError(
-                f"The recording's code page, ANSI, cannot spell {text!r}. Use Latin letters."
-            ) from None
 
 
 class BrainVisionOriginal(Original):
@@ -64,7 +20,7 @@ class BrainVisionOriginal(Original):
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self.header = header = _Text(path.read_bytes())
+        self.header = header = Text(path.read_bytes())
         self.data_path = path.parent / header.get("DataFile")
         # After a renaming, the header often names a marker file that is gone. MNE looks beside it.
         named = header.get("MarkerFile")
@@ -72,7 +28,7 @@ class BrainVisionOriginal(Original):
         marker_paths = [place for place in places if place.is_file()][:1]
         self.files += [self.data_path, *marker_paths]
         empty = f"{MARKER_FILE}\n\n[Common Infos]\nCodepage=UTF-8\nDataFile=\n\n[Marker Infos]\n"
-        self.markers = _Text(marker_paths[0].read_bytes() if marker_paths else empty.encode())
+        self.markers = Text(marker_paths[0].read_bytes() if marker_paths else empty.encode())
         self.n_channels = int(header.get("NumberOfChannels"))
         self.is_binary = header.get("DataFormat") == "BINARY"
         if not self.is_binary:
@@ -92,9 +48,9 @@ class BrainVisionOriginal(Original):
                 f"{self.path} says NumberOfChannels={self.n_channels}, but lists another number "
                 "of channels. Correct it, or export the recording again."
             )
-        if not self.is_binary or header.get("BinaryFormat") not in _TYPES:
+        if not self.is_binary or header.get("BinaryFormat") not in TYPES:
             return
-        frame_bytes = self.n_channels * np.dtype(_TYPES[header.get("BinaryFormat")]).itemsize
+        frame_bytes = self.n_channels * np.dtype(TYPES[header.get("BinaryFormat")]).itemsize
         n_times = self.data_path.stat().st_size / frame_bytes
         stated = int(header.get("DataPoints") or 0)
         if not n_times.is_integer() or not n_times or stated not in (0, n_times):
@@ -122,13 +78,15 @@ class BrainVisionOriginal(Original):
             f"Check that {self.data_path.name} is not truncated."
         ]
 
-    def units(self, inst: Instance) -> dict[str, Unit]:
-        channels = zip(inst.info["chs"], is_voltage(inst), self._channel_fields(), strict=True)
-        return {
-            channel["ch_name"]: Unit(fields[3], 1 / channel["range"])
-            for channel, in_volts, fields in channels
-            if not in_volts and fields[3] != "n/a"
-        }
+    def units(self, inst: Instance) -> Units:
+        units = {}
+        for channel, fields in zip(inst.info["chs"], self._channel_fields(), strict=True):
+            name, scale = fields[3], 1 / channel["range"]
+            if name in ("", "V") or (name.endswith("V") and scale != 1):  # a blank means µV
+                units[channel["ch_name"]] = MICROVOLTS
+            else:
+                units[channel["ch_name"]] = Unit("" if name == "n/a" else name, scale)
+        return units
 
     def particulars(self, inst: Instance) -> list[str]:
         markers, comment = self._marker_fields(), self.header.content.partition(b"[Comment]")[2]
@@ -142,7 +100,7 @@ class BrainVisionOriginal(Original):
 
     def write_copy(self, path: Path, edit: Edit) -> None:
         data_path, marker_path = path.with_suffix(".eeg"), path.with_suffix(".vmrk")
-        header, markers = _Text(self.header.content), _Text(self.markers.content)
+        header, markers = Text(self.header.content), Text(self.markers.content)
         header.set("DataFile", data_path.name)
         header.set("MarkerFile", marker_path.name)
         provenance = one_line(edit.cleaned.info["description"].splitlines()[-1])
@@ -162,56 +120,6 @@ class BrainVisionOriginal(Original):
             markers.append(lines if has_section else ["[Marker Infos]", *lines])
 
         shutil.copyfile(self.data_path, data_path)
-        header.set("BinaryFormat", self._replace_samples(data_path, edit))
+        header.set("BinaryFormat", replace_samples(data_path, header, edit))
         marker_path.write_bytes(markers.content)
         path.write_bytes(header.content)
-
-    def _replace_samples(self, path: Path, edit: Edit) -> str:
-        """Clean a copy of the data file in place, and return its format, which may have changed."""
-        raw, kind = edit.cleaned, self.header.get("BinaryFormat")
-        channels = [raw.info["chs"][row] for row in edit.rows]
-        steps = np.array([[channel["cal"] * channel["range"]] for channel in channels])
-        for start in range(0, raw.n_times, tile_length(raw)):
-            stop = min(start + tile_length(raw), raw.n_times)
-            change = edit.change(start, stop) / steps
-            if change.any() and not self._add(path, kind, edit, start, change):
-                if kind != "INT_16":
-                    raise ValueError(f"The cleaned samples do not fit {self.path}. Write FIF.")
-                kind = "IEEE_FLOAT_32"  # which holds every 16-bit integer exactly
-                _to_floats(path)
-                self._add(path, kind, edit, start, change)
-        return kind
-
-    def _add(self, path: Path, kind: str, edit: Edit, start: int, change: Floats) -> bool:
-        """Add to the cleaned channels from ``start`` on, unless the sums leave the type's range."""
-        dtype, count = np.dtype(_TYPES[kind]), change.shape[1]
-        is_vectorized = self.header.get("DataOrientation") == "VECTORIZED"  # channel after channel
-        if is_vectorized:
-            places = [row * edit.cleaned.n_times + start for row in range(self.n_channels)]
-            length = count
-        else:
-            places, length = [start * self.n_channels], count * self.n_channels
-        with path.open("r+b") as file:
-            runs = np.empty((len(places), length), dtype)
-            for place, run in zip(places, runs, strict=True):
-                file.seek(place * dtype.itemsize)
-                file.readinto(run)
-            stored = runs if is_vectorized else runs.reshape(count, self.n_channels).T
-            cleaned = stored[edit.rows] + change
-            if dtype.kind == "i":
-                cleaned = np.rint(cleaned)
-                if cleaned.min() < np.iinfo(dtype).min or cleaned.max() > np.iinfo(dtype).max:
-                    return False
-            stored[edit.rows] = cleaned
-            for place, run in zip(places, runs, strict=True):
-                file.seek(place * dtype.itemsize)
-                file.write(run)
-        return True
-
-
-def _to_floats(path: Path) -> None:
-    wider = path.with_name(f"{path.name}.floats")
-    with path.open("rb") as integers, wider.open("wb") as floats:
-        while stored := integers.read(2 * TILE_VALUES):
-            floats.write(np.frombuffer(stored, "<i2").astype("<f4").tobytes())
-    wider.replace(path)

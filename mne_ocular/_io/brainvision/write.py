@@ -7,15 +7,15 @@ import mne
 import numpy as np
 
 from ..._recording.annotations import BLINK_LABELS, UNCODED
-from ..holding import Mark, is_voltage, marks_of, one_line, some, start_of, unmarked_joins
-from ..original import Unit
+from ..holding import Mark, marks_of, one_line, some, start_of, unmarked_joins
 from ..tiles import tiles
+from ..units import NO_UNIT, Units, misread_channels, written_units
 
 HOLDS = {"the date", "the description"}
 MARKER_FILE = "Brain Vision Data Exchange Marker File, Version 1.0"
 
 
-def check(raw: mne.io.BaseRaw, path: Path, units: dict[str, Unit]) -> list[str]:
+def check(raw: mne.io.BaseRaw, path: Path, units: Units) -> list[str]:
     sentences, marks = [], marks_of(raw)
     if plain := sorted({mark.label for mark in marks if "/" not in mark.label}):
         sentences.append(
@@ -25,15 +25,14 @@ def check(raw: mne.io.BaseRaw, path: Path, units: dict[str, Unit]) -> list[str]:
     samples = np.array([mark.onset_s for mark in marks]) * raw.info["sfreq"]
     if (np.abs(samples - np.rint(samples)) > 0.05).any():
         sentences.append("Annotations move to the nearest sample.")
-    if blank := [name for name, unit in units.items() if not unit.name]:
-        sentences.append(f"{some(blank)} have no unit, so MNE will not take them for EEG.")
+    if blank := [name for name in misread_channels(raw, units) if units[name] == NO_UNIT]:
+        sentences.append(f"MNE will not take channels without a unit for EEG: {some(blank)}.")
     return sentences
 
 
-def write(raw: mne.io.BaseRaw, path: Path, units: dict[str, Unit]) -> None:
+def write(raw: mne.io.BaseRaw, path: Path, units: Units) -> None:
     data_path, marker_path = path.with_suffix(".eeg"), path.with_suffix(".vmrk")
-    pairs = zip(raw.ch_names, is_voltage(raw), strict=True)
-    written = [units.get(name, Unit("µV", 1e6) if volts else Unit("")) for name, volts in pairs]
+    written = written_units(raw, units)
     scales = np.array([unit.scale for unit in written])
     with data_path.open("wb") as file:
         for data in tiles(raw):

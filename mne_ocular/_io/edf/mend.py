@@ -4,8 +4,9 @@ import warnings
 from collections.abc import Sequence
 
 import mne
+import numpy as np
 
-from ..._recording.stored import stored_signals
+from ..._recording.stored import declare_volts, stored_signals
 from ..._typing import Floats
 from ..holding import Mark
 from ..tiles import TiledRaw, tile_length
@@ -47,9 +48,11 @@ def in_whole_records(
 
 def in_volts(raw: mne.io.BaseRaw, scales: Floats) -> mne.io.BaseRaw:
     """Each channel times its scale."""
-    return TiledRaw(
+    view = TiledRaw(
         raw, tile_length(raw), lambda start, stop: raw.get_data(None, start, stop) * scales[:, None]
     )
+    declare_volts(view, np.array(raw.ch_names)[scales != 1].tolist())
+    return view
 
 
 def with_annotations(raw: mne.io.BaseRaw, marks: Sequence[Mark]) -> mne.io.BaseRaw:

@@ -9,26 +9,18 @@ from pathlib import Path
 import numpy as np
 
 from ..._recording.reader import Instance
-from ..._recording.stored import stored_signals
+from ..._recording.stored import stored_signals, volts_per_unit
 from ..._typing import Floats
 from ..holding import Mark, some
-from ..original import READ_WHAT_IS_THERE, DamagedError, Edit, Original, Unit
+from ..original import READ_WHAT_IS_THERE, DamagedError, Edit, Original
+from ..units import MICROVOLTS, Unit, Units
 from .annotations import entries, read_marks, stamp_of
 from .copy import write_copy
-from .header import in_ascii, is_annotations, n_samples, number, read_header
+from .header import is_annotations, n_samples, number, read_header
 from .plus import as_plus, has_free_patient_text
 
-_VOLTS = re.compile(r"(|m|u|n|milli|micro|nano)v(olts?)?")
-_PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9}
 # MNE scales these spellings, and takes the numbers of any other signal for volts.
 _SCALED_BY_MNE = ("uV", "µV", "\x83\xcaV", "mV")
-
-
-def _volts_per_unit(unit: str) -> float | None:
-    """None if the unit is no voltage."""
-    unit = unit.replace("Âµ", "µ").replace("Î¼", "µ")  # UTF-8, read as Latin-1
-    found = _VOLTS.fullmatch(in_ascii(unit).strip().lower())
-    return None if found is None else _PREFIXES[found[1]]
 
 
 class EdfOriginal(Original):
@@ -62,7 +54,7 @@ class EdfOriginal(Original):
     @property
     def volts_per_unit(self) -> list[float]:
         """For each signal; 1 where the unit is no voltage."""
-        return [_volts_per_unit(signal["unit"]) or 1.0 for signal in self.signals]
+        return [volts_per_unit(signal["unit"]) or 1.0 for signal in self.signals]
 
     def missing_scales(self, inst: Instance, for_blanks: Sequence[str] = ()) -> Floats:
         """The factor that each signal lacks, as MNE reads it, to be in volts.
@@ -74,15 +66,14 @@ class EdfOriginal(Original):
             unit = self.signals[index]["unit"].strip()
             if kind != "stim" and unit not in _SCALED_BY_MNE:
                 given = for_blanks[index] if for_blanks else ""
-                scales[index] = _volts_per_unit(unit or given) or 1.0
+                scales[index] = volts_per_unit(unit or given) or 1.0
         return scales
 
-    def units(self, inst: Instance) -> dict[str, Unit]:
-        channels = zip(inst.ch_names, inst.get_channel_types(), self.signals, strict=True)
+    def units(self, inst: Instance) -> Units:
+        names = [signal["unit"].strip(" \0") for signal in self.signals]
         return {
-            name: Unit(signal["unit"].strip(" \0"))
-            for name, kind, signal in channels
-            if kind != "stim" and _volts_per_unit(signal["unit"]) is None
+            channel: MICROVOLTS if volts_per_unit(name) else Unit(name)
+            for channel, name in zip(inst.ch_names, names, strict=True)
         }
 
     def notes(self) -> list[list[bytes]]:

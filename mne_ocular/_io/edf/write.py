@@ -11,9 +11,9 @@ import numpy as np
 
 from ..._typing import Floats
 from ..._version import __version__
-from ..holding import Mark, is_voltage, marks_of, some, start_of
-from ..original import Unit
+from ..holding import Mark, marks_of, some, start_of
 from ..tiles import tile_length, tiles
+from ..units import MICROVOLTS, Units, written_units
 from .annotations import as_rows, entries, spread, time_stamp
 from .header import (
     FIRST_YEAR,
@@ -33,7 +33,7 @@ _SHORTEST_RECORD_S, _LONGEST_RECORD_S = 0.05, 10.0  # each record carries a time
 _NOTE_BYTES = 1024  # left free in a record at first, which is room for some 30 annotations
 
 
-def check(raw: mne.io.BaseRaw, path: Path, units: dict[str, Unit]) -> list[str]:
+def check(raw: mne.io.BaseRaw, path: Path, units: Units) -> list[str]:
     header = Header(path.suffix[1:].upper(), {}, [])
     for name in raw.ch_names:
         if len(name) > 16 or not (name.isascii() and name.isprintable()):
@@ -71,7 +71,7 @@ def check(raw: mne.io.BaseRaw, path: Path, units: dict[str, Unit]) -> list[str]:
     return sentences
 
 
-def write(raw: mne.io.BaseRaw, path: Path, units: dict[str, Unit]) -> None:
+def write(raw: mne.io.BaseRaw, path: Path, units: Units) -> None:
     header = Header(path.suffix[1:].upper(), {}, [])
     names, scales = _units(raw, units)
     record, record_s, notes = _layout(raw, header)
@@ -109,11 +109,11 @@ def write(raw: mne.io.BaseRaw, path: Path, units: dict[str, Unit]) -> None:
             file.write(np.hstack([samples, texts]).tobytes())
 
 
-def _units(raw: mne.io.BaseRaw, units: dict[str, Unit]) -> tuple[list[str], Floats]:
+def _units(raw: mne.io.BaseRaw, units: Units) -> tuple[list[str], Floats]:
     """Each channel's unit in the file, and the factor that brings its samples to that unit."""
-    pairs = zip(raw.ch_names, is_voltage(raw), strict=True)
-    chosen = [units.get(name, Unit("uV", 1e6) if volts else Unit("")) for name, volts in pairs]
-    return [unit.name for unit in chosen], np.array([unit.scale for unit in chosen])
+    chosen = written_units(raw, units)
+    names = ["uV" if unit == MICROVOLTS else unit.name for unit in chosen]
+    return names, np.array([unit.scale for unit in chosen])
 
 
 def _scaled(raw: mne.io.BaseRaw, scales: Floats) -> Iterator[Floats]:
@@ -125,18 +125,18 @@ def _limits(
 ) -> list[tuple[str, str, str, str]]:
     """Physical and digital limits, as the header spells them, that contain every sample."""
     lows, highs = np.full(len(raw.ch_names), np.inf), np.full(len(raw.ch_names), -np.inf)
+    has_codes = np.array(raw.get_channel_types()) == "stim"  # but not an analog trigger
     for data in parts:
+        has_codes[has_codes] = (data[has_codes] == np.rint(data[has_codes])).all(axis=1)
         lows, highs = np.minimum(lows, data.min(axis=1)), np.maximum(highs, data.max(axis=1))
     limits, top = [], header.top  # the digital range is symmetric, so that zero stays zero
-    for name, kind, low, high in zip(
-        raw.ch_names, raw.get_channel_types(), lows, highs, strict=True
-    ):
+    for name, is_coded, low, high in zip(raw.ch_names, has_codes, lows, highs, strict=True):
         if not np.isfinite(high - low):
             raise ValueError(
                 f"{header.kind} cannot hold the NaN or infinite values in {name!r}. Write FIF, "
                 "BrainVision or EEGLAB."
             )
-        if kind == "stim" or low == high == 0:
+        if is_coded or low == high == 0:
             # Steps of exactly 1. Readers take BDF's triggers as they are, without an offset.
             low = -top if header.kind == "BDF" else np.floor(low)
             if high > low + 2 * top:

@@ -11,6 +11,7 @@ from ..._recording.reader import Instance
 from ..holding import Mark, some
 from ..original import DamagedError, Edit, Original
 from ..tiles import tile_length
+from ..units import MICROVOLTS, Units
 from . import matfile
 from .matfile import Matrix, Structures, decode, encode
 from .write import locations
@@ -73,6 +74,10 @@ class EeglabOriginal(Original):
                 "EEGLAB."
             )
 
+    def units(self, inst: Instance) -> Units:
+        """EEGLAB names none, and MNE takes all channels for microvolts."""
+        return dict.fromkeys(inst.ch_names, MICROVOLTS)
+
     def _is_filled(self, name: str) -> bool:
         return math.prod(matfile.shape(self.fields.get(name, b""))) > 0
 
@@ -96,6 +101,18 @@ class EeglabOriginal(Original):
             and str(decode(self.fields["ref"])) != "common",
         }
         return [name for name, is_there in present.items() if is_there]
+
+    def check_copy(self, labels: list[str]) -> list[str]:
+        if not labels or self._count("trials") > 1:
+            return []
+        events = Structures.of(self.fields.get("event", b"")).rows
+        if not events or any(matfile.is_text(event["type"]) for event in events):
+            return []
+        return [
+            "The types of your events are numbers. Beside the blinks' label, EEGLAB will turn them "
+            "into text, 7 into '7'. If your scripts need numbers, pass annotate=False, or "
+            "--no-annotate on the command line."
+        ]
 
     def write_copy(self, path: Path, edit: Edit) -> None:
         fields, inst = dict(self.fields), edit.cleaned

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.io import savemat
 
 from ..._recording.reader import Instance
-from ..holding import is_voltage, marks_of, positions_of, some, unmarked_joins
-from ..original import Unit
+from ..holding import marks_of, positions_of, some, unmarked_joins
 from ..tiles import tiles
+from ..units import NO_UNIT, Units, misread_channels, written_units
 
 HOLDS = {
     "channel types",
@@ -21,15 +21,14 @@ HOLDS = {
 _EMPTY_FIELDS = ("icaact", "icawinv", "icasphere", "icaweights", "icachansind", "epoch", "urevent")
 
 
-def check(inst: Instance, path: Path, units: dict[str, Unit]) -> list[str]:
+def check(inst: Instance, path: Path, units: Units) -> list[str]:
     sentences = []
-    if units:
+    if kept := misread_channels(inst, units):
         sentences.append(
-            f"EEGLAB has no units: {some([*units])} keep their numbers, which will pass for "
-            "microvolts."
+            f"EEGLAB has no units: the numbers of {some(kept)} stay, and will pass for microvolts."
         )
-    pairs = zip(inst.ch_names, is_voltage(inst), strict=True)
-    if other := [name for name, in_volts in pairs if not in_volts and name not in units]:
+    pairs = zip(inst.ch_names, written_units(inst, units), strict=True)
+    if other := [name for name, unit in pairs if unit == NO_UNIT and name not in kept]:
         sentences.append(
             f"EEGLAB has only microvolts, so {some(other)} are stored times a million, which MNE "
             "undoes on reading. Round trigger codes before using them."
@@ -42,9 +41,10 @@ def check(inst: Instance, path: Path, units: dict[str, Unit]) -> list[str]:
     return sentences
 
 
-def write(inst: Instance, path: Path, units: dict[str, Unit]) -> None:
+def write(inst: Instance, path: Path, units: Units) -> None:
     data_path, is_epochs = path.with_suffix(".fdt"), isinstance(inst, mne.BaseEpochs)
-    scales = np.array([units[name].scale if name in units else 1e6 for name in inst.ch_names])
+    kept = misread_channels(inst, units)
+    scales = np.array([units[name].scale if name in kept else 1e6 for name in inst.ch_names])
     with data_path.open("wb") as file:
         for data in inst.get_data(copy=False) if is_epochs else tiles(inst):
             file.write((data.T * scales).astype("<f4").tobytes())
