@@ -20,6 +20,7 @@ CORE_S = 0.1  # to each side of the peak: about the half height
 _DRIFT_HZ = 0.2
 _APART_S = 0.18  # even in a burst, blinks are no closer
 _FEWEST = 3
+_ONE_EPISODE_S = 5.0  # peaks that all fall within this time may be one movement
 # In standard deviations of the background: the least peak that counts, and the least typical one.
 _LEAST_SD, _TYPICAL_SD = 3.5, 5.5
 _MOST_CANDIDATES, _MOST_PATTERNS = 500, 8
@@ -43,7 +44,7 @@ _TEMPLE = 0.7  # from the midline: F7 lies beyond this, and AF7 within
 # where the first channel is not one of those that blinks are largest on.
 _SECOND, _SECOND_ELSEWHERE = 0.2, 0.7
 _CAP = 8
-_FEWEST_ELSEWHERE = 8
+_FEWEST_ELSEWHERE = 5
 _SIDEWAYS = 0.8  # the correlation with the field of a look to the side
 
 
@@ -86,6 +87,8 @@ def search_blinks(section: Section, geometry: Geometry, given: Ints | None = Non
         norms = np.linalg.norm(pattern) * np.linalg.norm(slow[:, peaks], axis=0)
         peaks = section.has_room(peaks[pattern @ slow[:, peaks] >= _LIKENESS * norms], CORE_S)
         if len(peaks) < _FEWEST or np.median(trace[peaks]) < _TYPICAL_SD * noise:
+            continue
+        if np.ptp(peaks) < min(_ONE_EPISODE_S * section.rate, len(trace) / 2):
             continue
         width_s = _width_of_bump(section, (weights / size) @ data, peaks)
         if not _WIDTH_S[0] <= width_s <= _WIDTH_S[1]:
@@ -143,6 +146,9 @@ def _place_of(heights: Floats, width_s: float, geometry: Geometry, is_in_eog: bo
             return None
     if is_in_eog:
         return "eyes"
+    is_placed = np.isfinite(geometry.positions[:, 0])
+    if is_placed.any():  # the others may be any sensor
+        heights = heights * is_placed
     top = np.abs(heights).argmax()
     second = np.delete(np.abs(heights), top).max(initial=0) / abs(heights[top])
     if len(heights) >= _CAP and second < _SECOND:

@@ -70,7 +70,9 @@ def _eyes_left(measured: Measured, is_epochs: bool) -> Iterator[str]:
     row, blinks = measured.row, measured.blinks.dropna()
     left = blinks[blinks["left"].abs() > MOST_LEFT]
     enough = max(_FEWEST_BLINKS, _SHARE_OF_BLINKS * len(blinks))
-    if row["blink_left"] > MOST_LEFT or len(left) >= enough:
+    # The average alone can be spoilt by one head movement during a blink.
+    is_typical = blinks["left"].abs().median() > MOST_LEFT / 2
+    if (row["blink_left"] > MOST_LEFT and is_typical) or len(left) >= enough:
         if len(left) >= enough:
             largest = left.loc[(left["size"] * left["left"].abs()).idxmax()]
             where = f"in epoch {largest.epoch:.0f}" if is_epochs else f"at {largest.peak:.1f} s"

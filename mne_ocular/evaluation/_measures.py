@@ -43,6 +43,7 @@ class _Part:
     swings: Floats  # (2, n_channels, n_windows), from peak to peak
     size: Floats  # (n_channels,), of the background
     heights: Floats  # (n_channels, n_blinks), before
+    at_peaks: Floats  # the same without the slow waves that they ride on
     shared: Floats  # (2,), the power that different blinks have in common
     in_blinks: Floats  # (n_channels,), the mean power after cleaning
     between_blinks: Floats
@@ -93,7 +94,8 @@ def measure(
     swings = np.concatenate([part.swings for part in parts], axis=-1)
     n_blinks = heights.shape[1]
     if n_blinks:  # large in itself and against the background, so not just a noisy channel
-        front = int(np.argmax(np.median(heights, axis=1) ** 2 / size))
+        at_peaks = np.hstack([part.at_peaks for part in parts])
+        front = int(np.argmax(np.median(at_peaks, axis=1) ** 2 / size))
     else:
         change = np.abs(swings[0] - swings[1]).mean(axis=1)
         front = int(np.argmax(change if change.any() else np.median(swings[0], axis=1)))
@@ -189,6 +191,7 @@ def _measure_section(
         ),
         swings=np.array([np.ptp(data[:, windows], axis=-1) for data in (before, after)]),
         size=size,
+        at_peaks=before[:, peaks],
         heights=_heights(section, peaks),
         shared=np.array([_shared(section, data, scored) for data in (scaled, scaled + change)]),
         in_blinks=(core**2).mean(axis=2).sum(axis=1) / max(len(peaks), 1),

@@ -12,13 +12,13 @@ from scipy.signal import butter, sosfiltfilt
 from .._recording.channels import find_name
 from .._recording.decimated import decimate
 from .._recording.reader import Instance, Reader, Span, check_instance
+from .._signal.covariance import robust_sd
 from .._signal.resample import resampler
 from .._typing import Bools, Floats, Ints
 
 SECTION_S = 300.0  # long enough to hold dozens of blinks
 WINDOW_S = 1.0
 _HORIZONTAL = re.compile(r"h\W?eo|eog[\W_]?h|horiz", re.IGNORECASE)
-_MAD_TO_SD = 1.4826  # for a normal distribution
 
 
 def check_same_samples(before: Instance, after: Instance) -> None:
@@ -156,5 +156,5 @@ def usual_size(data: Floats) -> Floats:
 
     It is infinite for a flat row, which then drops out of whatever is divided by it.
     """
-    size = _MAD_TO_SD * np.median(np.abs(data), axis=-1)
+    size = robust_sd(data)
     return np.where(size > 0, size, np.inf)
