@@ -87,8 +87,9 @@ def procedure(run: Run) -> Iterator[str]:
     n_events, n_protected = (_count(run.options.get(name)) for name in _ABOUT_THE_RECORDING)
     if _plain(run.options.get(option, default)) != default:
         yield (
-            f"These settings select the published procedure of {published} as the package "
-            f"implements it, which {entry.paper_does}, and not the package's own default."
+            f"These settings select the published procedure of {published}, as the package "
+            f"implements it, in place of the package's own default. It {entry.paper_does}, where "
+            "the default is guided by detected eye events."
         )
     else:
         yield f"This is the package's own procedure, which builds on {published}."
