@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from ._docs import fill
+from ._engine.pipeline import apply
 from ._methods.registry import make_cleaner
 from ._typing import Floats
 
@@ -161,7 +162,7 @@ class OcularTransformer(TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         with mne.use_log_level(self.verbose):
             epochs = _as_epochs(X, self._info)
-            self.cleaner_.apply(epochs, copy=False, annotate=False)
+            apply(self.cleaner_, epochs, copy=False, annotate=False, each_alone=True)
         return np.asarray(epochs.get_data(copy=False))
 
     def _options(self) -> dict[str, Any]:

@@ -79,10 +79,14 @@ def apply(
     annotate: bool = True,
     description: str | None = None,
     copy: bool = True,
+    each_alone: bool = False,
 ) -> Cleaned:
-    """The second half of :func:`clean`, with a fit that was made earlier."""
+    """The second half of :func:`clean`, with a fit that was made earlier.
+
+    With ``each_alone``, no epoch is compared with the others to find noise or a change of gain.
+    """
     _check_output_options(copy, annotate, description)
-    job = plan_with_fit(method, inst)
+    job = plan_with_fit(method, inst, each_alone=each_alone)
     check = SelfCheck(job)
     out, outcome = subtract(job, inst, check, copy=copy)
     mark(method, job, out, outcome, annotate=annotate, description=description)
@@ -96,10 +100,12 @@ def plan(method: Method[Any], inst: Instance, *, refit_s: float | None = None) -
     return _job(method, recording, _fit_stages(method, recording, refit_s))
 
 
-def plan_with_fit(method: Method[Any], inst: Instance) -> Job:
+def plan_with_fit(method: Method[Any], inst: Instance, *, each_alone: bool = False) -> Job:
     """The job that cleans ``inst`` with the method's earlier fit."""
     fits = current_fits(method)
-    recording = reopen_recording(inst, fits[0].channels, shortest_s=method._shortest_s())
+    recording = reopen_recording(
+        inst, fits[0].channels, shortest_s=method._shortest_s(), each_alone=each_alone
+    )
     fitted = matching_fit(fits, recording, wants_all=method.picks is None)
     recording = prepared_for(fitted, recording)
     job = _job(method, _with_given_events(method, recording), [Stage(fitted)])

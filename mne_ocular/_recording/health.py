@@ -70,7 +70,7 @@ class _Windows:
 
 
 def judge_health(reader: Reader, channels: Channels, found: Scan, bad: Sequence[Span]) -> Health:
-    """Judge a scan of ``channels``. What lies in the ``bad`` spans is no evidence."""
+    """Judge a scan of ``channels``. The ``bad`` spans are no evidence of noise or gain."""
     windows = _Windows(reader, found.vitals.link.shape[1])
     failures = [
         Failure(reader.names[channel], state, spans)

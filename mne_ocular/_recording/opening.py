@@ -58,17 +58,21 @@ def open_recording(
     return recording.repaired(is_average=recording.is_average)
 
 
-def reopen_recording(inst: Instance, fitted: Channels, *, shortest_s: float) -> Recording:
+def reopen_recording(
+    inst: Instance, fitted: Channels, *, shortest_s: float, each_alone: bool = False
+) -> Recording:
     """Open an instance with the channels of an earlier fit, in any order and spelling.
 
-    It is to be ``repaired`` with that fit's covariance before it is read.
+    It is to be ``repaired`` with that fit's covariance before it is read. With ``each_alone``,
+    only flat runs and NaN are failures, as they need no comparison between epochs.
     """
     _check(inst, shortest_s)
     channels = fitted.as_in(inst.info)
     absent = channels.absent_from(inst.info)
     present = channels.without(absent)
     reader = Reader(inst, present.names)
-    recording = replace(_scanned(reader, present, marked_bad(reader)), channels=channels)
+    recording = _scanned(reader, present, marked_bad(reader), each_alone=each_alone)
+    recording = replace(recording, channels=channels)
     recording = _without_fragments(recording, shortest_s)
     report_absent(absent)
     _report_health(recording, [])
@@ -115,9 +119,11 @@ def _reference_includes_other_sensors(inst: Instance) -> bool:
     return sums_to_zero(excerpt) and not sums_to_zero(excerpt[np.isin(eeg, scalp)])
 
 
-def _scanned(reader: Reader, channels: Channels, bad: list[Span]) -> Recording:
+def _scanned(
+    reader: Reader, channels: Channels, bad: list[Span], *, each_alone: bool = False
+) -> Recording:
     found = scan(reader, unasked=set(channels.auxiliary) - set(channels.eog))
-    health = judge_health(reader, channels, found, bad)
+    health = judge_health(reader, channels, found, reader.rows() if each_alone else bad)
     if not health.spans:
         raise ValueError("All picked channels are flat or NaN. Check picks and the file.")
     return Recording(reader, channels, health.spans, bad, health, found.decimated)
