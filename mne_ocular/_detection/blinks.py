@@ -1,63 +1,74 @@
-"""Find the blinks that have a learned pattern."""
+"""Find the blinks that have a learned pattern, and measure each.
+
+A *height* is how far a peak of the blink trace stands above its base. An *SNR* is the output of
+the matched filter for blinks, in standard deviations of its background. Limits that are not
+marked otherwise were tuned on simulated recordings and on PhysioNet's motor imagery runs.
+"""
 
 import numpy as np
 from scipy import signal
 
-from .._signal.resample import DECIMATED_HZ, gaussian_kernel
-from .._typing import Floats, Ints
-from .events import BLINK, CLOSURE, Events, cover, new_events
+from .._signal.resample import DECIMATED_HZ, decimated_samples, gaussian_kernel
+from .._typing import Bools, Floats, Ints
+from .events import BLINK, Events, new_events
 from .eyes import BlinkModel
 from .padded import PaddedSegments, untied, windows
 from .patterns import explained
 
-BLINK_KERNEL = gaussian_kernel(0.025, 32) - gaussian_kernel(
-    0.15, 32
-)  # answers to what is as wide as a blink
-BLINK_KERNEL_STRIDE = 3  # the bump feature is smooth enough to be kept at every third sample
-REACH = 40  # a blink rises from and returns to its base within half a second of its peak
-_FLANK = 10  # and does most of that within 125 ms
-_CLOSURE_REACH = 100  # the eyes stay shut for up to 2 s
+# The matched filter: a difference of Gaussians that passes 1.5 to 7 Hz, where blinks lie.
+BLINK_KERNEL = gaussian_kernel(0.025, decimated_samples(0.4)) - gaussian_kernel(
+    0.15, decimated_samples(0.4)
+)
+REACH = decimated_samples(0.5)  # physiology: a blink leaves and regains its base this near its peak
+FLANK = decimated_samples(0.125)  # and does most of that in this time
 
-MIN_SNR = 4.5  # of a bump after the spatial filter, in background levels
-_LARGE_FRACTION, _FAINT_FRACTION = 0.6, 0.2  # of the typical blink's height
-_PLAIN_SNR = 9.0  # a bump this clear is a blink even below the sure fraction
-_TOWERING = 20.0
-_WIDTH_S = (0.05, 0.55)  # at half height; spikes are narrower and slow waves wider
-_BOX_RATIO = 1.4  # of squareness
-_MIN_SYMMETRY = 0.3  # the lid opens at about half the speed at which it closes
-_POP_SPEED = 27.0  # heights per second; few blinks close in under 40 ms
-_SLOW_WAVE_SPEED = 4.0
+# Gaussian background reaches the first SNR about once a minute, and the second once an hour.
+# The lower one serves people whose typical blink is itself hardly above the upper.
+SNR_RANGE = (3.3, 4.5)
+_SNR_PER_HEIGHT = 0.4  # derived: what the matched filter keeps of a blink 0.15 s wide
+_PLAIN_SNR = 9.0  # from here a blink is reported however small it is beside the others
+_CANDIDATE_SHARE, _LARGE_SHARE = 0.2, 0.6  # of the typical blink's height
+_TINY_SHARE = 0.08  # down to here, a peak counts if its shape leaves no doubt
+WIDTH_S = (0.05, 0.55)  # physiology, at half height: spikes are narrower, closures wider
+_MIN_SYMMETRY = 0.3  # physiology: the lid opens at about half the speed at which it closes
+_PLAIN_SYMMETRY = 0.6
+_BOX_SQUARENESS = 1.4  # twice a bell's: a look up and back down
+_CLOSING_S = (0.037, 0.25)  # height over top speed. Physiology: a pop is faster, a slow wave slower
 _SECOND_CHANNEL = 0.25  # a pattern with this share on another channel can rule out a pop
 
 
-def crossing(flank: Floats, level: Floats) -> Floats:
+def crossing(flanks: Floats, levels: Floats) -> Floats:
     """How far from the peak each flank (one a row, peak first) first sinks to its level."""
-    after = np.maximum((flank <= level[:, None]).argmax(axis=1), 1)
-    rows = np.arange(len(flank))
-    above, below = flank[rows, after - 1], flank[rows, after]
-    return after - np.clip((level - below) / np.maximum(above - below, 1e-300), 0, 1)
+    after = np.maximum((flanks <= levels[:, None]).argmax(axis=1), 1)
+    rows = np.arange(len(flanks))
+    above, below = flanks[rows, after - 1], flanks[rows, after]
+    return after - np.clip((levels - below) / np.maximum(above - below, 1e-300), 0, 1)
 
 
-def _measure(trace: Floats, peaks: Ints, heights: Floats) -> Events:
+def snr_at(trace: Floats, peaks: Ints, model: BlinkModel) -> Floats:
+    return windows(trace, peaks, len(BLINK_KERNEL) // 2) @ BLINK_KERNEL / model.noise_sd
+
+
+def measure_blinks(trace: Floats, peaks: Ints, heights: Floats) -> Events:
+    """The times, widths and speeds of the blinks that peak at these samples."""
     cut = windows(trace, peaks, REACH)
-    top = cut[:, REACH]
-    bend = np.minimum(cut[:, REACH - 1] - 2 * top + cut[:, REACH + 1], -1e-300)
-    centre = peaks + 0.5 * (cut[:, REACH - 1] - cut[:, REACH + 1]) / bend
+    before, top, after = cut[:, REACH - 1 : REACH + 2].T
+    bend = np.minimum(before - 2 * top + after, -1e-300)
+    centres = peaks + np.clip(0.5 * (before - after) / bend, -1, 1)  # of a parabola through them
     halves, bases, speeds = [], [], []
     for flank in (cut[:, REACH::-1], cut[:, REACH:]):
         half, low = (crossing(flank, top - part * heights) for part in (0.5, 0.75))
         slopes = -np.diff(flank) * (np.arange(REACH) <= low[:, None])
         # On a change of gaze, one flank is taller than the blink stands above the other.
-        speed = slopes.max(axis=1) / np.maximum(heights, top - flank[:, :_FLANK].min(axis=1))
+        speeds.append(slopes.max(axis=1) / np.maximum(heights, top - flank[:, :FLANK].min(axis=1)))
         # The foot is hidden in the background, so the flank's line is followed to the base.
         bases.append(np.minimum(low + np.maximum(1.5 * (low - half), 1), REACH))
         halves.append(half)
-        speeds.append(speed)
     return new_events(
         len(peaks),
         kind=BLINK,
         onset=peaks - bases[0],
-        peak=centre,
+        peak=centres,
         stop=peaks + bases[1],
         amplitude=heights,
         half_width=halves[0] + halves[1],
@@ -68,75 +79,75 @@ def _measure(trace: Floats, peaks: Ints, heights: Floats) -> Events:
 
 def symmetry(trace: Floats, peaks: Ints) -> tuple[Floats, Floats]:
     """The lesser flank over the greater, by height and by steepest slope."""
-    cut = windows(trace, peaks, 2 * _FLANK)
-    flanks = np.array([cut[:, 2 * _FLANK :: -1], cut[:, 2 * _FLANK :]])
+    cut, lag = windows(trace, peaks, 2 * FLANK), decimated_samples(0.04)
+    flanks = np.array([cut[:, 2 * FLANK :: -1], cut[:, 2 * FLANK :]])
     heights = trace[peaks] - flanks.min(axis=2)
-    slopes = (flanks[..., :-3] - flanks[..., 3:]).max(axis=2)
+    slopes = (flanks[..., :-lag] - flanks[..., lag:]).max(axis=2)
     by_height, by_slope = (
         x.min(axis=0) / np.maximum(x.max(axis=0), 1e-300) for x in (heights, slopes)
     )
     return by_height, by_slope
 
 
-def squareness(events: Events) -> Floats:
+def squareness(blinks: Events) -> Floats:
     """Width over the time of both flanks: 0.7 for a bell, more for a look up and back down."""
-    return events["half_width"] / (1 / events["rise_speed"] + 1 / events["fall_speed"])
+    return blinks["half_width"] / (1 / blinks["rise_speed"] + 1 / blinks["fall_speed"])
+
+
+def _has_blink_timing(blinks: Events, cannot_be_pop: Bools) -> Bools:
+    closing_s = 1 / np.maximum(blinks["rise_speed"] * DECIMATED_HZ, 1e-300)
+    is_wide_enough = blinks["half_width"] > WIDTH_S[0] * DECIMATED_HZ
+    is_no_pop = (closing_s > _CLOSING_S[0]) | cannot_be_pop
+    return is_wide_enough & is_no_pop & (closing_s < _CLOSING_S[1])
+
+
+def _kept_apart(blinks: Events) -> Events:
+    """End each blink where the next begins. In a burst their feet overlap."""
+    earlier, later = blinks[:-1], blinks[1:]
+    overlap = earlier["stop"] > later["onset"]
+    middle = (earlier["stop"] + later["onset"]) / 2
+    border = np.clip(middle, earlier["peak"] + 0.5, later["peak"] - 0.5)[overlap]
+    earlier["stop"][overlap] = later["onset"][overlap] = border
+    return blinks
 
 
 def find_blinks(
-    padded: PaddedSegments, trace: Floats, model: BlinkModel, noise_sd: Floats
+    padded: PaddedSegments,
+    trace: Floats,
+    model: BlinkModel,
+    noise_sd: Floats,
+    sensitivity: float = 1.0,
 ) -> Events:
-    """Bumps of the model's pattern; the confirmed ones also have a blink's size and shape."""
-    least = max(_FAINT_FRACTION * model.height, MIN_SNR * model.noise_sd)
+    """Peaks of the trace that have the model's pattern and a blink's shape.
+
+    Those that are also large or plain are confirmed. ``sensitivity`` divides the limits on size.
+    """
+    typical_snr = _SNR_PER_HEIGHT * model.height / model.noise_sd
+    min_snr = np.clip(typical_snr / 2, *SNR_RANGE) if model.height else SNR_RANGE[1]
+    min_snr, height = min_snr / np.sqrt(sensitivity), model.height / sensitivity
     trace = untied(trace, padded.inside, model.noise_sd)
-    peaks, found = signal.find_peaks(trace, prominence=least, wlen=2 * REACH + 1)
-    heights, peaks = found["prominences"][padded.inside[peaks]], peaks[padded.inside[peaks]]
-    matched_at_peaks = windows(trace, peaks, len(BLINK_KERNEL) // 2) @ BLINK_KERNEL
+    lowest = max(_TINY_SHARE * height, min_snr * model.noise_sd)
+    peaks, found = signal.find_peaks(trace, prominence=lowest, wlen=2 * REACH + 1)
+    heights, snr = found["prominences"], np.zeros(len(peaks))
+    snr[padded.inside[peaks]] = snr_at(trace, peaks[padded.inside[peaks]], model)
+    peaks, heights, snr = (x[snr > min_snr] for x in (peaks, heights, snr))
+
+    pattern = model.pattern / noise_sd
     seen = padded.at(peaks, BLINK_KERNEL) / noise_sd[:, None]
-    real = explained(seen, (model.pattern / noise_sd)[:, None], matched_at_peaks[None], 1.0)
-    real &= matched_at_peaks > MIN_SNR * model.noise_sd
+    keep = explained(seen, pattern[:, None], model.noise_sd * snr[None], 1.0)
     # A high-pass makes a peak of every step, but one that is steep on one side only.
     by_height, by_slope = symmetry(trace, peaks)
-    is_large = heights > _LARGE_FRACTION * model.height
-    real &= (by_height > _MIN_SYMMETRY) & (is_large | (by_slope > _MIN_SYMMETRY))
-    events = _measure(trace, peaks[real], heights[real])
+    is_large, is_plain = heights > _LARGE_SHARE * height, snr > _PLAIN_SNR / sensitivity
+    keep &= (by_height > _MIN_SYMMETRY) & (is_large | (by_slope > _MIN_SYMMETRY))
+    blinks = measure_blinks(trace, peaks, heights)
+    is_bell = (np.minimum(by_height, by_slope) > _PLAIN_SYMMETRY) & (squareness(blinks) < 1)
+    keep &= (heights > _CANDIDATE_SHARE * height) | (is_plain & is_bell)
 
-    width_s, speed = events["half_width"] / DECIMATED_HZ, events["rise_speed"] * DECIMATED_HZ
-    is_cut = ~windows(padded.inside, peaks[real], 1).all(axis=1)
-    is_plain = matched_at_peaks[real] > _PLAIN_SNR * model.noise_sd
-    events["confirmed"] = ((events["amplitude"] > model.threshold) | is_plain) & ~is_cut
-    is_box = (squareness(events) > _BOX_RATIO) & (events["amplitude"] < model.height)
-    events["confirmed"] &= (width_s < _WIDTH_S[1]) & ~is_box
-    sizes = np.sort(np.abs(np.append(model.pattern / noise_sd, 0)))
-    is_no_pop = (speed < _POP_SPEED) | (is_large[real] & (sizes[-2] > _SECOND_CHANNEL * sizes[-1]))
-    shaped = (width_s > _WIDTH_S[0]) & is_no_pop & (speed > _SLOW_WAVE_SPEED)
-    return events[shaped | is_cut]
-
-
-def find_closures(
-    padded: PaddedSegments, trace: Floats, model: BlinkModel, noise_sd: Floats, blinks: Events
-) -> Events:
-    """Large bumps of the pattern that last too long for a blink: cleaned, but not reported."""
-    # With few channels, or blinks no larger than slow waves, the two cannot be told apart.
-    if len(noise_sd) < 4 or model.height < _TOWERING * model.noise_sd:
-        return new_events()
-    least, trace = _LARGE_FRACTION * model.height, untied(trace, padded.inside, model.noise_sd)
-    peaks, found = signal.find_peaks(trace, prominence=least, width=0, wlen=2 * _CLOSURE_REACH + 1)
-    seen = (
-        padded.data[:, peaks]
-        - (padded.data[:, found["left_bases"]] + padded.data[:, found["right_bases"]]) / 2
-    )
-    pattern = (model.pattern / noise_sd)[:, None]
-    keep = explained(seen / noise_sd[:, None], pattern, (model.filter @ seen)[None], 2.0)
-    keep &= padded.inside[peaks] & (found["widths"] > _WIDTH_S[1] / 2 * DECIMATED_HZ)
-    keep &= ~cover(blinks, len(trace))[peaks]
-    left, right = found["left_ips"][keep], found["right_ips"][keep]
-    return new_events(
-        len(left),
-        kind=CLOSURE,
-        onset=left - _FLANK,
-        peak=(left + right) / 2,
-        stop=right + _FLANK,
-        amplitude=found["prominences"][keep],
-        half_width=right - left,
-    )
+    is_cut = ~windows(padded.inside, peaks, 1).all(axis=1)
+    second, first = np.sort(np.abs(np.append(pattern, 0)))[-2:]
+    keep &= _has_blink_timing(blinks, is_large & (second > _SECOND_CHANNEL * first)) | is_cut
+    is_box = (squareness(blinks) > _BOX_SQUARENESS) & (heights < height)
+    is_long = blinks["half_width"] > WIDTH_S[1] * DECIMATED_HZ
+    is_tall = heights > model.threshold / sensitivity
+    blinks["confirmed"] = (is_tall | is_plain) & ~(is_cut | is_box | is_long)
+    return _kept_apart(blinks[keep])

@@ -7,16 +7,17 @@ import numpy as np
 from .._signal.covariance import robust_sd
 from .._signal.resample import correlate
 from .._typing import Floats
-from .blink_fit import fit_blinks
-from .blinks import BLINK_KERNEL, BLINK_KERNEL_STRIDE, BlinkModel, find_blinks, find_closures
+from .blink_fit import STRIDE, fit_blinks
+from .blinks import BLINK_KERNEL, find_blinks
+from .closures import LONGEST_CLOSURE_S, find_closures
 from .events import Events, merge, new_events, retimed
-from .eyes import Eyes
+from .eyes import BlinkModel, Eyes
 from .gaze_fit import fit_gaze
 from .geometry import Geometry
 from .padded import PAD, PaddedSegments
 from .saccades import find_saccades
 
-MARGIN_S = 6.0  # no event depends on data further from it than this
+MARGIN_S = LONGEST_CLOSURE_S + 2  # no event depends on data further from it than this
 _MAX_TILT = 2.0  # of a channel's slow over its fast activity, against the typical channel's
 
 
@@ -46,7 +47,7 @@ def find_events(eyes: Eyes, decimated: Floats) -> Events:
 
 
 def _background_levels(padded: PaddedSegments, matched: Floats) -> Floats:
-    inside = matched[:, padded.inside[::BLINK_KERNEL_STRIDE]]
+    inside = matched[:, padded.inside[::STRIDE]]
     levels = robust_sd(inside)
     # Where blinks never pause they set the level, but they hardly raise the fast activity.
     samples = np.flatnonzero(padded.inside)
@@ -63,17 +64,17 @@ def _background_levels(padded: PaddedSegments, matched: Floats) -> Floats:
 def background_levels(segments: Sequence[Floats]) -> Floats:
     """What ``Eyes.noise_sd`` would be for these segments."""
     padded = PaddedSegments.of(segments)
-    return _background_levels(padded, correlate(padded.data, BLINK_KERNEL, BLINK_KERNEL_STRIDE))
+    return _background_levels(padded, correlate(padded.data, BLINK_KERNEL, STRIDE))
 
 
 def fit_eyes(segments: Sequence[Floats], geometry: Geometry, *, saccades: bool = True) -> Eyes:
     """Learn from segments of the decimated data what this recording's eyes look like."""
     padded = PaddedSegments.of(segments)
-    matched = correlate(padded.data, BLINK_KERNEL, BLINK_KERNEL_STRIDE)
+    matched = correlate(padded.data, BLINK_KERNEL, STRIDE)
     noise_sd = _background_levels(padded, matched)
     matched /= noise_sd[:, None]
-    blink = fit_blinks(padded, matched, noise_sd, geometry)
+    blink, why_no_blinks = fit_blinks(padded, matched, noise_sd, geometry)
     gaze = None
     if saccades:
         gaze = fit_gaze(padded, noise_sd, geometry, blink, _lids(padded, blink, noise_sd))
-    return Eyes(noise_sd, blink, gaze)
+    return Eyes(noise_sd, blink, gaze, why_no_blinks)

@@ -48,6 +48,7 @@ class Eyes:
     noise_sd: Floats  # (n_channels,): each channel's background in the band of blinks
     blink: BlinkModel | None
     gaze: GazeModel | None
+    why_no_blinks: str = ""  # the criterion that decided it, for the log
 
     @property
     def has_events(self) -> bool:

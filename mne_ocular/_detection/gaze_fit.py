@@ -10,8 +10,8 @@ from .._signal.dimension import marchenko_pastur_edge
 from .._signal.gevd import gevd
 from .._signal.resample import DECIMATED_HZ, correlate
 from .._typing import Bools, Floats, Ints
-from .blinks import BlinkModel
 from .events import Events
+from .eyes import BlinkModel
 from .geometry import Geometry
 from .padded import PaddedSegments
 from .patterns import are_pops, is_one_electrode, recurring_patterns
@@ -90,7 +90,7 @@ def _seed_filters(
 def _is_gaze(pattern: Floats, noise_sd: Floats, geometry: Geometry) -> bool | None:
     if is_one_electrode(pattern, 4) and not geometry.is_eog[np.abs(pattern).argmax()]:
         return False
-    return geometry.verdict(pattern * noise_sd, noise_sd, "gaze")
+    return geometry.matches(pattern * noise_sd, noise_sd, "gaze")
 
 
 def _seeds(traces: Floats, kernel: Floats, calm: Bools, is_lenient: bool) -> tuple[Ints, Floats]:

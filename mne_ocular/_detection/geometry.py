@@ -19,7 +19,6 @@ _MIN_FIT = {"blink": 0.5, "gaze": 0.6}
 # Where the model has this share of its peak, some channel must have most of the pattern's.
 _NEAREST = {"blink": 0.7, "gaze": 0.5}
 _MIN_NEAR = {"blink": 0.75, "gaze": 0.6}
-_MAX_BEHIND = 0.7  # a wave of alpha is as large at the back, with the other sign
 
 
 def eye_distance(positions: Floats) -> Floats:
@@ -28,11 +27,12 @@ def eye_distance(positions: Floats) -> Floats:
 
 
 def _fields(positions: Floats) -> Floats:
-    """Columns: a blink, a look to the right, a look up."""
+    """Columns: a blink, a look to the right, a look up, the right lid less the left."""
     offsets = positions[:, None] - _EYES
     distances = np.linalg.norm(offsets, axis=2, keepdims=True) + _SPREAD
     dipoles = (offsets / distances**3).sum(axis=1)
-    return np.column_stack([(distances[..., 0] ** -3).sum(axis=1), dipoles[:, 0], dipoles[:, 2]])
+    left, right = distances[..., 0].T ** -3
+    return np.column_stack([left + right, dipoles[:, 0], dipoles[:, 2], right - left])
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ class Geometry:
         return values - np.multiply.outer(referential, np.median(values[far], axis=0))
 
     def _fields_of(self, kind: str) -> Floats:
-        return self.fields[:, ::2] if kind == "blink" else self.fields
+        return self.fields[:, ::2] if kind == "blink" else self.fields[:, :3]
 
     def peaks_at_the_eyes(self, patterns: Floats, kind: str) -> Bools:
         """For each column, whether it is largest where a "blink" or "gaze" is."""
@@ -97,7 +97,10 @@ class Geometry:
         if not self.peaks_at_the_eyes(pattern[:, None], kind)[0]:
             return False
         seen = self._against_far_side(pattern[self.placed])
-        basis = np.column_stack([self._fields_of(kind), np.ones(len(seen))])
+        fields = self._fields_of(kind)
+        if kind == "blink" and self.is_decisive:  # one lid may move more than the other
+            fields = np.column_stack([fields, self.fields[:, 3]])
+        basis = np.column_stack([fields, np.ones(len(seen))])
         misfit = seen - basis @ np.linalg.lstsq(basis, seen, rcond=None)[0]
         return bool(misfit @ misfit <= (1 - _MIN_FIT[kind]) * len(seen) * seen.var())
 
@@ -118,12 +121,6 @@ class Geometry:
         can_tell = self.sees_the_forehead or self.can_judge
         return int(np.sign(self._at_the_eyes(pattern)[0].sum())) if can_tell else 0
 
-    def is_quiet_behind(self, pattern: Floats) -> bool:
-        """Whether the far half of the head shows far less of a pattern than the front does."""
-        seen = np.abs(self._against_far_side(pattern[self.placed]))
-        is_far = self._distances > np.median(self._distances)
-        return bool(seen[is_far].max(initial=0) < _MAX_BEHIND * seen.max())
-
     def is_one_sided(self, pattern: Floats) -> bool:
         """Whether a pattern is at least twice as large over one eye as over the other."""
         seen, sideways = self._at_the_eyes(pattern)
@@ -133,7 +130,7 @@ class Geometry:
         lesser, greater = sorted(side.max() for side in sides)
         return bool(lesser < greater / 2)
 
-    def verdict(self, pattern: Floats, noise_sd: Floats, kind: str) -> bool | None:
+    def matches(self, pattern: Floats, noise_sd: Floats, kind: str) -> bool | None:
         """True if a pattern is the eyes', False if it is not, None if shape must decide.
 
         ``scale`` is each channel's background level, which makes EOG and EEG comparable.

@@ -36,12 +36,17 @@ def recurring_patterns(feature: Floats, height: float, distance: int) -> Iterato
         weights = weights * ~alike[centre]
 
 
-def is_one_electrode(pattern: Floats, fewest: int = 6) -> bool:
-    """Whether a pattern shows on a single channel among many, as no source in the head does."""
-    if len(pattern) < fewest:
-        return False
+def second_channel_share(pattern: Floats, min_channels: int = 6) -> float:
+    """A pattern's size on its second channel over that on its first; 1 with too few channels."""
+    if len(pattern) < min_channels:
+        return 1.0
     second, first = np.sort(np.abs(pattern - np.median(pattern)))[-2:]
-    return bool(second < _LONE * first)
+    return float(second / first) if first else 1.0
+
+
+def is_one_electrode(pattern: Floats, min_channels: int = 6) -> bool:
+    """Whether a pattern shows on a single channel among many, as no source in the head does."""
+    return second_channel_share(pattern, min_channels) < _LONE
 
 
 def are_pops(seen: Floats, is_eog: Bools) -> Bools:

@@ -1,39 +1,58 @@
-"""Sketch the detected events as traces, to guide a cleaner."""
+"""Events as idealised time courses, on which a method can regress the data."""
 
 import numpy as np
 from scipy import ndimage, special
 
-from .._signal.resample import DECIMATED_HZ
+from .._signal.resample import DECIMATED_HZ, decimated_samples
 from .._typing import Floats
-from .events import LIDS, SACCADE, Events, cover, of_kind, peak_samples
+from .events import BLINK, CLOSURE, SACCADE, Events, cover, of_kind
 
-_NEAR_S, _FADE_S = 3.0, 2.0
-
-
-def _place(events: Events, half: int, waves: Floats, n_times: int) -> Floats:
-    samples = peak_samples(events)[:, None] + np.arange(2 * half + 1)
-    total = np.bincount(samples.ravel(), waves.ravel(), n_times + 2 * half)
-    return total[half : half + n_times].astype(float)
+_NEAR_S, _FADE_S = 3.0, 2.0  # tuned: the slow tail of an event behind a usual high-pass
+_BELL_REACH = decimated_samples(1.5)  # beyond this the widest blink's bell is under 1%
+_SACCADE_SIGMA_S = 0.0125  # physiology: a saccade of 10 degrees lasts about four times this
+_HALF_WIDTH_PER_SIGMA, _GAUSSIAN_PEAK = 1.177, 0.399  # of a Gaussian of unit sigma
 
 
-def _lags(events: Events, half: int) -> Floats:
-    return (np.round(events["peak"]) - events["peak"])[:, None] + np.arange(-half, half + 1)
+def _lags(times: Floats, reach: int) -> Floats:
+    """From each of the fractional ``times`` to the samples around it."""
+    return (np.round(times) - times)[:, None] + np.arange(-reach, reach + 1)
+
+
+def _placed(times: Floats, waves: Floats, n_times: int) -> Floats:
+    """The sum of the waves, each with its middle at the sample nearest to its time."""
+    samples = np.round(times).astype(int)[:, None] + np.arange(waves.shape[1]) - waves.shape[1] // 2
+    inside = (samples >= 0) & (samples < n_times)
+    return np.bincount(samples[inside], waves[inside], n_times).astype(float)
+
+
+def _bells(blinks: Events, n_times: int) -> Floats:
+    """For each blink, two half Gaussians with its height, half width and ratio of flanks."""
+    lags = _lags(blinks["peak"], _BELL_REACH)
+    rise = np.maximum(blinks["peak"] - blinks["onset"], 2)[:, None]
+    fall = np.maximum(blinks["stop"] - blinks["peak"], 2)[:, None]
+    share = np.where(lags < 0, rise, fall) / (rise + fall)
+    sigmas = blinks["half_width"][:, None] / _HALF_WIDTH_PER_SIGMA * share
+    bells = blinks["amplitude"][:, None] * np.exp(-0.5 * (lags / sigmas) ** 2)
+    return _placed(blinks["peak"], bells, n_times)
+
+
+def _steps(times: Floats, sizes: Floats, sigmas: Floats, n_times: int) -> Floats:
+    """Lasting steps whose speed is a Gaussian."""
+    lags = _lags(times, int(np.ceil(6 * sigmas.max(initial=1))))
+    speeds = special.ndtr(lags / sigmas[:, None]) - special.ndtr((lags - 1) / sigmas[:, None])
+    return np.cumsum(_placed(times, sizes[:, None] * speeds, n_times))
 
 
 def event_regressors(events: Events, n_times: int) -> Floats:
     """Three idealised traces: smooth bumps for the lids, and the gaze along each pattern."""
-    blinks, saccades = of_kind(events, *LIDS), of_kind(events, SACCADE)
-    lags = _lags(blinks, 120)
-    rise, fall = blinks["peak"] - blinks["onset"], blinks["stop"] - blinks["peak"]
-    rise, fall = np.maximum(rise, 2)[:, None], np.maximum(fall, 2)[:, None]
-    sigma = blinks["half_width"][:, None] / 1.177 * np.where(lags < 0, rise, fall) / (rise + fall)
-    matched_at_peaks = blinks["amplitude"][:, None] * np.exp(-0.5 * (lags / sigma) ** 2)
-    traces = [_place(blinks, 120, matched_at_peaks, n_times)]
-    lags = _lags(saccades, 6)
-    speeds = special.ndtr(lags) - special.ndtr(lags - 1)
-    for steps in saccades["step"].T:
-        traces.append(np.cumsum(_place(saccades, 6, steps[:, None] * speeds, n_times)))
-    return np.array(traces)
+    blinks, closures, saccades = (of_kind(events, kind) for kind in (BLINK, CLOSURE, SACCADE))
+    lids = _bells(blinks, n_times)
+    for sign, speed in (1, closures["rise_speed"]), (-1, closures["fall_speed"]):
+        times = closures["peak"] - sign * closures["half_width"] / 2
+        lids += _steps(times, sign * closures["amplitude"], _GAUSSIAN_PEAK / speed, n_times)
+    sigmas = np.full(len(saccades), _SACCADE_SIGMA_S * DECIMATED_HZ)
+    gaze = [_steps(saccades["peak"], sizes, sigmas, n_times) for sizes in saccades["step"].T]
+    return np.array([lids, *gaze])
 
 
 def nearness(events: Events, n_times: int, near_s: float = _NEAR_S) -> Floats:

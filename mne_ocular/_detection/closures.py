@@ -1,0 +1,105 @@
+"""Find closures: the lids fall, stay down, and rise again.
+
+A high-pass takes away the plateau but not the two edges, so a closure is found as a pair of them.
+"""
+
+import numpy as np
+from scipy import signal
+
+from .._signal.resample import correlate, decimated_samples
+from .._typing import Floats, Ints
+from .events import CLOSURE, Events, cover, new_events
+from .eyes import BlinkModel
+from .padded import PaddedSegments, untied, windows
+from .patterns import explained
+
+LONGEST_CLOSURE_S = 10.0  # of longer ones, each edge is cleaned as slow activity of the eyes
+_EDGE = decimated_samples(0.25)  # physiology: drowsy lids do most of a move in twice this time
+_LEVEL = decimated_samples(0.05)  # the level on either side of an edge is averaged over twice this
+_EDGE_KERNEL = np.zeros(2 * (_EDGE + _LEVEL) + 1)
+_EDGE_KERNEL[: 2 * _LEVEL + 1], _EDGE_KERNEL[-2 * _LEVEL - 1 :] = np.array([-1, 1]) / (
+    2 * _LEVEL + 1
+)
+# Shares of the typical blink's height. Few looks upward are as large; the lids open more slowly
+# than they close, so less of that edge is seen. Tuned on simulated drowsiness.
+_MIN_CLOSING, _MIN_OPENING = 0.6, 0.4
+# Slow waves reach the height of blinks that are less than this many times the background.
+_MIN_BLINK_HEIGHT = 20.0
+_MIN_CHANNELS = 4  # fewer cannot tell the lids' pattern from a slow wave's
+_EDGE_NOISE_SD = 3.0  # the background of _EDGE_KERNEL over that of blinks, in 1/f noise
+
+
+def edge_times(trace: Floats, edges: Ints, sign: int) -> tuple[Floats, Floats]:
+    """The middle and the duration of each edge, from the spread of its speed over time."""
+    speeds = np.maximum(sign * np.diff(windows(trace, edges, _EDGE + _LEVEL)), 0) ** 2 + 1e-300
+    lags = np.arange(speeds.shape[1]) - (speeds.shape[1] - 1) / 2
+    middles = speeds @ lags / speeds.sum(axis=1)
+    variances = speeds @ lags**2 / speeds.sum(axis=1) - middles**2
+    # The squared speed of a half cosine has a standard deviation of 0.18 of its duration.
+    return edges + middles, np.maximum(np.sqrt(np.maximum(variances, 0)) / 0.18, 2)
+
+
+def closures_between(trace: Floats, closings: Ints, openings: Ints, heights: Floats) -> Events:
+    """The closures that these edges of the blink trace begin and end."""
+    (first, closing), (last, opening) = (
+        edge_times(trace, closings, 1),
+        edge_times(trace, openings, -1),
+    )
+    return new_events(
+        len(closings),
+        kind=CLOSURE,
+        confirmed=True,
+        onset=first - closing / 2,
+        peak=(first + last) / 2,
+        stop=last + opening / 2,
+        amplitude=heights,
+        half_width=np.maximum(last - first, 1),
+        rise_speed=np.pi / 2 / closing,
+        fall_speed=np.pi / 2 / opening,
+    )
+
+
+def edge_sizes(trace: Floats) -> Floats:
+    """At each sample, the level a quarter of a second later less that as long before."""
+    return correlate(trace[None], _EDGE_KERNEL)[0]
+
+
+def find_closures(
+    padded: PaddedSegments,
+    trace: Floats,
+    model: BlinkModel,
+    noise_sd: Floats,
+    blinks: Events,
+    sensitivity: float = 1.0,
+) -> Events:
+    """Pairs of large edges that have the lids' pattern and belong to none of ``blinks``."""
+    is_open = ~cover(blinks, len(trace))
+    is_tall = model.height >= _MIN_BLINK_HEIGHT * model.noise_sd
+    if len(noise_sd) < _MIN_CHANNELS or not is_tall or not is_open.any():
+        return new_events()
+    samples = np.arange(len(trace))
+    trace = np.interp(samples, samples[is_open], trace[is_open])
+    sizes, pattern = edge_sizes(trace), (model.pattern / noise_sd)[:, None]
+
+    def edges(sign: int, share: float) -> Ints:
+        signed = untied(sign * sizes, padded.inside, model.noise_sd)
+        found = signal.find_peaks(signed, height=share * model.height / sensitivity)[0]
+        found = found[padded.inside[found]]
+        found = found[signed[found] >= windows(signed, found, 2 * _EDGE).max(axis=1)]
+        seen = padded.at(found, _EDGE_KERNEL)
+        claimed = (model.filter @ seen)[None]
+        return found[explained(seen / noise_sd[:, None], pattern, claimed, _EDGE_NOISE_SD)]
+
+    closings, openings = edges(1, _MIN_CLOSING), edges(-1, _MIN_OPENING)
+    ends = np.flatnonzero(np.diff(padded.inside * 1) < 0) + 1
+    limits = np.minimum(
+        closings + decimated_samples(LONGEST_CLOSURE_S), ends[ends.searchsorted(closings)]
+    )
+    limits[:-1] = np.minimum(limits[:-1], closings[1:])
+    pairs = []
+    for closing, limit in zip(closings, limits, strict=True):
+        # After a high-pass the trace also sinks by itself, but less than when the lids open.
+        if len(later := openings[(openings > closing) & (openings < limit)]):
+            pairs.append((closing, later[sizes[later].argmin()]))
+    closings, openings = np.array(pairs, int).reshape(-1, 2).T
+    return closures_between(trace, closings, openings, sizes[closings])
