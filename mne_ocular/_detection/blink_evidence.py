@@ -36,7 +36,8 @@ CRITERIA = {
     "size": Criterion((2, 4), (-5, 2), "they hardly stand out of the background"),
     # Their number, as a power of two, and how many there are a minute. People blink 5 to 30 times.
     "count": Criterion((0, 4), (-2.5, 2.5), "there are too few of them"),
-    "rate": Criterion((3, 12), (0, 1), ""),
+    "rate": Criterion((3, 12), (0, 1.5), ""),
+    "crowd": Criterion((60, 120), (0, -5), "they never pause, as in a noisy electrode"),
     # Channels per peak, for peaks of an SNR under 16: a filter can be fitted to any few waves.
     "chance": Criterion((8, 64), (0, -2), "so few peaks on so many channels can be chance"),
     # -1 if the pattern is not the eyes' field, and 1 if it is.
@@ -68,6 +69,7 @@ CRITERIA = {
 }
 _BURST_GAP = decimated_samples(0.6)  # physiology: blinks that follow sooner than this form a burst
 _BURST_NARROWING = 0.3  # physiology: the blinks of a burst are about this much faster
+_RANKED_BY = 30  # the largest peaks of a group, so that noise cannot win by number
 _CAP_CHANNELS = 12  # fewer cannot show how far a pattern spreads
 
 
@@ -139,7 +141,8 @@ def weigh(
         model.pattern, noise_sd, geometry
     )
     measured["size"] = float(np.median(sizes))
-    measured["count"], measured["rate"] = np.log2(len(blinks)), len(blinks) / minutes
+    measured["count"] = np.log2(len(blinks))
+    measured["rate"] = measured["crowd"] = len(blinks) / minutes
     if measured["size"] < CRITERIA["size"].values[1]:
         measured["chance"] = len(noise_sd) / len(blinks)
     if measured["upright"] >= 0:
@@ -147,6 +150,6 @@ def weigh(
     points = {name: np.interp(value, *CRITERIA[name][:2]) for name, value in measured.items()}
     log_odds = float(sum(points.values()))
     # The dips around blinks can pass for blinks too, but together they are far smaller.
-    excess = np.maximum(sizes - CRITERIA["size"].values[0], 0).sum()
+    excess = np.sort(np.maximum(sizes - CRITERIA["size"].values[0], 0))[-_RANKED_BY:].sum()
     worst = min((name for name in points if CRITERIA[name].objection), key=points.__getitem__)
     return Evidence(log_odds, log_odds + 3 * np.log(excess + 0.1), CRITERIA[worst].objection)

@@ -13,7 +13,7 @@ from .._typing import Bools, Floats, Ints
 from .events import BLINK, Events, new_events
 from .eyes import BlinkModel
 from .padded import PaddedSegments, untied, windows
-from .patterns import explained
+from .patterns import MIXED_MISFIT, explained
 
 # The matched filter: a difference of Gaussians that passes 1.5 to 7 Hz, where blinks lie.
 BLINK_KERNEL = gaussian_kernel(0.025, decimated_samples(0.4)) - gaussian_kernel(
@@ -22,9 +22,9 @@ BLINK_KERNEL = gaussian_kernel(0.025, decimated_samples(0.4)) - gaussian_kernel(
 REACH = decimated_samples(0.5)  # physiology: a blink leaves and regains its base this near its peak
 FLANK = decimated_samples(0.125)  # and does most of that in this time
 
-# Gaussian background reaches the first SNR about once a minute, and the second once an hour.
+# Gaussian background reaches the first SNR about twice a minute, and the second once an hour.
 # The lower one serves people whose typical blink is itself hardly above the upper.
-SNR_RANGE = (3.3, 4.5)
+SNR_RANGE = (3.0, 4.5)
 _SNR_PER_HEIGHT = 0.4  # derived: what the matched filter keeps of a blink 0.15 s wide
 _PLAIN_SNR = 9.0  # from here a blink is reported however small it is beside the others
 _CANDIDATE_SHARE, _LARGE_SHARE = 0.2, 0.6  # of the typical blink's height
@@ -33,6 +33,7 @@ WIDTH_S = (0.05, 0.55)  # physiology, at half height: spikes are narrower, closu
 _MIN_SYMMETRY = 0.3  # physiology: the lid opens at about half the speed at which it closes
 _PLAIN_SYMMETRY = 0.6
 _BOX_SQUARENESS = 1.4  # twice a bell's: a look up and back down
+_RAGGED_SNR = 3.0  # at this SNR the background steepens the flanks enough to add 1 to squareness
 _CLOSING_S = (0.037, 0.25)  # height over top speed. Physiology: a pop is faster, a slow wave slower
 _SECOND_CHANNEL = 0.25  # a pattern with this share on another channel can rule out a pop
 
@@ -134,10 +135,14 @@ def find_blinks(
 
     pattern = model.pattern / noise_sd
     seen = padded.at(peaks, BLINK_KERNEL) / noise_sd[:, None]
-    keep = explained(seen, pattern[:, None], model.noise_sd * snr[None], 1.0)
+    claimed = model.noise_sd * snr[None]
+    is_pure = explained(seen, pattern[:, None], claimed, 1.0)
     # A high-pass makes a peak of every step, but one that is steep on one side only.
     by_height, by_slope = symmetry(trace, peaks)
     is_large, is_plain = heights > _LARGE_SHARE * height, snr > _PLAIN_SNR / sensitivity
+    keep = is_pure.copy()
+    if model.is_tall:  # a blink during a look aside has the patterns of both
+        keep |= is_large & explained(seen, pattern[:, None], claimed, 1.0, MIXED_MISFIT)
     keep &= (by_height > _MIN_SYMMETRY) & (is_large | (by_slope > _MIN_SYMMETRY))
     blinks = measure_blinks(trace, peaks, heights)
     is_bell = (np.minimum(by_height, by_slope) > _PLAIN_SYMMETRY) & (squareness(blinks) < 1)
@@ -146,8 +151,8 @@ def find_blinks(
     is_cut = ~windows(padded.inside, peaks, 1).all(axis=1)
     second, first = np.sort(np.abs(np.append(pattern, 0)))[-2:]
     keep &= _has_blink_timing(blinks, is_large & (second > _SECOND_CHANNEL * first)) | is_cut
-    is_box = (squareness(blinks) > _BOX_SQUARENESS) & (heights < height)
+    is_box = (squareness(blinks) > _BOX_SQUARENESS + (_RAGGED_SNR / snr) ** 2) & (heights < height)
     is_long = blinks["half_width"] > WIDTH_S[1] * DECIMATED_HZ
-    is_tall = heights > model.threshold / sensitivity
-    blinks["confirmed"] = (is_tall | is_plain) & ~(is_cut | is_box | is_long)
+    is_typical = heights > model.threshold / sensitivity
+    blinks["confirmed"] = is_pure & (is_typical | is_plain) & ~(is_cut | is_box | is_long)
     return _kept_apart(blinks[keep])

@@ -8,24 +8,22 @@ from scipy import signal
 
 from .._signal.resample import correlate, decimated_samples
 from .._typing import Floats, Ints
-from .events import CLOSURE, Events, cover, new_events
+from .events import CLOSURE, Events, cover, new_events, peak_samples
 from .eyes import BlinkModel
 from .padded import PaddedSegments, untied, windows
-from .patterns import explained
+from .patterns import MIXED_MISFIT, explained
 
 LONGEST_CLOSURE_S = 10.0  # of longer ones, each edge is cleaned as slow activity of the eyes
 _EDGE = decimated_samples(0.25)  # physiology: drowsy lids do most of a move in twice this time
 _LEVEL = decimated_samples(0.05)  # the level on either side of an edge is averaged over twice this
+_USUAL = decimated_samples(3.0)  # the level with open eyes is the median of this time
 _EDGE_KERNEL = np.zeros(2 * (_EDGE + _LEVEL) + 1)
 _EDGE_KERNEL[: 2 * _LEVEL + 1], _EDGE_KERNEL[-2 * _LEVEL - 1 :] = np.array([-1, 1]) / (
     2 * _LEVEL + 1
 )
 # Shares of the typical blink's height. Few looks upward are as large; the lids open more slowly
 # than they close, so less of that edge is seen. Tuned on simulated drowsiness.
-_MIN_CLOSING, _MIN_OPENING = 0.6, 0.4
-# Slow waves reach the height of blinks that are less than this many times the background.
-_MIN_BLINK_HEIGHT = 20.0
-_MIN_CHANNELS = 4  # fewer cannot tell the lids' pattern from a slow wave's
+_MIN_CLOSING, _MIN_OPENING = 0.55, 0.35
 _EDGE_NOISE_SD = 3.0  # the background of _EDGE_KERNEL over that of blinks, in 1/f noise
 
 
@@ -39,12 +37,13 @@ def edge_times(trace: Floats, edges: Ints, sign: int) -> tuple[Floats, Floats]:
     return edges + middles, np.maximum(np.sqrt(np.maximum(variances, 0)) / 0.18, 2)
 
 
-def closures_between(trace: Floats, closings: Ints, openings: Ints, heights: Floats) -> Events:
+def closures_between(trace: Floats, closings: Ints, openings: Ints) -> Events:
     """The closures that these edges of the blink trace begin and end."""
     (first, closing), (last, opening) = (
         edge_times(trace, closings, 1),
         edge_times(trace, openings, -1),
     )
+    sizes = edge_sizes(trace)
     return new_events(
         len(closings),
         kind=CLOSURE,
@@ -52,7 +51,7 @@ def closures_between(trace: Floats, closings: Ints, openings: Ints, heights: Flo
         onset=first - closing / 2,
         peak=(first + last) / 2,
         stop=last + opening / 2,
-        amplitude=heights,
+        amplitude=(sizes[closings] - sizes[openings]) / 2,
         half_width=np.maximum(last - first, 1),
         rise_speed=np.pi / 2 / closing,
         fall_speed=np.pi / 2 / opening,
@@ -74,32 +73,35 @@ def find_closures(
 ) -> Events:
     """Pairs of large edges that have the lids' pattern and belong to none of ``blinks``."""
     is_open = ~cover(blinks, len(trace))
-    is_tall = model.height >= _MIN_BLINK_HEIGHT * model.noise_sd
-    if len(noise_sd) < _MIN_CHANNELS or not is_tall or not is_open.any():
+    if not (model.is_tall and is_open.any()):
         return new_events()
     samples = np.arange(len(trace))
     trace = np.interp(samples, samples[is_open], trace[is_open])
     sizes, pattern = edge_sizes(trace), (model.pattern / noise_sd)[:, None]
 
+    near_blink, height = cover(blinks, len(trace), _EDGE, _EDGE), model.height / sensitivity
+
     def edges(sign: int, share: float) -> Ints:
         signed = untied(sign * sizes, padded.inside, model.noise_sd)
-        found = signal.find_peaks(signed, height=share * model.height / sensitivity)[0]
-        found = found[padded.inside[found]]
-        found = found[signed[found] >= windows(signed, found, 2 * _EDGE).max(axis=1)]
-        seen = padded.at(found, _EDGE_KERNEL)
-        claimed = (model.filter @ seen)[None]
-        return found[explained(seen / noise_sd[:, None], pattern, claimed, _EDGE_NOISE_SD)]
+        found = signal.find_peaks(signed, height=share * height)[0]
+        found = found[padded.inside[found] & ~near_blink[found]]
+        return found[signed[found] >= windows(signed, found, 2 * _EDGE).max(axis=1)]
 
     closings, openings = edges(1, _MIN_CLOSING), edges(-1, _MIN_OPENING)
-    ends = np.flatnonzero(np.diff(padded.inside * 1) < 0) + 1
-    limits = np.minimum(
-        closings + decimated_samples(LONGEST_CLOSURE_S), ends[ends.searchsorted(closings)]
-    )
-    limits[:-1] = np.minimum(limits[:-1], closings[1:])
+    # Closed lids cannot blink or close again, and nothing is known beyond the end of a segment.
+    ends = np.flatnonzero(np.diff(padded.inside.astype(int)) < 0) + 1
+    limits = np.sort(np.concatenate([ends, closings, peak_samples(blinks)]))
     pairs = []
-    for closing, limit in zip(closings, limits, strict=True):
-        # After a high-pass the trace also sinks by itself, but less than when the lids open.
-        if len(later := openings[(openings > closing) & (openings < limit)]):
+    for closing in closings:
+        limit = min(limits[limits > closing][0], closing + decimated_samples(LONGEST_CLOSURE_S))
+        later = openings[(openings > closing) & (openings < limit)]
+        # The end of a dip, such as that after a blink, also rises, but only to the usual level.
+        usual = np.median(trace[max(closing - _USUAL, 0) : closing])
+        if len(later) and trace[closing + _EDGE] - usual > _MIN_OPENING * height:
+            # After a high-pass the trace also sinks by itself, but less than when the lids open.
             pairs.append((closing, later[sizes[later].argmin()]))
     closings, openings = np.array(pairs, int).reshape(-1, 2).T
-    return closures_between(trace, closings, openings, sizes[closings])
+    seen = (padded.at(closings, _EDGE_KERNEL) - padded.at(openings, _EDGE_KERNEL)) / 2
+    claimed = (model.filter @ seen)[None]
+    real = explained(seen / noise_sd[:, None], pattern, claimed, _EDGE_NOISE_SD, MIXED_MISFIT)
+    return closures_between(trace, closings[real], openings[real])

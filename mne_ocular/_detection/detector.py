@@ -10,7 +10,7 @@ from .._typing import Floats
 from .blink_fit import STRIDE, fit_blinks
 from .blinks import BLINK_KERNEL, find_blinks
 from .closures import LONGEST_CLOSURE_S, find_closures
-from .events import Events, merge, new_events, retimed
+from .events import Events, confirmed, cover, merge, new_events, peak_samples, retimed
 from .eyes import BlinkModel, Eyes
 from .gaze_fit import fit_gaze
 from .geometry import Geometry
@@ -26,7 +26,10 @@ def _lids(padded: PaddedSegments, model: BlinkModel | None, noise_sd: Floats) ->
         return new_events()
     trace = model.trace(padded.data)
     blinks = find_blinks(padded, trace, model, noise_sd)
-    return merge(blinks, find_closures(padded, trace, model, noise_sd, blinks))
+    closures = find_closures(padded, trace, model, noise_sd, confirmed(blinks))
+    # An edge of a closure can pass for a faint blink.
+    is_edge = cover(closures, len(trace))[peak_samples(blinks)] & ~blinks["confirmed"]
+    return merge(blinks[~is_edge], closures)
 
 
 def find_events(eyes: Eyes, decimated: Floats) -> Events:

@@ -12,6 +12,9 @@ from .._typing import Bools, Floats
 
 _TRACE_SMOOTHING = gaussian_kernel(0.0125, 3)  # half power at 11 Hz: a blink has little above
 _REPORTED_SHARE = 0.35  # of the typical blink's height; tuned on simulated and real blinks
+# Slow waves reach the height of blinks that are less than this many times the background, and
+# fewer channels cannot tell their patterns apart. Tuned on simulated sleep.
+_TALL, _MIN_CHANNELS = 20.0, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,11 @@ class BlinkModel:
     def threshold(self) -> float:
         """The height above its base from which a blink is reported."""
         return _REPORTED_SHARE * self.height
+
+    @property
+    def is_tall(self) -> bool:
+        """Whether the size and the pattern of a wave are enough to tell the lids from the brain."""
+        return len(self.pattern) >= _MIN_CHANNELS and self.height >= _TALL * self.noise_sd
 
     def trace(self, decimated: Floats) -> Floats:
         """The lids' time course ``(n_times,)``."""

@@ -1,4 +1,7 @@
-"""Compare scalp patterns. Every channel is in units of its own background level."""
+"""Compare scalp patterns. Every channel is in units of its own background.
+
+The numbers here were tuned on simulated recordings with electrode pops, spikes and K-complexes.
+"""
 
 from collections.abc import Iterator
 
@@ -11,7 +14,14 @@ _SAME_SOURCE = 0.85  # cosine between the patterns of two events of one kind
 _MAX_EVENTS = 400  # the largest are enough to find the kinds
 _MAX_KINDS = 6
 _LONE = 0.15  # a source in the head shows at least this much on a second channel
-_POP_SIZE = 20.0
+_POP_SNR = 20.0
+_OUTLYING_SNR = 3.0  # a channel that misfits by this much is set aside
+_MIN_SHOWN = 0.4  # the share of a claimed event that the other channels must show
+_MAX_MISFIT = 0.6  # the share of its power that they may show besides
+MIXED_MISFIT = 1.5  # the same for a large move of the lids, during which the eyes may look aside
+# What the background may cancel of an event, and add to its misfit, in standard deviations. EEG
+# is correlated between channels, so it does not average out over them.
+_CANCELLED_SD, _ADDED_SD = 0.625, 2.45
 
 
 def recurring_patterns(feature: Floats, height: float, distance: int) -> Iterator[Floats]:
@@ -55,28 +65,35 @@ def are_pops(seen: Floats, is_eog: Bools) -> Bools:
         return np.zeros(seen.shape[1], bool)
     size = np.abs(seen - np.median(seen, axis=0) * (len(seen) > 2))
     second, first = np.sort(size, axis=0)[-2:]
-    return (first > _POP_SIZE) & (second < _LONE * first) & ~is_eog[size.argmax(axis=0)]
+    return (first > _POP_SNR) & (second < _LONE * first) & ~is_eog[size.argmax(axis=0)]
 
 
-def explained(seen: Floats, patterns: Floats, claimed: Floats, noise: float) -> Bools:
-    """Check events ``seen`` ``(n_channels, n_events)`` against what a spatial filter claimed.
+def explained(
+    seen: Floats,
+    patterns: Floats,
+    claimed: Floats,
+    noise_sd: float,
+    max_misfit: float = _MAX_MISFIT,
+) -> Bools:
+    """Check events ``seen`` ``(n_channels, n_events)`` against ``patterns @ claimed``.
 
     The channel that disagrees most is set aside, and the others must still show the event
     and little else. So a pop is no event, and a pop during an event does not hide it.
-    ``noise`` is the background level of the feature in ``seen``.
+    ``noise_sd`` is the background of the feature in ``seen``.
     """
     n_channels, n_events = seen.shape
     if n_channels == 1 or not n_events:
         return np.ones(n_events, bool)
     expected = patterns @ claimed
     basis = np.linalg.qr(patterns)[0]
-    leverage = np.minimum((basis**2).sum(axis=1), 0.98)[:, None]
+    leverage = np.minimum((basis**2).sum(axis=1), 0.98)[:, None]  # below 1, to divide by the rest
     misfit = (seen - basis @ (basis.T @ seen)) ** 2 / (1 - leverage)
     keep = np.ones_like(seen)
     worst, events = misfit.argmax(axis=0), np.arange(n_events)
-    keep[worst, events] = misfit[worst, events] < (3 * noise) ** 2
+    keep[worst, events] = misfit[worst, events] < (_OUTLYING_SNR * noise_sd) ** 2
     power = (keep * expected**2).sum(axis=0)
     shown = (keep * expected * seen).sum(axis=0)
     error = (keep * (seen - expected) ** 2).sum(axis=0)
-    doubt = 2.5 * noise * np.sqrt(n_channels * power)  # brain activity may cancel this much
-    return (shown > 0.4 * power - 0.25 * doubt) & (error < 0.6 * power + 6 * n_channels * noise**2)
+    background = n_channels * noise_sd**2
+    is_shown = shown > _MIN_SHOWN * power - _CANCELLED_SD * np.sqrt(background * power)
+    return is_shown & (error < max_misfit * power + _ADDED_SD**2 * background)
