@@ -98,11 +98,8 @@ def _initial_patterns(
             if geometry.sign_at_the_eyes(pattern * noise_sd) < 0:
                 yield -pattern
             yield pattern
-    if geometry.can_judge:
-        field = np.zeros(len(noise_sd))
-        field[geometry.placed] = geometry.fields[:, 0] / noise_sd[geometry.placed]
-        if field.any():
-            yield field / np.abs(field).max()
+    if (field := geometry.modelled_pattern("blink") / noise_sd).any():
+        yield field / np.abs(field).max()
 
 
 def fit_blinks(

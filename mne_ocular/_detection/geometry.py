@@ -13,7 +13,10 @@ _SPREAD = 0.2  # tissue blurs a source, as if it lay this much further away
 _PERIOCULAR = 0.75  # the Fp and AF rows and F7/F8 lie this close to an eye; Fz and F3 do not
 _BROW = -0.2  # in z
 _FRONTAL = 1.3  # without a channel this close, the field is too even to recognise
-_MIN_CHANNELS = 3
+_FRONTAL_LOBE, _FRONTAL_ROW = 1.1, 1.2  # F3 and Fz lie within the first, FC1 within the second
+_FOREHEAD_Y = 0.85  # Fp1 lies before this, AF7 behind it
+_MIDLINE = 0.1  # in x
+_MIN_CHANNELS, _CAP_CHANNELS = 3, 12
 # Heads differ from the model, so only a clear misfit counts against a pattern.
 _MIN_FIT = {"blink": 0.5, "gaze": 0.6}
 # Where the model has this share of its peak, some channel must have most of the pattern's.
@@ -73,9 +76,67 @@ class Geometry:
         behind = (self._distances >= _PERIOCULAR) & (self._distances < _FRONTAL)
         return self.sees_the_forehead and bool(behind.sum() >= 3)
 
+    @property
+    def is_referential(self) -> Bools:
+        """For each placed channel, whether it is measured against the common reference."""
+        return np.isnan(self.cathodes[self.placed, 0])
+
+    @property
+    def has_frontal_eeg(self) -> bool:
+        """Whether some EEG channel sees the frontal lobe. A cap without positions is taken to."""
+        if self.placed.any():
+            return bool(self._distances.min() < _FRONTAL_LOBE)
+        return int((~self.is_eog).sum()) >= _CAP_CHANNELS
+
+    @property
+    def covers_the_front(self) -> bool:
+        """Whether enough channels, on both sides, show how a field falls off from the eyes."""
+        sideways = self.positions[self.placed, 0][self._distances < _FRONTAL_LOBE]
+        has_pairs = min((sideways < -_MIDLINE).sum(), (sideways > _MIDLINE).sum()) >= 2
+        return self.is_decisive and bool(has_pairs)
+
+    @property
+    def frontal_weights(self) -> Floats:
+        """For each placed channel: 1 near the eyes, falling to a quarter from the centre back."""
+        return np.interp(self._distances, [0.6, _FRONTAL], [1, 0.25])
+
+    @property
+    def forehead_and_behind(self) -> Floats | None:
+        """Means ``(3, n_placed)`` of the left and right forehead and of the row behind them.
+
+        Each is taken against the back of the head. None if the channels do not allow that.
+        """
+        distances, (x, y, _) = self._distances, self.positions[self.placed].T
+        is_forehead = (distances < _PERIOCULAR) & (y > _FOREHEAD_Y)
+        is_behind = (distances >= _PERIOCULAR) & (distances < _FRONTAL_ROW) & (y > 0)
+        groups = np.array(
+            [
+                is_forehead & (x < -_MIDLINE),
+                is_forehead & (x > _MIDLINE),
+                is_behind & (np.abs(x) < 0.65),
+                y < -0.3,
+            ]
+        )
+        if not (self.is_referential.all() and groups.any(axis=1).all()):
+            return None
+        means = groups / groups.sum(axis=1, keepdims=True)
+        return means[:3] - means[3]
+
+    @property
+    def may_see_the_eyes(self) -> Bools:
+        """For each channel: whether it is frontal, or its position is unknown."""
+        return ~(eye_distance(self.positions) >= _FRONTAL_LOBE)
+
+    def modelled_pattern(self, movement: str) -> Floats:
+        """The field of a "blink", or a look "right" or "up"; zero where the model cannot tell."""
+        pattern = np.zeros(len(self.is_eog))
+        if self.can_judge:
+            pattern[self.placed] = self.fields[:, ("blink", "right", "up").index(movement)]
+        return pattern
+
     def _against_far_side(self, values: Floats) -> Floats:
         """Take the unknown reference out of patterns on the placed channels."""
-        referential = np.isnan(self.cathodes[self.placed, 0])
+        referential = self.is_referential
         if referential.mean() < 0.5:
             return values
         far = referential & (self._distances >= np.median(self._distances[referential]))
@@ -124,7 +185,7 @@ class Geometry:
     def is_one_sided(self, pattern: Floats) -> bool:
         """Whether a pattern is at least twice as large over one eye as over the other."""
         seen, sideways = self._at_the_eyes(pattern)
-        sides = [np.abs(seen[side]) for side in (sideways < -0.1, sideways > 0.1)]
+        sides = [np.abs(seen[side]) for side in (sideways < -_MIDLINE, sideways > _MIDLINE)]
         if not all(map(len, sides)):
             return False
         lesser, greater = sorted(side.max() for side in sides)

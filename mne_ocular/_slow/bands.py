@@ -1,0 +1,54 @@
+"""The rates and frequency bands in which slow activity is judged."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage, signal
+
+from .._signal.resample import DECIMATED_HZ, correlate
+from .._typing import Floats
+
+STRIDE = 4
+SLOW_HZ = DECIMATED_HZ / STRIDE
+_LOW_PASS = signal.firwin(8 * STRIDE + 1, 0.35 * SLOW_HZ, fs=DECIMATED_HZ)  # flat to 4 Hz
+
+# Theta and beta show the brain's spatial structure with little of the eyes. Alpha is left out,
+# because it comes and goes with the lids.
+_FAST_BAND = signal.firwin(65, [4.5, 7.5, 13, 20], fs=DECIMATED_HZ, pass_zero=False)
+_FAST_BAND -= _FAST_BAND.sum() * np.hanning(65) / np.hanning(65).sum()  # blind to offsets
+_FAST_SAMPLES = 4000  # enough for the covariance of a dense cap
+
+# About 0.15 to 2.5 Hz, where rolling eyes and REM have their power. It is kept at half the rate.
+_SLOW_BAND = np.subtract(
+    *(
+        (bell := signal.windows.gaussian(int(4.8 * SLOW_HZ) + 1, sigma_s * SLOW_HZ)) / bell.sum()
+        for sigma_s in (0.05, 0.8)
+    )
+)
+SLOW_BAND_STRIDE = 2
+SLOW_BAND_HZ = SLOW_HZ / SLOW_BAND_STRIDE
+
+
+def lowered(decimated: Floats) -> Floats:
+    """Decimated rows at ``SLOW_HZ``."""
+    return correlate(decimated, _LOW_PASS, STRIDE)
+
+
+def raised(low: Floats, n_times: int) -> Floats:
+    """Rows at ``SLOW_HZ`` as ``n_times`` decimated samples."""
+    return correlate(np.repeat(low, STRIDE, axis=1), _LOW_PASS)[:, :n_times]
+
+
+def slow_band(low: Floats) -> Floats:
+    return correlate(low, _SLOW_BAND, SLOW_BAND_STRIDE)
+
+
+def fast_band(segments: Sequence[Floats]) -> Floats:
+    """A sample of the fast activity in decimated segments, ``(n_channels, n_samples)``."""
+    stride = int(np.clip(sum(x.shape[1] for x in segments) // _FAST_SAMPLES, 1, 8))
+    return np.hstack([correlate(x, _FAST_BAND, stride) for x in segments])
+
+
+def local_mean(x: Floats, n_samples: float) -> Floats:
+    """The mean over a window around each sample of the last axis."""
+    return ndimage.uniform_filter1d(x, int(n_samples) | 1)

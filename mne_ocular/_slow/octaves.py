@@ -1,0 +1,69 @@
+"""For each octave, the best unbiased measure of the eyes' sources, and its noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._signal.covariance import covariance, robust_sd
+from .._signal.gevd import gevd, whiten
+from .._typing import Floats
+from .bands import local_mean
+
+N_OCTAVES = 9  # down to 0.02 Hz, since a held closure is that slow behind a high-pass at 0.1 Hz
+# The brain's level in a source, over that expected from the rest of the head. It is measured in
+# the source's quietest moments, which overstates it if the eyes never rest. Tuned on simulations.
+_LEVEL_RANGE = (0.5, 1.3)
+_QUIET_EOG_SHARE = 0.5  # tuned: of an EOG's power in its quietest moments, the share that is noise
+_MIN_EOG_NOISE = 0.1  # of its fast background, so that no EOG is taken to be free of noise
+_MIN_SIGNAL = 0.02  # of the brain's power: keeps the EOG's gain finite if the eyes are absent
+_BUSY_SAMPLES, _MAX_WEIGHT = 9, 100.0  # the EOG's gain is learned where the sources are strong
+
+
+@dataclass(frozen=True, eq=False)
+class Octave:
+    """Axes on which the measure of the ``k`` sources has noise of unit power."""
+
+    from_traces: Floats  # (k, n_traces): the measure, from the EEG's traces and the EOG's
+    from_sources: Floats  # (k, k): the same for sources that are known
+    to_sources: Floats  # (k, k): the inverse of that
+
+
+def _eog_model(sources: Floats, eog: Floats, eog_background: Floats) -> tuple[Floats, Floats]:
+    """The gain ``G`` and the noise covariance in ``eog = G @ eyes + noise``.
+
+    ``sources`` are the eyes plus brain activity of unit power. Both sides are noisy, so the gain
+    is found by total least squares. Each octave has its own, as EOG is often filtered otherwise.
+    """
+    k = len(sources)
+    weight = np.sqrt(local_mean(np.minimum((sources**2).sum(axis=0), _MAX_WEIGHT), _BUSY_SAMPLES))
+    weight /= np.sqrt(np.mean(weight**2)) + 1e-300
+    # The noise is at most what the sources leave unexplained, and at most the quiet level.
+    rest = eog - np.linalg.lstsq(sources.T, eog.T, rcond=None)[0].T @ sources
+    _, filters, patterns = gevd(covariance(rest), eog_background)
+    power = np.minimum(np.mean((filters @ rest) ** 2, axis=1), robust_sd(filters @ eog) ** 2)
+    noise = patterns * np.maximum(_QUIET_EOG_SHARE * power, _MIN_EOG_NOISE) @ patterns.T
+    whitener, unwhitener = whiten(noise)
+    values, vectors = np.linalg.eigh(covariance(np.vstack([sources, whitener @ eog]) * weight))
+    eyes = vectors[:, -k:] * np.maximum(values[-k:] - 1, 0) @ vectors[:, -k:].T
+    return unwhitener @ eyes[k:, :k] @ np.linalg.inv(eyes[:k, :k] + _MIN_SIGNAL * np.eye(k)), noise
+
+
+def fit_octave(traces: Floats, brain: Floats, eog_background: Floats) -> Octave:
+    """From one octave of the traces: the ``k`` sources in the EEG, then the EOG channels.
+
+    ``brain`` ``(k, k)`` is the expected covariance of the brain in those sources. With that
+    whitened, the EOG's gain ``G`` and its noise ``N``, the measure of the sources is
+    ``(I + G' N^-1 G)^-1 (eeg + G' N^-1 eog)``, and the first factor is its noise.
+    """
+    k = len(brain)
+    _, whitener, unwhitener = gevd(covariance(traces[:k]), brain)
+    level = np.sqrt(np.clip(robust_sd(whitener @ traces[:k]) ** 2, *_LEVEL_RANGE))
+    whitener, unwhitener = whitener / level[:, None], unwhitener * level
+    measure, noise = whitener, np.eye(k)
+    if len(traces) > k:
+        gain, eog_noise = _eog_model(whitener @ traces[:k], traces[k:], eog_background)
+        weights = np.linalg.solve(eog_noise, gain).T
+        noise = np.linalg.inv(np.eye(k) + weights @ gain)
+        measure = noise @ np.hstack([whitener, weights])
+    _, filters, patterns = gevd(covariance(measure @ traces), noise)
+    return Octave(filters @ measure, filters @ whitener, unwhitener @ patterns)

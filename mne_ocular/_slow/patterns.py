@@ -1,0 +1,110 @@
+"""Learn the scalp patterns of the eyes' slow activity, from the times at which a sign shows it."""
+
+import numpy as np
+from scipy import optimize
+
+from .._signal.covariance import covariance, distinct_axes, lcmv_filters, robust_sd
+from .._signal.gevd import whiten
+from .._typing import Bools, Floats
+from .bands import SLOW_BAND_HZ
+from .signs import WINDOW_S, Signs, Weights
+
+# A sign must hold for two windows, or for a quarter of a short recording: chance fills one.
+_MIN_SIGN_S, _MIN_SIGN_SHARE = 2 * WINDOW_S, 0.25
+_MIN_EXCESS = 2.0  # a trace's power over the brain's. Tuned: EEG alone stays below this
+_DISTINCT = 0.1  # tuned: whitened patterns that differ by less are one
+_MIN_FREE = 2  # dimensions without the eyes, to fit the brain's level on
+_OUTLYING_POWER = 3.0  # over the fitted power: what one dimension, such as sweat, counts for
+_MIN_BRAIN_SHARE = 0.1  # of the free dimensions' power, however much of it looks like drift
+
+
+def brain_covariance(x: Floats, background: Floats, patterns: Floats) -> Floats:
+    """The covariance of all but the eyes in ``x``, as ``a * background + b * identity``.
+
+    The brain has much the same spatial structure at all frequencies, and each electrode adds a
+    drift of its own. ``a`` and ``b`` are fitted in the dimensions that ``patterns`` leave free.
+    With too few of those, EEG is taken to have equal power in each octave.
+    """
+    whitener = whiten(background)[0]
+    free = distinct_axes(whitener @ patterns, _DISTINCT)[1].T @ whitener
+    if len(free) < _MIN_FREE:
+        return background
+    own, rotation = np.linalg.eigh(free @ free.T)
+    power = robust_sd(rotation.T @ free @ x) ** 2
+    exists = power > 1e-3 * np.median(power)  # an average reference leaves one dimension empty
+    if exists.sum() < _MIN_FREE:
+        return background
+    design, power = np.column_stack([np.ones(len(own)), own])[exists], power[exists]
+    expected = power
+    for _ in range(3):  # a variance is known to a share of its size, so the weights follow the fit
+        relative = np.minimum(power / expected, _OUTLYING_POWER)
+        a, b = optimize.nnls(design / expected[:, None], relative)[0]
+        expected = design @ [a, b]
+    return max(a, _MIN_BRAIN_SHARE * np.median(power)) * background + b * np.eye(len(background))
+
+
+def _weighted_covariance(slow: Floats, weight: Floats) -> Floats:
+    return covariance(slow * np.sqrt(weight)) / weight.mean()
+
+
+def _holds(weight: Floats) -> bool:
+    return bool(weight.sum() > min(_MIN_SIGN_S * SLOW_BAND_HZ, _MIN_SIGN_SHARE * len(weight)))
+
+
+def unshared(rows: Floats, fast: Floats, predictors: Bools) -> Floats:
+    """Filters ``rows`` less the brain activity and reference that they share with ``predictors``.
+
+    What they share is learned from ``fast``, the covariance of the band where the eyes are weak.
+    """
+    shared = np.linalg.solve(fast[np.ix_(predictors, predictors)], fast[predictors] @ rows.T)
+    rows = rows.copy()
+    rows[:, predictors] -= shared.T
+    return rows
+
+
+def from_eog(signs: Signs, weights: Weights, slow: Floats, fast: Floats, is_eog: Bools) -> Floats:
+    """Each channel's regression on the sources for which the EOG vouches: ``(n_channels, k)``."""
+    pairs = zip(weights.eog, unshared(signs.eog[:, 0], fast, ~is_eog), strict=True)
+    columns = [_weighted_covariance(slow, weight) @ own for weight, own in pairs if _holds(weight)]
+    return np.reshape(columns, (-1, len(slow))).T
+
+
+def from_fields(signs: Signs, weights: Weights, slow: Floats, upward: Floats) -> Floats:
+    """The patterns of sideways and vertical movements that a cap shows by itself.
+
+    Eyes that move sideways also move up and down, if too little for a sign of its own. So the
+    modelled field of a look ``upward`` joins either sign, for :func:`refined` to correct.
+    """
+    columns = []
+    if _holds(weights.sideways):
+        columns.append(_weighted_covariance(slow, weights.sideways) @ signs.sideways[0])
+    if len(signs.vertical) and (columns or _holds(weights.vertical)):
+        columns.append(upward)
+    return np.reshape(columns, (-1, len(slow))).T
+
+
+def distinct(patterns: Floats, background: Floats, most: int) -> Floats:
+    """The first columns, ``most`` at most, that each add a dimension to those before."""
+    white = whiten(background)[0] @ patterns
+    kept: list[int] = []
+    for column in np.flatnonzero(white.any(axis=0)).tolist():
+        if distinct_axes(white[:, [*kept, column]], _DISTINCT)[0].shape[1] > len(kept):
+            kept.append(column)
+    return patterns[:, kept[:most]]
+
+
+def refined(patterns: Floats, slow: Floats, weight: Floats, background: Floats) -> Floats:
+    """Regress the channels on the patterns' own traces, less what the brain adds to both.
+
+    With the covariance ``C`` where ``weight`` is high, the brain's ``B`` and a trace's filter
+    ``w``, its pattern is ``(C - B) w``. That of a trace that does not stand out of the brain stays
+    as it was. If none does, there are no patterns. More rounds would drift towards the brain's.
+    """
+    cov, brain = _weighted_covariance(slow, weight), brain_covariance(slow, background, patterns)
+    filters = lcmv_filters(patterns, brain)
+    filters = whiten(filters @ brain @ filters.T)[0] @ filters
+    power, rotation = np.linalg.eigh(filters @ cov @ filters.T)
+    filters, stands_out = (rotation.T @ filters)[::-1], power[::-1] > _MIN_EXCESS
+    if not stands_out.any():
+        return patterns[:, :0]
+    return np.where(stands_out, (cov - brain) @ filters.T, brain @ filters.T)
