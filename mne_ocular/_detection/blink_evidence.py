@@ -97,7 +97,7 @@ def _time_course(padded: PaddedSegments, trace: Floats, blinks: Events) -> dict[
     is_apart = np.diff(blinks["peak"], prepend=-np.inf, append=np.inf) > _BURST_GAP
     before = _median_wave(padded, trace, blinks[is_apart[:-1]])[REACH::-1]
     after = _median_wave(padded, trace, blinks[is_apart[1:]])[REACH:]
-    rise = max(-np.median(before[REACH // 2 :]), 1e-3)
+    rise = max(-float(np.median(before[REACH // 2 :])), 1e-3)
     near_top, near_base = crossing(np.tile(before, (2, 1)), -rise * np.array([0.2, 0.8]))
     fall = -after.min() / rise
     in_bursts = np.mean(~(is_apart[:-1] & is_apart[1:]))

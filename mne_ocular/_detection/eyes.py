@@ -57,6 +57,7 @@ class Eyes:
     blink: BlinkModel | None
     gaze: GazeModel | None
     why_no_blinks: str = ""  # the criterion that decided it, for the log
+    sensitivity: float = 1.0  # divides the limits on the size of events
 
     @property
     def has_events(self) -> bool:

@@ -12,7 +12,8 @@ from .._recording.spans import common, in_words, length_of, united
 from .._signal.resample import DECIMATED_FRAME, DECIMATED_HZ, resampler
 from .._typing import Bools, Floats, Ints
 from .._words import counted
-from .job import Estimate, Job, Outcome
+from .estimate import Estimate
+from .job import Job, Outcome
 from .method import Aim, Method
 
 _BATCH = 6 * PART  # two minutes are judged at a time, however the recording was cut into chunks
@@ -132,7 +133,7 @@ class SelfCheck:
 
 def _cause(job: Job, aim: Aim, outcome: Outcome, places: Sequence[Span]) -> str:
     """The likely reason why eye activity is left in these places, and what to do."""
-    is_empty = all(stage.fitted.model is None for stage in job.stages)
+    is_empty = all(stage.fitted.removes_nothing for stage in job.stages)
     if job.is_fitted_elsewhere and is_empty:
         return (
             "The cleaner learned nothing from the data that it was fitted on. Fit it on these "

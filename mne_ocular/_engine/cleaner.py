@@ -38,7 +38,10 @@ class BaseCleaner(Method[Model]):
     @property
     def patterns_(self) -> Floats:
         """Scalp patterns of what is removed, ``(len(ch_names_), n_patterns)``, peaking at 1."""
-        patterns = self._patterns(fit_of(self))
+        fitted = fit_of(self)
+        patterns = self._patterns(fitted)
+        if fitted.slow is not None and not patterns.size:
+            patterns = fitted.slow.patterns
         return patterns / patterns[np.abs(patterns).argmax(axis=0), np.arange(patterns.shape[1])]
 
     @property

@@ -14,6 +14,7 @@ from .._recording.recording import Recording
 from .._recording.reference import null_space, project_out, projector_vectors
 from .._signal.covariance import covariance
 from .._signal.prediction import changes_of, clipped
+from .._slow.fit import SlowModel
 from .._threads import one_blas_thread
 from .._typing import Floats
 from .block import Training
@@ -39,6 +40,16 @@ class Fit(Generic[Model]):
     model: Model | None  # the method's own part; None if there is nothing to remove
     covariance: Floats | None = None  # of all channels' changes, eyes included; not in format 1
     foreign: tuple[str, ...] = ()  # those of the unused channels that are no EEG
+    slow: SlowModel | None = None  # for eye activity that is no event; not in format 1
+
+    @property
+    def removes_nothing(self) -> bool:
+        return self.model is None and self.slow is None
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether there is nothing to remove, and no event to report either."""
+        return self.removes_nothing and not self.eyes.has_events
 
 
 def log_channels(recording: Recording) -> None:
@@ -57,8 +68,10 @@ def log_channels(recording: Recording) -> None:
         logger.info("No EOG channel and no frontal positions: finding the eyes by their shape.")
 
 
-def warn_if_blind(fitted: Fit[Model]) -> None:
-    """Finding no blinks proves little if no electrode was placed to see them."""
+def explain_no_blinks(fitted: Fit[Model]) -> None:
+    """Say why no blinks were found. That proves little if no electrode was placed to see them."""
+    if fitted.eyes.why_no_blinks:
+        logger.info("No blinks were found: %s.", fitted.eyes.why_no_blinks)
     geometry = fitted.geometry
     is_blind = geometry.placed.all() and not (geometry.sees_the_forehead or geometry.is_eog.any())
     if is_blind and fitted.eyes.blink is None:
@@ -69,7 +82,9 @@ def warn_if_blind(fitted: Fit[Model]) -> None:
 
 
 @one_blas_thread()
-def make_fit(recording: Recording, training: Training, model: Model | None) -> Fit[Model]:
+def make_fit(
+    recording: Recording, training: Training, model: Model | None, slow: SlowModel | None = None
+) -> Fit[Model]:
     """Put the eyes and the method's model together with what the data were like."""
     info, channels = recording.reader.inst.info, recording.channels
     events = confirmed(merge(*(block.events for block in training.blocks)))
@@ -87,6 +102,7 @@ def make_fit(recording: Recording, training: Training, model: Model | None) -> F
         n_blinks=len(of_kind(events, *LIDS)),
         n_saccades=len(of_kind(events, SACCADE)),
         model=model,
+        slow=slow,
         covariance=_measured_covariance(recording, training),
         foreign=recording.foreign,
     )

@@ -1,29 +1,30 @@
 """Run fitted cleaners over a recording, chunk by chunk."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from sys import maxsize
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import blas
 
-from .._detection.events import Events, confirmed, merge, retimed
+from .._detection.events import LIDS, Events, confirmed, merge, new_events, of_kind, retimed
 from .._detection.leftover import Lookouts, choose_lookouts
 from .._recording.progress import with_progress
 from .._recording.reader import Span
 from .._recording.recording import Recording
-from .._recording.reference import orthonormal, project_out
-from .._recording.repairs import Repairs
 from .._recording.spans import without
-from .._signal.resample import DECIMATED_FRAME, resampler
+from .._signal.resample import DECIMATED_FRAME, DECIMATED_HZ, resampler
+from .._slow.estimate import REACH_S as SLOW_REACH_S
 from .._threads import one_blas_thread
 from .._typing import Floats
 from .block import Artifact, Block
+from .estimate import Estimate, confined, joined
 from .events import block_with_events
 from .fit import Fit
+from .method import Method
+from .slow import Summary, slow_artifact, summary
 
 LONGEST_CHUNK_S = 300.0
 _AROUND_BAD_S = 6.0  # of the good data, a BAD_ span sees enough to find the events at its ends
@@ -53,41 +54,13 @@ class Stage:
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
-    """The artifact of one chunk, as a sum of parts, and its events in samples of its row."""
+class _FirstPass:
+    """What one stage's method makes of one chunk."""
 
-    span: Span
-    parts: list[Artifact]
-    events: Events
-    repairs: Repairs | None = None
-    looked_at: Floats | None = None  # the lookouts' decimated data, for the self-check
-
-    @property
-    def n_values(self) -> int:
-        return sum(part.sources.size for part in self.parts)
-
-    def subtract(self, data: Floats, start: int) -> None:
-        """Clean, in place, the ``written`` channels from sample ``start`` of the row on."""
-        if self.repairs is None:
-            return self._subtract(self.parts, data, start)
-        for section in self.repairs.within(Span(self.span.row, start, start + data.shape[1])):
-            matrix, (_, first, stop) = self.repairs.outgoing(section), section.span
-            parts = [
-                Artifact(part.sources, matrix if part.patterns is None else matrix @ part.patterns)
-                for part in self.parts
-            ]
-            self._subtract(parts, data[:, first - start : stop - start], first)
-
-    def _subtract(self, parts: list[Artifact], data: Floats, start: int) -> None:
-        offset = start - self.span.start
-        for part in parts:
-            sources = part.sources[:, offset : offset + data.shape[1]]
-            if part.patterns is None:
-                data -= sources
-            elif data.flags.c_contiguous and data.dtype == np.float64 and sources.size:
-                blas.dgemm(-1.0, sources.T, part.patterns.T, 1.0, data.T, overwrite_c=True)
-            else:  # the same, with a temporary array
-                data -= part.patterns @ sources
+    events: Events  # the confirmed ones, in samples of the row
+    artifact: Artifact | None
+    summary: Summary | None  # for the slow pass
+    looked_at: Floats | None  # for the self-check
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +79,7 @@ class Job:
     stages: Sequence[Stage]
     margin_s: float  # what a sample's estimate depends on, to either side
     chunk_values: int  # samples times channels in a chunk
-    artifact_in: Callable[[Block, Any], Artifact | None] | None = None  # None only finds events
+    method: Method[Any] | None = None  # None only finds events
     shortest_s: float = 0.5  # of a stretch that can be cleaned
     is_fitted_elsewhere: bool = False  # whether the fit was made on other data
     spared: Sequence[Span] = ()  # where eye activity stays on purpose, and draws no warning
@@ -141,6 +114,10 @@ class Job:
         longest = LONGEST_CHUNK_S * recording.sfreq
         length = min(self.chunk_values / len(recording.channels.names), longest)
         length = max(int(length // frame) * frame, self._margin)
+        if any(stage.fitted.slow is not None for stage in self.stages):
+            length = max(
+                length, int(np.ceil(SLOW_REACH_S * DECIMATED_HZ / DECIMATED_FRAME)) * frame
+            )
         return [
             Chunk(part, within)
             for span, within in self._stretches()
@@ -159,38 +136,100 @@ class Job:
             stretches.append(Chunk(span, wide._replace(start=start)))
         return sorted(stretches)
 
-    def reads(self, chunk: Chunk) -> Span:
-        """The samples that a chunk's estimate depends on."""
+    def _wide(self, chunk: Chunk) -> Span:
         return chunk.span.widened(self._margin, chunk.within)
 
+    @cached_property
+    def _neighbourhoods(self) -> dict[Chunk, list[Chunk]]:
+        """Each chunk among those that adjoin it, if the slow pass needs them."""
+        has_slow = self.method is not None and any(s.fitted.slow is not None for s in self.stages)
+        return {
+            chunk: [
+                other
+                for other in self.chunks[max(i - 1, 0) : i + 2]
+                if other is chunk or (has_slow and other.within == chunk.within)
+            ]
+            for i, chunk in enumerate(self.chunks)
+        }
+
+    def reads(self, chunk: Chunk) -> Span:
+        """The samples that a chunk's estimate depends on."""
+        around = self._neighbourhoods[chunk]
+        return self._wide(around[0])._replace(stop=self._wide(around[-1]).stop)
+
+    def _block(self, chunk: Chunk, stage: Stage) -> Block:
+        wide = self._wide(chunk)
+        return block_with_events(self.recording, wide, stage.fitted.eyes, within=chunk.within)
+
+    def _reported(self, block: Block, chunk: Chunk, stage: Stage) -> Events:
+        """The confirmed events that peak in the chunk and the stage, in samples of the row."""
+        events = retimed(confirmed(block.events_at_full_rate), shift=block.span.start)
+        peaks = np.clip(events["peak"], block.span.start, block.span.stop - 1)
+        first, last = max(chunk.span.start, stage.start), min(chunk.span.stop, stage.stop)
+        return events[(peaks >= first) & (peaks < last)]
+
+    @cached_property
+    def _recent(self) -> dict[tuple[Chunk, Stage], _FirstPass]:
+        return {}
+
+    def _first_pass(self, chunk: Chunk, stage: Stage) -> _FirstPass:
+        """Run the method on a chunk, unless that was done for its neighbour."""
+        if (chunk, stage) in self._recent:
+            return self._recent[chunk, stage]
+        block, fitted, span = self._block(chunk, stage), stage.fitted, chunk.span
+        artifact = summarised = None
+        if self.method is not None and fitted.model is not None:
+            artifact = self.method._estimate(block, fitted.model)
+        if self.method is not None and fitted.slow is not None and chunk.within in self._unmarked:
+            spared = new_events() if self.method._aim().blinks else of_kind(block.events, *LIDS)
+            summarised = summary(block, span, artifact, spared)
+        if artifact is not None:
+            inside = slice(span.start - block.span.start, span.stop - block.span.start)
+            artifact = Artifact(artifact.sources[:, inside], artifact.patterns)
+        self._recent[chunk, stage] = _FirstPass(
+            self._reported(block, chunk, stage),
+            artifact,
+            summarised,
+            self._looked_at(chunk, block.decimated),
+        )
+        return self._recent[chunk, stage]
+
+    def _slow_pass(self, chunk: Chunk, stage: Stage) -> Artifact | None:
+        if stage.fitted.slow is None or self._first_pass(chunk, stage).summary is None:
+            return None
+        around = self._neighbourhoods[chunk]
+        summaries = [self._first_pass(other, stage).summary for other in around]
+        return slow_artifact(
+            stage.fitted.slow,
+            [one for one in summaries if one is not None],
+            around.index(chunk),
+            chunk.span.n_times,
+            self.recording.sfreq,
+            stage.fitted.eyes.sensitivity,
+        )
+
     @one_blas_thread()
-    def estimate(self, chunk: Chunk, *, events_only: bool = False) -> Estimate:
+    def estimate(self, chunk: Chunk) -> Estimate:
         """The events and the artifact of one chunk, from every stage that touches it."""
-        span, wide = chunk.span, self.reads(chunk)
-        parts, found, decimated = [], [], None
+        for key in [key for key in self._recent if key[0] not in self._neighbourhoods[chunk]]:
+            del self._recent[key]
+        span, parts, passes = chunk.span, [], []
         for stage in self.stages:
-            fitted = stage.fitted
-            if not stage.touches(span) or (fitted.model is None and not fitted.eyes.has_events):
+            if not stage.touches(span) or stage.fitted.is_empty:
                 continue
-            block = block_with_events(self.recording, wide, fitted.eyes, within=chunk.within)
-            decimated = block.decimated
-            events = retimed(confirmed(block.events_at_full_rate), shift=wide.start)
-            peaks = np.clip(events["peak"], wide.start, wide.stop - 1)
-            first, last = max(span.start, stage.start), min(span.stop, stage.stop)
-            found.append(events[(peaks >= first) & (peaks < last)])
-            if events_only or self.artifact_in is None or fitted.model is None:
-                continue
-            if (artifact := self.artifact_in(block, fitted.model)) is not None:
-                sources = artifact.sources[:, span.start - wide.start : span.stop - wide.start]
+            passes.append(self._first_pass(chunk, stage))
+            artifacts = [passes[-1].artifact, self._slow_pass(chunk, stage)]
+            for artifact in joined([one for one in artifacts if one is not None]):
                 if len(self.stages) > 1:
-                    sources = stage.weigh(sources, span)
-                parts.append(self._confined(sources, artifact.patterns, fitted, span))
-        looked_at = None if events_only else self._looked_at(chunk, decimated)
-        return Estimate(span, parts, merge(*found), self.recording.repairs, looked_at)
+                    artifact = Artifact(stage.weigh(artifact.sources, span), artifact.patterns)
+                parts.append(confined(artifact, stage.fitted, self.recording.reader, span))
+        looked_at = passes[0].looked_at if passes else self._looked_at(chunk, None)
+        events = merge(*(first.events for first in passes))
+        return Estimate(span, parts, events, self.recording.repairs, looked_at)
 
     def _looked_at(self, chunk: Chunk, decimated: Floats | None) -> Floats | None:
-        """The lookouts in a chunk that is not marked bad, from the data that it ``reads``."""
-        span, wide = chunk.span, self.reads(chunk)
+        """The lookouts in a chunk that is not marked bad, from its block's data."""
+        span, wide = chunk.span, self._wide(chunk)
         if self.lookouts is None or chunk.within not in self._unmarked:
             return None
         if decimated is None:
@@ -201,28 +240,15 @@ class Job:
             self.lookouts.rows, first : first - (-span.n_times * DECIMATED_FRAME // frame)
         ]
 
-    def _confined(
-        self, sources: Floats, patterns: Floats | None, fitted: Fit[Any], span: Span
-    ) -> Artifact:
-        """Keep the artifact within the data's reference, rank, projectors and baseline."""
-        if not np.isfinite(sources).all():
-            raise RuntimeError("The artifact estimate is not finite. Please report this fault.")
-        reader = self.recording.reader
-        if reader.is_epochs and reader.inst.baseline is not None:
-            times, (first, last) = reader.inst.times[span.start : span.stop], reader.inst.baseline
-            slack = 1e-3 / reader.sfreq
-            inside = (times >= first - slack) & (times <= last + slack)
-            if inside.any():
-                sources = sources - sources[:, inside].mean(axis=1, keepdims=True)
-        absent = orthonormal(fitted.projected, fitted.null_space)
-        if patterns is None:
-            return Artifact(project_out(absent, sources))
-        return Artifact(sources, project_out(absent, patterns))
-
+    @one_blas_thread()
     def events(self) -> list[tuple[int, Events]]:
         """Each chunk's row and events, without cleaning."""
-        chunks = with_progress(self.chunks, "Finding eye events")
-        return [(c.span.row, self.estimate(c, events_only=True).events) for c in chunks]
+        found = []
+        for chunk in with_progress(self.chunks, "Finding eye events"):
+            stages = [s for s in self.stages if s.touches(chunk.span) and not s.fitted.is_empty]
+            events = [self._reported(self._block(chunk, stage), chunk, stage) for stage in stages]
+            found.append((chunk.span.row, merge(*events)))
+        return found
 
     def preview(self) -> Outcome:
         """What cleaning will find, for callers who must know it before they write a sample."""

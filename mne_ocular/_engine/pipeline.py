@@ -17,12 +17,13 @@ from .._recording.recording import Recording
 from .._recording.reference import projector_vectors
 from .._threads import one_blas_thread
 from .check import SelfCheck
-from .fit import Fit, Model, log_channels, make_fit, warn_if_blind
+from .fit import Fit, Model, explain_no_blinks, log_channels, make_fit
 from .job import Job, Outcome, Stage
 from .marks import mark
 from .match import matching_fit, prepared_for
 from .method import Method, check_options, current_fits, keep_fits
 from .refit import check_refit, refit
+from .slow import learn_slow
 from .subtract import subtract
 from .training import train
 
@@ -69,7 +70,7 @@ def fit(method: Method[Any], inst: Instance, *, reject_by_annotation: bool = Tru
     if pending.shape[1] > fits[0].projected.shape[1]:
         fits.append(_learn(method, replace(recording, projected=pending, cache=None), spans))
     keep_fits(method, fits)
-    warn_if_blind(fits[0])
+    explain_no_blinks(fits[0])
 
 
 def apply(
@@ -120,7 +121,7 @@ def plan_detection(inst: Instance, picks: Any, eog: Any, *, saccades: bool = Tru
     spans = recording.to_learn_from(shortest_s) or recording.spans
     training = train(recording, spans, shortest_s, saccades=saccades)
     fitted: Fit[Any] = make_fit(recording, training, None)
-    warn_if_blind(fitted)
+    explain_no_blinks(fitted)
     return Job(recording, [Stage(fitted)], MARGIN_S, _DETECTION_CHUNK_VALUES)
 
 
@@ -153,10 +154,12 @@ def _with_given_events(method: Method[Any], recording: Recording) -> Recording:
 
 
 def _learn(method: Method[Model], recording: Recording, spans: Sequence[Span]) -> Fit[Model]:
-    """Fit the eyes, and then the method, on these spans of a recording."""
+    """Fit the eyes, the method and the slow pass on these spans of a recording."""
     with one_blas_thread():
         training = train(recording, spans, method._shortest_s())
-        return make_fit(recording, training, method._fit(training))
+        model, aim = method._fit(training), method._aim()
+        slow = learn_slow(training) if aim.gaze and not aim.is_paper else None
+        return make_fit(recording, training, model, slow)
 
 
 def _fit_stages(method: Method[Any], recording: Recording, refit_s: float | None) -> list[Stage]:
@@ -164,7 +167,7 @@ def _fit_stages(method: Method[Any], recording: Recording, refit_s: float | None
     spans = recording.to_learn_from(method._shortest_s())
     whole = _learn(method, recording, spans)
     keep_fits(method, [whole])
-    warn_if_blind(whole)
+    explain_no_blinks(whole)
     if refit_s is None:
         return [Stage(whole)]
     learn = partial(_learn, method, recording)
@@ -173,9 +176,7 @@ def _fit_stages(method: Method[Any], recording: Recording, refit_s: float | None
 
 def _job(method: Method[Any], recording: Recording, stages: Sequence[Stage]) -> Job:
     margin_s = MARGIN_S + method._reach_s()
-    return Job(
-        recording, stages, margin_s, method._chunk_values, method._estimate, method._shortest_s()
-    )
+    return Job(recording, stages, margin_s, method._chunk_values, method, method._shortest_s())
 
 
 def _check_output_options(copy: bool, annotate: bool, description: str | None) -> None:

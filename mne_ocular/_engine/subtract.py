@@ -12,7 +12,8 @@ from .._recording.reader import Instance
 from .._recording.recording import Recording
 from .._threads import one_blas_thread
 from .check import SelfCheck
-from .job import Estimate, Job, Outcome
+from .estimate import Estimate
+from .job import Job, Outcome
 
 _HELD_VALUES = 3_000_000  # 24 MB of estimates wait before the first is written
 

@@ -14,7 +14,8 @@ from mne.utils import logger, warn
 from .._checks import check_flag
 from .._docs import fill
 from .._engine.check import SelfCheck
-from .._engine.job import Estimate, Job
+from .._engine.estimate import Estimate
+from .._engine.job import Job
 from .._engine.marks import mark
 from .._engine.pipeline import plan
 from .._engine.subtract import subtract

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage, signal
 
-from .._signal.resample import DECIMATED_HZ, correlate
+from .._signal.resample import DECIMATED_HZ, correlate, mirror
 from .._typing import Floats
 
 STRIDE = 4
 SLOW_HZ = DECIMATED_HZ / STRIDE
-_LOW_PASS = signal.firwin(8 * STRIDE + 1, 0.35 * SLOW_HZ, fs=DECIMATED_HZ)  # flat to 4 Hz
+_HALF = 4  # samples at that rate, to either side of the filter below
+_LOW_PASS = signal.firwin(2 * _HALF * STRIDE + 1, 0.35 * SLOW_HZ, fs=DECIMATED_HZ)  # flat to 4 Hz
 
 # Theta and beta show the brain's spatial structure with little of the eyes. Alpha is left out,
 # because it comes and goes with the lids.
@@ -34,9 +35,11 @@ def lowered(decimated: Floats) -> Floats:
     return correlate(decimated, _LOW_PASS, STRIDE)
 
 
-def raised(low: Floats, n_times: int) -> Floats:
-    """Rows at ``SLOW_HZ`` as ``n_times`` decimated samples."""
-    return correlate(np.repeat(low, STRIDE, axis=1), _LOW_PASS)[:, :n_times]
+def raised(low: Floats) -> Floats:
+    """Rows at ``SLOW_HZ`` at the decimated rate."""
+    spread = np.zeros((len(low), (low.shape[1] + 2 * _HALF) * STRIDE))
+    spread[:, ::STRIDE] = STRIDE * mirror(low, _HALF, _HALF)
+    return correlate(spread, _LOW_PASS)[:, _HALF * STRIDE : -_HALF * STRIDE]
 
 
 def slow_band(low: Floats) -> Floats:

@@ -93,7 +93,7 @@ def _model(data: _Bands, signs: Signs, patterns: Floats) -> SlowModel:
     for octave, parts in enumerate(zip(*(bands(x, N_OCTAVES) for x in data.lows), strict=True)):
         x = np.hstack([part[:, :: 2 ** max(octave - 1, 0)] for part in parts])
         brain = sources @ brain_covariance(x[picks], own, patterns) @ sources.T
-        octaves.append(fit_octave(filters @ x, brain, eog_background))
+        octaves.append(fit_octave(octave, filters @ x, brain, eog_background))
     in_auxiliary = np.linalg.lstsq(
         (sources @ data.slow[picks]).T, data.slow[n_picks:].T, rcond=None
     )

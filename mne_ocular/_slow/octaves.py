@@ -12,7 +12,8 @@ from .bands import local_mean
 N_OCTAVES = 9  # down to 0.02 Hz, since a held closure is that slow behind a high-pass at 0.1 Hz
 # The brain's level in a source, over that expected from the rest of the head. It is measured in
 # the source's quietest moments, which overstates it if the eyes never rest. Tuned on simulations.
-_LEVEL_RANGE = (0.5, 1.3)
+# Above 1 Hz they rest most of the time, so more of it is believed.
+_MIN_LEVEL, _MAX_LEVELS = 0.5, (4, 4, 2.5, 1.6, 1.3, 1.3, 1.3, 1.3, 1.3)  # from the fastest octave
 _QUIET_EOG_SHARE = 0.5  # tuned: of an EOG's power in its quietest moments, the share that is noise
 _MIN_EOG_NOISE = 0.1  # of its fast background, so that no EOG is taken to be free of noise
 _MIN_SIGNAL = 0.02  # of the brain's power: keeps the EOG's gain finite if the eyes are absent
@@ -48,7 +49,7 @@ def _eog_model(sources: Floats, eog: Floats, eog_background: Floats) -> tuple[Fl
     return unwhitener @ eyes[k:, :k] @ np.linalg.inv(eyes[:k, :k] + _MIN_SIGNAL * np.eye(k)), noise
 
 
-def fit_octave(traces: Floats, brain: Floats, eog_background: Floats) -> Octave:
+def fit_octave(index: int, traces: Floats, brain: Floats, eog_background: Floats) -> Octave:
     """From one octave of the traces: the ``k`` sources in the EEG, then the EOG channels.
 
     ``brain`` ``(k, k)`` is the expected covariance of the brain in those sources. With that
@@ -57,9 +58,10 @@ def fit_octave(traces: Floats, brain: Floats, eog_background: Floats) -> Octave:
     """
     k = len(brain)
     _, whitener, unwhitener = gevd(covariance(traces[:k]), brain)
-    level = np.sqrt(np.clip(robust_sd(whitener @ traces[:k]) ** 2, *_LEVEL_RANGE))
+    level = np.sqrt(np.clip(robust_sd(whitener @ traces[:k]) ** 2, _MIN_LEVEL, _MAX_LEVELS[index]))
     whitener, unwhitener = whitener / level[:, None], unwhitener * level
-    measure, noise = whitener, np.eye(k)
+    measure: Floats = whitener
+    noise: Floats = np.eye(k)
     if len(traces) > k:
         gain, eog_noise = _eog_model(whitener @ traces[:k], traces[k:], eog_background)
         weights = np.linalg.solve(eog_noise, gain).T

@@ -106,7 +106,7 @@ def _eog_filters(slow: Floats, background: Floats, geometry: Geometry) -> Floats
     cov = covariance(slow)
     sources = gevd(cov[np.ix_(eog, eog)], background[np.ix_(eog, eog)])[1]
     if geometry.covers_the_front or not geometry.has_frontal_eeg:
-        sources = sources / np.sqrt(_STRICT)
+        sources /= np.sqrt(_STRICT)
     filters = np.zeros((len(sources), 2, len(slow)))
     filters[:, 0, eog] = sources
     matched = np.linalg.solve(background[np.ix_(eeg, eeg)], cov[eeg] @ filters[:, 0].T).T
@@ -116,7 +116,8 @@ def _eog_filters(slow: Floats, background: Floats, geometry: Geometry) -> Floats
 
 def fit_signs(slow: Floats, background: Floats, fast_sd: Floats, geometry: Geometry) -> Signs:
     """The filters for these sensors. ``background`` is the covariance of the fast band."""
-    sideways, vertical = np.zeros((2, 0, len(fast_sd)))
+    sideways: Floats = np.zeros((0, len(fast_sd)))
+    vertical = sideways
     if geometry.covers_the_front:
         # Fields are in volts, so these filters undo the channels' scaling.
         to_volts = np.diag(fast_sd / np.median(fast_sd[geometry.placed]))[geometry.placed]

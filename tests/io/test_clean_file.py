@@ -13,7 +13,7 @@ from scenes import NO_EYES, scene
 
 import mne_ocular
 from mne_ocular import clean_file
-from mne_ocular._engine import job
+from mne_ocular._engine import estimate, job
 from mne_ocular._io import fif, source, tiles
 from mne_ocular._io.edf import header as edf_header
 from mne_ocular._io.edf import mend
@@ -233,7 +233,7 @@ def test_it_never_writes_onto_its_input_or_unasked(raw, tmp_path):
 @pytest.mark.parametrize("fault", [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space left")])
 def test_a_failure_midway_leaves_the_old_file(raw, tmp_path, monkeypatch, name, fault):
     (tmp_path / name).write_text("old")
-    subtract = job.Estimate.subtract
+    subtract = estimate.Estimate.subtract
 
     def failing(self, data, start):
         if start > 4000:
@@ -241,7 +241,7 @@ def test_a_failure_midway_leaves_the_old_file(raw, tmp_path, monkeypatch, name, 
             raise fault
         subtract(self, data, start)
 
-    monkeypatch.setattr(job.Estimate, "subtract", failing)
+    monkeypatch.setattr(estimate.Estimate, "subtract", failing)
     with pytest.raises(type(fault)):
         clean_file(raw, tmp_path / name, overwrite=True)
     assert names(tmp_path) == [name]
@@ -258,7 +258,7 @@ def test_a_failure_while_copying_leaves_the_old_files(raw, tmp_path, monkeypatch
         if start > 4000:
             raise OSError(errno.ENOSPC, "No space left")
 
-    monkeypatch.setattr(job.Estimate, "subtract", failing)
+    monkeypatch.setattr(estimate.Estimate, "subtract", failing)
     with pytest.raises(OSError, match="No space"):
         clean_file(path, tmp_path / name, overwrite=True)
     assert before == {file: file.read_bytes() for file in tmp_path.iterdir()}
