@@ -38,7 +38,7 @@ CRITERIA = {
     "count": Criterion((0, 4), (-2.5, 2.5), "there are too few of them"),
     "rate": Criterion((3, 12), (0, 1.5), ""),
     "crowd": Criterion((60, 120), (0, -5), "they never pause, as in a noisy electrode"),
-    # Channels per peak, for peaks of an SNR under 16: a filter can be fitted to any few waves.
+    # Channels per peak, for weak peaks of an unusual field: a filter can be fitted to any few.
     "chance": Criterion((8, 64), (0, -2), "so few peaks on so many channels can be chance"),
     # -1 if the pattern is not the eyes' field, and 1 if it is.
     "wrong_field": Criterion((-1, 0), (-8, 0), "their scalp pattern is not that of the eyes"),
@@ -69,6 +69,7 @@ CRITERIA = {
 }
 _BURST_GAP = decimated_samples(0.6)  # physiology: blinks that follow sooner than this form a burst
 _BURST_NARROWING = 0.3  # physiology: the blinks of a burst are about this much faster
+_BACKGROUND_LEAD_IN = 1.5  # what the background adds to the lead-in of one peak, times its SNR
 _RANKED_BY = 30  # the largest peaks of a group, so that noise cannot win by number
 _CAP_CHANNELS = 12  # fewer cannot show how far a pattern spreads
 
@@ -143,7 +144,9 @@ def weigh(
     measured["size"] = float(np.median(sizes))
     measured["count"] = np.log2(len(blinks))
     measured["rate"] = measured["crowd"] = len(blinks) / minutes
-    if measured["size"] < CRITERIA["size"].values[1]:
+    measured["lead_in"] -= _BACKGROUND_LEAD_IN / 2 ** measured["size"] / np.sqrt(len(blinks))
+    is_ordinary = measured["field"] > 0 and measured["upright"] > 0
+    if measured["size"] < CRITERIA["size"].values[1] and not is_ordinary:
         measured["chance"] = len(noise_sd) / len(blinks)
     if measured["upright"] >= 0:
         del measured["sharp_wave"]

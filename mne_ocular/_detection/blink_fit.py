@@ -30,7 +30,7 @@ _MIN_EVENT_FREE = 0.2  # with less of the time between blinks, the background ca
 _SKEWED = 0.4  # tuned: EEG in this band has no skew, and blinks that never pause have this much
 _TYPICAL_QUANTILE = 0.4  # of the blinks' energy, by height: it ignores a crowd of small peaks
 _FEW = 3  # so many giants cannot set the typical height, and so many blinks can set the pattern
-_DECISIVE = 9.0  # log odds that only many clear blinks with the eyes' field reach
+_DECISIVE = 7.0  # log odds that only many clear blinks with the eyes' field reach
 
 
 def _typical_height(heights: Floats) -> float:

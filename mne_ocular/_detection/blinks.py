@@ -13,7 +13,7 @@ from .._typing import Bools, Floats, Ints
 from .events import BLINK, Events, new_events
 from .eyes import BlinkModel
 from .padded import PaddedSegments, untied, windows
-from .patterns import MIXED_MISFIT, explained
+from .patterns import explained
 
 # The matched filter: a difference of Gaussians that passes 1.5 to 7 Hz, where blinks lie.
 BLINK_KERNEL = gaussian_kernel(0.025, decimated_samples(0.4)) - gaussian_kernel(
@@ -35,6 +35,7 @@ _PLAIN_SYMMETRY = 0.6
 _BOX_SQUARENESS = 1.4  # twice a bell's: a look up and back down
 _RAGGED_SNR = 3.0  # at this SNR the background steepens the flanks enough to add 1 to squareness
 _CLOSING_S = (0.037, 0.25)  # height over top speed. Physiology: a pop is faster, a slow wave slower
+_MIXED_MISFIT = 1.5  # of its power, what the pattern may leave of a large blink that is cleaned
 _SECOND_CHANNEL = 0.25  # a pattern with this share on another channel can rule out a pop
 
 
@@ -142,7 +143,7 @@ def find_blinks(
     is_large, is_plain = heights > _LARGE_SHARE * height, snr > _PLAIN_SNR / sensitivity
     keep = is_pure.copy()
     if model.is_tall:  # a blink during a look aside has the patterns of both
-        keep |= is_large & explained(seen, pattern[:, None], claimed, 1.0, MIXED_MISFIT)
+        keep |= is_large & explained(seen, pattern[:, None], claimed, 1.0, _MIXED_MISFIT)
     keep &= (by_height > _MIN_SYMMETRY) & (is_large | (by_slope > _MIN_SYMMETRY))
     blinks = measure_blinks(trace, peaks, heights)
     is_bell = (np.minimum(by_height, by_slope) > _PLAIN_SYMMETRY) & (squareness(blinks) < 1)

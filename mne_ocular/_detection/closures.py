@@ -11,7 +11,7 @@ from .._typing import Floats, Ints
 from .events import CLOSURE, Events, cover, new_events, peak_samples
 from .eyes import BlinkModel
 from .padded import PaddedSegments, untied, windows
-from .patterns import MIXED_MISFIT, explained
+from .patterns import explained
 
 LONGEST_CLOSURE_S = 10.0  # of longer ones, each edge is cleaned as slow activity of the eyes
 _EDGE = decimated_samples(0.25)  # physiology: drowsy lids do most of a move in twice this time
@@ -24,7 +24,8 @@ _EDGE_KERNEL[: 2 * _LEVEL + 1], _EDGE_KERNEL[-2 * _LEVEL - 1 :] = np.array([-1, 
 # Shares of the typical blink's height. Few looks upward are as large; the lids open more slowly
 # than they close, so less of that edge is seen. Tuned on simulated drowsiness.
 _MIN_CLOSING, _MIN_OPENING = 0.55, 0.35
-_EDGE_NOISE_SD = 3.0  # the background of _EDGE_KERNEL over that of blinks, in 1/f noise
+_MAX_FALL_BEFORE = 0.45  # of the closing edge; a high-pass at 0.5 Hz gives up to 0.4
+_EDGE_NOISE_SD = 1.5  # tuned: the background allowed for in the pattern of the two edges
 
 
 def edge_times(trace: Floats, edges: Ints, sign: int) -> tuple[Floats, Floats]:
@@ -97,11 +98,14 @@ def find_closures(
         later = openings[(openings > closing) & (openings < limit)]
         # The end of a dip, such as that after a blink, also rises, but only to the usual level.
         usual = np.median(trace[max(closing - _USUAL, 0) : closing])
-        if len(later) and trace[closing + _EDGE] - usual > _MIN_OPENING * height:
+        is_above = trace[closing + _EDGE] - usual > _MIN_OPENING * height
+        # So does the second phase of a K-complex, but just after a fall of nearly its size.
+        is_rebound = sizes[closing - 2 * _EDGE : closing].min() < -_MAX_FALL_BEFORE * sizes[closing]
+        if len(later) and is_above and not is_rebound:
             # After a high-pass the trace also sinks by itself, but less than when the lids open.
             pairs.append((closing, later[sizes[later].argmin()]))
     closings, openings = np.array(pairs, int).reshape(-1, 2).T
     seen = (padded.at(closings, _EDGE_KERNEL) - padded.at(openings, _EDGE_KERNEL)) / 2
     claimed = (model.filter @ seen)[None]
-    real = explained(seen / noise_sd[:, None], pattern, claimed, _EDGE_NOISE_SD, MIXED_MISFIT)
+    real = explained(seen / noise_sd[:, None], pattern, claimed, _EDGE_NOISE_SD)
     return closures_between(trace, closings[real], openings[real])

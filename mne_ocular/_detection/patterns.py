@@ -18,7 +18,6 @@ _POP_SNR = 20.0
 _OUTLYING_SNR = 3.0  # a channel that misfits by this much is set aside
 _MIN_SHOWN = 0.4  # the share of a claimed event that the other channels must show
 _MAX_MISFIT = 0.6  # the share of its power that they may show besides
-MIXED_MISFIT = 1.5  # the same for a large move of the lids, during which the eyes may look aside
 # What the background may cancel of an event, and add to its misfit, in standard deviations. EEG
 # is correlated between channels, so it does not average out over them.
 _CANCELLED_SD, _ADDED_SD = 0.625, 2.45

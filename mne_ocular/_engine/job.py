@@ -153,8 +153,9 @@ class Job:
         }
 
     def reads(self, chunk: Chunk) -> Span:
-        """The samples that a chunk's estimate depends on."""
-        around = self._neighbourhoods[chunk]
+        """The samples that may still be read for a chunk once the one before it is estimated."""
+        # With one stage, that one's first pass is at hand. A new stage has to make its own.
+        around = self._neighbourhoods[chunk] if len(self.stages) > 1 else [chunk]
         return self._wide(around[0])._replace(stop=self._wide(around[-1]).stop)
 
     def _block(self, chunk: Chunk, stage: Stage) -> Block:
@@ -170,6 +171,10 @@ class Job:
 
     @cached_property
     def _recent(self) -> dict[tuple[Chunk, Stage], _FirstPass]:
+        return {}
+
+    @cached_property
+    def _summaries(self) -> dict[tuple[Chunk, Stage], Summary | None]:
         return {}
 
     def _first_pass(self, chunk: Chunk, stage: Stage) -> _FirstPass:
@@ -198,7 +203,10 @@ class Job:
         if stage.fitted.slow is None or self._first_pass(chunk, stage).summary is None:
             return None
         around = self._neighbourhoods[chunk]
-        summaries = [self._first_pass(other, stage).summary for other in around]
+        summaries = [
+            self._summaries.get((other, stage)) or self._first_pass(other, stage).summary
+            for other in around
+        ]
         return slow_artifact(
             stage.fitted.slow,
             [one for one in summaries if one is not None],
@@ -208,11 +216,19 @@ class Job:
             stage.fitted.eyes.sensitivity,
         )
 
+    def _forget_all_but(self, chunk: Chunk) -> None:
+        """Keep what the next chunk needs: its own first pass, and the summary of this one."""
+        for key in list(self._recent):
+            if key[0] == chunk:
+                self._summaries[key] = self._recent[key].summary
+            if key[0] <= chunk:
+                del self._recent[key]
+        for key in [key for key in self._summaries if key[0] != chunk]:
+            del self._summaries[key]
+
     @one_blas_thread()
     def estimate(self, chunk: Chunk) -> Estimate:
         """The events and the artifact of one chunk, from every stage that touches it."""
-        for key in [key for key in self._recent if key[0] not in self._neighbourhoods[chunk]]:
-            del self._recent[key]
         span, parts, passes = chunk.span, [], []
         for stage in self.stages:
             if not stage.touches(span) or stage.fitted.is_empty:
@@ -223,6 +239,7 @@ class Job:
                 if len(self.stages) > 1:
                     artifact = Artifact(stage.weigh(artifact.sources, span), artifact.patterns)
                 parts.append(confined(artifact, stage.fitted, self.recording.reader, span))
+        self._forget_all_but(chunk)
         looked_at = passes[0].looked_at if passes else self._looked_at(chunk, None)
         events = merge(*(first.events for first in passes))
         return Estimate(span, parts, events, self.recording.repairs, looked_at)

@@ -42,10 +42,9 @@ def subtract(job: Job, inst: Instance, check: SelfCheck, *, copy: bool) -> tuple
             while waiting and (is_last or held > _HELD_VALUES):
                 if (waiting[0].span.row, waiting[0].span.stop) > unread:
                     break
-                oldest = waiting.popleft()
-                held -= oldest.n_values
-                has_written = has_written or bool(oldest.parts)
-                _write(job.recording, oldest)
+                held -= waiting[0].n_values
+                has_written = has_written or bool(waiting[0].parts)
+                _write(job.recording, waiting.popleft())
     except BaseException:
         if has_written and not copy:
             record(out.info, "INTERRUPTED, only partly cleaned")

@@ -7,14 +7,13 @@ from .._signal.starlet import bands
 from .._typing import Floats
 from .bands import SLOW_BAND_HZ, SLOW_BAND_STRIDE, SLOW_HZ, local_mean, slow_band
 from .fit import SlowModel
-from .octaves import N_OCTAVES
 from .signs import weigh
 
 # The slowest octave (51.1 s) and its local power (9.6 s). All else reaches less far.
 REACH_S = 62.0
 
 # The numbers below were tuned on simulated rolling, drowsiness, REM and frontal delta.
-_WIDEN_S, _FADE_S = 4.0, 2.0  # a sign is found in the middle of what it stands for
+_WIDEN_S, _FADE_S = 3.0, 1.5  # a sign is found in the middle of what it stands for
 _LONGEST_PAUSE_S = 30.0  # between two signs this close, the eyes only move less
 _FIRST_TAIL_OCTAVE = 5  # below 0.3 Hz, the tail of a nearby event is reason enough to look
 _PERIODS, _LONGEST_WINDOW_S = 4, 19.2  # over which the local power is averaged
@@ -64,7 +63,7 @@ def slow_sources(
     if not (moving.any() or near_events.any()):
         return None
     leak, sources = _brain_events(model, left, n_times), np.zeros((k, n_times))
-    split = bands(np.vstack([model.filters @ low, known]), N_OCTAVES)
+    split = bands(np.vstack([model.filters @ low, known]), len(model.octaves))
     for index, (octave, x) in enumerate(zip(model.octaves, split, strict=True)):
         gate = moving if index < _FIRST_TAIL_OCTAVE else np.maximum(moving, near_events)
         if not gate.any():
@@ -72,10 +71,8 @@ def slow_sources(
         # An octave's period is about three times the spacing of its wavelet.
         window = min(_PERIODS * 3 * 2**index, _LONGEST_WINDOW_S * SLOW_HZ)
         missed = octave.from_traces @ x[:-k] - octave.from_sources @ x[-k:]
-        noise: Floats | float = 1.0
-        if index < _FIRST_TAIL_OCTAVE:
-            share = (octave.from_traces[:, :k] ** 2).sum(axis=1, keepdims=True)
-            noise = 1 + share * local_mean(leak, window)
+        share = (octave.from_traces[:, :k] ** 2).sum(axis=1, keepdims=True)
+        noise = 1 + share * local_mean(leak, window)
         excess = np.maximum(sensitivity * local_mean(missed**2, window) / noise - 1, 0)
         excess *= np.minimum(excess / (_FULL_GAIN_POWER - 1), 1)
         sources += gate * (octave.to_sources @ (missed * excess / (excess + 1)))

@@ -11,9 +11,9 @@ from .._signal.gevd import whiten
 from .._signal.starlet import bands
 from .._typing import Floats
 from .bands import SLOW_BAND_STRIDE, STRIDE, fast_band, lowered, slow_band
-from .octaves import N_OCTAVES, Octave, fit_octave
-from .patterns import brain_covariance, distinct, from_eog, from_fields, refined, unshared
-from .signs import Signs, fit_signs, weigh
+from .octaves import N_OCTAVES, Octave, above_drift, fit_octave
+from .patterns import brain_covariance, distinct, from_eog, from_fields, refined
+from .signs import Signs, fit_signs, unshared, weigh
 
 # Tuned on simulations. The brain's structure is only roughly the same in the fast and the slow
 # band, so filters are kept simple. What the EOG shares with the EEG is the same in both.
@@ -63,8 +63,7 @@ def _patterns(
     """The patterns on the picks. Those that the EOG gives are exact, and the others are refined."""
     weights, picks = weigh(signs, data.slow), slice(n_picks)
     background = regularized(data.fast, _LOADING)[picks, picks]
-    fast = regularized(data.fast, _EOG_LOADING)
-    exact = from_eog(signs, weights, data.slow, fast, geometry.is_eog)[picks]
+    exact = from_eog(signs, weights, data.slow)[picks]
     upward = geometry.modelled_pattern("up") / data.fast_sd
     of_fields = from_fields(signs, weights, data.slow, upward)[picks]
     weight = np.maximum(weights.highest, near) if exact.size or of_fields.size else near
@@ -105,7 +104,7 @@ def _model(data: _Bands, signs: Signs, patterns: Floats) -> SlowModel:
         in_auxiliary=in_auxiliary[0].T,
         free=free,
         free_power=float(np.median(((free @ data.slow[picks]) ** 2).sum(axis=0))),
-        octaves=octaves,
+        octaves=above_drift(octaves),
     )
 
 
@@ -124,7 +123,8 @@ def fit_slow(
     """
     data = _bands(segments)
     near = np.concatenate([x[:: STRIDE * SLOW_BAND_STRIDE] for x in near_events])
-    signs = fit_signs(data.slow, regularized(data.fast, _LOADING), data.fast_sd, geometry)
+    background, fast = (regularized(data.fast, amount) for amount in (_LOADING, _EOG_LOADING))
+    signs = fit_signs(data.slow, background, fast, data.fast_sd, geometry)
     patterns = _patterns(data, signs, near, of_events, geometry, n_picks)
     if patterns.size:
         return _model(data, signs, patterns), []

@@ -14,6 +14,8 @@ N_OCTAVES = 9  # down to 0.02 Hz, since a held closure is that slow behind a hig
 # the source's quietest moments, which overstates it if the eyes never rest. Tuned on simulations.
 # Above 1 Hz they rest most of the time, so more of it is believed.
 _MIN_LEVEL, _MAX_LEVELS = 0.5, (4, 4, 2.5, 1.6, 1.3, 1.3, 1.3, 1.3, 1.3)  # from the fastest octave
+# EEG has about equal power in each octave. One with twice that of 0.2 to 1.6 Hz holds drift.
+_SLOW_OCTAVES, _DRIFTING = slice(3, 6), 2.0
 _QUIET_EOG_SHARE = 0.5  # tuned: of an EOG's power in its quietest moments, the share that is noise
 _MIN_EOG_NOISE = 0.1  # of its fast background, so that no EOG is taken to be free of noise
 _MIN_SIGNAL = 0.02  # of the brain's power: keeps the EOG's gain finite if the eyes are absent
@@ -27,6 +29,13 @@ class Octave:
     from_traces: Floats  # (k, n_traces): the measure, from the EEG's traces and the EOG's
     from_sources: Floats  # (k, k): the same for sources that are known
     to_sources: Floats  # (k, k): the inverse of that
+
+
+def above_drift(octaves: list[Octave]) -> list[Octave]:
+    """The octaves down to where the electrodes' drift takes over, which is the user's to keep."""
+    noise = np.array([(octave.to_sources**2).sum() for octave in octaves])
+    drifts = noise[_SLOW_OCTAVES.stop :] > _DRIFTING * noise[_SLOW_OCTAVES].max()
+    return octaves[: _SLOW_OCTAVES.stop + int(np.append(drifts, True).argmax())]
 
 
 def _eog_model(sources: Floats, eog: Floats, eog_background: Floats) -> tuple[Floats, Floats]:

@@ -5,7 +5,7 @@ from scipy import optimize
 
 from .._signal.covariance import covariance, distinct_axes, lcmv_filters, robust_sd
 from .._signal.gevd import whiten
-from .._typing import Bools, Floats
+from .._typing import Floats
 from .bands import SLOW_BAND_HZ
 from .signs import WINDOW_S, Signs, Weights
 
@@ -51,20 +51,12 @@ def _holds(weight: Floats) -> bool:
     return bool(weight.sum() > min(_MIN_SIGN_S * SLOW_BAND_HZ, _MIN_SIGN_SHARE * len(weight)))
 
 
-def unshared(rows: Floats, fast: Floats, predictors: Bools) -> Floats:
-    """Filters ``rows`` less the brain activity and reference that they share with ``predictors``.
+def from_eog(signs: Signs, weights: Weights, slow: Floats) -> Floats:
+    """The patterns ``(n_channels, k)`` of the sources for which the EOG vouches.
 
-    What they share is learned from ``fast``, the covariance of the band where the eyes are weak.
+    Each is the channels' regression on the source, less what that shares with the EEG anyway.
     """
-    shared = np.linalg.solve(fast[np.ix_(predictors, predictors)], fast[predictors] @ rows.T)
-    rows = rows.copy()
-    rows[:, predictors] -= shared.T
-    return rows
-
-
-def from_eog(signs: Signs, weights: Weights, slow: Floats, fast: Floats, is_eog: Bools) -> Floats:
-    """Each channel's regression on the sources for which the EOG vouches: ``(n_channels, k)``."""
-    pairs = zip(weights.eog, unshared(signs.eog[:, 0], fast, ~is_eog), strict=True)
+    pairs = zip(weights.eog, signs.eog[:, 0] - signs.eog[:, 2], strict=True)
     columns = [_weighted_covariance(slow, weight) @ own for weight, own in pairs if _holds(weight)]
     return np.reshape(columns, (-1, len(slow))).T
 

@@ -13,7 +13,7 @@ from scipy import linalg
 from .._detection.geometry import Geometry
 from .._signal.covariance import covariance
 from .._signal.gevd import gevd
-from .._typing import Floats
+from .._typing import Bools, Floats
 from .bands import SLOW_BAND_HZ, local_mean
 
 WINDOW_S = 8.0  # several periods of a rolling eye
@@ -25,12 +25,16 @@ _SIDEWAYS_SHARE = (0.58, 0.7)
 # and that of the frontal lobe to 0.85 or more. Both eyes move together, and sweat does not.
 _FALL = (0.55, 0.68)
 _BOTH_EYES = (0.75, 0.88)  # the correlation of the two sides of the forehead
+_MEAN_FREQUENCY_HZ = (0.95, 1.25)  # sharp waves can have the eyes' field, but they are faster
 # In the EOG: a source's power there over that on the best EEG channel, each in units of its own
 # fast background, so that the EOG's gain is no matter. The reference and the brain reach 1.1.
 _DOMINANCE = (1.4, 2.2)
 # They reach 2.5 if the EEG has no frontal channel. So does sweat under both electrodes of a pair,
 # and where the other two signs can speak, little is lost by asking for that much more.
 _STRICT = 2.5
+# The same over what the EOG would show of a source in the brain, as learned from the fast band.
+# Brain sources reach 1.5. The eyes lie nearer to an EOG, and reach 4 or more.
+_SURPLUS = (1.8, 2.8)
 _COHERENCE = (0.2, 0.35)  # the squared correlation of that source's traces in EOG and EEG
 
 
@@ -40,7 +44,8 @@ class Signs:
 
     sideways: Floats  # (n, n_channels): orthonormal axes of the frontal EEG, the gaze's first
     vertical: Floats  # (0 or 3, n_channels): left forehead, right forehead, the row behind
-    eog: Floats  # (n_sources, 2, n_channels): each source as the EOG and as the EEG show it
+    # Each source as the EOG shows it, as the EEG does, and as the EEG predicts it in the EOG:
+    eog: Floats  # (n_sources, 3, n_channels)
 
     @property
     def can_tell(self) -> bool:
@@ -74,17 +79,20 @@ def _ratio(a: Floats, b: Floats) -> Floats:
 
 def _in_the_eog(filters: Floats, slow: Floats) -> Floats:
     """Both sizes are measured against the EEG's trace, so the EOG's own drift adds nothing."""
-    in_eog, in_eeg = filters @ slow
+    in_eog, in_eeg, predicted = filters @ slow
     shared = _mean(in_eog * in_eeg) ** 2
     on_best_channel = np.abs(_mean(slow[filters[1] != 0] * in_eeg)).max(axis=0, initial=0) ** 2
     coherence = _ratio(shared, _mean(in_eog**2) * _mean(in_eeg**2))
     dominance = _ratio(shared, on_best_channel)
-    return np.minimum(_ramp(dominance, _DOMINANCE), _ramp(coherence, _COHERENCE))
+    surplus = _ratio(shared, _mean(predicted * in_eeg) ** 2)
+    ramps = _ramp(dominance, _DOMINANCE), _ramp(surplus, _SURPLUS), _ramp(coherence, _COHERENCE)
+    return np.min(ramps, axis=0)
 
 
 def weigh(signs: Signs, slow: Floats) -> Weights:
     """Look for each sign in the slow band ``(n_channels, n_times)``."""
-    sideways, vertical = np.zeros((2, slow.shape[1]))
+    sideways: Floats = np.zeros(slow.shape[1])
+    vertical = sideways
     if len(signs.sideways):
         power = (signs.sideways @ slow) ** 2
         sideways = _ramp(_ratio(_mean(power[0]), _mean(power.sum(axis=0))), _SIDEWAYS_SHARE)
@@ -93,29 +101,49 @@ def weigh(signs: Signs, slow: Floats) -> Weights:
         forehead = (left + right) / 2
         fall = _ratio(_mean(forehead * behind), _mean(forehead**2))
         together = _ratio(_mean(left * right), _mean((left**2 + right**2) / 2))
-        vertical = np.minimum(1 - _ramp(np.abs(fall), _FALL), _ramp(together, _BOTH_EYES))
+        speed = np.diff(forehead, prepend=forehead[0]) * SLOW_BAND_HZ / (2 * np.pi)
+        frequency = np.sqrt(np.abs(_ratio(_mean(speed**2), _mean(forehead**2))))
+        against = np.maximum(_ramp(np.abs(fall), _FALL), _ramp(frequency, _MEAN_FREQUENCY_HZ))
+        vertical = np.minimum(1 - against, _ramp(together, _BOTH_EYES))
     eog = [_in_the_eog(filters, slow) for filters in signs.eog]
     return Weights(sideways, vertical, np.reshape(eog, (len(eog), slow.shape[1])))
 
 
-def _eog_filters(slow: Floats, background: Floats, geometry: Geometry) -> Floats:
+def unshared(rows: Floats, fast: Floats, predictors: Bools) -> Floats:
+    """Filters ``rows`` less the brain activity and reference that they share with ``predictors``.
+
+    What they share is learned from ``fast``, the covariance of the band where the eyes are weak.
+    """
+    shared = np.linalg.solve(fast[np.ix_(predictors, predictors)], fast[predictors] @ rows.T)
+    rows = rows.copy()
+    rows[:, predictors] -= shared.T
+    return rows
+
+
+def _eog_filters(slow: Floats, background: Floats, fast: Floats, geometry: Geometry) -> Floats:
     """The sources in the EOG are those that stand out most of its own fast background."""
     eog, eeg = np.flatnonzero(geometry.is_eog), np.flatnonzero(~geometry.is_eog)
     if not (len(eog) and len(eeg)):
-        return np.zeros((0, 2, len(slow)))
+        return np.zeros((0, 3, len(slow)))
     cov = covariance(slow)
     sources = gevd(cov[np.ix_(eog, eog)], background[np.ix_(eog, eog)])[1]
     if geometry.covers_the_front or not geometry.has_frontal_eeg:
         sources /= np.sqrt(_STRICT)
-    filters = np.zeros((len(sources), 2, len(slow)))
+    filters = np.zeros((len(sources), 3, len(slow)))
     filters[:, 0, eog] = sources
     matched = np.linalg.solve(background[np.ix_(eeg, eeg)], cov[eeg] @ filters[:, 0].T).T
     filters[:, 1, eeg] = matched / (np.linalg.norm(matched, axis=1, keepdims=True) + 1e-300)
+    filters[:, 2] = filters[:, 0] - unshared(filters[:, 0], fast, ~geometry.is_eog)
     return filters
 
 
-def fit_signs(slow: Floats, background: Floats, fast_sd: Floats, geometry: Geometry) -> Signs:
-    """The filters for these sensors. ``background`` is the covariance of the fast band."""
+def fit_signs(
+    slow: Floats, background: Floats, fast: Floats, fast_sd: Floats, geometry: Geometry
+) -> Signs:
+    """The filters for these sensors.
+
+    ``fast`` is the covariance of the fast band, and ``background`` the same with more loading.
+    """
     sideways: Floats = np.zeros((0, len(fast_sd)))
     vertical = sideways
     if geometry.covers_the_front:
@@ -128,4 +156,4 @@ def fit_signs(slow: Floats, background: Floats, fast_sd: Floats, geometry: Geome
         sideways = (weights * axes @ turn).T @ to_volts
         if (means := geometry.forehead_and_behind) is not None:
             vertical = means @ to_volts
-    return Signs(sideways, vertical, _eog_filters(slow, background, geometry))
+    return Signs(sideways, vertical, _eog_filters(slow, background, fast, geometry))
