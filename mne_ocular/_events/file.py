@@ -26,7 +26,11 @@ _COLUMNS = {
     "interval": ("From the previous blink's peak; n/a after a gap and in a new epoch.", "s"),
     "rate": ("Blinks in the minute of usable data around this one.", "1/min"),
 }
-_LEVELS = {"blink": "The lids close and open again.", "saccade": "The gaze jumps."}
+_LEVELS = {
+    "blink": "The lids close and open again.",
+    "saccade": "The gaze jumps.",
+    "closure": "The lids close, and stay shut for a while.",
+}
 
 
 def _sidecar(columns: pd.Index) -> dict[str, Any]:

@@ -1,12 +1,14 @@
 """Detection without cleaning."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
 from mne.utils import logger
 
-from .._detection.events import Events
+from .._checks import check_choice
+from .._detection.events import BLINK, KINDS, SACCADE, Events
 from .._docs import fill
 from .._engine.job import Job
 from .._engine.marks import blink_times
@@ -67,7 +69,12 @@ def annotate_blinks(
 @mne.verbose
 @fill
 def find_eye_events(
-    inst: Instance, *, picks: Any = None, eog: Any = None, verbose: Any = None
+    inst: Instance,
+    *,
+    picks: Any = None,
+    eog: Any = None,
+    kinds: str | Sequence[str] = (BLINK, SACCADE),
+    verbose: Any = None,
 ) -> "pd.DataFrame":
     """Find the blinks and saccades, and measure each. The data are not changed.
 
@@ -77,6 +84,9 @@ def find_eye_events(
     picks : str | list | slice | None
         The channels to look at. ``None`` takes the good EEG channels.
     {eog}
+    kinds : "all" | str | list of str
+        Which of ``"blink"``, ``"saccade"`` and ``"closure"`` to list. In a closure the eyes stay
+        shut, for up to ten seconds.
     {verbose}
 
     Returns
@@ -85,15 +95,16 @@ def find_eye_events(
         One row per event, in order of time. Times are seconds on ``inst.times``.
 
         ``kind``
-            ``"blink"`` or ``"saccade"``.
+            ``"blink"``, ``"saccade"`` or ``"closure"``.
         ``epoch``
             For Epochs only: the index of the epoch. Overlapping epochs each list a blink.
         ``onset``, ``peak``, ``duration``
-            A blink peaks when the lid is lowest, and a saccade when it is fastest.
+            A blink peaks when the lid is lowest, a saccade when it is fastest, and a closure
+            in its middle.
         ``amplitude``, ``channel``
             The size in volts, on the picked channel where the event's pattern is largest.
 
-        The other columns are NaN for saccades.
+        The other columns are NaN for saccades, and the last two for closures.
 
         ``half_duration``
             The time above half the height. ``duration`` is that at the base.
@@ -111,4 +122,7 @@ def find_eye_events(
     """
     from .table import event_table
 
-    return event_table(*detect(inst, picks, eog))
+    wanted = [kinds] if isinstance(kinds, str) else list(kinds)
+    for kind in wanted:
+        check_choice("kinds", kind, ("all", *KINDS))
+    return event_table(*detect(inst, picks, eog), KINDS if "all" in wanted else wanted)

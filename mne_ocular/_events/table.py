@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from .._detection.events import LIDS, Events, is_kind, new_events, retimed
+from .._detection.events import BLINK, KINDS, LIDS, Events, is_kind, new_events, retimed
 from .._engine.job import Job
 from .._typing import Floats, Ints
 
@@ -30,14 +30,16 @@ def _timing(job: Job, rows: Ints, peaks: Floats) -> tuple[Floats, Floats, float]
     return intervals, 60 * counts / window_s, usable_s
 
 
-def event_table(job: Job, found: Sequence[tuple[int, Events]]) -> pd.DataFrame:
+def event_table(
+    job: Job, found: Sequence[tuple[int, Events]], kinds: Sequence[str] = KINDS
+) -> pd.DataFrame:
     reader, eyes = job.recording.reader, job.stages[0].fitted.eyes
     picks = job.recording.channels.picks
     rows = np.repeat([row for row, _ in found], [len(events) for _, events in found])
     events = np.concatenate([new_events(), *(events for _, events in found)])
     for name in ("onset", "peak", "stop"):
         events[name] = np.clip(events[name], 0, reader.n_times - 1)
-    is_blink, (interval, rate) = is_kind(events, *LIDS), np.full((2, len(events)), np.nan)
+    is_blink, (interval, rate) = is_kind(events, BLINK), np.full((2, len(events)), np.nan)
     interval[is_blink], rate[is_blink], usable_s = _timing(
         job, rows[is_blink], events["peak"][is_blink]
     )
@@ -66,7 +68,10 @@ def event_table(job: Job, found: Sequence[tuple[int, Events]]) -> pd.DataFrame:
             "duration": events["stop"] - events["onset"],
             "amplitude": np.abs(fields).max(axis=0),
             "channel": np.array(picks)[np.abs(fields).argmax(axis=0)],
-            **{name: np.where(is_blink, values, np.nan) for name, values in shape.items()},
+            **{
+                name: np.where(is_kind(events, *LIDS), values, np.nan)
+                for name, values in shape.items()
+            },
             "interval": interval,
             "rate": rate,
         }
@@ -74,4 +79,5 @@ def event_table(job: Job, found: Sequence[tuple[int, Events]]) -> pd.DataFrame:
     if reader.is_epochs:
         table.insert(1, "epoch", rows)
     table.attrs.update(usable_s=usable_s, blinks_per_min=60 * int(is_blink.sum()) / usable_s)
-    return table
+    table.attrs["kinds"] = list(kinds)
+    return table[table["kind"].isin(kinds)].reset_index(drop=True)

@@ -157,7 +157,8 @@ def test_bids_exit_codes(tmp_path, capsys):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_while_writing_leaves_nothing(raw, tmp_path, number):
     stalled = (
-        "import signal, sys, time; from mne_ocular import cli; from mne_ocular._engine import estimate\n"
+        "import signal, sys, time; from mne_ocular import cli\n"
+        "from mne_ocular._engine import estimate\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "estimate.Estimate.subtract = lambda *_: time.sleep(60)\n"
         "sys.exit(cli.main(['clean', 'in_raw.fif', 'out.set', '-q']))"
