@@ -30,7 +30,7 @@ from . import fif
 from .holding import Mark, marks_of
 from .original import Edit
 from .source import Source, open_source
-from .target import FIF, alterations, check_free, format_of, is_copy
+from .target import FIF, alterations, check_free, format_of, is_copy, label_to_use
 from .tiles import TiledRaw, tile_length
 
 
@@ -94,6 +94,7 @@ def clean_file(
     opened = open_source(source, bads=bads, encoding=encoding)
     inst = opened.inst
     check_free([path, *map(path.with_suffix, written.further)], opened, overwrite)
+    description = label_to_use(opened, path, description)
     label = (description or BLINK_LABELS[0]) if annotate else None
     if sentences := alterations(opened, path, label):
         warn(" ".join(sentences))

@@ -1,9 +1,11 @@
 """The input file as it lies on disk, with all that MNE does not read from it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+
+import numpy as np
 
 from .._recording.reader import Instance
 from .._typing import Floats
@@ -36,6 +38,7 @@ class Original(ABC):
     """A file in a format that we can copy. ``inst`` is always that file as MNE reads it."""
 
     extension: str  # of the format, in lower case
+    encoding = "utf-8"  # of its annotations
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -53,6 +56,16 @@ class Original(ABC):
     @abstractmethod
     def units(self, inst: Instance) -> Units:
         """Every channel's unit. The channel types of ``inst`` may have been set since."""
+
+    def missing_scales(self, inst: Instance, for_blanks: Sequence[str] = ()) -> Floats:
+        """The factor that each channel lacks, as MNE reads it, to be in volts.
+
+        ``for_blanks`` has a unit for each channel, which counts where the file names none.
+        """
+        return np.ones(len(inst.ch_names))
+
+    def can_spell(self, label: str) -> bool:
+        return label.encode(self.encoding, "replace").decode(self.encoding) == label
 
     @abstractmethod
     def particulars(self, inst: Instance) -> list[str]:

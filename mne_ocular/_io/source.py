@@ -15,12 +15,12 @@ import numpy as np
 from .._recording.channels import find_name
 from .._recording.reader import Instance
 from .changes import counterparts, difference, has_new_montage
-from .edf.mend import in_volts, in_whole_records, with_annotations
+from .edf.mend import in_whole_records, with_annotations
 from .edf.original import EdfOriginal
 from .holding import Mark, marks_of, some
 from .original import DamagedError, Original
 from .reading import check_encoding, header_beside, header_of, open_original, read
-from .units import Units
+from .units import Units, scaled_to_volts
 
 # MNE warns of these things because it leaves them out. A copy has them all.
 _LEFT_OUT_BY_MNE = re.compile(
@@ -58,7 +58,9 @@ def open_source(
     else:
         raise TypeError(f"Expected a file name or a Raw or Epochs, got {type(source).__name__}.")
     if isinstance(opened.original, EdfOriginal):
-        opened = _mended(opened, opened.original)
+        opened = _in_true_time(opened, opened.original)
+    if opened.original is not None and isinstance(opened.inst, mne.io.BaseRaw):
+        opened = _in_volts(opened, opened.original, is_file=isinstance(source, str | os.PathLike))
     return opened if bads is None else replace(opened, inst=_with_bads(opened.inst, bads))
 
 
@@ -138,17 +140,28 @@ def _pauses_unknown(original: EdfOriginal) -> ValueError:
     )
 
 
-def _mended(opened: Source, original: EdfOriginal) -> Source:
-    """Make up for what MNE gets wrong in an EDF: mixed rates, some units, and pauses."""
-    raw, stored, remarks = in_whole_records(opened.inst, original), opened.stored, opened.remarks
-    assert stored is not None
+def _in_volts(opened: Source, original: Original, *, is_file: bool) -> Source:
+    """Scale the voltages whose unit is spelled in a way that MNE does not know."""
+    raw, stored = opened.inst, opened.stored
+    if stored is None or (original.missing_scales(stored) == 1).all():
+        return opened
     missing = dict(zip(stored.ch_names, original.missing_scales(stored), strict=True))
-    pairs = counterparts(opened.inst, stored, original)
+    pairs = counterparts(stored if is_file else raw, stored, original)
     scales = np.array([missing[pairs[name]] if name in pairs else 1.0 for name in raw.ch_names])
-    if (scales != 1).any():
-        raw = in_volts(raw, scales)
-        names = some(np.array(raw.ch_names)[scales != 1].tolist())
-        remarks = [*remarks, f"MNE mistakes the unit of {names} for volts, which is corrected."]
+    if not (names := np.array(raw.ch_names)[scales != 1].tolist()):
+        return opened
+    raw = scaled_to_volts(raw, scales)
+    if is_file:  # in BrainVision, MNE gives such channels the type misc
+        raw.set_channel_types(dict.fromkeys(names, "eeg"), on_unit_change="ignore")
+    remark = f"MNE mistakes the unit of {some(names)}, which is corrected."
+    if others := [name for name in raw.ch_names if name not in pairs]:
+        remark += f" It is not for {some(others)}, which you added or rescaled: check their size."
+    return replace(opened, inst=raw, remarks=[*opened.remarks, remark])
+
+
+def _in_true_time(opened: Source, original: EdfOriginal) -> Source:
+    """Make up for what MNE gets wrong in an EDF: mixed rates, and pauses."""
+    raw, remarks = in_whole_records(opened.inst, original), opened.remarks
     if len(original.pauses_s()):
         if opened.obstacle:
             raise _pauses_unknown(original)

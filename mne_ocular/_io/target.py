@@ -7,7 +7,13 @@ from pathlib import Path
 import mne
 
 from .._files import check_target
-from .._recording.annotations import MARKER_ADVICE, has_marker_codes, has_marker_codes_in_fif
+from .._recording.annotations import (
+    BLINK_LABELS,
+    MARKER_ADVICE,
+    default_label,
+    has_marker_codes,
+    has_marker_codes_in_fif,
+)
 from .._recording.reader import Instance
 from . import fif
 from .brainvision import write as brainvision
@@ -73,6 +79,13 @@ def is_copy(source: Source, path: Path) -> bool:
     return _is_own_format(source, path) and not source.obstacle
 
 
+def label_to_use(source: Source, path: Path, description: str | None) -> str | None:
+    """``description``, or the plain label where a copy's encoding cannot spell the default."""
+    if description is not None or source.original is None or not is_copy(source, path):
+        return description
+    return None if source.original.can_spell(default_label(source.inst)) else BLINK_LABELS[0]
+
+
 def alterations(source: Source, path: Path, label: str | None) -> list[str]:
     """Sentences on all that the file will lose or alter, apart from the eyes.
 
@@ -107,6 +120,11 @@ def _in_a_copy(source: Source, path: Path, label: str | None) -> list[str]:
         kept -= {"channel types", "electrode positions"}
     kept |= set(written.holds or ()) - {"the description"}
     labels = [mark.label for mark in source.added] + ([] if label is None else [label])
+    for added in labels:
+        if not source.original.can_spell(added):
+            raise ValueError(
+                f"The encoding {source.original.encoding} cannot spell {added!r}. Rename it."
+            )
     return [
         *_will_not_hold(written, contents(source.inst, but=kept)),
         *source.original.check_copy(labels),

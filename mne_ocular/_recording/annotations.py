@@ -81,18 +81,29 @@ def _check_marker_codes(inst: Instance, label: str) -> bool:
     return False
 
 
+def _coded(inst: Instance) -> set[str]:
+    return {label for label in _labels(inst) if not UNCODED.match(label)}
+
+
+def _shifted(coded: set[str], ours: str) -> list[str]:
+    """The labels whose codes ours would change. MNE numbers them in sorted order."""
+    is_harmless = ours in coded or UNCODED.match(ours)
+    return [] if is_harmless else sorted(label for label in coded if label > ours)
+
+
+def default_label(inst: Instance) -> str:
+    """The one that blinks have already, or else the first that sorts last."""
+    coded = _coded(inst)
+    harmless = [label for label in BLINK_LABELS if not _shifted(coded, label)]
+    return (sorted(filter(is_blink_label, coded)) or harmless or BLINK_LABELS)[0]
+
+
 def blink_label(inst: Instance, description: str | None) -> str:
-    """The label to use. MNE numbers labels in sorted order, so ours should sort last."""
-    coded = {label for label in _labels(inst) if not UNCODED.match(label)}
-
-    def shifted(ours: str) -> list[str]:
-        is_harmless = ours in coded or UNCODED.match(ours)
-        return [] if is_harmless else sorted(label for label in coded if label > ours)
-
+    """The label to use, with a warning if it changes the user's event codes."""
+    coded = _coded(inst)
     if description is None:
-        known = sorted(filter(is_blink_label, coded))
-        harmless = [label for label in BLINK_LABELS if not shifted(label)]
-        description = (known or harmless or BLINK_LABELS)[0]
+        description = default_label(inst)
+        known = description in coded
         if not known and any(as_in_fif(label) > as_in_fif(description) for label in coded):
             is_bound_for_fif = isinstance(inst, mne.io.Raw | mne.io.RawArray)
             tell = warn if is_bound_for_fif else logger.info
@@ -105,9 +116,9 @@ def blink_label(inst: Instance, description: str | None) -> str:
             logger.info(
                 "Blinks are labelled %r, because 'blink' would renumber the event codes of %s.",
                 description,
-                shifted(BLINK_LABELS[0]),
+                _shifted(coded, BLINK_LABELS[0]),
             )
-    if not _check_marker_codes(inst, description) and (moved := shifted(description)):
+    if not _check_marker_codes(inst, description) and (moved := _shifted(coded, description)):
         warn(
             f"The label {description!r} renumbers the codes that mne.events_from_annotations "
             f"gives {moved}. Pass event_id there, or use another description."

@@ -11,7 +11,7 @@ from mne.utils import warn
 
 from .._io.edf.original import EdfOriginal
 from .._io.holding import some
-from .._io.original import DamagedError
+from .._io.original import DamagedError, Original
 from .._io.reading import open_original, read
 from .._io.units import MICROVOLTS, Units
 from .._recording.stored import declare_volts, stored_signals
@@ -75,10 +75,12 @@ def read_recording(source: Source, scratch: Path, encoding: str | None) -> Opene
             f"{source.path.name} was copied whole."
         )
     raw.load_data()
-    units = {} if original is None else original.units(raw)
+    units: Units = {}
     if isinstance(original, EdfOriginal):
         _check_timing(raw, original)
-        units |= dict.fromkeys(_to_volts(raw, original, channels and Path(channels)), MICROVOLTS)
+    if original is not None:
+        scaled = _to_volts(raw, original, channels and Path(channels))
+        units = original.units(raw) | dict.fromkeys(scaled, MICROVOLTS)
     return Opened(source, raw, codes, events and Path(events), channels and Path(channels), units)
 
 
@@ -137,7 +139,7 @@ def _check_timing(raw: mne.io.BaseRaw, original: EdfOriginal) -> None:
         warn(f"BrainVision has one rate for all channels, so {some(slower)} get {sfreq:g} Hz.")
 
 
-def _to_volts(raw: mne.io.BaseRaw, original: EdfOriginal, channels: Path | None) -> list[str]:
+def _to_volts(raw: mne.io.BaseRaw, original: Original, channels: Path | None) -> list[str]:
     """Scale and name the signals whose unit MNE does not know. channels.tsv may fill a blank."""
     rows = {row.get("name"): row for row in read_tsv(channels)[1]} if channels else {}
     listed = [rows.get(name, {}).get("units", "") for name in raw.ch_names]

@@ -142,3 +142,16 @@ def test_a_missing_marker_file_is_named(tmp_path):
     source, _ = written(tmp_path)
     (tmp_path / "in.vmrk").unlink()
     assert "in.vmrk" in cleaned(source, tmp_path / "out.vhdr")[1]
+
+
+@pytest.mark.parametrize("unit", ["μV", "uv", "microvolts"])
+def test_another_spelling_of_microvolts_gives_the_same(tmp_path, unit):
+    source, _ = written(tmp_path)
+    cleaned(source, tmp_path / "usual.vhdr")
+    wanted = mne.io.read_raw(tmp_path / "usual.vhdr").get_data(NAMES)
+    text = source.read_text("cp1252").replace("ANSI", "UTF-8").replace("µV", unit)
+    source.write_text(text, "utf-8")
+    assert not cleaned(source, tmp_path / "out.vhdr")[1]
+    assert_allclose(*(np.fromfile(tmp_path / f"{n}.eeg", "<i2") for n in ("out", "usual")), atol=1)
+    out, _ = cleaned(source, tmp_path / "out_raw.fif")
+    assert_allclose(mne.io.read_raw(out).get_data("eeg")[:8], wanted, atol=1e-7)

@@ -365,3 +365,20 @@ def test_an_analog_trigger_is_not_rounded_to_whole_numbers(tmp_path):
     diode = mne.io.RawArray([light], mne.create_info(["Diode"], SFREQ, "stim"))
     out, _ = cleaned(as_raw().add_channels([diode]), tmp_path / "out.edf")
     assert_allclose(in_edflib(out)[0]["Diode"], light, atol=1e-4)
+
+
+def test_a_copy_in_an_encoding_that_lacks_the_wide_tilde(tmp_path):
+    source = written(tmp_path, annotations=[edfio.EdfAnnotation(5, None, "XXX")])
+    source.write_bytes(source.read_bytes().replace(b"XXX", "сон".encode("cp1251")))
+    out, said = cleaned(source, tmp_path / "out.edf", encoding="cp1251")
+    assert set(mne.io.read_raw(out, encoding="cp1251").annotations.description) == {"сон", "blink"}
+    assert "renumbers" in said
+    with pytest.raises(ValueError, match="cp1251 cannot spell 'é'"):
+        cleaned(source, tmp_path / "other.edf", encoding="cp1251", description="é")
+
+
+def test_a_channel_made_from_misread_ones_is_named(tmp_path):
+    raw = mne.io.read_raw(written(tmp_path, signals("uv")), preload=True)
+    raw = mne.set_bipolar_reference(raw, "F7", "F8", "Gaze", drop_refs=False)
+    raw.set_channel_types({"Gaze": "misc"}, on_unit_change="ignore")
+    assert "not for 'Gaze'" in cleaned(raw, tmp_path / "out_raw.fif")[1]

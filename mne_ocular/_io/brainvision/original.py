@@ -2,11 +2,14 @@
 
 import re
 import shutil
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from ..._recording.reader import Instance
+from ..._recording.stored import volts_per_unit
+from ..._typing import Floats
 from ..holding import one_line
 from ..original import READ_WHAT_IS_THERE, DamagedError, Edit, Original
 from ..units import MICROVOLTS, Unit, Units
@@ -29,6 +32,7 @@ class BrainVisionOriginal(Original):
         self.files += [self.data_path, *marker_paths]
         empty = f"{MARKER_FILE}\n\n[Common Infos]\nCodepage=UTF-8\nDataFile=\n\n[Marker Infos]\n"
         self.markers = Text(marker_paths[0].read_bytes() if marker_paths else empty.encode())
+        self.encoding = self.markers.encoding
         self.n_channels = int(header.get("NumberOfChannels"))
         self.is_binary = header.get("DataFormat") == "BINARY"
         if not self.is_binary:
@@ -82,11 +86,17 @@ class BrainVisionOriginal(Original):
         units = {}
         for channel, fields in zip(inst.info["chs"], self._channel_fields(), strict=True):
             name, scale = fields[3], 1 / channel["range"]
-            if name in ("", "V") or (name.endswith("V") and scale != 1):  # a blank means µV
+            # A blank means µV, and MNE also knows that unit in another code page than the header's.
+            if volts_per_unit(name or "µV") or (name.endswith("V") and scale != 1):
                 units[channel["ch_name"]] = MICROVOLTS
             else:
                 units[channel["ch_name"]] = Unit("" if name == "n/a" else name, scale)
         return units
+
+    def missing_scales(self, inst: Instance, for_blanks: Sequence[str] = ()) -> Floats:
+        volts = [volts_per_unit(fields[3]) for fields in self._channel_fields()]
+        pairs = zip(volts, inst.info["chs"], strict=True)
+        return np.array([true / channel["range"] if true else 1.0 for true, channel in pairs])
 
     def particulars(self, inst: Instance) -> list[str]:
         markers, comment = self._marker_fields(), self.header.content.partition(b"[Comment]")[2]
@@ -120,6 +130,8 @@ class BrainVisionOriginal(Original):
             markers.append(lines if has_section else ["[Marker Infos]", *lines])
 
         shutil.copyfile(self.data_path, data_path)
-        header.set("BinaryFormat", replace_samples(data_path, header, edit))
+        steps = [channel["cal"] * channel["range"] for channel in edit.cleaned.info["chs"]]
+        steps_v = self.missing_scales(edit.cleaned) * steps
+        header.set("BinaryFormat", replace_samples(data_path, header, edit, steps_v))
         marker_path.write_bytes(markers.content)
         path.write_bytes(header.content)

@@ -12,15 +12,16 @@ from .text import Text
 TYPES = {"INT_16": "<i2", "INT_32": "<i4", "IEEE_FLOAT_32": "<f4"}
 
 
-def replace_samples(path: Path, header: Text, edit: Edit) -> str:
-    """Clean a copy of the data file in place, and return its format, which may have changed."""
+def replace_samples(path: Path, header: Text, edit: Edit, steps_v: Floats) -> str:
+    """Clean a copy of the data file in place, and return its format, which may have changed.
+
+    ``steps_v`` says for each channel how many volts the number 1 stands for.
+    """
     raw, kind = edit.cleaned, header.get("BinaryFormat")
     is_vectorized = header.get("DataOrientation") == "VECTORIZED"  # channel after channel
-    channels = [raw.info["chs"][row] for row in edit.rows]
-    steps = np.array([[channel["cal"] * channel["range"]] for channel in channels])
     for start in range(0, raw.n_times, tile_length(raw)):
         stop = min(start + tile_length(raw), raw.n_times)
-        change = edit.change(start, stop) / steps
+        change = edit.change(start, stop) / steps_v[edit.rows, None]
         if change.any() and not _add(path, kind, is_vectorized, edit, start, change):
             if kind != "INT_16":
                 raise ValueError(f"The cleaned samples do not fit the format {kind}. Write FIF.")

@@ -4,9 +4,8 @@ import warnings
 from collections.abc import Sequence
 
 import mne
-import numpy as np
 
-from ..._recording.stored import declare_volts, stored_signals
+from ..._recording.stored import stored_signals
 from ..._typing import Floats
 from ..holding import Mark
 from ..tiles import TiledRaw, tile_length
@@ -44,15 +43,6 @@ def in_whole_records(
         return data[:, start - first : stop - first].copy()
 
     return TiledRaw(raw, length, read)
-
-
-def in_volts(raw: mne.io.BaseRaw, scales: Floats) -> mne.io.BaseRaw:
-    """Each channel times its scale."""
-    view = TiledRaw(
-        raw, tile_length(raw), lambda start, stop: raw.get_data(None, start, stop) * scales[:, None]
-    )
-    declare_volts(view, np.array(raw.ch_names)[scales != 1].tolist())
-    return view
 
 
 def with_annotations(raw: mne.io.BaseRaw, marks: Sequence[Mark]) -> mne.io.BaseRaw:

@@ -57,10 +57,6 @@ class EdfOriginal(Original):
         return [volts_per_unit(signal["unit"]) or 1.0 for signal in self.signals]
 
     def missing_scales(self, inst: Instance, for_blanks: Sequence[str] = ()) -> Floats:
-        """The factor that each signal lacks, as MNE reads it, to be in volts.
-
-        ``for_blanks`` has a unit for each signal, which counts where the file names none.
-        """
         scales = np.ones(len(self.signals))
         for index, kind in enumerate(inst.get_channel_types()):
             unit = self.signals[index]["unit"].strip()
@@ -161,9 +157,6 @@ class EdfOriginal(Original):
         return [name for name, is_there in present.items() if is_there]
 
     def check_copy(self, labels: list[str]) -> list[str]:
-        for label in labels:
-            if label.encode(self.encoding, "replace").decode(self.encoding) != label:
-                raise ValueError(f"The encoding {self.encoding} cannot spell {label!r}. Rename it.")
         old, new, sentences = self.header, as_plus(self.header) if labels else self.header, []
         for name in ("patient", "recording"):
             if old.fields[name] and (text := new.fields[name][:80]) != old.fields[name]:
