@@ -11,7 +11,8 @@ import numpy as np
 from .._recording.reader import Instance
 from .edf.mend import in_whole_records
 from .edf.original import EdfOriginal
-from .holding import marks_of, positions_of
+from .holding import positions_of
+from .marks import marks_of
 from .original import Original
 from .tiles import tile_length, tiles
 

@@ -27,7 +27,7 @@ from .._recording.reader import Instance
 from .._threads import one_blas_thread
 from .._typing import Floats
 from . import fif
-from .holding import Mark, marks_of
+from .marks import Mark, marks_of
 from .original import Edit
 from .source import Source, open_source
 from .target import FIF, alterations, check_free, format_of, is_copy, label_to_use

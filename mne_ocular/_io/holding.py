@@ -3,46 +3,15 @@
 import re
 from collections.abc import Collection, Sequence
 from datetime import datetime, timedelta
-from typing import NamedTuple
 
 import mne
 import numpy as np
 
 from .._recording.reader import Instance
-from .._recording.spans import JOIN
 from .._typing import Floats
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 _MOST_NAMED = 6  # a message lists this many channels or labels, and counts the rest
-
-
-class Mark(NamedTuple):
-    """An annotation."""
-
-    onset_s: float  # from the first sample
-    duration_s: float
-    label: str
-    ch_names: tuple[str, ...] = ()
-
-
-def marks_of(raw: mne.io.BaseRaw) -> list[Mark]:
-    marks = raw.annotations
-    onsets, durations = marks.onset - raw.first_time, np.nan_to_num(marks.duration)
-    labels, names = map(str, marks.description), map(tuple, marks.ch_names)
-    return list(map(Mark, onsets.tolist(), durations.tolist(), labels, names))
-
-
-def unmarked_joins(raw: mne.io.BaseRaw, own_label: str) -> list[int]:
-    """The first sample after each join that lacks the label that a format has for joins."""
-    joins, marked = set(), set()
-    for mark in marks_of(raw):
-        if JOIN.search(mark.label):
-            # EEGLAB puts a join half a sample before the first sample after it.
-            sample = int(np.ceil(mark.onset_s * raw.info["sfreq"] - 0.25))
-            joins.add(sample)
-            if mark.label == own_label:
-                marked.add(sample)
-    return sorted(sample for sample in joins - marked if 0 < sample < raw.n_times)
 
 
 def start_of(raw: mne.io.BaseRaw) -> datetime | None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._recording.reader import Instance
 from .._typing import Floats
-from .holding import Mark
+from .marks import Mark
 from .units import Units
 
 READ_WHAT_IS_THERE = (

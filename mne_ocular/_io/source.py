@@ -17,7 +17,8 @@ from .._recording.reader import Instance
 from .changes import counterparts, difference, has_new_montage
 from .edf.mend import in_whole_records, with_annotations
 from .edf.original import EdfOriginal
-from .holding import Mark, marks_of, some
+from .holding import some
+from .marks import Mark, marks_of
 from .original import DamagedError, Original
 from .reading import check_encoding, header_beside, header_of, open_original, read
 from .units import Units, scaled_to_volts

@@ -1,19 +1,17 @@
 """The source's events.tsv, row for row, with the blinks added."""
 
-import re
 from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import mne
 
-from .._io.holding import marks_of
-from .._recording.annotations import BLINK_HED
+from .._io.marks import marks_of
 from ._text import MISSING, Row, read_tsv
 
 # One code for all recordings, far above those that a trigger cable of eight bits can send.
 _BLINK_CODE = 9999
-_PADDING = "BAD_ACQ_SKIP"
+PADDING = "BAD_ACQ_SKIP"
 
 
 def _is_filled(rows: list[Row], column: str) -> bool:
@@ -64,7 +62,7 @@ def events_table(
     old, values = _counted(raw), {row.get("trial_type"): row.get("value", "") for row in rows}
     blinks = _counted(cleaned) - old
     if path is not None:  # the data file's own markers then give way to it, but for this one
-        old = Counter({mark: 1 for mark in old if mark[2] == _PADDING and mark[2] not in values})
+        old = Counter({mark: 1 for mark in old if mark[2] == PADDING and mark[2] not in values})
     values = {label: str(code) for label, code in codes.items()} | values
     taken = {row.get("value") for row in rows} | set(values.values())
     for onset, duration, label in [*blinks.elements(), *old.elements()]:
@@ -90,55 +88,3 @@ def events_table(
 def _onset(row: Row) -> float:
     text = row.get("onset", "")
     return float("inf") if text.lower() in (MISSING, "nan", "") else float(text)
-
-
-def events_sidecar(
-    inherited: dict[str, Any], columns: list[str], rows: list[Row], label: str | None
-) -> dict[str, Any]:
-    """The source's description of the columns, which now covers the blinks too.
-
-    Where the table has a column HED, the blinks' rows get their tag there.
-    """
-    defaults = {
-        "trial_type": {"Description": "The type or name of the event."},
-        "value": {"Description": "The event's code."},
-        "sample": {"Description": "The event's onset in samples, counted from 0."},
-    }
-    sidecar: dict[str, Any] = {
-        name: entry for name, entry in defaults.items() if name in columns
-    } | inherited
-    described = {name: entry for name, entry in sidecar.items() if isinstance(entry, dict)}
-    for ours, text in ((label, "A blink, found by mne-ocular."), (_PADDING, "Padding, not data.")):
-        added = [row for row in rows if ours is not None and row.get("trial_type") == ours]
-        for column in set(columns) & set(described):
-            _admit(described[column], {row.get(column, MISSING) for row in added} - {MISSING}, text)
-    if label is not None:
-        _tag_blinks(described, columns, [row for row in rows if row.get("trial_type") == label])
-    return sidecar
-
-
-def _admit(column: dict[str, Any], cells: set[str], text: str) -> None:
-    """Widen a column's levels and limits to the cells that were added to it."""
-    if isinstance(column.get("Levels"), dict):
-        column["Levels"] |= {cell: text for cell in sorted(cells) if cell not in column["Levels"]}
-    numbers = [float(cell) for cell in cells if re.fullmatch(r"-?[\d.]+(e-?\d+)?", cell)]
-    for key, widest in (("Minimum", min), ("Maximum", max)):
-        if isinstance(column.get(key), int | float):
-            limit = widest([column[key], *numbers])
-            column[key] = int(limit) if limit == int(limit) else limit
-
-
-def _tag_blinks(
-    described: dict[str, dict[str, Any]], columns: list[str], blinks: list[Row]
-) -> None:
-    """HED joins the tags of all columns, and forbids one twice. So only one column tags a blink."""
-    tags = {name: described.get(name, {}).get("HED") for name in ("trial_type", "value")}
-    by_level = {name: levels for name, levels in tags.items() if isinstance(levels, dict)}
-    if any(blinks[0].get(name) in levels for name, levels in by_level.items()):
-        return  # the source has such events of its own, and tags them
-    if "HED" in columns:
-        for row in blinks:
-            row.setdefault("HED", BLINK_HED)
-    elif by_level:
-        name = next(iter(by_level))
-        by_level[name][blinks[0][name]] = BLINK_HED

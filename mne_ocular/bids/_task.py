@@ -19,6 +19,7 @@ from .._methods.registry import make_cleaner
 from ..viz import add_to_report
 from . import _derivative
 from ._ledger import DRAFTS, Entry, commit, commit_failure, draft_prefix
+from ._positions import copy_positions
 from ._quality import measure
 from ._reading import read_recording
 from ._source import Source
@@ -54,7 +55,7 @@ def run(task: Task) -> Entry:
         folder = Path(name)
         try:
             entry = _draft(task, folder, caught)
-            _derivative.copy_positions(task.source, task.out)
+            copy_positions(task.source, task.out)
             commit(task.out, entry, folder / "out")
         except Exception as error:  # whatever it is, it is this recording's alone
             return task.failed(_in_source_terms(f"{type(error).__name__}: {error}", task, folder))

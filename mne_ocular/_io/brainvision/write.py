@@ -7,7 +7,8 @@ import mne
 import numpy as np
 
 from ..._recording.annotations import BLINK_LABELS, UNCODED
-from ..holding import Mark, marks_of, one_line, some, start_of, unmarked_joins
+from ..holding import one_line, some, start_of
+from ..marks import Mark, marks_of, unmarked_joins
 from ..tiles import tiles
 from ..units import NO_UNIT, Units, misread_channels, written_units
 

@@ -6,7 +6,8 @@ from decimal import Decimal
 
 import numpy as np
 
-from ..holding import Mark, one_line
+from ..holding import one_line
+from ..marks import Mark
 
 _ENTRY = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)\x14(?:\0|$)")
 

@@ -7,7 +7,7 @@ import mne
 
 from ..._recording.stored import stored_signals
 from ..._typing import Floats
-from ..holding import Mark
+from ..marks import Mark
 from ..tiles import TiledRaw, tile_length
 from .original import EdfOriginal
 

@@ -11,7 +11,8 @@ import numpy as np
 from ..._recording.reader import Instance
 from ..._recording.stored import stored_signals, volts_per_unit
 from ..._typing import Floats
-from ..holding import Mark, some
+from ..holding import some
+from ..marks import Mark
 from ..original import READ_WHAT_IS_THERE, DamagedError, Edit, Original
 from ..units import MICROVOLTS, Unit, Units
 from .annotations import entries, read_marks, stamp_of

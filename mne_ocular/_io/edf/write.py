@@ -11,7 +11,8 @@ import numpy as np
 
 from ..._typing import Floats
 from ..._version import __version__
-from ..holding import Mark, marks_of, some, start_of
+from ..holding import some, start_of
+from ..marks import Mark, marks_of
 from ..tiles import tile_length, tiles
 from ..units import MICROVOLTS, Units, written_units
 from .annotations import as_rows, entries, spread, time_stamp

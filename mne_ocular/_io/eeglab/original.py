@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ..._recording.reader import Instance
-from ..holding import Mark, some
+from ..holding import some
+from ..marks import Mark
 from ..original import DamagedError, Edit, Original
 from ..tiles import tile_length
 from ..units import MICROVOLTS, Units

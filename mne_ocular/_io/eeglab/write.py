@@ -8,7 +8,8 @@ import numpy as np
 from scipy.io import savemat
 
 from ..._recording.reader import Instance
-from ..holding import marks_of, positions_of, some, unmarked_joins
+from ..holding import positions_of, some
+from ..marks import marks_of, unmarked_joins
 from ..tiles import tiles
 from ..units import NO_UNIT, Units, misread_channels, written_units
 
