@@ -15,6 +15,7 @@ from .blinks import REACH, crossing, snr_at, squareness, symmetry
 from .events import Events, peak_samples
 from .eyes import BlinkModel
 from .geometry import Geometry
+from .heartbeat import echo
 from .padded import PaddedSegments, windows
 from .patterns import second_channel_share
 
@@ -38,6 +39,9 @@ CRITERIA = {
     "count": Criterion((0, 4), (-2.5, 2.5), "there are too few of them"),
     "rate": Criterion((3, 12), (0, 1.5), ""),
     "crowd": Criterion((60, 120), (0, -5), "they never pause, as in a noisy electrode"),
+    # For peaks of a doubtful field: the share of their size that recurs at a heart's interval.
+    # This one was not fitted. It is set to outweigh all that speaks for many large peaks.
+    "heartbeat": Criterion((0.45, 0.7), (0, -15), "they recur steadily, as the heart beats"),
     # Channels per peak, for weak peaks of an unusual field: a filter can be fitted to any few.
     "chance": Criterion((8, 64), (0, -2), "so few peaks on so many channels can be chance"),
     # -1 if the pattern is not the eyes' field, and 1 if it is.
@@ -145,6 +149,8 @@ def weigh(
     measured["count"] = np.log2(len(blinks))
     measured["rate"] = measured["crowd"] = len(blinks) / minutes
     measured["lead_in"] -= _BACKGROUND_LEAD_IN / 2 ** measured["size"] / np.sqrt(len(blinks))
+    if measured["field"] <= 0:  # the lids can keep time too, with a stimulus or a metronome
+        measured["heartbeat"] = echo(padded, trace, peak_samples(blinks))
     is_ordinary = measured["field"] > 0 and measured["upright"] > 0
     if measured["size"] < CRITERIA["size"].values[1] and not is_ordinary:
         measured["chance"] = len(noise_sd) / len(blinks)

@@ -82,10 +82,11 @@ def _mostly(mask: Bools, shortest: int) -> Ints:
     return runs[(n_marked >= shortest) & (2 * n_marked > runs[:, 1] - runs[:, 0])]
 
 
-def find_noise(vitals: Vitals, is_eog: Bools, kinds: Ints) -> Noise:
+def find_noise(vitals: Vitals, is_eog: Bools, kinds: Ints, is_meg: Bools) -> Noise:
     """Judge each channel against itself at other times, and against the others at the same time.
 
     Only channels of one of the ``kinds`` have comparable levels, and an EOG is like no other.
+    A working MEG sensor can share nothing, if its own noise exceeds the brain's field there.
     """
     n_channels, n_windows = vitals.link.shape
     throughout = np.zeros(n_channels, bool)
@@ -93,11 +94,11 @@ def find_noise(vitals: Vitals, is_eog: Bools, kinds: Ints) -> Noise:
         return Noise({}, throughout)
     limits = link_limits(n_channels)
     links, sizes = usual_of(vitals.link), np.array([usual_of(vitals.slow), usual_of(vitals.fast)])
-    is_cap = n_channels >= _CAP and bool(np.mean(links > limits.linked) > _MOST)
+    are_linked = n_channels >= _CAP and bool(np.mean(links > limits.linked) > _MOST)
     slow, fast = shared_level(vitals.slow), shared_level(vitals.fast)
     windows = {}
     for channel in range(n_channels):
-        link = vitals.link[channel].astype(float)
+        link, is_cap = vitals.link[channel].astype(float), are_linked and not is_meg[channel]
         if not _is_suspect(link, vitals.fast[channel] - fast, limits.lost):
             continue
         levels = np.array([vitals.slow[channel] - slow, vitals.fast[channel] - fast], float)

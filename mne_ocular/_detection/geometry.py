@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import Bools, Floats
+from .magnetic import Helmet
 
 # The eyeballs, in a head of radius one: x to the right, y to the nose, z up, Fpz at z = 0.
 _EYES = np.array([[-0.33, 0.72, -0.45], [0.33, 0.72, -0.45]])
@@ -43,6 +44,11 @@ class Geometry:
     positions: Floats  # (n_channels, 3) on the unit sphere; NaN where unknown
     cathodes: Floats  # the same for the second electrode of bipolar channels
     is_eog: Bools
+    helmet: Helmet | None = None  # the MEG sensors, which have no ``positions``
+
+    @property
+    def is_meg(self) -> Bools:
+        return np.zeros(len(self.is_eog), bool) if self.helmet is None else self.helmet.rows
 
     @cached_property
     def placed(self) -> Bools:
@@ -125,10 +131,15 @@ class Geometry:
     @property
     def may_see_the_eyes(self) -> Bools:
         """For each channel: whether it is frontal, or its position is unknown."""
-        return ~(eye_distance(self.positions) >= _FRONTAL_LOBE)
+        may_see = ~(eye_distance(self.positions) >= _FRONTAL_LOBE)
+        if self.helmet is not None:
+            may_see[self.helmet.rows] = self.helmet.sees_the_eyes
+        return may_see
 
     def modelled_pattern(self, movement: str) -> Floats:
         """The field of a "blink", or a look "right" or "up"; zero where the model cannot tell."""
+        if self.helmet is not None and not self.is_decisive:
+            return self.helmet.modelled_pattern(movement)
         pattern = np.zeros(len(self.is_eog))
         if self.can_judge:
             pattern[self.placed] = self.fields[:, ("blink", "right", "up").index(movement)]
@@ -194,10 +205,18 @@ class Geometry:
     def matches(self, pattern: Floats, noise_sd: Floats, kind: str) -> bool | None:
         """True if a pattern is the eyes', False if it is not, None if shape must decide.
 
-        ``scale`` is each channel's background level, which makes EOG and EEG comparable.
+        ``noise_sd`` is each channel's background level, which makes EOG, EEG and MEG comparable.
+        Of EEG and MEG, the one that shows the pattern more clearly decides.
         """
         snr = np.abs(pattern / noise_sd)
         in_eog, in_eeg = (snr[where].max(initial=0) for where in (self.is_eog, ~self.is_eog))
+        is_magnetic = not self.is_decisive or snr[self.is_meg].max(initial=0) == in_eeg
+        if self.helmet is not None and self.helmet.can_judge and is_magnetic:
+            verdict = self.helmet.matches(pattern, noise_sd)
+            if verdict is False:  # electrodes can still vouch for what the MEG barely shows
+                return None if snr[~self.is_meg].max(initial=0) > snr[self.is_meg].max() else False
+            if verdict:
+                return True
         if self.can_judge and not self.fits(pattern, kind):
             # The EOG can still vouch for what the EEG barely shows, but it also sees the brain.
             if self.is_decisive:

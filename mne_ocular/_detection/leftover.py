@@ -81,6 +81,8 @@ def choose_lookouts(
             sides = near[[sideways.argmin(), sideways.argmax()]]
         is_at_the_eyes = bool(distances[0] < _FOREHEAD)
     else:
+        if geometry.is_meg[cleaned].all():  # the heart has the most prominent peaks further back
+            peakiness = np.where(geometry.may_see_the_eyes, peakiness, -np.inf)
         order = cleaned[np.argsort(-peakiness[cleaned], kind="stable")]
         front, further, is_at_the_eyes = order[:1], order[max(len(order) // 2, 2) :], True
         sides = order[1:3]

@@ -9,7 +9,7 @@ from scipy.linalg import blas
 
 from .._detection.events import Events
 from .._recording.reader import Reader, Span
-from .._recording.reference import orthonormal, project_out
+from .._recording.reference import project_out
 from .._recording.repairs import Repairs
 from .._typing import Floats
 from .block import Artifact
@@ -75,7 +75,6 @@ def confined(artifact: Artifact, fitted: Fit[Any], reader: Reader, span: Span) -
         inside = (times >= first - slack) & (times <= last + slack)
         if inside.any():
             sources = sources - sources[:, inside].mean(axis=1, keepdims=True)
-    absent = orthonormal(fitted.projected, fitted.null_space)
     if patterns is None:
-        return Artifact(project_out(absent, sources))
-    return Artifact(sources, project_out(absent, patterns))
+        return Artifact(project_out(fitted.absent, sources))
+    return Artifact(sources, project_out(fitted.absent, patterns))

@@ -1,6 +1,7 @@
 """All that one fit learns."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -11,7 +12,7 @@ from .._detection.eyes import Eyes
 from .._detection.geometry import Geometry
 from .._recording.channels import Channels
 from .._recording.recording import Recording
-from .._recording.reference import null_space, project_out, projector_vectors
+from .._recording.reference import null_space, orthonormal, project_out, projector_vectors
 from .._signal.covariance import covariance
 from .._signal.prediction import changes_of, clipped
 from .._slow.fit import SlowModel
@@ -42,6 +43,11 @@ class Fit(Generic[Model]):
     foreign: tuple[str, ...] = ()  # those of the unused channels that are no EEG
     slow: SlowModel | None = None  # for eye activity that is no event; not in format 1
 
+    @cached_property
+    def absent(self) -> Floats:
+        """Orthonormal ``(n_picks, k)``: what no correction may put back into the data."""
+        return orthonormal(self.projected, self.null_space)
+
     @property
     def removes_nothing(self) -> bool:
         return self.model is None and self.slow is None
@@ -62,6 +68,8 @@ def log_channels(recording: Recording) -> None:
             "With one channel and no EOG there is no scalp pattern to check, so a K-complex or "
             "another brain event of a blink's shape can pass for a blink."
         )
+    elif recording.has_meg:
+        logger.info("No EOG channel: finding the eyes in the MEG, by their field and shape.")
     elif channels.geometry(recording.reader.inst.info).can_judge:
         logger.info("No EOG channel: finding the eyes in the frontal EEG, by its positions.")
     else:
@@ -89,6 +97,7 @@ def make_fit(
     info, channels = recording.reader.inst.info, recording.channels
     events = confirmed(merge(*(block.events for block in training.blocks)))
     segments = [block.decimated[: recording.n_picks] for block in training.blocks]
+    is_meg = training.geometry.is_meg[: recording.n_picks]
     return Fit(
         channels=channels,
         unused=tuple(name for name in info.ch_names if name not in channels.names),
@@ -97,7 +106,7 @@ def make_fit(
         is_average=recording.is_average,
         has_average_reference=recording.has_average_reference,
         projected=projector_vectors(info, channels.picks, pending=recording.projected is not None),
-        null_space=null_space(segments, recording.is_average),
+        null_space=null_space(segments, recording.is_average, is_meg),
         eyes=training.eyes,
         n_blinks=len(of_kind(events, *LIDS)),
         n_saccades=len(of_kind(events, SACCADE)),

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from functools import partial
 
+import mne
 import numpy as np
 from mne.utils import warn
 
 from .._detection.detector import background_levels
-from .._recording.channels import scalp_channels
+from .._recording.channels import meg_channels, scalp_channels
 from .._recording.foreign import foreign_by_label
+from .._recording.helmet import head_movement_m
 from .._recording.names import key
 from .._recording.recording import Recording
 from .._recording.reference import project_out, projector_vectors
@@ -18,6 +20,7 @@ from .fit import Fit, Model, covariance_of
 
 _LEVEL_S, _LEVEL_PIECE_S = 20.0, 4.0  # enough data to measure each channel's background
 _NOISY, _OTHER_UNITS = 5.0, 30.0  # ratios of that background to the fit's
+_MOVED_M = 0.005  # a tenth of the way from an eye to the nearest sensor
 
 
 def _level_ratios(fitted: Fit[Model], recording: Recording) -> Floats | None:
@@ -65,6 +68,23 @@ def _check_levels(ratios: Floats, recording: Recording) -> None:
         )
 
 
+def _check_helmet(fitted: Fit[Model], info: mne.Info) -> None:
+    """The eyes' patterns on MEG hold for one compensation grade and one place of the head."""
+    if (helmet := fitted.geometry.helmet) is None:
+        return
+    if (grade := info.compensation_grade or 0) != helmet.compensation_grade:
+        raise ValueError(
+            f"The cleaner was fitted at compensation grade {helmet.compensation_grade}, and these "
+            f"data have grade {grade}. Call apply_gradient_compensation, or fit again."
+        )
+    if (moved_m := head_movement_m(helmet, info)) > _MOVED_M:
+        warn(
+            f"The eyes lie {1e3 * moved_m:.0f} mm from their place in the helmet during the fit, "
+            "so some of their field will stay. Fit on each run, or align the runs with "
+            "maxwell_filter's destination."
+        )
+
+
 def _has_the_reference(recording: Recording, fitted: Fit[Model]) -> bool:
     if fitted.has_average_reference:
         return recording.may_have_average_reference
@@ -78,7 +98,9 @@ def matching_fit(
     """The fit that was made for data like these. Any other would leave eye activity behind."""
     info, fix = recording.reader.inst.info, "Fit on data that were prepared as these are."
     foreign = set(map(key, [*fits[0].foreign, *foreign_by_label(recording.reader.inst)]))
-    others = [name for name in scalp_channels(info) if name not in recording.channels.names]
+    _check_helmet(fits[0], info)
+    default = meg_channels(info) if recording.has_meg else scalp_channels(info)
+    others = [name for name in default if name not in recording.channels.names]
     left_out = [name for name in others if key(name) not in foreign]
     if wants_all and left_out:
         seen = set(map(key, fits[0].unused))

@@ -9,10 +9,26 @@ import mne
 import numpy as np
 
 from .._detection.geometry import Geometry, eye_distance
+from .helmet import MEG_TYPES, helmet_of
 from .names import electrode_names, is_eog_name, is_other_name, key, positions
 
 _N_FRONTAL = 4  # unpicked channels that stand in for missing EOG
 _FRONTAL = 0.8  # head radii from an eye
+# MNE's names for several types at once. Reference sensors are no part of the MEG that is cleaned.
+_GROUPS = {
+    "meg": MEG_TYPES,
+    "fnirs": (
+        "hbo",
+        "hbr",
+        "fnirs_cw_amplitude",
+        "fnirs_fd_ac_amplitude",
+        "fnirs_fd_phase",
+        "fnirs_od",
+    ),
+    "eyetrack": ("eyegaze", "pupil"),
+}
+_PLANAR = ("planar1", "planar2")
+_OTHER_DATA = (*MEG_TYPES, "csd", "seeg", "ecog", "dbs", *_GROUPS["fnirs"])
 
 
 @dataclass(frozen=True)
@@ -49,7 +65,8 @@ class Channels:
 
     def geometry(self, info: mne.Info) -> Geometry:
         anodes, cathodes = positions(info, self.names)
-        return Geometry(anodes, cathodes, np.array([name in self.eog for name in self.names]))
+        is_eog = np.array([name in self.eog for name in self.names])
+        return Geometry(anodes, cathodes, is_eog, helmet_of(info, self.names))
 
 
 def find_name(name: str, ch_names: Sequence[str]) -> str | None:
@@ -62,27 +79,45 @@ def find_name(name: str, ch_names: Sequence[str]) -> str | None:
     return matches[0] if matches else None
 
 
+def _of_type(info: mne.Info, word: str) -> list[str] | None:
+    """The channels of a type or a group of types, bad ones too; None if the word is neither."""
+    types = info.get_channel_types()
+    if word in _PLANAR:
+        return [info.ch_names[i] for i in mne.pick_types(info, meg=word, ref_meg=False, exclude=())]
+    # As with picks=None, "data" is the EEG wherever there is any.
+    groups = _GROUPS | {"data": ("eeg",) if "eeg" in types else _OTHER_DATA}
+    if word not in ("all", *groups, *types, *mne.io.get_channel_type_constants()):
+        return None
+    kinds = set(types) - {"stim"} if word == "all" else groups.get(word, (word,))
+    return [name for name, kind in zip(info.ch_names, types, strict=True) if kind in kinds]
+
+
 def _select(info: mne.Info, wanted: Any, option: str, spared: Collection[str] = ()) -> list[str]:
-    """Names from MNE's usual forms of picks. Types leave out the bad and the ``spared``."""
-    names, types = info.ch_names, info.get_channel_types()
+    """Names from MNE's usual forms of picks. Types leave out the bad and the ``spared``.
+
+    As in MNE, a list may name a type that the recording lacks, if it also names one that it has.
+    """
+    names = info.ch_names
     if isinstance(wanted, slice):
         return names[wanted]
     chosen: list[str] = []
     is_many = isinstance(wanted, list | tuple | range) or np.ndim(wanted) == 1
-    for item in wanted if is_many else [wanted]:
+    items = list(wanted) if is_many else [wanted]
+    has_a_type = any(
+        isinstance(item, str) and _of_type(info, item) for item in items if item not in names
+    )
+    for item in items:
         if isinstance(item, int | np.integer) and not isinstance(item, bool):
             if not -len(names) <= item < len(names):
                 raise ValueError(f"{option} has index {item}, but there are {len(names)} channels.")
             chosen.append(names[item])
         elif not isinstance(item, str):
             raise TypeError(f"{option} takes channel names, types or indices; got {item!r}.")
-        elif item not in names and item in (*types, "data", "all"):
-            kinds = {"data": ("eeg",), "all": set(types) - {"stim"}}.get(item, (item,))
-            typed = (name for name, kind in zip(names, types, strict=True) if kind in kinds)
+        elif item not in names and (typed := _of_type(info, item)):
             chosen += [name for name in typed if name not in info["bads"] and name not in spared]
         elif (name := find_name(str(item), names)) is not None:
             chosen.append(name)
-        else:
+        elif not (has_a_type and _of_type(info, item) is not None):
             close = difflib.get_close_matches(item, names, cutoff=0.5)
             hint = f"Did you mean one of {close}?" if close else f"It has: {', '.join(names)}."
             raise ValueError(
@@ -95,6 +130,12 @@ def _select(info: mne.Info, wanted: Any, option: str, spared: Collection[str] = 
 def good_channels(info: mne.Info, kind: str) -> list[str]:
     pairs = zip(info.ch_names, info.get_channel_types(), strict=True)
     return [name for name, its in pairs if its == kind and name not in info["bads"]]
+
+
+def meg_channels(info: mne.Info) -> list[str]:
+    """The good MEG channels, without the reference sensors."""
+    pairs = zip(info.ch_names, info.get_channel_types(), strict=True)
+    return [name for name, kind in pairs if kind in MEG_TYPES and name not in info["bads"]]
 
 
 def scalp_channels(info: mne.Info) -> list[str]:
@@ -130,6 +171,7 @@ def choose_channels(
             raise ValueError(f"eog names {bad}, marked bad. Unmark them, or leave eog=None.")
     if picks is None:
         cleaned = [n for n in (eeg if share_reference else scalp_channels(info)) if n not in spared]
+        cleaned = cleaned or meg_channels(info)
     else:
         cleaned = _select(info, picks, "picks", spared)
     if not cleaned and picks is None and eog_is_enough:
@@ -150,7 +192,12 @@ def _why_nothing(info: mne.Info, picks: Any) -> str:
         return f"picks={picks!r} selects no good channel. Check it, and info['bads']."
     if "eeg" not in info.get_channel_types():
         found = ", ".join(sorted(set(info.get_channel_types())))
-        return f"There are no EEG channels, only {found}. Use set_channel_types, or pass picks."
+        if set(MEG_TYPES) & set(info.get_channel_types()):
+            return "All MEG channels are marked bad. Take the usable ones out of info['bads']."
+        return (
+            f"There are no EEG channels and no MEG, only {found}. Use set_channel_types, or pass "
+            "picks."
+        )
     if not good_channels(info, "eeg"):
         return "All EEG channels are marked bad. Take the usable ones out of info['bads']."
     return (

@@ -11,6 +11,7 @@ from .._detection.gain_changes import change_point, find_gain_changes
 from .._signal.vitals import WINDOW_BOXES, Vitals, box_length, usual_of
 from .._typing import Bools, Floats, Ints
 from .channels import Channels
+from .helmet import MEG_TYPES
 from .reader import Reader, Span
 from .scan import Scan
 from .spans import common, in_words, united, without
@@ -124,8 +125,9 @@ def _noisy(
     is_eog = np.array(
         [name in channels.eog and name not in channels.picks for name in reader.names]
     )
-    kinds = np.unique(reader.inst.get_channel_types(list(reader.names)), return_inverse=True)[1]
-    noise = find_noise(vitals, is_eog, kinds)
+    types = reader.inst.get_channel_types(list(reader.names))
+    kinds = np.unique(types, return_inverse=True)[1]
+    noise = find_noise(vitals, is_eog, kinds, np.isin(types, MEG_TYPES))
     spans = {channel: reader.rows() for channel in np.flatnonzero(noise.throughout).tolist()}
     for channel, runs in noise.windows.items():
         # A failure begins and ends somewhere in the windows next to its own.

@@ -61,10 +61,14 @@ def electrode_names(names: Sequence[str]) -> list[str]:
     return [name for name, stem in pairs if is_site_name(name) or counts[stem] >= enough]
 
 
-def _on_unit_sphere(points: Floats) -> Floats:
-    """Directions from the centre of the sphere that fits the points best."""
+def sphere_centre(points: Floats) -> Floats:
+    """The centre of the sphere that fits the points best."""
     design = np.column_stack([2 * points, np.ones(len(points))])
-    centre = np.linalg.lstsq(design, (points**2).sum(axis=1), rcond=None)[0][:3]
+    return np.linalg.lstsq(design, (points**2).sum(axis=1), rcond=None)[0][:3]
+
+
+def _on_unit_sphere(points: Floats) -> Floats:
+    centre = sphere_centre(points)
     return (points - centre) / np.linalg.norm(points - centre, axis=1, keepdims=True)
 
 
@@ -89,7 +93,13 @@ def positions(info: mne.Info, names: Sequence[str]) -> tuple[Floats, Floats]:
     names are standard: C3 is just the third electrode of bundle C on some dense caps.
     """
     anodes, cathodes = np.full((2, len(names), 3), np.nan)
-    on_scalp = [i for i, name in enumerate(names) if not (is_eog_name(name) or is_other_name(name))]
+    # An OPM is often named after the site that it sits on.
+    meg = {info.ch_names[i] for i in mne.pick_types(info, meg=True, exclude=())}
+    on_scalp = [
+        i
+        for i, name in enumerate(names)
+        if not (is_eog_name(name) or is_other_name(name) or name in meg)
+    ]
     for i in on_scalp:
         sites = [word for word in _words(names[i]) if word in _standard()]
         if sites and sites[0] not in _REFERENCES:

@@ -8,7 +8,7 @@ import mne
 import numpy as np
 from mne.utils import logger, warn
 
-from .channels import Channels, choose_channels, good_channels, scalp_channels
+from .channels import Channels, choose_channels, good_channels, meg_channels, scalp_channels
 from .foreign import foreign_by_behaviour, foreign_by_label
 from .health import Failure, describe_failures, judge_health
 from .names import is_reference_name
@@ -53,6 +53,8 @@ def open_recording(
         recording = _scanned(Reader(reader.inst, channels.names), channels, bad)
     foreign = {name: sign for name, sign in foreign.items() if name not in channels.names}
     _log_foreign(foreign)
+    if (picks is None or np.array_equal(picks, "data")) and not eog_is_enough:
+        _log_meg_left(inst.info, channels)
     recording = _without_fragments(replace(recording, foreign=tuple(foreign)), shortest_s)
     _report_health(recording, [f for f in failures if not is_reference_name(f.name)])
     return recording.repaired(is_average=recording.is_average)
@@ -156,6 +158,14 @@ def _log_foreign(foreign: Mapping[str, str]) -> None:
     for sign in dict.fromkeys(foreign.values()):
         names = ", ".join(name for name in foreign if foreign[name] == sign)
         logger.info("Left as they are, because they are no EEG by their %s: %s", sign, names)
+
+
+def _log_meg_left(info: mne.Info, channels: Channels) -> None:
+    if (meg := meg_channels(info)) and set(meg).isdisjoint(channels.picks):
+        logger.info(
+            'Cleaning the EEG only: the MEG keeps its eye activity. Pass picks=["meg", "eeg"] to '
+            "clean both."
+        )
 
 
 def _report_health(recording: Recording, left_out: Sequence[Failure]) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from .._typing import Floats, Ints
-from .channels import Channels, good_channels
+from .channels import Channels, good_channels, meg_channels
 from .decimated import DecimatedCache, decimate
 from .health import Health
 from .reader import Instance, Reader, Span
@@ -44,6 +44,15 @@ class Recording:
         return tuple(name for name in self.channels.picks if name in self.reader.names)
 
     @cached_property
+    def _meg(self) -> set[str]:
+        return set(meg_channels(self.reader.inst.info)) & set(self.written)
+
+    @property
+    def has_meg(self) -> bool:
+        """Whether any MEG is cleaned."""
+        return bool(self._meg)
+
+    @cached_property
     def unmarked(self) -> list[Span]:
         """The spans without what the user marked as bad."""
         return without(self.spans, self.bad)
@@ -76,22 +85,24 @@ class Recording:
         spans = self.intact(self.unmarked) or self.unmarked or self.spans
         return next(max(spans, key=lambda span: span.n_times).cut(int(EXCERPT_S * self.sfreq)))
 
-    def _read_working_picks(self) -> Floats:
-        failing = self.health.failing_in(self._excerpt)
+    def _read_working_electrodes(self) -> Floats:
+        left_out = self.health.failing_in(self._excerpt) | self._meg
         data = self.reader.read(self._excerpt, len(self.written))
         if self.projected is not None:
             data = project_out(self.projected, data)
-        return data[[name not in failing for name in self.written]]
+        return data[[name not in left_out for name in self.written]]
 
     @cached_property
     def is_average(self) -> bool:
         """Whether the picked channels sum to zero."""
-        return sums_to_zero(self._read_working_picks())
+        return not self.has_meg and sums_to_zero(self._read_working_electrodes())
 
     @cached_property
     def has_average_reference(self) -> bool:
         """Whether they do, or all the good EEG channels do, of which they may be just some."""
         eeg = good_channels(self.reader.inst.info, "eeg")
+        if self.has_meg and set(eeg).isdisjoint(self.reader.names):
+            return False  # the MEG has no reference
         is_all = set(eeg) == set(self.written) and not self.health.failures
         if self.is_average or is_all or len(eeg) < 2:
             return self.is_average
@@ -100,9 +111,10 @@ class Recording:
     @property
     def may_have_average_reference(self) -> bool:
         """The same, if channels that are lost now were part of it."""
-        data = self._read_working_picks()
-        n_lost = self.n_picks - len(data)
-        return self.has_average_reference or (n_lost > 0 and may_sum_to_zero(data, n_lost))
+        data = self._read_working_electrodes()
+        n_lost = self.n_picks - len(self._meg) - len(data)
+        may_sum = len(data) > 0 and n_lost > 0 and may_sum_to_zero(data, n_lost)
+        return self.has_average_reference or may_sum
 
     def on(self, inst: Instance) -> "Recording":
         """The same, for a copy of the instance."""

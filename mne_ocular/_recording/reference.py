@@ -7,10 +7,11 @@ import numpy as np
 from scipy import linalg
 
 from .._signal.gevd import RANK_TOLERANCE
-from .._typing import Floats
+from .._typing import Bools, Floats
 
 # Rounding to 16 bits leaves up to this much of a channel's size in the mean of a zero-sum set.
 _ZERO_MEAN = 5e-3
+_SAMPLES_PER_CHANNEL = 4  # fewer would look rank deficient anyway
 
 
 def sums_to_zero(data: Floats) -> bool:
@@ -27,18 +28,37 @@ def may_sum_to_zero(data: Floats, n_lost: int) -> bool:
     return bool(changes.sum(axis=0).std() <= 2 * np.sqrt(n_lost) * changes.std(axis=1).max())
 
 
-def null_space(segments: Sequence[Floats], is_average: bool) -> Floats:
-    """Combinations of channels that are zero throughout: ``(n_channels, n_lost_ranks)``."""
-    changes = np.hstack([np.diff(decimated[:, ::4]) for decimated in segments])
+def null_space(segments: Sequence[Floats], is_average: bool, is_meg: Bools) -> Floats:
+    """Combinations of channels that are zero throughout: ``(n_channels, n_lost_ranks)``.
+
+    None mixes MEG with electrodes, whose rounding errors alone are larger than the MEG.
+    """
+    changes = _changes(segments, ~is_meg, 4)
+    is_average = is_average or (bool(is_meg.any()) and sums_to_zero(changes))
+    electric = orthonormal(np.ones((len(changes), int(is_average))), _null_vectors(changes))
+    if not is_meg.any():
+        return electric
+    # Maxwell filtering leaves some 230, so alike in their units that none may be dropped.
+    is_short = sum(x.shape[1] for x in segments) < 8 * _SAMPLES_PER_CHANNEL * is_meg.sum()
+    magnetic = np.linalg.qr(_null_vectors(_changes(segments, is_meg, 1 if is_short else 4)))[0]
+    vectors = np.zeros((len(is_meg), electric.shape[1] + magnetic.shape[1]))
+    vectors[~is_meg, : electric.shape[1]], vectors[is_meg, electric.shape[1] :] = electric, magnetic
+    return vectors
+
+
+def _changes(segments: Sequence[Floats], rows: Bools, step: int) -> Floats:
+    return np.hstack([np.diff(decimated[rows, ::step]) for decimated in segments])
+
+
+def _null_vectors(changes: Floats) -> Floats:
     n_channels, n_times = changes.shape
-    columns = [np.ones((n_channels, int(is_average)))]
-    if n_times > 4 * n_channels:  # fewer samples would look rank deficient anyway
-        cov = changes @ changes.T
-        scale = np.sqrt(np.diag(cov))
-        scale[scale == 0] = 1.0
-        values, vectors = np.linalg.eigh(cov / np.outer(scale, scale))
-        columns.append(vectors[:, values < RANK_TOLERANCE * values[-1]] / scale[:, None])
-    return orthonormal(*columns)
+    if not 0 < _SAMPLES_PER_CHANNEL * n_channels < n_times:
+        return np.zeros((n_channels, 0))
+    cov = changes @ changes.T
+    scale = np.sqrt(np.diag(cov))
+    scale[scale == 0] = 1.0
+    values, vectors = np.linalg.eigh(cov / np.outer(scale, scale))
+    return vectors[:, values < RANK_TOLERANCE * values[-1]] / scale[:, None]
 
 
 def orthonormal(*groups: Floats) -> Floats:

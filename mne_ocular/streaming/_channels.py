@@ -43,8 +43,8 @@ def health_watch(info: mne.Info, channels: Channels, rows: Ints) -> HealthWatch:
     """For the channels at ``rows`` of the stream, without the absent."""
     is_eog = np.isin(channels.names, channels.eog) & ~np.isin(channels.names, channels.picks)
     is_eog, rows = is_eog[rows != ABSENT], rows[rows != ABSENT]
-    kinds = np.unique(np.array(info.get_channel_types())[rows], return_inverse=True)[1]
-    return HealthWatch([info.ch_names[row] for row in rows], is_eog, kinds, info["sfreq"])
+    types = np.array(info.get_channel_types())[rows].tolist()
+    return HealthWatch([info.ch_names[row] for row in rows], is_eog, types, info["sfreq"])
 
 
 def references(info: mne.Info, channels: Channels) -> References:

@@ -7,8 +7,9 @@ import numpy as np
 from mne.utils import warn
 
 from .._detection.failing import STILL_S, find_noise, link_limits
+from .._recording.helmet import MEG_TYPES
 from .._signal.vitals import WINDOW_BOXES, Vitals, box_length, boxes_of, measure
-from .._typing import Bools, Floats, Ints
+from .._typing import Bools, Floats
 
 _TICK_BOXES = 5  # a channel is flat if it stands still for a whole tick, a quarter of a second
 _DOUBT_TICKS = 5  # after it was flat for long, it must move this long: its offset may be new
@@ -19,8 +20,12 @@ _LOST_WINDOWS, _LINKED_WINDOWS = 3, 2  # in a row: the first call for a judgemen
 class HealthWatch:
     """Judges on a fixed grid of samples, so that the cutting of the stream cannot matter."""
 
-    def __init__(self, names: Sequence[str], is_eog: Bools, kinds: Ints, sfreq: float) -> None:
-        self._names, self._is_eog, self._kinds, self._sfreq = names, is_eog, kinds, sfreq
+    def __init__(
+        self, names: Sequence[str], is_eog: Bools, types: Sequence[str], sfreq: float
+    ) -> None:
+        self._names, self._is_eog, self._sfreq = names, is_eog, sfreq
+        self._kinds = np.unique(types, return_inverse=True)[1]
+        self._is_meg = np.isin(types, MEG_TYPES)
         self._box = box_length(sfreq)
         self._tick, self._count = _TICK_BOXES * self._box, 0
         self._window = np.zeros((WINDOW_BOXES * self._box, len(names)))
@@ -74,7 +79,7 @@ class HealthWatch:
         if is_suspect.any():
             parts = [(vitals.slow, vitals.fast, vitals.link) for vitals in self._vitals]
             history = Vitals(*map(np.hstack, zip(*parts, strict=True)))
-            noise = find_noise(history, self._is_eog, self._kinds)
+            noise = find_noise(history, self._is_eog, self._kinds, self._is_meg)
             self._is_noise |= is_suspect & noise.throughout
             for channel, runs in noise.windows.items():
                 self._is_noise[channel] |= is_suspect[channel] and runs[-1, 1] == len(parts)

@@ -1,0 +1,95 @@
+"""Where a recording's MEG sensors are, and what MNE's forward model gives them of the eyes."""
+
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+from mne.utils import logger
+
+from .._detection.magnetic import Helmet
+from .._typing import Floats
+from .names import sphere_centre
+from .reference import project_out, projector_vectors
+
+MEG_TYPES = ("mag", "grad")  # MNE types axial gradiometers and OPMs as "mag"
+# An adult's head, in metres. The centre is that of the 10-05 positions in MNE's head coordinates.
+_CENTRE_M = np.array([0.0, 0.015, 0.041])
+_EYES_M = np.array([[-0.032, 0.068, -0.043], [0.032, 0.068, -0.043]])  # from that centre
+# The middle of each eye, and an eyeball's radius to each of its six sides.
+_ORBITS_M = (_EYES_M[:, None] + 0.012 * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])).reshape(
+    -1, 3
+)
+_FIX_A_SPHERE = 8  # sensors
+
+
+def helmet_of(info: mne.Info, names: Sequence[str]) -> Helmet | None:
+    """The MEG sensors among these channels; None if there are none."""
+    type_of = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
+    rows = np.array([type_of.get(name) in MEG_TYPES for name in names])
+    if not rows.any():
+        return None
+    sensors = [name for name, is_meg in zip(names, rows, strict=True) if is_meg]
+    places = np.array([info["chs"][info.ch_names.index(name)]["loc"][:3] for name in sensors])
+    places[~places.any(axis=1)] = np.nan
+    has_places = bool(np.isfinite(places).all())
+    measured = _measured_to_head(info)
+    to_head = np.eye(4) if measured is None else measured
+    if measured is None and has_places and len(places) >= _FIX_A_SPHERE:
+        to_head[:3, 3] = _CENTRE_M - sphere_centre(places)
+    positions = mne.transforms.apply_trans(to_head, places) - _CENTRE_M
+    return Helmet(
+        rows=rows,
+        is_planar=np.array([type_of[name] == "grad" for name in sensors]),
+        positions=positions,
+        eye_distances=np.linalg.norm(positions[:, None] - _EYES_M, axis=2).min(axis=1),
+        lead_field=_lead_field(info, sensors, to_head) if has_places else _no_field(sensors),
+        to_head=measured,
+        compensation_grade=info.compensation_grade or 0,
+    )
+
+
+def _measured_to_head(info: mne.Info) -> Floats | None:
+    """Readers give nothing, or the identity, where the head's place was not measured."""
+    if info["dev_head_t"] is None or np.allclose(info["dev_head_t"]["trans"], np.eye(4)):
+        return None
+    return np.array(info["dev_head_t"]["trans"], float)
+
+
+def head_movement_m(helmet: Helmet, info: mne.Info) -> float:
+    """How far an eye lies from where it lay in ``helmet``; 0 if either place is unknown."""
+    if helmet.to_head is None or (to_head := _measured_to_head(info)) is None:
+        return 0.0
+    then, now = (
+        mne.transforms.apply_trans(np.linalg.inv(one), _CENTRE_M + _EYES_M)
+        for one in (helmet.to_head, to_head)
+    )
+    return float(np.linalg.norm(now - then, axis=1).max())
+
+
+def _no_field(sensors: Sequence[str]) -> Floats:
+    return np.zeros((len(sensors), 0, 3))
+
+
+def _lead_field(info: mne.Info, sensors: Sequence[str], to_head: Floats) -> Floats:
+    """With the data's compensation and active projectors, in a spherical conductor."""
+    info = info.copy()
+    info["dev_head_t"] = mne.transforms.Transform("meg", "head", to_head)
+    places = {"rr": _CENTRE_M + _ORBITS_M, "nn": np.tile([0.0, 0.0, 1.0], (len(_ORBITS_M), 1))}
+    try:
+        with mne.use_log_level("error"), np.errstate(all="ignore"):
+            forward = mne.make_forward_solution(
+                info,
+                None,
+                mne.setup_volume_source_space(pos=places),
+                mne.make_sphere_model(_CENTRE_M, head_radius=None),
+                eeg=False,
+                ignore_ref=not info.compensation_grade,
+            )
+    except (RuntimeError, ValueError) as error:  # such as a coil that MNE does not know
+        logger.info("MNE cannot model these sensors (%s), so no pattern is checked.", error)
+        return _no_field(sensors)
+    rows = [forward["sol"]["row_names"].index(name) for name in sensors]
+    fields = forward["sol"]["data"][rows].astype(float)
+    if not (np.isfinite(fields).all() and fields.any()):
+        return _no_field(sensors)
+    return project_out(projector_vectors(info, sensors), fields).reshape(len(sensors), -1, 3)
