@@ -24,6 +24,20 @@ picks : str | list | slice | None
 eog : str | list of str | None
     Channels that show the eyes. ``None`` takes those typed or plainly named as EOG; without
     any, the eyes are found in the EEG.""",
+    "sensitivity": """
+sensitivity : float
+    From 0.1 to 10. Above 1, smaller events are found and more is removed, at a greater risk to
+    the brain's signal. Try 1.5 if blinks are missed, and 0.7 if too much is taken.""",
+    "events": """
+events : pandas.DataFrame | path-like | mne.Annotations | mne.io.Raw | None
+    The true eye events, in place of those that are detected: the table of
+    :func:`mne_ocular.find_eye_events`, its file, or annotations labelled ``blink``, ``saccade``
+    or ``closure``. A table speaks for blinks and saccades, and annotations for the kinds that
+    they hold.""",
+    "protect": """
+protect : str | list of str | mne.Annotations | None
+    Stretches that stay exactly as they are, and that nothing is learned from: labels of the
+    data's annotations, such as ``"seizure"``, or annotations of their own.""",
     "refit_s": """
 refit_s : float | None
     For a long Raw: fit anew on each stretch of about this many seconds (60 or more), and

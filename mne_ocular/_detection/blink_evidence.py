@@ -38,6 +38,8 @@ CRITERIA = {
     # Their number, as a power of two, and how many there are a minute. People blink 5 to 30 times.
     "count": Criterion((0, 4), (-2.5, 2.5), "there are too few of them"),
     "rate": Criterion((3, 12), (0, 1.5), ""),
+    # The same for peaks under _BACKGROUND_SNR, of which real EEG has a few a minute by itself.
+    "rare": Criterion((3, 8), (-3, 0), "the background alone has as many of their size"),
     "crowd": Criterion((60, 120), (0, -5), "they never pause, as in a noisy electrode"),
     # For peaks of a doubtful field: the share of their size that recurs at a heart's interval.
     # This one was not fitted. It is set to outweigh all that speaks for many large peaks.
@@ -74,6 +76,7 @@ CRITERIA = {
 _BURST_GAP = decimated_samples(0.6)  # physiology: blinks that follow sooner than this form a burst
 _BURST_NARROWING = 0.3  # physiology: the blinks of a burst are about this much faster
 _BACKGROUND_LEAD_IN = 1.5  # what the background adds to the lead-in of one peak, times its SNR
+_BACKGROUND_SNR = 7.5
 _RANKED_BY = 30  # the largest peaks of a group, so that noise cannot win by number
 _CAP_CHANNELS = 12  # fewer cannot show how far a pattern spreads
 
@@ -151,6 +154,8 @@ def weigh(
     measured["lead_in"] -= _BACKGROUND_LEAD_IN / 2 ** measured["size"] / np.sqrt(len(blinks))
     if measured["field"] <= 0:  # the lids can keep time too, with a stimulus or a metronome
         measured["heartbeat"] = echo(padded, trace, peak_samples(blinks))
+    if measured["size"] < np.log2(_BACKGROUND_SNR):
+        measured["rare"] = measured["rate"]
     is_ordinary = measured["field"] > 0 and measured["upright"] > 0
     if measured["size"] < CRITERIA["size"].values[1] and not is_ordinary:
         measured["chance"] = len(noise_sd) / len(blinks)

@@ -30,10 +30,11 @@ _MIN_EVENT_FREE = 0.2  # with less of the time between blinks, the background ca
 _SKEWED = 0.4  # tuned: EEG in this band has no skew, and blinks that never pause have this much
 _TYPICAL_QUANTILE = 0.4  # of the blinks' energy, by height: it ignores a crowd of small peaks
 _FEW = 3  # so many giants cannot set the typical height, and so many blinks can set the pattern
+_ODDS_PER_DOUBLING = 2.0  # of the sensitivity: about what one criterion counts for
 _DECISIVE = 7.0  # log odds that only many clear blinks with the eyes' field reach
 
 
-def _typical_height(heights: Floats) -> float:
+def typical_height(heights: Floats) -> float:
     heights = np.sort(heights)
     energy = np.cumsum(np.minimum(heights, heights[-min(_FEW, len(heights))]) ** 2)
     return float(heights[np.searchsorted(energy, _TYPICAL_QUANTILE * energy[-1])])
@@ -54,7 +55,12 @@ def blink_filter(
 
 
 def _refine(
-    padded: PaddedSegments, matched: Floats, noise_sd: Floats, geometry: Geometry, pattern: Floats
+    padded: PaddedSegments,
+    matched: Floats,
+    noise_sd: Floats,
+    geometry: Geometry,
+    pattern: Floats,
+    sensitivity: float,
 ) -> tuple[BlinkModel, Events]:
     """Alternate between a pattern's spatial filter and the blinks that this filter shows."""
     inside, along = padded.inside[::STRIDE], pattern @ matched / (pattern @ pattern)
@@ -70,7 +76,9 @@ def _refine(
         # Blinks that never pause would pass for the background. Then the best channel's is taken.
         if geometry.is_decisive and np.mean(along**3) > _SKEWED * np.mean(along**2) ** 1.5:
             model = replace(model, noise_sd=min(model.noise_sd, 1 / float(np.abs(pattern).max())))
-        blinks = confirmed(find_blinks(padded, model.trace(padded.data), model, noise_sd))
+        blinks = confirmed(
+            find_blinks(padded, model.trace(padded.data), model, noise_sd, sensitivity)
+        )
         if not len(blinks):
             break
         seen = padded.at(peak_samples(blinks), BLINK_KERNEL)
@@ -79,7 +87,7 @@ def _refine(
             is_frontal = geometry.peaks_at_the_eyes(seen, "blink")
             if is_frontal.sum() >= _FEW:
                 blinks, seen = blinks[is_frontal], seen[:, is_frontal]
-        model = replace(model, height=_typical_height(blinks["amplitude"]))
+        model = replace(model, height=typical_height(blinks["amplitude"]))
         is_large = blinks["amplitude"] > model.threshold
         blinks, seen = blinks[is_large], seen[:, is_large] / noise_sd[:, None]
         pattern = np.median(seen / (weights @ seen), axis=1)
@@ -103,7 +111,11 @@ def _initial_patterns(
 
 
 def fit_blinks(
-    padded: PaddedSegments, matched: Floats, noise_sd: Floats, geometry: Geometry
+    padded: PaddedSegments,
+    matched: Floats,
+    noise_sd: Floats,
+    geometry: Geometry,
+    sensitivity: float = 1.0,
 ) -> tuple[BlinkModel | None, str]:
     """The model of the blinks or, if there are none, the criterion that decided so.
 
@@ -111,12 +123,13 @@ def fit_blinks(
     """
     weighed = []
     for pattern in _initial_patterns(padded, matched, noise_sd, geometry):
-        model, blinks = _refine(padded, matched, noise_sd, geometry, pattern)
+        model, blinks = _refine(padded, matched, noise_sd, geometry, pattern, sensitivity)
         if len(blinks):
             weighed.append((weigh(padded, model, blinks, noise_sd, geometry), model))
             if weighed[-1][0].log_odds > _DECISIVE:
                 break
-    if accepted := [pair for pair in weighed if pair[0].log_odds > 0]:
+    needed = -_ODDS_PER_DOUBLING * np.log2(sensitivity)
+    if accepted := [pair for pair in weighed if pair[0].log_odds > needed]:
         return max(accepted, key=lambda pair: pair[0].strength)[1], ""
     if not weighed:
         return None, "no peak with a blink's shape and scalp pattern stands out of the background"

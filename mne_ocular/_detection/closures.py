@@ -17,10 +17,8 @@ LONGEST_CLOSURE_S = 10.0  # of longer ones, each edge is cleaned as slow activit
 _EDGE = decimated_samples(0.25)  # physiology: drowsy lids do most of a move in twice this time
 _LEVEL = decimated_samples(0.05)  # the level on either side of an edge is averaged over twice this
 _USUAL = decimated_samples(3.0)  # the level with open eyes is the median of this time
-_EDGE_KERNEL = np.zeros(2 * (_EDGE + _LEVEL) + 1)
-_EDGE_KERNEL[: 2 * _LEVEL + 1], _EDGE_KERNEL[-2 * _LEVEL - 1 :] = np.array([-1, 1]) / (
-    2 * _LEVEL + 1
-)
+EDGE_KERNEL = np.zeros(2 * (_EDGE + _LEVEL) + 1)
+EDGE_KERNEL[: 2 * _LEVEL + 1], EDGE_KERNEL[-2 * _LEVEL - 1 :] = np.array([-1, 1]) / (2 * _LEVEL + 1)
 # Shares of the typical blink's height. Few looks upward are as large; the lids open more slowly
 # than they close, so less of that edge is seen. Tuned on simulated drowsiness.
 _MIN_CLOSING, _MIN_OPENING = 0.55, 0.35
@@ -61,7 +59,7 @@ def closures_between(trace: Floats, closings: Ints, openings: Ints) -> Events:
 
 def edge_sizes(trace: Floats) -> Floats:
     """At each sample, the level a quarter of a second later less that as long before."""
-    return correlate(trace[None], _EDGE_KERNEL)[0]
+    return correlate(trace[None], EDGE_KERNEL)[0]
 
 
 def find_closures(
@@ -105,7 +103,7 @@ def find_closures(
             # After a high-pass the trace also sinks by itself, but less than when the lids open.
             pairs.append((closing, later[sizes[later].argmin()]))
     closings, openings = np.array(pairs, int).reshape(-1, 2).T
-    seen = (padded.at(closings, _EDGE_KERNEL) - padded.at(openings, _EDGE_KERNEL)) / 2
+    seen = (padded.at(closings, EDGE_KERNEL) - padded.at(openings, EDGE_KERNEL)) / 2
     claimed = (model.filter @ seen)[None]
     real = explained(seen / noise_sd[:, None], pattern, claimed, _EDGE_NOISE_SD)
     return closures_between(trace, closings[real], openings[real])

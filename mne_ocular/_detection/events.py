@@ -21,6 +21,7 @@ EVENT = np.dtype(
         ("rise_speed", float),  # the steepest slope, in amplitudes per sample
         ("fall_speed", float),
         ("step", float, (2,)),  # a saccade's size along the eyes' gaze patterns
+        ("spike", float),  # the size of its spike potential, which peaks at the onset
     ]
 )
 

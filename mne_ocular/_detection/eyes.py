@@ -40,6 +40,15 @@ class BlinkModel:
 
 
 @dataclass(frozen=True, eq=False)
+class FaintSteps:
+    """What is known of steps too faint to be measured alone."""
+
+    mean: Floats  # (n_directions,), along the patterns
+    mean_size: Floats  # the same as the filters measure it
+    gain: Floats  # (n_directions, n_directions): from a measure's deviation to the step's
+
+
+@dataclass(frozen=True, eq=False)
 class GazeModel:
     patterns: Floats  # (n_channels, 1 or 2), in the channels' units per unit of the traces
     # (2, n_directions, n_channels): between blinks, then during them. Both measure in units
@@ -49,6 +58,19 @@ class GazeModel:
     kernel: Floats  # measures a step in this recording's background
     noise_sd: float  # of that measure on a single channel, in units of the channel's background
     is_eog: Bools
+    sharp_whitener: Floats | None = None  # (n_channels, n_channels): shows splices; not in format 1
+    faint: FaintSteps | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class SpikeModel:
+    """The spike potential at the start of each saccade."""
+
+    pattern: Floats  # (n_channels,), in the channels' units per unit of the trace
+    filter: Floats  # (n_channels,): gives the trace, which is blind to the gaze
+    wave: Floats  # of a spike of size 1 on the trace, at each millisecond
+    noise_sd: float  # of the matched filter, in sizes
+    size: float  # of the typical spike
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +80,8 @@ class Eyes:
     gaze: GazeModel | None
     why_no_blinks: str = ""  # the criterion that decided it, for the log
     sensitivity: float = 1.0  # divides the limits on the size of events
+    spike: SpikeModel | None = None
+    is_overruled: bool = False  # whether the user's list denied all events of a kind that was found
 
     @property
     def has_events(self) -> bool:

@@ -26,6 +26,7 @@ class Block:
 
     decimated: Floats  # at about 80 Hz, with offsets and drift but no mains noise
     events: Events  # in decimated samples
+    dropped: Events  # those that were found, but that the user's list lacks; they are to stay
     eyes: Eyes
     channels: Channels
     span: Span  # where the block lies in the Raw, or in which epoch
@@ -33,7 +34,6 @@ class Block:
     sfreq: float
     highpass_hz: float  # as the recording states it
     read: Callable[[], Floats]  # gives a fresh copy of the samples at the recording's rate
-    given_saccades: Floats | None = None  # onsets that the user named, in decimated samples
 
     @property
     def n_picks(self) -> int:
@@ -51,8 +51,11 @@ class Block:
     @property
     def events_at_full_rate(self) -> Events:
         """The events in samples of the recording, counted from the block's first."""
+        return self.at_full_rate(self.events)
+
+    def at_full_rate(self, events: Events) -> Events:
         factor = self.resampler.frame / DECIMATED_FRAME
-        return retimed(self.events, factor=factor, shift=(factor - 1) / 2)
+        return retimed(events, factor=factor, shift=(factor - 1) / 2)
 
     def upsampled(self, decimated: Floats) -> Floats:
         """Rows that are as long as ``self.decimated``, at the recording's rate."""

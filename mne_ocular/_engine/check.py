@@ -29,7 +29,7 @@ _GAZE_SHARE = 0.1  # of the time and two parts, or else three parts in a row
 class SelfCheck:
     """Takes a job's estimates in order, and holds two minutes of a few channels at most.
 
-    ``BAD_`` spans and the job's ``spared`` spans are not judged.
+    ``BAD_`` spans and those that are spared on purpose are not judged.
     """
 
     def __init__(self, job: Job) -> None:
@@ -58,7 +58,7 @@ class SelfCheck:
                 both[1, : len(rows)] -= part.patterns[rows] @ self._resampler.down(part.sources)
         samples = span.start + np.arange(both.shape[2]) * self._resampler.frame // DECIMATED_FRAME
         usable = np.ones(len(samples), bool)
-        for _, start, stop in common([span], self._job.spared):
+        for _, start, stop in estimate.spared:
             usable[np.searchsorted(samples, start) : np.searchsorted(samples, stop)] = False
         if self._waiting and self._end != (span.row, span.start):
             earlier, _, was_usable = self._waiting[-1]

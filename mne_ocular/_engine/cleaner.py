@@ -11,8 +11,10 @@ from .._recording.reader import Instance
 from .._typing import Floats
 from .._words import counted
 from . import pipeline
+from .corrections import Corrections
 from .fit import Model
 from .method import Method, current_fits, fit_of, is_fitted, options_of
+from .sources import eye_traces
 from .storage import write_model
 
 if TYPE_CHECKING:
@@ -67,13 +69,21 @@ class BaseCleaner(Method[Model]):
     @mne.verbose
     @fill
     def fit(
-        self: _Self, inst: Instance, *, reject_by_annotation: bool = True, verbose: Any = None
+        self: _Self,
+        inst: Instance,
+        *,
+        events: Any = None,
+        protect: Any = None,
+        reject_by_annotation: bool = True,
+        verbose: Any = None,
     ) -> _Self:
         """Learn what this recording's eye activity looks like. The data are not changed.
 
         Parameters
         ----------
         {inst}
+        {events}
+        {protect}
         reject_by_annotation : bool
             Whether to skip spans annotated ``BAD_``, except those that name the eyes.
         {verbose}
@@ -83,7 +93,9 @@ class BaseCleaner(Method[Model]):
         self : object
             The fitted cleaner.
         """
-        pipeline.fit(self, inst, reject_by_annotation=reject_by_annotation)
+        pipeline.fit(
+            self, inst, Corrections(events, protect), reject_by_annotation=reject_by_annotation
+        )
         return self
 
     @mne.verbose
@@ -92,6 +104,8 @@ class BaseCleaner(Method[Model]):
         self,
         inst: Instance,
         *,
+        events: Any = None,
+        protect: Any = None,
         copy: bool = True,
         annotate: bool = True,
         description: str | None = None,
@@ -102,6 +116,8 @@ class BaseCleaner(Method[Model]):
         Parameters
         ----------
         {inst}
+        {events}
+        {protect}
         {copy}
         {annotate}
         {description}
@@ -112,8 +128,37 @@ class BaseCleaner(Method[Model]):
         {cleaned}
         """
         return pipeline.apply(
-            self, inst, annotate=annotate, description=description, copy=copy
+            self,
+            inst,
+            Corrections(events, protect),
+            annotate=annotate,
+            description=description,
+            copy=copy,
         ).inst
+
+    @mne.verbose
+    @fill
+    def get_sources(self, inst: Instance, *, events: Any = None, verbose: Any = None) -> Instance:
+        """Get the eyes' traces, with every event annotated, to review them in MNE's browser.
+
+        Correct the annotations there, and pass the result as ``events``. The traces also serve as
+        a virtual EOG. Like a real one, they hold some brain activity, and the data's drift.
+
+        Parameters
+        ----------
+        {inst}
+        {events}
+        {verbose}
+
+        Returns
+        -------
+        eyes : mne.io.Raw | mne.Epochs
+            The EOG channels ``lids``, ``horizontal`` and ``vertical``, each as large as on the
+            EEG channel that shows it best. Closing and looking right or up are positive, if the
+            channels have positions. A trace that the fit knows nothing of is flat. The annotations
+            are ``blink``, ``saccade`` and ``closure``.
+        """
+        return eye_traces(pipeline.plan_with_fit(self, inst, Corrections(events)))
 
     def save(self, fname: str | Path, *, overwrite: bool = False) -> None:
         """Save the fitted cleaner, for :func:`mne_ocular.read_cleaner`.

@@ -5,12 +5,43 @@ from functools import partial
 import numpy as np
 
 from .._detection.detector import find_events
-from .._detection.eyes import Eyes
+from .._detection.events import Events, new_events, retimed
+from .._detection.eyes import Eyes, SpikeModel
+from .._detection.given import Given
+from .._detection.spike_potential import MIN_SFREQ, find_spikes
 from .._recording.reader import Span
 from .._recording.recording import Recording
-from .._signal.resample import resampler
+from .._signal.resample import DECIMATED_FRAME, resampler
 from .._typing import Floats
 from .block import Block
+
+
+def _decimated_times(events: Events, sfreq: float) -> Events:
+    """From samples at the recording's rate; the inverse of ``Block.events_at_full_rate``."""
+    factor = DECIMATED_FRAME / resampler(sfreq).frame
+    return retimed(events, factor=factor, shift=(factor - 1) / 2)
+
+
+def given_in(recording: Recording, span: Span) -> Given | None:
+    """The user's events that have their middle in a span, in its decimated samples."""
+    if recording.given is None:
+        return None
+    events = recording.given.rows[span.row]
+    events = events[slice(*np.searchsorted(events["peak"], [span.start - 0.5, span.stop - 0.5]))]
+    events = retimed(events, shift=-span.start)
+    for name in ("onset", "stop"):
+        events[name] = np.clip(events[name], 0, span.n_times - 1)
+    return Given(_decimated_times(events, recording.sfreq), recording.given.kinds)
+
+
+def _spikes_in(recording: Recording, span: Span, model: SpikeModel | None) -> Events | None:
+    if model is None or recording.sfreq < MIN_SFREQ:
+        return None
+    pieces = span.cut(recording.reader.piece_length())
+    trace = np.concatenate([model.filter @ recording.read(piece) for piece in pieces])
+    samples, sizes, snr = find_spikes(model, trace - trace[0], recording.sfreq)
+    spikes = new_events(len(samples), peak=samples, spike=sizes, amplitude=snr)
+    return _decimated_times(spikes, recording.sfreq)
 
 
 def block_with_events(
@@ -24,14 +55,12 @@ def block_with_events(
     """Read a span, unless it comes ``decimated`` already, and say what the eyes do in it."""
     if decimated is None:
         decimated = recording.read_decimated(span)
-    given = None
-    if recording.given_saccades is not None:
-        samples = recording.given_saccades[span.row] - span.start
-        samples = samples[(samples >= 0) & (samples < span.n_times)]
-        given = np.asarray(samples * resampler(recording.sfreq).rate / recording.sfreq)
+    spikes = _spikes_in(recording, span, eyes.spike)
+    found = find_events(eyes, decimated, given_in(recording, span), spikes)
     return Block(
         decimated=decimated,
-        events=find_events(eyes, decimated),
+        events=found.events,
+        dropped=found.dropped,
         eyes=eyes,
         channels=recording.channels,
         span=span,
@@ -39,5 +68,4 @@ def block_with_events(
         sfreq=recording.sfreq,
         highpass_hz=recording.reader.inst.info["highpass"],
         read=partial(recording.read, span),
-        given_saccades=given,
     )

@@ -14,17 +14,19 @@ from .._detection.leftover import Lookouts, choose_lookouts
 from .._recording.progress import with_progress
 from .._recording.reader import Span
 from .._recording.recording import Recording
-from .._recording.spans import without
+from .._recording.spans import common, without
 from .._signal.resample import DECIMATED_FRAME, DECIMATED_HZ, resampler
 from .._slow.estimate import REACH_S as SLOW_REACH_S
 from .._threads import one_blas_thread
 from .._typing import Floats
 from .block import Artifact, Block
+from .corrections import dropped_blinks, sparing
 from .estimate import Estimate, confined, joined
 from .events import block_with_events
 from .fit import Fit
 from .method import Method
 from .slow import Summary, slow_artifact, summary
+from .spikes import spike_artifact
 
 LONGEST_CHUNK_S = 300.0
 _AROUND_BAD_S = 6.0  # of the good data, a BAD_ span sees enough to find the events at its ends
@@ -58,7 +60,8 @@ class _FirstPass:
     """What one stage's method makes of one chunk."""
 
     events: Events  # the confirmed ones, in samples of the row
-    artifact: Artifact | None
+    artifacts: list[Artifact]
+    dropped: list[Span]
     summary: Summary | None  # for the slow pass
     looked_at: Floats | None  # for the self-check
 
@@ -82,7 +85,6 @@ class Job:
     method: Method[Any] | None = None  # None only finds events
     shortest_s: float = 0.5  # of a stretch that can be cleaned
     is_fitted_elsewhere: bool = False  # whether the fit was made on other data
-    spared: Sequence[Span] = ()  # where eye activity stays on purpose, and draws no warning
 
     @cached_property
     def lookouts(self) -> Lookouts | None:
@@ -158,6 +160,11 @@ class Job:
         around = self._neighbourhoods[chunk] if len(self.stages) > 1 else [chunk]
         return self._wide(around[0])._replace(stop=self._wide(around[-1]).stop)
 
+    def _serves(self, stage: Stage, chunk: Chunk) -> bool:
+        """Whether a stage has anything to find or to remove in a chunk."""
+        is_idle = stage.fitted.is_empty and self.recording.given is None
+        return stage.touches(chunk.span) and not is_idle
+
     def _block(self, chunk: Chunk, stage: Stage) -> Block:
         wide = self._wide(chunk)
         return block_with_events(self.recording, wide, stage.fitted.eyes, within=chunk.within)
@@ -186,14 +193,14 @@ class Job:
         if self.method is not None and fitted.model is not None:
             artifact = self.method._estimate(block, fitted.model)
         if self.method is not None and fitted.slow is not None and chunk.within in self._unmarked:
-            spared = new_events() if self.method._aim().blinks else of_kind(block.events, *LIDS)
-            summarised = summary(block, span, artifact, spared)
-        if artifact is not None:
-            inside = slice(span.start - block.span.start, span.stop - block.span.start)
-            artifact = Artifact(artifact.sources[:, inside], artifact.patterns)
+            lids = new_events() if self.method._aim().blinks else of_kind(block.events, *LIDS)
+            summarised = summary(block, span, artifact, merge(block.dropped, lids))
+        spikes = spike_artifact(block) if self.method and self.method._aim().is_thorough else None
+        inside = slice(span.start - block.span.start, span.stop - block.span.start)
         self._recent[chunk, stage] = _FirstPass(
             self._reported(block, chunk, stage),
-            artifact,
+            [Artifact(x.sources[:, inside], x.patterns) for x in (artifact, spikes) if x],
+            dropped_blinks(block),
             summarised,
             self._looked_at(chunk, block.decimated),
         )
@@ -231,18 +238,23 @@ class Job:
         """The events and the artifact of one chunk, from every stage that touches it."""
         span, parts, passes = chunk.span, [], []
         for stage in self.stages:
-            if not stage.touches(span) or stage.fitted.is_empty:
+            if not self._serves(stage, chunk):
                 continue
             passes.append(self._first_pass(chunk, stage))
-            artifacts = [passes[-1].artifact, self._slow_pass(chunk, stage)]
-            for artifact in joined([one for one in artifacts if one is not None]):
+            slow = self._slow_pass(chunk, stage)
+            for artifact in joined(passes[-1].artifacts + ([slow] if slow else [])):
                 if len(self.stages) > 1:
                     artifact = Artifact(stage.weigh(artifact.sources, span), artifact.patterns)
                 parts.append(confined(artifact, stage.fitted, self.recording.reader, span))
+        spared = [*self.recording.protected, *(one for first in passes for one in first.dropped)]
+        if (weights := sparing(spared, span, self.recording.sfreq)) is not None:
+            parts = [Artifact(x.sources * weights, x.patterns) for x in parts if weights.any()]
         self._forget_all_but(chunk)
         looked_at = passes[0].looked_at if passes else self._looked_at(chunk, None)
         events = merge(*(first.events for first in passes))
-        return Estimate(span, parts, events, self.recording.repairs, looked_at)
+        return Estimate(
+            span, parts, events, self.recording.repairs, looked_at, common([span], spared)
+        )
 
     def _looked_at(self, chunk: Chunk, decimated: Floats | None) -> Floats | None:
         """The lookouts in a chunk that is not marked bad, from its block's data."""
@@ -262,7 +274,7 @@ class Job:
         """Each chunk's row and events, without cleaning."""
         found = []
         for chunk in with_progress(self.chunks, "Finding eye events"):
-            stages = [s for s in self.stages if s.touches(chunk.span) and not s.fitted.is_empty]
+            stages = [s for s in self.stages if self._serves(s, chunk)]
             events = [self._reported(self._block(chunk, stage), chunk, stage) for stage in stages]
             found.append((chunk.span.row, merge(*events)))
         return found

@@ -18,18 +18,25 @@ from .method import Method, options_of
 SAME_BLINK_S = 0.06  # overlapping epochs place one blink's peak within this
 
 
-def blink_times(reader: Reader, found: Sequence[tuple[int, Events]]) -> tuple[Floats, Floats]:
-    """Onsets and durations on the time base of the instance's annotations, each blink once."""
+def event_times(reader: Reader, found: Sequence[tuple[int, Events]]) -> Events:
+    """The events in seconds on the time base of the instance's annotations, each one once."""
     starts, rows = reader.row_onsets(), []
     for row, events in found:
-        blinks = of_kind(events, *LIDS)
+        events = events.copy()
         for name in ("onset", "stop"):
-            blinks[name] = np.clip(blinks[name], 0, reader.n_times - 1)
-        rows.append(retimed(blinks, factor=1 / reader.sfreq, shift=starts[row]))
-    blinks = merge(*rows)
-    if not reader.has_made_up_events:
-        blinks = blinks[np.diff(blinks["peak"], prepend=-np.inf) > SAME_BLINK_S]
-    return blinks["onset"], blinks["stop"] - blinks["onset"]
+            events[name] = np.clip(events[name], 0, reader.n_times - 1)
+        rows.append(retimed(events, factor=1 / reader.sfreq, shift=starts[row]))
+    events = merge(*rows)
+    if reader.has_made_up_events or not reader.is_epochs:
+        return events
+    groups = (of_kind(events, *LIDS), of_kind(events, SACCADE))
+    return merge(*(x[np.diff(x["peak"], prepend=-np.inf) > SAME_BLINK_S] for x in groups))
+
+
+def blink_times(reader: Reader, found: Sequence[tuple[int, Events]]) -> tuple[Floats, Floats]:
+    """The onsets and durations of the blinks and closures among those."""
+    lids = of_kind(event_times(reader, found), *LIDS)
+    return lids["onset"], lids["stop"] - lids["onset"]
 
 
 def mark(
@@ -46,6 +53,10 @@ def mark(
     name = type(method).__name__
     settings = options_of(method) | ({} if refit_s is None else {"refit_s": refit_s})
     listed = ", ".join(f"{option}={_brief(value)}" for option, value in settings.items())
+    if (given := job.recording.given) is not None:
+        listed += f", events=<{given.count} given>"
+    if protected := job.recording.protected:
+        listed += f", protect=<{counted(len(protected), 'span')}>"
     record(out.info, f"{name}({listed})", changed=outcome.changed)
     onsets, durations = blink_times(job.recording.reader, outcome.events)
     n_saccades = sum(len(of_kind(events, SACCADE)) for _, events in outcome.events)

@@ -4,6 +4,7 @@ import inspect
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Generic, NamedTuple
 
+from .._checks import check_number
 from .._typing import Floats
 from .block import Artifact, Block, Training
 from .fit import Fit, Model
@@ -20,6 +21,11 @@ class Aim(NamedTuple):
     gaze: bool = True
     is_paper: bool = False
 
+    @property
+    def is_thorough(self) -> bool:
+        """Whether slow eye movements and spike potentials are to go too."""
+        return self.gaze and not self.is_paper
+
 
 class Method(ABC, Generic[Model]):
     """A method adds its options and these hooks, which only the engine calls.
@@ -32,6 +38,7 @@ class Method(ABC, Generic[Model]):
 
     picks: Any
     eog: Any
+    sensitivity: float
     # One fit for the data as they were, and one more if they had projectors yet to be applied.
     _fits: list[Fit[Model]]
     _fitted_options: dict[str, Any]
@@ -73,7 +80,12 @@ def options_of(method: Method[Any]) -> dict[str, Any]:
     return {name: getattr(method, name) for name in inspect.signature(type(method)).parameters}
 
 
+def check_sensitivity(sensitivity: Any) -> None:
+    check_number("sensitivity", sensitivity, 0.1, 10)
+
+
 def check_options(method: Method[Any]) -> None:
+    check_sensitivity(method.sensitivity)
     method._check_params()
 
 

@@ -10,23 +10,24 @@ import mne
 from .._checks import check_flag
 from .._detection.detector import MARGIN_S
 from .._recording.annotations import check_description
-from .._recording.given_events import saccade_samples
 from .._recording.opening import open_recording, reopen_recording
 from .._recording.reader import Instance, Span
 from .._recording.recording import Recording
 from .._recording.reference import projector_vectors
 from .._threads import one_blas_thread
 from .check import SelfCheck
+from .corrections import Corrections, warn_of_unusable_events
 from .fit import Fit, Model, explain_no_blinks, log_channels, make_fit
 from .job import Job, Outcome, Stage
 from .marks import mark
 from .match import matching_fit, prepared_for
-from .method import Method, check_options, current_fits, keep_fits
+from .method import Method, check_options, check_sensitivity, current_fits, keep_fits
 from .refit import check_refit, refit
 from .slow import learn_slow
 from .subtract import subtract
 from .training import train
 
+_NONE = Corrections()
 _DETECTION_SHORTEST_S = 0.5  # about one blink
 _DETECTION_CHUNK_VALUES = 12_000_000  # only the decimated data of a chunk are held
 
@@ -41,6 +42,7 @@ class Cleaned:
 def clean(
     method: Method[Any],
     inst: Instance,
+    corrections: Corrections = _NONE,
     *,
     refit_s: float | None = None,
     annotate: bool = True,
@@ -49,7 +51,9 @@ def clean(
 ) -> Cleaned:
     """Fit a method on ``inst`` and clean it, as ``defl`` and the other four functions do."""
     _check_output_options(copy, annotate, description)
-    recording = _open(method, inst, refit_s)  # the channels' roles and health, the usable spans
+    recording = _open(
+        method, inst, corrections, refit_s
+    )  # the channels' roles and health, the usable spans
     stages = _fit_stages(method, recording, refit_s)  # the eyes, their events, the method's model
     job = _job(method, recording, stages)  # chunks, each with its events and its estimate
     check = SelfCheck(job)
@@ -59,10 +63,16 @@ def clean(
     return Cleaned(out, job, outcome)
 
 
-def fit(method: Method[Any], inst: Instance, *, reject_by_annotation: bool = True) -> None:
+def fit(
+    method: Method[Any],
+    inst: Instance,
+    corrections: Corrections = _NONE,
+    *,
+    reject_by_annotation: bool = True,
+) -> None:
     """The first half of :func:`clean`: learn, and keep the fit on the method."""
     check_flag("reject_by_annotation", reject_by_annotation)
-    recording = _open(method, inst, reject_by_annotation=reject_by_annotation)
+    recording = _open(method, inst, corrections, reject_by_annotation=reject_by_annotation)
     spans = recording.to_learn_from(method._shortest_s())
     fits = [_learn(method, recording, spans)]
     # Epochs apply the projectors that a Raw only carries, so be ready for both.
@@ -71,11 +81,13 @@ def fit(method: Method[Any], inst: Instance, *, reject_by_annotation: bool = Tru
         fits.append(_learn(method, replace(recording, projected=pending, cache=None), spans))
     keep_fits(method, fits)
     explain_no_blinks(fits[0])
+    warn_of_unusable_events(recording, fits[0].eyes, is_fitted_elsewhere=False)
 
 
 def apply(
     method: Method[Any],
     inst: Instance,
+    corrections: Corrections = _NONE,
     *,
     annotate: bool = True,
     description: str | None = None,
@@ -87,7 +99,7 @@ def apply(
     With ``each_alone``, no epoch is compared with the others to find noise or a change of gain.
     """
     _check_output_options(copy, annotate, description)
-    job = plan_with_fit(method, inst, each_alone=each_alone)
+    job = plan_with_fit(method, inst, corrections, each_alone=each_alone)
     check = SelfCheck(job)
     out, outcome = subtract(job, inst, check, copy=copy)
     mark(method, job, out, outcome, annotate=annotate, description=description)
@@ -95,13 +107,25 @@ def apply(
     return Cleaned(out, job, outcome)
 
 
-def plan(method: Method[Any], inst: Instance, *, refit_s: float | None = None) -> Job:
+def plan(
+    method: Method[Any],
+    inst: Instance,
+    corrections: Corrections = _NONE,
+    *,
+    refit_s: float | None = None,
+) -> Job:
     """Fit on ``inst`` and return the job that cleans it, for callers who write the samples."""
-    recording = _open(method, inst, refit_s)
+    recording = _open(method, inst, corrections, refit_s)
     return _job(method, recording, _fit_stages(method, recording, refit_s))
 
 
-def plan_with_fit(method: Method[Any], inst: Instance, *, each_alone: bool = False) -> Job:
+def plan_with_fit(
+    method: Method[Any],
+    inst: Instance,
+    corrections: Corrections = _NONE,
+    *,
+    each_alone: bool = False,
+) -> Job:
     """The job that cleans ``inst`` with the method's earlier fit."""
     fits = current_fits(method)
     recording = reopen_recording(
@@ -109,17 +133,22 @@ def plan_with_fit(method: Method[Any], inst: Instance, *, each_alone: bool = Fal
     )
     fitted = matching_fit(fits, recording, wants_all=method.picks is None)
     recording = prepared_for(fitted, recording)
-    job = _job(method, _with_given_events(method, recording), [Stage(fitted)])
+    recording = corrections.applied_to(recording, method._given_saccades())
+    warn_of_unusable_events(recording, fitted.eyes, is_fitted_elsewhere=True)
+    job = _job(method, recording, [Stage(fitted)])
     return replace(job, is_fitted_elsewhere=True)
 
 
-def plan_detection(inst: Instance, picks: Any, eog: Any, *, saccades: bool = True) -> Job:
+def plan_detection(
+    inst: Instance, picks: Any, eog: Any, *, saccades: bool = True, sensitivity: float = 1.0
+) -> Job:
     """Fit the eyes on ``inst``, and return a job that finds events and removes nothing."""
+    check_sensitivity(sensitivity)
     shortest_s = _DETECTION_SHORTEST_S
     recording = open_recording(inst, picks, eog, shortest_s=shortest_s, eog_is_enough=True)
     log_channels(recording)
     spans = recording.to_learn_from(shortest_s) or recording.spans
-    training = train(recording, spans, shortest_s, saccades=saccades)
+    training = train(recording, spans, shortest_s, saccades=saccades, sensitivity=sensitivity)
     fitted: Fit[Any] = make_fit(recording, training, None)
     explain_no_blinks(fitted)
     return Job(recording, [Stage(fitted)], MARGIN_S, _DETECTION_CHUNK_VALUES)
@@ -128,6 +157,7 @@ def plan_detection(inst: Instance, picks: Any, eog: Any, *, saccades: bool = Tru
 def _open(
     method: Method[Any],
     inst: Instance,
+    corrections: Corrections,
     refit_s: float | None = None,
     *,
     reject_by_annotation: bool = True,
@@ -144,22 +174,17 @@ def _open(
         reject_by_annotation=reject_by_annotation,
     )
     log_channels(recording)
-    return _with_given_events(method, recording)
-
-
-def _with_given_events(method: Method[Any], recording: Recording) -> Recording:
-    if (saccades := method._given_saccades()) is None:
-        return recording
-    return replace(recording, given_saccades=saccade_samples(saccades, recording.reader))
+    return corrections.applied_to(recording, method._given_saccades())
 
 
 def _learn(method: Method[Model], recording: Recording, spans: Sequence[Span]) -> Fit[Model]:
     """Fit the eyes, the method and the slow pass on these spans of a recording."""
     with one_blas_thread():
-        training = train(recording, spans, method._shortest_s())
-        model, aim = method._fit(training), method._aim()
-        slow = learn_slow(training) if aim.gaze and not aim.is_paper else None
-        return make_fit(recording, training, model, slow)
+        training = train(recording, spans, method._shortest_s(), sensitivity=method.sensitivity)
+        # If the user denies all blinks or all saccades, the slow pass must not take them.
+        wants_slow = method._aim().is_thorough and not training.eyes.is_overruled
+        model = method._fit(training)
+        return make_fit(recording, training, model, learn_slow(training) if wants_slow else None)
 
 
 def _fit_stages(method: Method[Any], recording: Recording, refit_s: float | None) -> list[Stage]:
@@ -168,6 +193,7 @@ def _fit_stages(method: Method[Any], recording: Recording, refit_s: float | None
     whole = _learn(method, recording, spans)
     keep_fits(method, [whole])
     explain_no_blinks(whole)
+    warn_of_unusable_events(recording, whole.eyes, is_fitted_elsewhere=False)
     if refit_s is None:
         return [Stage(whole)]
     learn = partial(_learn, method, recording)

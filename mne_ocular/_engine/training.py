@@ -1,19 +1,23 @@
 """Choose a bounded sample of a recording to learn from, and fit the eyes on it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from .._detection.detector import fit_eyes
+from .._detection.detector import fit_eyes, learn_faint_steps
 from .._detection.events import LIDS, SACCADE, confirmed, of_kind
+from .._detection.eyes import Eyes
 from .._detection.geometry import Geometry
 from .._recording.progress import with_progress
 from .._recording.reader import Span
 from .._recording.recording import Recording
 from .._signal.resample import resampler
 from .._threads import one_blas_thread
-from .block import Training
-from .events import block_with_events
+from .block import Block, Training
+from .events import block_with_events, given_in
+from .spikes import learn_spike
 
 # Four minutes hold some fifty blinks. Few channels are cheap, so they get up to ten.
 _SAMPLE_S, _SAMPLE_CHANNEL_S = (240.0, 600.0), 15_000.0
@@ -22,14 +26,28 @@ _ENOUGH_BLINKS = 12  # with fewer in the sample, the rest of the recording is se
 
 
 def _train(
-    recording: Recording, spans: Sequence[Span], geometry: Geometry, saccades: bool
+    recording: Recording,
+    geometry: Geometry,
+    saccades: bool,
+    sensitivity: float,
+    spans: Sequence[Span],
 ) -> Training:
     segments = [recording.read_decimated(span) for span in spans]
-    eyes = fit_eyes(segments, geometry, saccades=saccades)
-    blocks = [
-        block_with_events(recording, span, eyes, decimated=decimated)
-        for span, decimated in zip(spans, segments, strict=True)
-    ]
+
+    def with_events(eyes: Eyes) -> list[Block]:
+        pairs = zip(spans, segments, strict=True)
+        return [block_with_events(recording, span, eyes, decimated=x) for span, x in pairs]
+
+    given = [own for span in spans if (own := given_in(recording, span))] or None
+    eyes = fit_eyes(segments, geometry, saccades=saccades, sensitivity=sensitivity, given=given)
+    blocks = with_events(eyes)
+    if (spike := learn_spike(recording, blocks)) is not None:
+        # The spikes reveal the small saccades, whose spikes in turn make the model exact.
+        blocks = with_events(eyes := replace(eyes, spike=spike))
+        eyes = replace(eyes, spike=learn_spike(recording, blocks) or spike)
+    if spike is not None or given is not None:
+        eyes = learn_faint_steps(eyes, segments, [block.events for block in blocks])
+        blocks = with_events(eyes)
     return Training(blocks, eyes, geometry, recording.channels, recording.sfreq)
 
 
@@ -51,7 +69,12 @@ def _stretches(spans: Sequence[Span], sfreq: float) -> list[Span]:
 
 @one_blas_thread()
 def train(
-    recording: Recording, spans: Sequence[Span], shortest_s: float, *, saccades: bool = True
+    recording: Recording,
+    spans: Sequence[Span],
+    shortest_s: float,
+    *,
+    saccades: bool = True,
+    sensitivity: float = 1.0,
 ) -> Training:
     """Fit the eyes on all of a short recording, or on stretches spread over a long one."""
     spans = [span for span in spans if span.n_times >= shortest_s * recording.sfreq]
@@ -61,10 +84,11 @@ def train(
             "annotations, or call fit with reject_by_annotation=False."
         )
     geometry = recording.channels.geometry(recording.reader.inst.info)
+    train_on = partial(_train, recording, geometry, saccades, sensitivity)
     seconds = np.clip(_SAMPLE_CHANNEL_S / len(recording.channels.names), *_SAMPLE_S)
     n_batches = int(np.ceil(sum(span.n_times for span in spans) / recording.sfreq / seconds - 0.25))
     if n_batches <= 1:
-        return _train(recording, spans, geometry, saccades)
+        return train_on(spans)
     stretches = _stretches(spans, recording.sfreq)
     if len(stretches) > 100 * n_batches:  # epochs, whose conditions may take turns
         stretches = [stretches[i] for i in np.random.default_rng(0).permutation(len(stretches))]
@@ -72,7 +96,7 @@ def train(
 
     counts: dict[Span, tuple[int, int]] = {}
     for batch in with_progress(batches, "Looking for eye activity"):
-        training = _train(recording, batch, geometry, saccades)
+        training = train_on(batch)
         counts.update(zip(batch, _counts(training), strict=True))
         n_blinks = sum(blinks for blinks, _ in counts.values())
         if batch is batches[0] and n_blinks >= _ENOUGH_BLINKS:
@@ -85,4 +109,4 @@ def train(
     size, chosen = len(batches[0]), set(batches[0][::4])
     for kind, share in enumerate((size // 2, size // 4)):
         chosen.update(sorted(counts, key=lambda span: -counts[span][kind])[: max(share, 1)])
-    return _train(recording, sorted(chosen), geometry, saccades)
+    return train_on(sorted(chosen))

@@ -22,10 +22,10 @@ if TYPE_CHECKING:
 
 
 def detect(
-    inst: Instance, picks: Any, eog: Any, *, saccades: bool = True
+    inst: Instance, picks: Any, eog: Any, *, saccades: bool = True, sensitivity: float = 1.0
 ) -> tuple[Job, list[tuple[int, Events]]]:
     """The detector's job, and each chunk's row and events."""
-    job = plan_detection(inst, picks, eog, saccades=saccades)
+    job = plan_detection(inst, picks, eog, saccades=saccades, sensitivity=sensitivity)
     return job, job.events()
 
 
@@ -36,6 +36,7 @@ def annotate_blinks(
     *,
     picks: Any = None,
     eog: Any = None,
+    sensitivity: float = 1.0,
     description: str | None = None,
     verbose: Any = None,
 ) -> mne.Annotations:
@@ -47,6 +48,7 @@ def annotate_blinks(
     picks : str | list | slice | None
         The channels to look at. ``None`` takes the good EEG channels.
     {eog}
+    {sensitivity}
     {description}
     {verbose}
 
@@ -56,7 +58,7 @@ def annotate_blinks(
         One for each blink, from its onset to its end, ready for ``inst.set_annotations``.
     """
     check_description(description)
-    job, found = detect(inst, picks, eog, saccades=False)
+    job, found = detect(inst, picks, eog, saccades=False, sensitivity=sensitivity)
     onsets, durations = blink_times(job.recording.reader, found)
     logger.info("Found %s.", counted(len(onsets), "blink"))
     label = blink_label(inst, description) if len(onsets) else ""
@@ -73,6 +75,7 @@ def find_eye_events(
     *,
     picks: Any = None,
     eog: Any = None,
+    sensitivity: float = 1.0,
     kinds: str | Sequence[str] = (BLINK, SACCADE),
     verbose: Any = None,
 ) -> "pd.DataFrame":
@@ -84,6 +87,7 @@ def find_eye_events(
     picks : str | list | slice | None
         The channels to look at. ``None`` takes the good EEG channels.
     {eog}
+    {sensitivity}
     kinds : "all" | str | list of str
         Which of ``"blink"``, ``"saccade"`` and ``"closure"`` to list. In a closure the eyes stay
         shut, for up to ten seconds.
@@ -125,4 +129,6 @@ def find_eye_events(
     wanted = [kinds] if isinstance(kinds, str) else list(kinds)
     for kind in wanted:
         check_choice("kinds", kind, ("all", *KINDS))
-    return event_table(*detect(inst, picks, eog), KINDS if "all" in wanted else wanted)
+    return event_table(
+        *detect(inst, picks, eog, sensitivity=sensitivity), KINDS if "all" in wanted else wanted
+    )

@@ -14,6 +14,7 @@ from mne.utils import logger, warn
 from .._checks import check_flag
 from .._docs import fill
 from .._engine.check import SelfCheck
+from .._engine.corrections import Corrections
 from .._engine.estimate import Estimate
 from .._engine.job import Job
 from .._engine.marks import mark
@@ -41,6 +42,8 @@ def clean_file(
     target: str | Path,
     *,
     method: str = "defl",
+    events: Any = None,
+    protect: Any = None,
     refit_s: float | None = None,
     bads: str | Sequence[str] | None = None,
     encoding: str | None = None,
@@ -66,6 +69,8 @@ def clean_file(
         The extension chooses the format: ``.fif``, ``.edf``, ``.bdf``, ``.vhdr`` (BrainVision) or
         ``.set`` (EEGLAB).
     {method}
+    {events}
+    {protect}
     {refit_s}
     bads : str | list of str | None
         Bad channels, beside those that the source marks. They are neither used nor cleaned.
@@ -99,7 +104,7 @@ def clean_file(
     if sentences := alterations(opened, path, label):
         warn(" ".join(sentences))
 
-    job = plan(cleaner, inst, refit_s=refit_s)
+    job = plan(cleaner, inst, Corrections(events, protect), refit_s=refit_s)
     check = SelfCheck(job)
     if isinstance(inst, mne.BaseEpochs):
         cleaned, outcome = subtract(job, inst, check, copy=True)

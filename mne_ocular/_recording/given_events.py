@@ -1,28 +1,41 @@
-"""Saccades that the user names: labels of annotations, or an array of events."""
+"""Events that the user gives: a table, its file, annotations, or an array of MNE's events."""
 
+import os
+import re
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import mne
 import numpy as np
 
+from .._detection.events import BLINK, CLOSURE, KINDS, SACCADE, Events, merge, new_events, of_kind
 from .._typing import Floats, Ints
-from .reader import Instance, Reader, check_instance
+from .annotations import is_blink_label
+from .reader import Reader
+from .time_base import annotations_of, labelled
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_LABEL = re.compile(rf"(?:.*/)?(?:bad[_ -]?)?({'|'.join(KINDS)})s?", re.IGNORECASE)
+_POINT_SACCADE_S = 0.03  # physiology: the duration of a small saccade, for one that is given none
 
 
 @dataclass(frozen=True, eq=False)
-class EventTimes:
-    """The events of one recording, which no cleaner may carry over to another."""
+class GivenEvents:
+    rows: list[Events]  # for the Raw or for each epoch, in its samples; a peak is an event's middle
+    kinds: frozenset[str]  # those of which there are no others
+    count: int
 
-    onsets: Floats  # on the time base of the annotations
+
+@dataclass(frozen=True, eq=False)
+class EventArray:
+    """MNE's events of one recording, which no cleaner may carry over to another."""
+
+    samples: Ints
 
     def __repr__(self) -> str:
-        return f"<{len(self.onsets)} events>"
-
-
-def is_labels(saccades: Any) -> bool:
-    """Whether this is one label, or a list of at least one."""
-    labels = saccades if isinstance(saccades, list | tuple) else [saccades]
-    return bool(labels) and all(isinstance(label, str) for label in labels)
+        return f"<{len(self.samples)} events>"
 
 
 def event_samples(events: Any, option: str) -> Ints:
@@ -39,47 +52,138 @@ def event_samples(events: Any, option: str) -> Ints:
     return array[:, 0].astype(np.int64)
 
 
-def event_times(events: Any, inst: Instance) -> EventTimes:
-    """Check an MNE events array against the instance, and convert its samples to seconds."""
-    check_instance(inst)
-    try:
-        samples = event_samples(events, "saccades")
-    except TypeError as error:
+def kind_of_label(label: str) -> str | None:
+    """The kind of eye event that a label names, in any of its spellings."""
+    if found := _LABEL.fullmatch(label.strip()):
+        return found[1].lower()
+    return BLINK if is_blink_label(label) else None
+
+
+def _united(events: Events) -> Events:
+    """Each event once: a tracker reports one for each eye, and overlapping epochs repeat them."""
+    united = []
+    for kind in KINDS:
+        own = np.sort(of_kind(events, kind), order="onset")
+        reached = np.maximum.accumulate(own["stop"])
+        middles = (own["onset"] + own["stop"]) / 2
+        is_new = middles > np.append(-np.inf, reached[:-1])
+        first = own[is_new]
+        first["stop"] = reached[np.roll(is_new, -1)]
+        first["peak"] = (first["onset"] + first["stop"]) / 2
+        united.append(first)
+    return merge(*united)
+
+
+def _in_samples(kinds: Any, onsets_s: Floats, durations_s: Floats, sfreq: float) -> Events:
+    events = new_events(len(onsets_s), kind=kinds, onset=onsets_s * sfreq)
+    durations_s = np.where(
+        (events["kind"] == SACCADE) & (durations_s == 0), _POINT_SACCADE_S, durations_s
+    )
+    events["stop"] = events["onset"] + durations_s * sfreq
+    return _united(events)
+
+
+def _within(events: Events, n_times: int) -> Events:
+    """The events that touch a row, cut to it."""
+    events = events[(events["stop"] >= -0.5) & (events["onset"] < n_times - 0.5)]
+    for name in ("onset", "stop"):
+        events[name] = np.clip(events[name], 0, n_times - 1)
+    events["peak"] = (events["onset"] + events["stop"]) / 2
+    return merge(events)
+
+
+def _check_inside(onsets_s: Floats, first_s: float, reader: Reader, fix: str) -> None:
+    last_s = first_s + reader.n_times / reader.sfreq
+    outside = (onsets_s < first_s - 1 / reader.sfreq) | (onsets_s >= last_s)
+    if outside.any():
         raise ValueError(
-            "saccades must be None, labels of the data's annotations, or integer events of shape "
-            "(n_events, 3) with at least one row. To use an Annotations object, add it to the data "
-            "with set_annotations and pass its label."
-        ) from error
-    reader = Reader(inst, [])
-    starts, sfreq = reader.row_onsets(), reader.sfreq
-    if reader.is_epochs and (last := reader.inst.events[:, 0].max()):
-        sfreq = last / (starts.max() - inst.tmin)  # events count samples from before decimation
-    onsets = samples / sfreq
-    outside = (onsets < starts.min()) | (onsets >= starts.max() + reader.n_times / reader.sfreq)
-    if outside.all():
+            f"{outside.sum()} of the events begin outside the data, the first at "
+            f"{onsets_s[outside][0]:.6g} s; the data run from {first_s:g} to {last_s:g} s. {fix}"
+        )
+
+
+def _from_times(kinds: Any, onsets_s: Floats, durations_s: Floats, reader: Reader) -> list[Events]:
+    """From the time base of the instance's annotations."""
+    events, rows = _in_samples(kinds, onsets_s, durations_s, reader.sfreq), []
+    for zero in reader.row_onsets() * reader.sfreq:
+        row = events[(events["stop"] >= zero - 1) & (events["onset"] <= zero + reader.n_times)]
+        row["onset"] -= zero
+        row["stop"] -= zero
+        rows.append(_within(row, reader.n_times))
+    return rows
+
+
+def _from_annotations(given: Any, reader: Reader) -> GivenEvents:
+    marks = annotations_of(given, reader, "events")
+    found = np.array([kind_of_label(label) or "" for label in marks.description], str)
+    if not (is_eye := found != "").any():
+        labels = ", ".join(sorted(set(marks.description))[:8]) or "none"
+        raise ValueError(
+            f"events has no annotation labelled blink, saccade or closure (it has: {labels}). "
+            "Rename yours, or pass events=None to have the events detected."
+        )
+    onsets, durations = marks.onset[is_eye], marks.duration[is_eye]
+    if not reader.is_epochs:
+        zero, fix = reader.row_onsets()[0], "Give the events of this recording, cropped alike."
+        _check_inside(onsets - zero, 0.0, reader, fix)
+    rows = _from_times(found[is_eye], onsets, durations, reader)
+    if not any(map(len, rows)):
+        raise ValueError("None of the events lies within an epoch. Give those of their recording.")
+    return GivenEvents(rows, frozenset(found[is_eye].tolist()), int(is_eye.sum()))
+
+
+def _from_table(table: "pd.DataFrame", reader: Reader) -> GivenEvents:
+    from .event_table import checked_table
+
+    listed = table.attrs.get("kinds", ())
+    table = checked_table(table, reader.n_rows if reader.is_epochs else None)
+    first_s = reader.inst.tmin if reader.is_epochs else 0.0
+    fix = "The table's times are seconds on inst.times; find the events after cropping."
+    _check_inside(table["onset"].to_numpy(), first_s, reader, fix)
+    rows = [new_events()] * reader.n_rows
+    for row, own in table.groupby("epoch"):
+        times = own["onset"].to_numpy() - first_s, own["duration"].to_numpy()
+        events = _in_samples(own["kind"].to_numpy(), *times, reader.sfreq)
+        rows[row] = _within(events, reader.n_times)
+    # The usual table lists no closures, so one without any speaks for them only if it was asked to.
+    closures = {CLOSURE} & {*table["kind"], *listed}
+    return GivenEvents(rows, frozenset({BLINK, SACCADE} | closures), len(table))
+
+
+def read_events(given: Any, reader: Reader) -> GivenEvents:
+    """The option ``events``, in samples of the instance that ``reader`` reads."""
+    if isinstance(given, mne.Annotations | mne.io.BaseRaw | mne.BaseEpochs):
+        return _from_annotations(given, reader)
+    import pandas as pd
+
+    if isinstance(given, str | os.PathLike):
+        from .event_table import read_table
+
+        try:
+            return _from_table(read_table(given), reader)
+        except ValueError as error:
+            raise ValueError(f"{given}: {error}") from error
+    if isinstance(given, pd.DataFrame):
+        return _from_table(given, reader)
+    raise TypeError(
+        "events must be the table of find_eye_events, its .tsv file, mne.Annotations, or a Raw "
+        f"that has them; got {type(given).__name__}."
+    )
+
+
+def read_saccades(given: Any, reader: Reader) -> GivenEvents:
+    """The same for TPE-AE's option ``saccades``: labels of the data's annotations, or events."""
+    if isinstance(given, EventArray):
+        starts, sfreq = reader.row_onsets(), reader.sfreq
+        if reader.is_epochs and (last := reader.inst.events[:, 0].max()):
+            sfreq = last / (starts.max() - reader.inst.tmin)  # the rate before any decimation
+        onsets = given.samples / sfreq
+    else:
+        onsets = labelled(reader.inst, given, "saccades").onset
+    rows = _from_times(SACCADE, onsets, np.zeros(len(onsets)), reader)
+    if isinstance(given, EventArray) and not any(map(len, rows)):
         raise ValueError(
             "No event in saccades lies within the data. Their samples must include "
             "raw.first_samp, as those of mne.find_events do."
         )
-    return EventTimes(onsets)
-
-
-def _onsets(saccades: Any, inst: Instance) -> Floats:
-    if isinstance(saccades, EventTimes):
-        return saccades.onsets
-    wanted = [saccades] if isinstance(saccades, str) else saccades
-    labels = [] if inst.annotations is None else inst.annotations.description.tolist()
-    folded = {label.casefold() for label in wanted}
-    if missing := folded - {label.casefold() for label in set(labels)}:
-        raise ValueError(
-            f"saccades names {sorted(missing)}, but the data's annotations are "
-            f"{sorted(set(labels))}. Use one of those, or None to have saccades detected."
-        )
-    return inst.annotations.onset[[label.casefold() in folded for label in labels]]
-
-
-def saccade_samples(saccades: Any, reader: Reader) -> list[Ints]:
-    """For each row, the samples at which the named saccades begin."""
-    onsets = _onsets(saccades, reader.inst)
-    rows = [np.round((onsets - zero) * reader.sfreq).astype(int) for zero in reader.row_onsets()]
-    return [np.unique(row[(row >= 0) & (row < reader.n_times)]) for row in rows]
+    return GivenEvents(rows, frozenset({SACCADE}), len(onsets))

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from .._typing import Floats, Ints
+from .._typing import Floats
 from .channels import Channels, good_channels, meg_channels
 from .decimated import DecimatedCache, decimate
+from .given_events import GivenEvents
 from .health import Health
 from .reader import Instance, Reader, Span
 from .reference import may_sum_to_zero, project_out, sums_to_zero
@@ -28,7 +29,8 @@ class Recording:
     repairs: Repairs | None = None  # only if a channel fails or the gain changes
     foreign: tuple[str, ...] = ()  # signals that are typed as EEG, but are none
     projected: Floats | None = None  # vectors to remove while reading, as apply_proj would
-    given_saccades: list[Ints] | None = None  # for each row, the onsets that the user named
+    given: GivenEvents | None = None  # the events that the user named
+    protected: Sequence[Span] = ()  # what is to stay bit for bit
 
     @property
     def sfreq(self) -> float:
@@ -62,10 +64,10 @@ class Recording:
         return without(spans, [s for failure in self.health.failures for s in failure.spans])
 
     def to_learn_from(self, shortest_s: float) -> list[Span]:
-        """Where all channels work or, if that is too little, all that is not marked as bad."""
-        intact = [s for s in self.intact(self.unmarked) if s.n_times >= shortest_s * self.sfreq]
-        is_enough = length_of(intact) >= _ENOUGH_INTACT * length_of(self.unmarked)
-        return intact if is_enough else self.unmarked
+        """Where all channels work or, if that is too little, all that is not bad or protected."""
+        spans = without(self.unmarked, self.protected) or self.unmarked
+        intact = [s for s in self.intact(spans) if s.n_times >= shortest_s * self.sfreq]
+        return intact if length_of(intact) >= _ENOUGH_INTACT * length_of(spans) else spans
 
     def read(self, span: Span) -> Floats:
         if self.repairs is None:

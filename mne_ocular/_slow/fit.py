@@ -63,7 +63,7 @@ def _patterns(
     """The patterns on the picks. Those that the EOG gives are exact, and the others are refined."""
     weights, picks = weigh(signs, data.slow), slice(n_picks)
     background = regularized(data.fast, _LOADING)[picks, picks]
-    exact = from_eog(signs, weights, data.slow)[picks]
+    exact = from_eog(signs, weights, data.slow, data.fast_sd, geometry.is_eog)[picks]
     upward = geometry.modelled_pattern("up") / data.fast_sd
     of_fields = from_fields(signs, weights, data.slow, upward)[picks]
     weight = np.maximum(weights.highest, near) if exact.size or of_fields.size else near
@@ -92,7 +92,9 @@ def _model(data: _Bands, signs: Signs, patterns: Floats) -> SlowModel:
     for octave, parts in enumerate(zip(*(bands(x, N_OCTAVES) for x in data.lows), strict=True)):
         x = np.hstack([part[:, :: 2 ** max(octave - 1, 0)] for part in parts])
         brain = sources @ brain_covariance(x[picks], own, patterns) @ sources.T
-        octaves.append(fit_octave(octave, filters @ x, brain, eog_background))
+        octaves.append(
+            fit_octave(octave, filters @ x, brain, eog_background, not len(signs.sideways))
+        )
     in_auxiliary = np.linalg.lstsq(
         (sources @ data.slow[picks]).T, data.slow[n_picks:].T, rcond=None
     )

@@ -58,16 +58,24 @@ def _eog_model(sources: Floats, eog: Floats, eog_background: Floats) -> tuple[Fl
     return unwhitener @ eyes[k:, :k] @ np.linalg.inv(eyes[:k, :k] + _MIN_SIGNAL * np.eye(k)), noise
 
 
-def fit_octave(index: int, traces: Floats, brain: Floats, eog_background: Floats) -> Octave:
+def fit_octave(
+    index: int, traces: Floats, brain: Floats, eog_background: Floats, trusts_eog_alone: bool
+) -> Octave:
     """From one octave of the traces: the ``k`` sources in the EEG, then the EOG channels.
 
     ``brain`` ``(k, k)`` is the expected covariance of the brain in those sources. With that
     whitened, the EOG's gain ``G`` and its noise ``N``, the measure of the sources is
-    ``(I + G' N^-1 G)^-1 (eeg + G' N^-1 eog)``, and the first factor is its noise.
+    ``(I + G' N^-1 G)^-1 (eeg + G' N^-1 eog)``, and the first factor is its noise. With
+    ``trusts_eog_alone``, whatever the EOG does not show counts as the brain's.
     """
     k = len(brain)
     _, whitener, unwhitener = gevd(covariance(traces[:k]), brain)
-    level = np.sqrt(np.clip(robust_sd(whitener @ traces[:k]) ** 2, _MIN_LEVEL, _MAX_LEVELS[index]))
+    sources, eog = whitener @ traces[:k], traces[k:]
+    level = np.clip(robust_sd(sources) ** 2, _MIN_LEVEL, _MAX_LEVELS[index])
+    if trusts_eog_alone and len(eog):
+        unexplained = sources - np.linalg.lstsq(eog.T, sources.T, rcond=None)[0].T @ eog
+        level = np.maximum(level, robust_sd(unexplained) ** 2)
+    level = np.sqrt(level)
     whitener, unwhitener = whitener / level[:, None], unwhitener * level
     measure: Floats = whitener
     noise: Floats = np.eye(k)

@@ -5,7 +5,7 @@ from scipy import optimize
 
 from .._signal.covariance import covariance, distinct_axes, lcmv_filters, robust_sd
 from .._signal.gevd import whiten
-from .._typing import Floats
+from .._typing import Bools, Floats
 from .bands import SLOW_BAND_HZ
 from .signs import WINDOW_S, Signs, Weights
 
@@ -13,6 +13,10 @@ from .signs import WINDOW_S, Signs, Weights
 _MIN_SIGN_S, _MIN_SIGN_SHARE = 2 * WINDOW_S, 0.25
 _MIN_EXCESS = 2.0  # a trace's power over the brain's. Tuned: EEG alone stays below this
 _DISTINCT = 0.1  # tuned: whitened patterns that differ by less are one
+# The share of a pattern's power that is common to all channels: 0.6 or less for the eyes on a
+# whole head. On a few central channels they are flat too, but 5 or more times larger on the EOG.
+_FLAT, _FAR_LARGER = 0.8, 3.0
+_CLIP = 4.0  # in median lengths: a movement of the head must not lead a pattern
 _MIN_FREE = 2  # dimensions without the eyes, to fit the brain's level on
 _OUTLYING_POWER = 3.0  # over the fitted power: what one dimension, such as sweat, counts for
 _MIN_BRAIN_SHARE = 0.1  # of the free dimensions' power, however much of it looks like drift
@@ -44,20 +48,37 @@ def brain_covariance(x: Floats, background: Floats, patterns: Floats) -> Floats:
 
 
 def _weighted_covariance(slow: Floats, weight: Floats) -> Floats:
-    return covariance(slow * np.sqrt(weight)) / weight.mean()
+    lengths = np.linalg.norm(slow, axis=0)
+    longest = _CLIP * np.median(lengths[weight > 0]) + 1e-300
+    return (
+        covariance(slow * (np.sqrt(weight) * longest / np.maximum(lengths, longest)))
+        / weight.mean()
+    )
 
 
 def _holds(weight: Floats) -> bool:
     return bool(weight.sum() > min(_MIN_SIGN_S * SLOW_BAND_HZ, _MIN_SIGN_SHARE * len(weight)))
 
 
-def from_eog(signs: Signs, weights: Weights, slow: Floats) -> Floats:
+def _is_the_reference(pattern: Floats, fast_sd: Floats, is_eog: Bools) -> bool:
+    """Whether a pattern is much the same on all the EEG, and not far larger on the EOG."""
+    volts = (pattern * fast_sd)[~is_eog]
+    is_flat = len(volts) > 2 and volts.mean() ** 2 > _FLAT * np.mean(volts**2)
+    return bool(
+        is_flat and np.abs(pattern[is_eog]).max() < _FAR_LARGER * np.abs(pattern[~is_eog]).max()
+    )
+
+
+def from_eog(
+    signs: Signs, weights: Weights, slow: Floats, fast_sd: Floats, is_eog: Bools
+) -> Floats:
     """The patterns ``(n_channels, k)`` of the sources for which the EOG vouches.
 
     Each is the channels' regression on the source, less what that shares with the EEG anyway.
     """
     pairs = zip(weights.eog, signs.eog[:, 0] - signs.eog[:, 2], strict=True)
     columns = [_weighted_covariance(slow, weight) @ own for weight, own in pairs if _holds(weight)]
+    columns = [column for column in columns if not _is_the_reference(column, fast_sd, is_eog)]
     return np.reshape(columns, (-1, len(slow))).T
 
 

@@ -13,6 +13,7 @@ from ..._detection.regressors import event_regressors, nearness
 from ..._docs import fill
 from ..._engine.block import Artifact, Block, Training
 from ..._engine.cleaner import BaseCleaner
+from ..._engine.corrections import Corrections
 from ..._engine.fit import Fit
 from ..._engine.method import Aim, fit_of
 from ..._engine.pipeline import clean
@@ -92,6 +93,7 @@ class DEFL(BaseCleaner[DEFLModel]):
     ----------
     {picks}
     {eog}
+    {sensitivity}
     {defl_options}
     """
 
@@ -103,6 +105,7 @@ class DEFL(BaseCleaner[DEFLModel]):
         *,
         picks: Any = None,
         eog: Any = None,
+        sensitivity: float = 1.0,
         remove: str = "all",
         threshold: str = "events",
         level: float | None = None,
@@ -113,6 +116,7 @@ class DEFL(BaseCleaner[DEFLModel]):
         n_iter: int | None = None,
         stop_index: float | None = None,
     ) -> None:
+        self.sensitivity = sensitivity
         self.picks, self.eog, self.remove = picks, eog, remove
         self.threshold, self.level, self.n_components = threshold, level, n_components
         self.denoiser, self.n_levels, self.robust = denoiser, n_levels, robust
@@ -209,6 +213,9 @@ def defl(
     *,
     picks: Any = None,
     eog: Any = None,
+    sensitivity: float = 1.0,
+    events: Any = None,
+    protect: Any = None,
     remove: str = "all",
     threshold: str = "events",
     level: float | None = None,
@@ -231,6 +238,9 @@ def defl(
     {inst}
     {picks}
     {eog}
+    {sensitivity}
+    {events}
+    {protect}
     {defl_options}
     {refit_s}
     {annotate}
@@ -245,6 +255,7 @@ def defl(
     cleaner = DEFL(
         picks=picks,
         eog=eog,
+        sensitivity=sensitivity,
         remove=remove,
         threshold=threshold,
         level=level,
@@ -256,5 +267,11 @@ def defl(
         stop_index=stop_index,
     )
     return clean(
-        cleaner, inst, refit_s=refit_s, annotate=annotate, description=description, copy=copy
+        cleaner,
+        inst,
+        Corrections(events, protect),
+        refit_s=refit_s,
+        annotate=annotate,
+        description=description,
+        copy=copy,
     ).inst

@@ -12,6 +12,7 @@ from ..._checks import check_choice, check_flag, check_number
 from ..._docs import fill
 from ..._engine.block import Artifact, Block, Training
 from ..._engine.cleaner import BaseCleaner
+from ..._engine.corrections import Corrections
 from ..._engine.fit import Fit
 from ..._engine.method import Aim, fit_of
 from ..._engine.pipeline import clean
@@ -45,6 +46,7 @@ class EWTSCA(BaseCleaner[EWTSCAModel]):
     ----------
     {picks}
     {eog}
+    {sensitivity}
     guided : bool
         Whether detected blinks and saccades form the dictionary and limit what is removed.
         ``False`` gives the paper's procedure, which also changes clean data. The options below
@@ -71,6 +73,7 @@ class EWTSCA(BaseCleaner[EWTSCAModel]):
         *,
         picks: Any = None,
         eog: Any = None,
+        sensitivity: float = 1.0,
         guided: bool = True,
         separation: str | None = "sca",
         filter_bank: str = "ewt",
@@ -78,6 +81,7 @@ class EWTSCA(BaseCleaner[EWTSCAModel]):
         threshold: float = paper.THRESHOLD,
         n_components: int | None = None,
     ) -> None:
+        self.sensitivity = sensitivity
         self.picks, self.eog, self.guided = picks, eog, guided
         self.separation, self.filter_bank, self.cutoff_hz = separation, filter_bank, cutoff_hz
         self.threshold, self.n_components = threshold, n_components
@@ -189,6 +193,9 @@ def ewt_sca(
     *,
     picks: Any = None,
     eog: Any = None,
+    sensitivity: float = 1.0,
+    events: Any = None,
+    protect: Any = None,
     guided: bool = True,
     separation: str | None = "sca",
     filter_bank: str = "ewt",
@@ -208,6 +215,9 @@ def ewt_sca(
     {inst}
     {picks}
     {eog}
+    {sensitivity}
+    {events}
+    {protect}
     guided : bool
         ``False`` gives the paper's procedure, to which the next five options belong.
     separation : "sca" | "efica" | None
@@ -233,6 +243,7 @@ def ewt_sca(
     cleaner = EWTSCA(
         picks=picks,
         eog=eog,
+        sensitivity=sensitivity,
         guided=guided,
         separation=separation,
         filter_bank=filter_bank,
@@ -241,5 +252,11 @@ def ewt_sca(
         n_components=n_components,
     )
     return clean(
-        cleaner, inst, refit_s=refit_s, annotate=annotate, description=description, copy=copy
+        cleaner,
+        inst,
+        Corrections(events, protect),
+        refit_s=refit_s,
+        annotate=annotate,
+        description=description,
+        copy=copy,
     ).inst

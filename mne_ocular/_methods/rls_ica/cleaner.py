@@ -12,6 +12,7 @@ from ..._checks import check_choice, check_flag, check_number
 from ..._docs import fill
 from ..._engine.block import Artifact, Block, Training
 from ..._engine.cleaner import BaseCleaner
+from ..._engine.corrections import Corrections
 from ..._engine.fit import Fit
 from ..._engine.method import Aim, fit_of
 from ..._engine.pipeline import clean
@@ -51,6 +52,7 @@ class RLSICA(BaseCleaner[RLSICAModel]):
     ----------
     {picks}
     {eog}
+    {sensitivity}
     guided : bool
         Whether detected blinks and saccades confirm the components and limit what is removed.
         ``False`` gives the paper's procedure: ``apply`` then decomposes each segment anew and
@@ -73,12 +75,14 @@ class RLSICA(BaseCleaner[RLSICAModel]):
         *,
         picks: Any = None,
         eog: Any = None,
+        sensitivity: float = 1.0,
         guided: bool = True,
         solver: str | None = "jade",
         n_components: int = paper.N_COMPONENTS,
         forgetting: float | None = None,
         segment_s: float = paper.SEGMENT_S,
     ) -> None:
+        self.sensitivity = sensitivity
         self.picks, self.eog, self.guided, self.solver = picks, eog, guided, solver
         self.n_components, self.forgetting, self.segment_s = n_components, forgetting, segment_s
 
@@ -206,6 +210,9 @@ def rls_ica(
     *,
     picks: Any = None,
     eog: Any = None,
+    sensitivity: float = 1.0,
+    events: Any = None,
+    protect: Any = None,
     guided: bool = True,
     solver: str | None = "jade",
     n_components: int = paper.N_COMPONENTS,
@@ -224,6 +231,9 @@ def rls_ica(
     {inst}
     {picks}
     {eog}
+    {sensitivity}
+    {events}
+    {protect}
     guided : bool
         ``False`` gives the paper's procedure, which zeroes a component in every segment.
     solver : "jade" | "picard" | None
@@ -247,6 +257,7 @@ def rls_ica(
     cleaner = RLSICA(
         picks=picks,
         eog=eog,
+        sensitivity=sensitivity,
         guided=guided,
         solver=solver,
         n_components=n_components,
@@ -254,5 +265,11 @@ def rls_ica(
         segment_s=segment_s,
     )
     return clean(
-        cleaner, inst, refit_s=refit_s, annotate=annotate, description=description, copy=copy
+        cleaner,
+        inst,
+        Corrections(events, protect),
+        refit_s=refit_s,
+        annotate=annotate,
+        description=description,
+        copy=copy,
     ).inst

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._signal.covariance import clipped_covariance, lcmv_filters, regularized
 from ..._signal.ica import sphere
 from ..._signal.rls import RLS
 from ..._typing import Bools, Floats
@@ -32,6 +33,10 @@ MIN_COMPONENTS = 3  # blinks, sideways gaze and the brain
 # times its event-free power during blinks or saccades. Tuned: frontal brain components meet either
 # alone.
 MAX_ERROR, MIN_RISE = 0.9, 3.0
+# Blinks that fill this share of the time are no rare events. Their distribution is then nearly
+# Gaussian, which no ICA can isolate, and the detector's patterns take the components' place.
+CROWDED_SHARE = 0.35
+LOADING = 0.02  # for those patterns' filters, as in the detector
 # Power is compared at this quantile, which a few pops among the events do not move.
 POWER_QUANTILE = 0.7
 # The paper's bold start overshoots for a few samples, which would swamp a long record's errors.
@@ -77,6 +82,11 @@ def fit(
     plausible = np.array([can_be_eyes(pattern) for pattern in mixing.T])
     ocular = np.flatnonzero((errors < MAX_ERROR) & (rise > MIN_RISE) & plausible)
     found = Components(unmixing, mixing, errors, ocular)
+    if blinking.mean() > CROWDED_SHARE and event_free.any():
+        background = regularized(clipped_covariance(data[:, event_free]), LOADING)
+        return found, fit_gain(
+            segments, lcmv_filters(initial_patterns, background), initial_patterns
+        )
     if not len(ocular):
         return found, None
 

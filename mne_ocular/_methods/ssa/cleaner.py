@@ -17,6 +17,7 @@ from ..._detection.residual import ocular_weight
 from ..._docs import fill
 from ..._engine.block import Artifact, Block, Training
 from ..._engine.cleaner import BaseCleaner
+from ..._engine.corrections import Corrections
 from ..._engine.method import Aim
 from ..._engine.pipeline import clean
 from ..._recording.reader import Instance
@@ -85,6 +86,7 @@ class SSA(BaseCleaner[default.Clusters | BySegment]):
     ----------
     {picks}
     {eog}
+    {sensitivity}
     window_s : float
         The length of a window (the embedding dimension), from 0.05 to 2 s. The paper has 0.3.
     segment_s : float | None
@@ -108,12 +110,14 @@ class SSA(BaseCleaner[default.Clusters | BySegment]):
         *,
         picks: Any = None,
         eog: Any = None,
+        sensitivity: float = 1.0,
         window_s: float = 0.5,
         segment_s: float | None = None,
         n_clusters: int | None = None,
         n_components: int | None = None,
         n_jobs: int | None = None,
     ) -> None:
+        self.sensitivity = sensitivity
         self.picks, self.eog, self.window_s, self.segment_s = picks, eog, window_s, segment_s
         self.n_clusters, self.n_components, self.n_jobs = n_clusters, n_components, n_jobs
 
@@ -195,6 +199,9 @@ def ssa(
     *,
     picks: Any = None,
     eog: Any = None,
+    sensitivity: float = 1.0,
+    events: Any = None,
+    protect: Any = None,
     window_s: float = 0.5,
     segment_s: float | None = None,
     n_clusters: int | None = None,
@@ -213,6 +220,9 @@ def ssa(
     {inst}
     {picks}
     {eog}
+    {sensitivity}
+    {events}
+    {protect}
     window_s, segment_s, n_clusters, n_components, n_jobs
         See :class:`SSA`. ``window_s=0.3, segment_s=10`` gives the paper's procedure.
     {refit_s}
@@ -228,6 +238,7 @@ def ssa(
     cleaner = SSA(
         picks=picks,
         eog=eog,
+        sensitivity=sensitivity,
         window_s=window_s,
         segment_s=segment_s,
         n_clusters=n_clusters,
@@ -235,5 +246,11 @@ def ssa(
         n_jobs=n_jobs,
     )
     return clean(
-        cleaner, inst, refit_s=refit_s, annotate=annotate, description=description, copy=copy
+        cleaner,
+        inst,
+        Corrections(events, protect),
+        refit_s=refit_s,
+        annotate=annotate,
+        description=description,
+        copy=copy,
     ).inst

@@ -13,10 +13,10 @@ from ..._detection.events import (
     LIDS,
     SACCADE,
     Events,
+    confirmed,
     cover,
     is_kind,
     merge,
-    new_events,
     of_kind,
 )
 from ..._detection.regressors import nearness
@@ -24,11 +24,13 @@ from ..._detection.residual import ocular_weight
 from ..._docs import fill
 from ..._engine.block import Artifact, Block, Training
 from ..._engine.cleaner import BaseCleaner
+from ..._engine.corrections import Corrections
 from ..._engine.fit import Fit
 from ..._engine.method import Aim
 from ..._engine.pipeline import clean
-from ..._recording.given_events import EventTimes, event_times, is_labels
+from ..._recording.given_events import EventArray, event_samples
 from ..._recording.reader import Instance
+from ..._recording.time_base import is_labels
 from ..._signal import baseline
 from ..._signal.resample import DECIMATED_HZ
 from ..._typing import Floats
@@ -44,7 +46,6 @@ _BLINK_MARGINS_S, _BLINK_FADE_S = (0.06, 0.12), 0.15  # lids close fast, and ope
 _SACCADE_MARGINS_S = (0.04, 0.08)  # of a saccade, whose end the user does not give
 _ORDINARY_POWER = 1.0  # lenient, because the patterns already keep most other events out
 _WEIGHT_FADE_S = 0.25  # slow enough to leave no step
-_CHANCE_STEP_S = 0.25  # how often a step is measured where the user named none
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,7 @@ class TPEAE(BaseCleaner[default.Terms | ByWindow]):
     ----------
     {picks}
     {eog}
+    {sensitivity}
     saccades : str | list of str | None
         The labels of annotations that begin where a saccade does, such as an eye tracker's. They
         are looked up in whatever data are fitted or cleaned. ``None`` detects the saccades.
@@ -106,11 +108,13 @@ class TPEAE(BaseCleaner[default.Terms | ByWindow]):
         *,
         picks: Any = None,
         eog: Any = None,
+        sensitivity: float = 1.0,
         saccades: Any = None,
         blinks: bool = True,
         form: str = "pooled",
         window_s: float = 2.0,
     ) -> None:
+        self.sensitivity = sensitivity
         self.picks, self.eog, self.saccades, self.blinks = picks, eog, saccades, blinks
         self.form, self.window_s = form, window_s
 
@@ -118,7 +122,7 @@ class TPEAE(BaseCleaner[default.Terms | ByWindow]):
         check_flag("blinks", self.blinks)
         check_choice("form", self.form, ("pooled", *FORMS))
         check_number("window_s", self.window_s, *_WINDOW_S)
-        if not (isinstance(self.saccades, EventTimes | None) or is_labels(self.saccades)):
+        if not (isinstance(self.saccades, EventArray | None) or is_labels(self.saccades)):
             raise TypeError(
                 "saccades must be None or labels of annotations, because a cleaner can be applied "
                 "to other recordings. Convert events with mne.annotations_from_events, or pass "
@@ -142,11 +146,8 @@ class TPEAE(BaseCleaner[default.Terms | ByWindow]):
 
     def _saccades(self, block: Block) -> Events:
         """The given or the detected saccades, in decimated samples."""
-        if (onsets := block.given_saccades) is None:
-            return of_kind(block.events, SACCADE)
-        return new_events(
-            len(onsets), kind=SACCADE, confirmed=True, onset=onsets, peak=onsets, stop=onsets
-        )
+        saccades = of_kind(block.events, SACCADE)
+        return saccades if self.saccades is None else confirmed(saccades)
 
     def _events(self, block: Block) -> Events:
         """The events that get a window."""
@@ -170,47 +171,23 @@ class TPEAE(BaseCleaner[default.Terms | ByWindow]):
 
     def _fit_terms(self, training: Training) -> default.Terms | None:
         eyes, blocks = training.eyes, training.blocks
-        if not eyes.has_events and self.saccades is None:
+        if not eyes.has_events:
             return None
         in_events, blinking, margin = [], [], _PAUSE_S * DECIMATED_HZ
         for block in blocks:
-            events, n_times = merge(block.events, self._saccades(block)), block.decimated.shape[1]
+            events, n_times = block.events, block.decimated.shape[1]
             in_events.append(cover(events, n_times, margin, margin))
             blinking.append(cover(_blinks(block), n_times))
         band = np.hstack([default.contested_band(block.decimated) for block in blocks])
         whitener = default.reference_whitener(band, eyes.noise_sd, ~np.hstack(in_events))
 
-        gaze: Floats = np.zeros((len(whitener), 0))
-        blink = gaze
-        if self.saccades is not None:
-            gaze = self._given_gaze(blocks, whitener)
-        elif eyes.gaze is not None:
-            gaze = eyes.gaze_patterns
+        gaze, blink = eyes.gaze_patterns, eyes.blink_patterns[:, :0]
         if eyes.blink is not None and np.hstack(blinking).any():
             samples = band[:, np.hstack(blinking)]
             blink = default.blink_patterns(samples, band, eyes.blink_patterns[:, 0], gaze, whitener)
         if not (gaze.size or (blink.size and self.blinks)):
             return None
         return default.make_terms(whitener, gaze, blink)
-
-    def _given_gaze(self, blocks: list[Block], whitener: Floats) -> Floats:
-        """The patterns of the steps at the user's saccades, outside blinks."""
-        steps, others, margin = [], [], _PAUSE_S * DECIMATED_HZ
-        for block in blocks:
-            onsets, n_times = self._saccades(block)["onset"], block.decimated.shape[1]
-            blinking = cover(_blinks(block), n_times, margin, margin)
-            steps.append(default.steps_at(block.decimated, onsets[~blinking[onsets.astype(int)]]))
-            anywhere = np.arange(0.0, n_times, _CHANCE_STEP_S * DECIMATED_HZ)
-            others.append(default.steps_at(block.decimated, anywhere))
-        gaze = np.hstack(steps)
-        if gaze.size:
-            gaze = default.gaze_patterns(gaze, np.hstack(others), whitener)
-        if not gaze.size:
-            warn(
-                "The data show no step at the times given as saccades, so no eye movement is "
-                "removed. Check those times, or pass saccades=None to have them detected."
-            )
-        return gaze
 
     def _estimate(self, block: Block, model: default.Terms | ByWindow) -> Artifact | None:
         events = self._events(block)
@@ -256,6 +233,9 @@ def tpe_ae(
     *,
     picks: Any = None,
     eog: Any = None,
+    sensitivity: float = 1.0,
+    events: Any = None,
+    protect: Any = None,
     saccades: Any = None,
     blinks: bool = True,
     form: str = "pooled",
@@ -273,6 +253,9 @@ def tpe_ae(
     {inst}
     {picks}
     {eog}
+    {sensitivity}
+    {events}
+    {protect}
     saccades : str | list of str | array of int, shape (n_events, 3) | None
         Where saccades begin: labels of annotations, or events. ``None`` detects them.
     blinks, form, window_s
@@ -288,10 +271,29 @@ def tpe_ae(
     {cleaned}
     """
     if saccades is not None and not is_labels(saccades):
-        saccades = event_times(saccades, inst)
+        try:
+            saccades = EventArray(event_samples(saccades, "saccades"))
+        except TypeError as error:
+            raise ValueError(
+                "saccades must be None, labels of the data's annotations, or integer events of "
+                "shape (n_events, 3) with at least one row. Pass an Annotations object as events, "
+                "or add it to the data with set_annotations and pass its label."
+            ) from error
     cleaner = TPEAE(
-        picks=picks, eog=eog, saccades=saccades, blinks=blinks, form=form, window_s=window_s
+        picks=picks,
+        eog=eog,
+        sensitivity=sensitivity,
+        saccades=saccades,
+        blinks=blinks,
+        form=form,
+        window_s=window_s,
     )
     return clean(
-        cleaner, inst, refit_s=refit_s, annotate=annotate, description=description, copy=copy
+        cleaner,
+        inst,
+        Corrections(events, protect),
+        refit_s=refit_s,
+        annotate=annotate,
+        description=description,
+        copy=copy,
     ).inst
