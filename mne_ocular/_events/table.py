@@ -79,5 +79,6 @@ def event_table(
     if reader.is_epochs:
         table.insert(1, "epoch", rows)
     table.attrs.update(usable_s=usable_s, blinks_per_min=60 * int(is_blink.sum()) / usable_s)
-    table.attrs["kinds"] = list(kinds)
+    if "closure" in kinds:  # given back as events, the table then speaks for closures too
+        table.attrs["kinds"] = list(kinds)
     return table[table["kind"].isin(kinds)].reset_index(drop=True)
