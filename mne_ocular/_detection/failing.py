@@ -111,10 +111,21 @@ def find_noise(vitals: Vitals, is_eog: Bools, kinds: Ints, is_meg: Bools) -> Noi
             is_odd = np.abs(median_of(over_kin, 1)).max() > _HISS
             is_loud = np.mean(over_kin[0] > _ROAR) > _NEARLY_ALL
             throughout[channel] = is_loud or (is_cap and (is_odd or n_channels >= _DENSE))
-        runs = _failing(link, levels, over_kin, limits, is_cap=is_cap, is_eog=is_eog[channel])
+        if is_meg[channel]:
+            runs = _failing_sensor(link, levels, limits)
+        else:
+            runs = _failing(link, levels, over_kin, limits, is_cap=is_cap, is_eog=is_eog[channel])
         if len(runs) and not throughout[channel]:
             windows[channel] = runs
     return Noise(windows, throughout)
+
+
+def _failing_sensor(link: Floats, levels: Floats, limits: Limits) -> Ints:
+    """A MEG sensor's runs of windows. Losing its link counts only with a change of its level."""
+    slow, fast = levels - median_of(levels, 1)[:, None]
+    is_odd = (np.minimum(slow, fast) > _HISS) | (np.maximum(slow, fast) < -_FAINT)
+    runs = _mostly((link < limits.lost) & is_odd, _SHORT)
+    return runs_of(ndimage.binary_dilation(_inside(runs, len(link))))
 
 
 def _failing(

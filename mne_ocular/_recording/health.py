@@ -16,6 +16,7 @@ from .reader import Reader, Span
 from .scan import Scan
 from .spans import common, in_words, united, without
 
+JUMPING = "jumping"  # such a sensor would mislead the estimate, but it still sees the eyes
 _RECOVERY_S = 1.0  # a channel that fails again within this has not come back
 _GAIN_DOUBT_S = 0.02  # so much is left alone on each side of a change of gain
 
@@ -92,6 +93,7 @@ def judge_health(reader: Reader, channels: Channels, found: Scan, bad: Sequence[
     ]
     failures += _noisy(reader, channels, vitals, windows, valid)
     holes += gain_changes + _where_all_fail(failures, channels.picks)
+    failures += [Failure(reader.names[row], JUMPING, united(at)) for row, at in found.jumps.items()]
     spans = without(reader.rows(), holes)
     failures = [
         failure._replace(spans=united(common(failure.spans, spans), _RECOVERY_S * reader.sfreq))

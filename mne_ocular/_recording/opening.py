@@ -10,7 +10,7 @@ from mne.utils import logger, warn
 
 from .channels import Channels, choose_channels, good_channels, meg_channels, scalp_channels
 from .foreign import foreign_by_behaviour, foreign_by_label
-from .health import Failure, describe_failures, judge_health
+from .health import JUMPING, Failure, describe_failures, judge_health
 from .names import is_reference_name
 from .reader import Instance, Reader, Span, check_instance
 from .recording import EXCERPT_S, Recording
@@ -170,7 +170,11 @@ def _log_meg_left(info: mne.Info, channels: Channels) -> None:
 
 def _report_health(recording: Recording, left_out: Sequence[Failure]) -> None:
     reader, health = recording.reader, recording.health
-    if failing := describe_failures([*left_out, *health.failures], reader, recording.unmarked):
+    jumps = [failure for failure in health.failures if failure.state == JUMPING]
+    if jumping := describe_failures(jumps, reader, recording.unmarked):
+        logger.info("%s. Jumps are not taken for the eyes, and stay in the data.", jumping)
+    failures = [*left_out, *(failure for failure in health.failures if failure.state != JUMPING)]
+    if failing := describe_failures(failures, reader, recording.unmarked):
         warn(
             f"{failing}. A channel that fails is neither used nor changed there, and the others "
             "are cleaned without it. Look at it, and consider adding it to info['bads']."

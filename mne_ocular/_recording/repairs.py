@@ -16,7 +16,7 @@ import numpy as np
 from .._signal.prediction import changes_of, completion, covariance_with_gaps
 from .._signal.resample import resampler
 from .._typing import Bools, Floats, Ints
-from .health import Health
+from .health import JUMPING, Health
 from .reader import Reader, Span
 from .reference import sums_to_zero
 from .spans import common, length_of
@@ -68,6 +68,8 @@ class Repairs:
         self._rows: Ints = np.array([names.index(name) for name in reader.names])
         absent = tuple(sorted(set(range(len(names))) - set(self._rows.tolist())))
         failing = {names.index(f.name): health.failing(f.name) for f in health.failures}
+        broken = {names.index(f.name) for f in health.failures if f.state != JUMPING}
+        self._only_jumping = sorted(set(failing) - broken)  # they are cleaned throughout
         by_row = np.ones((len(gains), len(names)))
         by_row[:, self._rows] = gains
         self._by_span = [
@@ -158,7 +160,8 @@ class Repairs:
 
     def outgoing(self, section: Section) -> Floats:
         """The matrix from an estimate on all picks to what is taken from the reader's picks."""
-        is_working = ~np.isin(np.arange(self._n_picks), section.lost)
+        unchanged = np.setdiff1d(section.lost, self._only_jumping)
+        is_working = ~np.isin(np.arange(self._n_picks), unchanged)
         matrix = np.diag(is_working * 1.0)
         if section.is_centred:
             matrix[np.ix_(is_working, is_working)] -= 1 / is_working.sum()

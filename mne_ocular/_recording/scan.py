@@ -8,17 +8,20 @@ from math import lcm
 import numpy as np
 
 from .._detection.failing import merged_stills, still_runs
+from .._detection.jumps import find_jumps
 from .._signal.runs import joined, runs_of
 from .._signal.vitals import Vitals, VitalsMeter, box_length, boxes_of
 from .._threads import one_blas_thread
 from .._typing import Floats, Ints
 from .decimated import DecimatedCache
+from .helmet import MEG_TYPES
 from .reader import Reader, Span
 from .spans import joins
 
 # All channels standing still this long is padding or a dropout. On one or two channels it may
 # also be a clipped blink, unless the value is zero.
 _FLAT_S, _CLIPPED_S = 0.03, 0.25
+_NEAR_JUMP_S, _FAR_FROM_JUMP_S = (1.0, 1.0), (5.0, 20.0)  # before and after; the rest is drift
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,7 @@ class Scan:
     holes: list[Span]  # joins, and where all channels are flat
     flat: dict[int, list[Span]]  # by channel
     missing: dict[int, list[Span]]  # the same for NaN
+    jumps: dict[int, list[Span]]  # the same for the time around a MEG sensor's jumps
     vitals: Vitals
     decimated: DecimatedCache
 
@@ -53,6 +57,8 @@ def scan(reader: Reader, unasked: Collection[str] = ()) -> Scan:
     holes, decimated = joins(reader), DecimatedCache(reader)
     flat: dict[int, list[Span]] = defaultdict(list)
     missing: dict[int, list[Span]] = defaultdict(list)
+    jumps: dict[int, list[Span]] = defaultdict(list)
+    is_meg = np.isin(reader.inst.get_channel_types(list(reader.names)), MEG_TYPES)
     meter = VitalsMeter(len(reader.names), reader.n_times // box)
     overlap = 2 * decimated.frame  # 0.4 s, which also shows the whole of the shortest flat run
     for row in reader.rows():
@@ -65,6 +71,8 @@ def scan(reader: Reader, unasked: Collection[str] = ()) -> Scan:
             holes += _spans(row, _flat_runs(data, sfreq) + piece.start)
             for channel, runs in still_runs(data, steps, sfreq):
                 stills[channel].append(runs + piece.start)
+            for channel, sample in find_jumps(data, means, is_meg, box, sfreq):
+                jumps[channel].append(_around_jump(reader, row, piece.start + sample))
             is_whole = np.isfinite(means).all(axis=1) & np.isfinite(data[:, -box:]).all(axis=1)
             for channel in np.flatnonzero(~is_whole).tolist():
                 if reader.names[channel] not in unasked:
@@ -74,7 +82,15 @@ def scan(reader: Reader, unasked: Collection[str] = ()) -> Scan:
             flat[channel] += _spans(row, merged_stills(np.vstack(parts), sfreq, row.n_times))
         for channel, parts in gaps.items():
             missing[channel] += _spans(row, joined(np.vstack(parts)))
-    return Scan(holes, dict(flat), dict(missing), meter.finish(), decimated)
+    return Scan(holes, dict(flat), dict(missing), dict(jumps), meter.finish(), decimated)
+
+
+def _around_jump(reader: Reader, row: Span, sample: int) -> Span:
+    """A high-pass spreads a jump over a period of its edge. An amplifier's own does so forward."""
+    highpass_hz = reader.inst.info["highpass"]
+    reach_s = np.clip(1 / highpass_hz if highpass_hz else 0, _NEAR_JUMP_S, _FAR_FROM_JUMP_S)
+    before, after = (reach_s * reader.sfreq).astype(int).tolist()
+    return Span(row.row, max(sample - before, row.start), min(sample + after, row.stop))
 
 
 def _refuse_infinite(trace: Floats, reader: Reader, channel: int, piece: Span) -> None:
