@@ -1,4 +1,4 @@
-"""A recording's samples and markers, written as BrainVision by mne-bids."""
+"""A recording's samples and markers, written by mne-bids: EEG as BrainVision, MEG as FIF."""
 
 import warnings
 from pathlib import Path
@@ -54,6 +54,15 @@ def write_data(
         )
     _name_units(Path(written.fpath), units)
     return Path(written.fpath)
+
+
+def write_fif(cleaned: mne.io.BaseRaw, path: mne_bids.BIDSPath) -> list[Path]:
+    """Return the file, or its parts in order. ``cleaned`` is used up."""
+    cleaned.info["subject_info"] = None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # as above
+        mne_bids.write_raw_bids(cleaned, path, format="FIF", allow_preload=True, verbose="error")
+    return sorted(Path(path.directory).glob("*_meg.fif"))
 
 
 def _name_units(path: Path, units: list[Unit]) -> None:

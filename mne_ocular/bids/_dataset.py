@@ -52,7 +52,7 @@ def clean_dataset(
     verbose: Any = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Clean the EEG of a BIDS dataset into a derivative, with a report for each recording.
+    """Clean the EEG and MEG of a BIDS dataset into a derivative, with a report for each recording.
 
     A recording that cannot be cleaned fails alone: check the returned table. One that is done
     with the same settings, from the same files, is skipped.
@@ -189,7 +189,7 @@ def _outcome(entry: Entry) -> str:
 
 def _status(entries: Iterable[Entry]) -> pd.DataFrame:
     rows = [
-        (e.recording, e.status, e.reason, e.file(".vhdr"), e.file(".html"), " | ".join(e.warnings))
+        (e.recording, e.status, e.reason, e.output, e.file(".html"), " | ".join(e.warnings))
         for e in entries
     ]
     columns = ["recording", "status", "reason", "output", "report", "warnings"]

@@ -15,6 +15,7 @@ from ._source import Source
 from ._text import read_json, write_json
 
 DRAFTS = ".drafts"
+_HEADERS = (".vhdr", ".fif")
 
 
 @dataclass
@@ -31,6 +32,11 @@ class Entry:
 
     def file(self, extension: str) -> str:
         return next((name for name in self.files if name.endswith(extension)), "")
+
+    @property
+    def output(self) -> str:
+        """The cleaned recording's file to open."""
+        return self.file(".vhdr") or self.file(".fif")
 
     def as_reported(self) -> "Entry":
         """With the status of the last attempt."""
@@ -72,12 +78,12 @@ def commit(out: Path, entry: Entry, draft: Path | None = None) -> None:
     The header goes first and comes last, so a recording that can be opened is whole.
     """
     old = read_entry(out, entry.recording)
-    for name in sorted(old.files if old else (), key=lambda name: not name.endswith(".vhdr")):
+    for name in sorted(old.files if old else (), key=lambda name: not name.endswith(_HEADERS)):
         if (out / name).parent.resolve().is_relative_to(out):  # the entry is a file, after all
             (out / name).unlink(missing_ok=True)
     if draft is not None:
         write_entry(out, replace(entry, status="pending"))
-        for name in sorted(entry.files, key=lambda name: name.endswith(".vhdr")):
+        for name in sorted(entry.files, key=lambda name: name.endswith(_HEADERS)):
             (out / name).parent.mkdir(parents=True, exist_ok=True)
             (draft / name).replace(out / name)
     write_entry(out, entry)

@@ -14,7 +14,7 @@ def copy_positions(source: Source, out: Path) -> None:
     for path in paths:
         name = path.relative_to(source.root)
         if path.suffix == ".json":
-            write_json(out / name, _with_anchored_images(relinked(read_json(path)), name))
+            write_json(out / name, anchored(relinked(read_json(path)), name))
         else:
             copy_file(path, out / name)
     # A derivative must say what its space refers to, which raw data need not.
@@ -27,8 +27,8 @@ def copy_positions(source: Source, out: Path) -> None:
             write_json(out / sidecar.relative_to(source.root), reference)
 
 
-def _with_anchored_images(sidecar: dict[str, Any], name: Path) -> dict[str, Any]:
-    """An old form of ``IntendedFor`` is a path from the source's root or subject folder."""
+def anchored(sidecar: dict[str, Any], name: Path) -> dict[str, Any]:
+    """An old form of a link is a path from the source's root or subject folder."""
 
     def uri(link: Any) -> Any:
         if not isinstance(link, str) or ":" in link or link == MISSING:
@@ -36,6 +36,8 @@ def _with_anchored_images(sidecar: dict[str, Any], name: Path) -> dict[str, Any]
         path = link.lstrip("/")
         return f"bids:{SOURCE}:{path if path.startswith('sub-') else f'{name.parts[0]}/{path}'}"
 
-    if (links := sidecar.get("IntendedFor")) is None:
-        return sidecar
-    return sidecar | {"IntendedFor": [*map(uri, links)] if isinstance(links, list) else uri(links)}
+    return sidecar | {
+        key: [*map(uri, links)] if isinstance(links, list) else uri(links)
+        for key, links in sidecar.items()
+        if key in ("IntendedFor", "AssociatedEmptyRoom")
+    }

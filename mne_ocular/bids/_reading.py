@@ -15,11 +15,11 @@ from .._io.original import DamagedError, Original
 from .._io.reading import open_original, read
 from .._io.units import MICROVOLTS, Units
 from .._recording.stored import declare_volts, stored_signals
-from ._source import Source
+from ._source import Source, parse
 from ._text import read_json, read_tsv
 
 _DURATION_SLACK_S = 1.0  # sidecars often round to whole seconds
-_SIDECARS = ("channels", "events", "eeg", "scans", "electrodes")
+_SIDECARS = ("channels", "events", "eeg", "meg", "scans", "electrodes")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Opened:
 
 def read_recording(source: Source, scratch: Path, encoding: str | None) -> Opened:
     """Load a recording, with the types and bad channels of its channels.tsv."""
-    if not source.path.is_file():
+    if not source.path.exists():
         raise FileNotFoundError(
             f"{source.path.name} is missing, spelled in another case, or a link that leads nowhere."
         )
@@ -68,7 +68,7 @@ def read_recording(source: Source, scratch: Path, encoding: str | None) -> Opene
                 f"{Path(channels).name} does not list the channels of the data file, so its types "
                 "and bad channels cannot be trusted. Correct it."
             )
-    stated_s = source.metadata("eeg").get("RecordingDuration")
+    stated_s = source.metadata(source.datatype).get("RecordingDuration")
     if isinstance(stated_s, int | float) and raw.duration < stated_s - _DURATION_SLACK_S:
         warn(
             f"The data last {raw.duration:g} s, but the sidecar says {stated_s:g} s. Check that "
@@ -90,8 +90,8 @@ def bids_path(root: Path, name: str) -> mne_bids.BIDSPath:
     }
     return mne_bids.BIDSPath(
         root=root,
-        datatype="eeg",
-        suffix="eeg",
+        datatype=parse(name)[1],
+        suffix=parse(name)[1],
         extension=Path(name).suffix,
         check=False,
         **entities,

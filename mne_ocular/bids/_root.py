@@ -16,10 +16,10 @@ from ._text import Row, read_json, read_tsv, write_json, write_text, write_tsv
 _NAME = "mne-ocular"
 _BIDS_VERSION = "1.10.0"
 _README = """\
-EEG from which mne-ocular removed blinks and eye movements.
+Recordings from which mne-ocular removed blinks and eye movements.
 
-Each recording's *_eeg.json names its source, method, settings and software versions. Its
-*_events.tsv has the source's events and the blinks.
+Each recording's *_eeg.json or *_meg.json names its source, method, settings and software
+versions. Its *_events.tsv has the source's events and the blinks.
 
 status.tsv  whether each recording was cleaned, and if not, why
 reports/    a report and a table of eye events for each recording; the group's page and table
@@ -158,7 +158,7 @@ def _list_scans(root: Path, out: Path, folder: PurePosixPath, done: Sequence[Ent
     rows = [
         {"acq_time": entry.acq_time}
         | known.get(entry.recording, {})
-        | {"filename": entry.file(".vhdr").removeprefix(f"{folder}/")}
+        | {"filename": entry.output.removeprefix(f"{folder}/")}
         for entry in done
     ]
     write_tsv(out / name, list(dict.fromkeys(["filename", *columns, "acq_time"])), rows)

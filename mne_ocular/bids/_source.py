@@ -14,6 +14,8 @@ from ._text import read_json, read_tsv, write_tsv
 # The file to open, for each file of a recording. A header that is missing is then reported.
 _HEADERS = {".vhdr": ".vhdr", ".eeg": ".vhdr", ".vmrk": ".vhdr", ".set": ".set", ".fdt": ".set"}
 _SINGLE_FILES = (".edf", ".bdf", ".fif")
+_MEG_FILES = (".fif", ".ds", ".con", ".sqd")
+_NO_RECORDING = ("calibration", "crosstalk")  # labels of acq: these files serve Maxwell filtering
 _FILTERS = {"sub": "participant", "ses": "session", "task": "task", "run": "run"}
 
 
@@ -33,8 +35,13 @@ class Source:
         return self.root / self.name
 
     @property
+    def datatype(self) -> str:
+        """Either "eeg" or "meg", which is also the suffix of the recording's name."""
+        return self.path.parent.name
+
+    @property
     def stem(self) -> str:
-        return self.path.stem.removesuffix("_eeg")
+        return self.path.stem.removesuffix(f"_{self.datatype}")
 
     def folders(self) -> list[Path]:
         """From the root down to the recording's own."""
@@ -50,6 +57,7 @@ class Source:
                     continue
                 entities, suffix = parse(name)
                 entities.pop("space", None)
+                entities.pop("split", None)
                 if suffix in suffixes and entities.items() <= own.items():
                     here.append((len(entities), name))
             found += [folder / name for _, name in sorted(here) if not name.endswith(".lock")]
@@ -62,7 +70,8 @@ class Source:
 
     def state(self) -> dict[str, list[int]]:
         """Size and time of change of all that the result depends on."""
-        paths = self.files("eeg", "channels", "events", "electrodes", "coordsystem")
+        paths = self.files(self.datatype, "channels", "events", "electrodes", "coordsystem")
+        paths += sorted(self.path.glob("*")) if self.path.is_dir() else []
         stats = {path.relative_to(self.root): path.stat() for path in paths if path.exists()}
         return {path.as_posix(): [stat.st_size, stat.st_mtime_ns] for path, stat in stats.items()}
 
@@ -75,7 +84,8 @@ class Source:
             for folder in self.folders():
                 (twin := root / folder.relative_to(self.root)).mkdir()
                 for entry in os.scandir(folder):
-                    if entry.is_file() and not entry.name.endswith(".lock"):
+                    is_data = entry.is_file() or entry.name.endswith(".ds")  # CTF's is a folder
+                    if is_data and not entry.name.endswith(".lock"):
                         (twin / entry.name).symlink_to(entry.path)
         except OSError:  # a system without symbolic links
             return self
@@ -89,8 +99,24 @@ class Source:
         return Source(root, self.name)
 
 
+def _meg_recordings(root: Path) -> list[Path]:
+    """Each once, under the name of its first part."""
+    found = []
+    for pattern in ("sub-*/meg/sub-*_meg*", "sub-*/ses-*/meg/sub-*_meg*"):
+        for path in sorted(root.glob(pattern)):
+            entities, suffix = parse(path.name)
+            is_first = entities.get("split", "1").lstrip("0") == "1"
+            if suffix != "meg" or entities.get("acq") in _NO_RECORDING or not is_first:
+                continue
+            if path.suffix in _MEG_FILES:
+                found.append(path)
+            elif path.suffix not in (".json", ".lock"):
+                warn(f"Leaving out {path}: MEG is read from {', '.join(_MEG_FILES)} only.")
+    return found
+
+
 def find_recordings(root: Path) -> list[str]:
-    """The EEG recordings, as paths from the root."""
+    """The EEG and MEG recordings, as paths from the root."""
     if not root.is_dir():
         raise FileNotFoundError(f"The dataset {root} does not exist.")
     found: dict[str, Path] = {}
@@ -108,10 +134,11 @@ def find_recordings(root: Path) -> list[str]:
             is_data = path.suffix.lower() in (".vhdr", ".set", *_SINGLE_FILES)
             if is_data and path.stem not in found and not path.name.startswith("."):
                 warn(f"Leaving out {path}: BIDS wants eeg/sub-*_eeg{path.suffix.lower()}.")
+    found |= {path.stem: path for path in _meg_recordings(root)}
     if not found:
         raise FileNotFoundError(
-            f"{root} has no EEG recording such as sub-01/eeg/sub-01_task-rest_eeg.vhdr. Give the "
-            "folder that holds dataset_description.json."
+            f"{root} has no EEG recording such as sub-01/eeg/sub-01_task-rest_eeg.vhdr, and no "
+            "MEG. Give the folder that holds dataset_description.json."
         )
     return sorted(path.relative_to(root).as_posix() for path in found.values())
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import mne
+from mne.utils import warn
 from threadpoolctl import threadpool_limits
 
 from .._engine.cleaner import BaseCleaner
@@ -84,6 +85,8 @@ def _draft(task: Task, folder: Path, caught: list[warnings.WarningMessage]) -> E
         cleaner, raw, refit_s=settings["refit_s"], annotate=settings.get("annotate", True)
     )
     recording, cleaned = result.job.recording, result.inst
+    if source.datatype == "meg" and cleaner.picks is None and not recording.has_meg:
+        warn('Only the EEG in this file was cleaned. Pass picks=["meg", "eeg"] to clean both.')
     events = event_table(result.job, result.outcome.events)
     quality = measure(recording, cleaned, events, cleaner.picks)
 
@@ -98,6 +101,8 @@ def _draft(task: Task, folder: Path, caught: list[warnings.WarningMessage]) -> E
         items = "".join(f"<li>{html.escape(note)}</li>" for note in notes)
         report.add_html(f"<ul>{items}</ul>", "Warnings", tags=("ocular",))
     (draft / "reports").mkdir()
+    if source.datatype == "meg":  # an EEG can have the same entities
+        stem += "_meg"
     report.save(draft / "reports" / f"{stem}_report.html", open_browser=False)
     write_eye_events(events, draft / "reports" / f"{stem}_eyeevents.tsv")
     files += sorted((draft / "reports").iterdir())

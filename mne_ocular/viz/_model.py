@@ -2,15 +2,16 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import cdist, pdist
 
+from .._detection.magnetic import Helmet
 from .._docs import fill
 from .._engine.cleaner import BaseCleaner
 from .._engine.method import fit_of
@@ -21,21 +22,54 @@ from ._pair import check_cleaner
 
 _MIN_FOR_MAP = 8  # between fewer electrodes a map is mostly interpolation
 _RIM = 1.15  # in head radii: electrodes on the cheeks and the neck would shrink the head
+_SAME_PLACE = 0.02  # of the map's radius, or some 3 mm: the axes of one sensor
 _MAX_BARS, _IN_A_ROW = 16, 4
 _SAME_PATTERN = 0.9  # the cosine from which a pattern is named after an eye event's
 
 
-def _flat_positions(cleaner: BaseCleaner[Any]) -> Floats | None:
-    """The electrodes seen from above, with the equator at radius 1; None if no map would do."""
-    geometry, count = fit_of(cleaner).geometry, len(cleaner.ch_names_)
-    x, y, z = geometry.positions[:count].T
-    placed = np.isfinite(z)
-    if placed.sum() < max(_MIN_FOR_MAP, 0.75 * count) or np.isfinite(geometry.cathodes).any():
-        return None
+class _Map(NamedTuple):
+    flat: Floats  # (n_places, 2): seen from above, with the equator at radius 1
+    patterns: Floats  # (n_places, n_patterns)
+    sensors: str = ""  # their type, if they are MEG
+
+
+def _from_above(positions: Floats) -> Floats:
+    x, y, z = (positions / np.linalg.norm(positions, axis=1, keepdims=True)).T
     radius, angle = np.arccos(np.clip(z, -1, 1)) / (np.pi / 2), np.arctan2(y, x)
-    radius /= max(np.nanmax(radius) / _RIM, 1)
-    flat = radius[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
-    return flat if pdist(flat[placed]).min() > 1e-3 else None
+    radius /= max(radius.max() / _RIM, 1)
+    return radius[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
+
+
+def _meg_map(helmet: Helmet, patterns: Floats) -> _Map | None:
+    """Of the magnetometers if there are enough. Sensors that share a place show their RMS."""
+    patterns = patterns[helmet.rows[: len(patterns)]]
+    positions, is_planar = helmet.positions[: len(patterns)], helmet.is_planar[: len(patterns)]
+    for kind, rows in ("mag", ~is_planar), ("grad", is_planar):
+        rows = rows & np.isfinite(positions[:, 0])
+        if rows.sum() < _MIN_FOR_MAP:
+            continue
+        flat, values = _from_above(positions[rows]), patterns[rows]
+        together = cdist(flat, flat) < _SAME_PLACE
+        is_first = ~np.tril(together, -1).any(axis=1)
+        if kind == "grad" or not is_first.all():
+            values = np.sqrt(together @ values**2 / together.sum(axis=1, keepdims=True))
+        values = values[is_first] / np.abs(values[is_first]).max(axis=0)
+        return _Map(flat[is_first], values, unit_of(kind).sensors)
+    return None
+
+
+def _map_of(cleaner: BaseCleaner[Any]) -> _Map | None:
+    """The patterns on one type of sensor; None if no map would do."""
+    geometry, patterns = fit_of(cleaner).geometry, cleaner.patterns_
+    if geometry.helmet is not None and (found := _meg_map(geometry.helmet, patterns)):
+        return found
+    positions = geometry.positions[: len(patterns)]
+    placed = np.isfinite(positions[:, 2])
+    is_bipolar = np.isfinite(geometry.cathodes).any()
+    if placed.sum() < max(_MIN_FOR_MAP, 0.75 * len(patterns)) or is_bipolar:
+        return None
+    flat = _from_above(positions[placed])
+    return _Map(flat, patterns[placed]) if pdist(flat).min() > 1e-3 else None
 
 
 def _titles(cleaner: BaseCleaner[Any]) -> list[str]:
@@ -93,7 +127,7 @@ def meg_patterns_figure(cleaner: BaseCleaner[Any], info: mne.Info) -> Figure | N
 def patterns_size(cleaner: BaseCleaner[Any]) -> tuple[int, int, tuple[float, float]]:
     """How many axes the patterns need, in how many rows, and the size of their figure."""
     count = max(cleaner.patterns_.shape[1], 1)
-    is_map = _flat_positions(cleaner) is not None or not cleaner.patterns_.size
+    is_map = _map_of(cleaner) is not None or not cleaner.patterns_.size
     height = 2.5 if is_map else 1.4 + 0.16 * min(len(cleaner.ch_names_), _MAX_BARS)
     rows = -(-count // _IN_A_ROW)
     return count, rows, (max(2.3 * -(-count // rows), 3.5), height * rows)
@@ -105,6 +139,7 @@ def plot_patterns(cleaner: BaseCleaner[Any], *, show: bool = True, axes: Any = N
 
     Each peaks at 1, in red. Positions come from standard channel names or from the montage. With
     neither, with bipolar channels, or with fewer than eight, the patterns are drawn as bars.
+    Of MEG, the magnetometers are drawn, or without any the RMS of each pair of gradiometers.
 
     Parameters
     ----------
@@ -121,17 +156,17 @@ def plot_patterns(cleaner: BaseCleaner[Any], *, show: bool = True, axes: Any = N
     """
     check_cleaner(cleaner)
     count, rows, size = patterns_size(cleaner)
-    axes, flat = panels(axes, count, size, show, rows), _flat_positions(cleaner)
+    axes, drawn = panels(axes, count, size, show, rows), _map_of(cleaner)
     if not cleaner.patterns_.size:
         say(axes[0], "No eye activity was found")
-    for ax, pattern, title in zip(axes, cleaner.patterns_.T, _titles(cleaner), strict=False):
-        if flat is None:
-            _bars(ax, pattern, cleaner.ch_names_)
+    for column, (ax, title) in enumerate(zip(axes, _titles(cleaner), strict=False)):
+        if drawn is None:
+            _bars(ax, cleaner.patterns_[:, column], cleaner.ch_names_)
         else:
-            placed = np.isfinite(flat[:, 0])
+            title = f"{title}\n{drawn.sensors}".strip()
             mne.viz.plot_topomap(
-                pattern[placed],
-                0.1 * flat[placed],
+                drawn.patterns[:, column],
+                0.1 * drawn.flat,
                 sphere=0.1,
                 vlim=(-1, 1),
                 cmap="RdBu_r",

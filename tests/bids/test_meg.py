@@ -1,0 +1,57 @@
+import mne
+import mne_bids
+import numpy as np
+import pytest
+from bids_datasets import CODES, add, recording
+from official_validator import validate
+
+import mne_ocular
+from mne_ocular.bids import clean_dataset
+from mne_ocular.evaluation import simulate
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+
+
+def write(root, subject, channels=None):
+    raw = simulate(channels, meg="opm", duration_s=30, sfreq=100, eog=True).raw
+    raw.info["line_freq"] = 50
+    raw.set_annotations(mne.Annotations([2, 9], 0.5, ["right", "left"]))
+    path = mne_bids.BIDSPath(subject, task="look", root=root, datatype="meg")
+    return mne_bids.write_raw_bids(raw, path, event_id=CODES, format="FIF", allow_preload=True)
+
+
+def test_meg_is_written_as_fif_beside_an_eeg_of_the_same_name(tmp_path):
+    root, out = tmp_path / "in", tmp_path / "out"
+    source = write(root, "01")
+    write(root, "02", ["Fp1", "Fp2", "Cz", "Pz"])
+    add(root, recording(), "01")
+    (source.directory / "sub-01_acq-crosstalk_meg.fif").write_bytes(b"no recording")
+    status = clean_dataset(root, out)
+    assert list(status.status) == ["done"] * 3, list(status.reason)
+    assert status.output[1] == "sub-01/meg/sub-01_task-look_desc-ocular_meg.fif"
+    assert status.report.nunique() == 3
+    assert "Only the EEG" in status.warnings[2]
+
+    written = source.copy().update(root=out, description="ocular")
+    cleaned, codes = mne_bids.read_raw_bids(written, return_event_dict=True)
+    raw = mne_bids.read_raw_bids(source)
+    wanted = mne_ocular.defl(raw).get_data("meg")
+    assert np.abs(wanted - raw.get_data("meg")).max() > 1e-12
+    np.testing.assert_allclose(cleaned.get_data("meg"), wanted, atol=1e-17)
+    assert codes.items() >= CODES.items()
+    assert len(codes) == 3
+    assert set(clean_dataset(root, out).status) == {"skipped"}
+    assert validate(out)[0] == []
+
+
+def test_a_split_recording_is_cleaned_once_and_whole(tmp_path):
+    root, out = tmp_path / "in", tmp_path / "out"
+    path = write(root, "01").fpath
+    raw = mne.io.read_raw(path, preload=True)
+    path.unlink()
+    (root / "sub-01" / "sub-01_scans.tsv").unlink()
+    raw.save(path, split_size=1_600_000, split_naming="bids")
+    assert len(list(path.parent.glob("*_split-*"))) > 1
+    status = clean_dataset(root, out)
+    assert list(status.status) == ["done"], list(status.reason)
+    assert mne.io.read_raw(out / status.output[0]).n_times == raw.n_times
