@@ -92,6 +92,9 @@ def _initial_filters(
     yield from np.eye(len(noise_sd))[geometry.is_eog]
     noise = _background(steps, event_free)
     patterns = [] if blink is None else [blink.pattern / noise_sd]
+    if geometry.helmet is not None and geometry.helmet.can_judge:
+        sideways = (geometry.helmet.modelled_pattern("right") / noise_sd)[:, None]
+        yield lcmv_filters(sideways, regularized(noise, _MODEL_LOADING))[0]
     if geometry.can_judge:
         placed, weights = geometry.placed, np.zeros(len(noise_sd))
         sideways = (geometry.modelled_pattern("right") / noise_sd)[placed, None]

@@ -47,6 +47,19 @@ class Helmet:
         """For each sensor: whether it is near an eye, or its position is unknown."""
         return ~(self.eye_distances >= _NEAR_M)
 
+    @property
+    def is_frontal(self) -> Bools:
+        """The third of the sensors that are nearest to the eyes."""
+        return self.eye_distances <= np.quantile(self.eye_distances, 1 / 3)
+
+    def usual_by_type(self, levels: Floats) -> Floats:
+        """For each sensor, the median of ``levels`` ``(n_channels,)`` over those of its type."""
+        usual = levels[self.rows]
+        for is_type in self.is_planar, ~self.is_planar:
+            if is_type.any():
+                usual[is_type] = np.median(usual[is_type])
+        return usual
+
     def modelled_pattern(self, movement: str) -> Floats:
         """The field ``(n_channels,)`` of a "blink", or of a look "right" or "up"."""
         pattern = np.zeros(len(self.rows))
@@ -57,19 +70,15 @@ class Helmet:
     def measures(self, patterns: Floats, noise_sd: Floats) -> Floats:
         """Two shares of the power of each column of ``(n_channels, k)``, as ``(2, k)``.
 
-        The first is what the orbits explain. The second lies on the third of the sensors that
-        are nearest to the eyes. Each type of sensor counts in units of its usual background.
+        The first is what the orbits explain. The second lies on the frontal sensors.
+        Each type of sensor counts in units of its usual background.
         """
-        scale = noise_sd[self.rows, None]
-        for is_type in self.is_planar, ~self.is_planar:
-            if is_type.any():
-                scale[is_type] = np.median(scale[is_type])
+        scale = self.usual_by_type(noise_sd)[:, None]
         fields = self.lead_field / scale[..., None]
         fields /= np.linalg.norm(fields, axis=(0, 2), keepdims=True)
         axes = np.linalg.svd(fields.reshape(len(scale), -1), full_matrices=False)[0][:, :_N_FIELDS]
         seen = patterns[self.rows] / scale
-        is_near = self.eye_distances <= np.quantile(self.eye_distances, 1 / 3)
-        parts = [(part**2).sum(axis=0) for part in (axes.T @ seen, seen[is_near])]
+        parts = [(part**2).sum(axis=0) for part in (axes.T @ seen, seen[self.is_frontal])]
         return np.array(parts) / np.maximum((seen**2).sum(axis=0), 1e-300)
 
     def matches(self, pattern: Floats, noise_sd: Floats) -> bool | None:

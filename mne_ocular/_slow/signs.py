@@ -11,6 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from .._detection.geometry import Geometry
+from .._detection.magnetic import Helmet
 from .._signal.covariance import covariance
 from .._signal.gevd import gevd
 from .._typing import Bools, Floats
@@ -137,6 +138,15 @@ def _eog_filters(slow: Floats, background: Floats, fast: Floats, geometry: Geome
     return filters
 
 
+def _magnetic_sideways(helmet: Helmet, fast_sd: Floats) -> Floats:
+    """Orthonormal axes of the frontal MEG without the lids' field, the gaze's first."""
+    rows, usual = np.flatnonzero(helmet.rows)[helmet.is_frontal], helmet.usual_by_type(fast_sd)
+    to_usual = np.diag(fast_sd)[rows] / usual[helmet.is_frontal, None]
+    fields = np.column_stack([helmet.modelled_pattern(way) for way in ("blink", "right")])
+    axes = np.linalg.qr(to_usual @ (fields / fast_sd[:, None]), "complete")[0]
+    return axes[:, 1:].T @ to_usual
+
+
 def fit_signs(
     slow: Floats, background: Floats, fast: Floats, fast_sd: Floats, geometry: Geometry
 ) -> Signs:
@@ -156,4 +166,6 @@ def fit_signs(
         sideways = (weights * axes @ turn).T @ to_volts
         if (means := geometry.forehead_and_behind) is not None:
             vertical = means @ to_volts
+    elif geometry.helmet is not None and geometry.helmet.can_judge:
+        sideways = _magnetic_sideways(geometry.helmet, fast_sd)
     return Signs(sideways, vertical, _eog_filters(slow, background, fast, geometry))
