@@ -1,1 +1,1 @@
-"""Blinks and saccades from arrays at the decimated rate; imports no MNE. Not public."""
+"""The eyes' patterns, their events and the channels' health, from arrays. No MNE. Not public."""

@@ -8,10 +8,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from .._signal.resample import mirror
+from .._signal.resample import decimated_samples, mirror
 from .._typing import Bools, Floats, Ints
 
-PAD = 64  # mirrored samples on each side of a segment: more than any detector looks ahead
+PAD = decimated_samples(0.8)  # mirrored on each side of a segment: more than any kernel reaches
+_TIE_BREAK = 1e-6  # of a trace's background: far above rounding errors, and far below any limit
+# These two only choose the faster of two ways to the same result.
+_FEW_ROWS = 4  # with fewer, windows are cut by indexing
 _WORTH_A_CALL = 500  # values: from this many, one product per window is faster than a copy of all
 
 
@@ -37,12 +40,12 @@ class PaddedSegments:
 
 
 def untied(trace: Floats, inside: Bools, level: float) -> Floats:
-    """Lower the padding by a trifle, or rounding would choose between a peak and its image."""
-    return trace - 1e-6 * level * ~inside
+    """Lower the padding slightly, so that a peak always wins over its own mirror image."""
+    return trace - _TIE_BREAK * level * ~inside
 
 
 def windows(x: NDArray[Any], samples: Ints, half: int) -> NDArray[Any]:
     """Cut ``(..., len(samples), 2 * half + 1)`` around samples, from the last axis."""
-    if x.ndim == 1 or len(x) < 4:
+    if x.ndim == 1 or len(x) < _FEW_ROWS:
         return x[..., samples[:, None] + np.arange(-half, half + 1)]
     return sliding_window_view(x, 2 * half + 1, axis=-1)[..., samples - half, :]

@@ -1,4 +1,4 @@
-"""The public face that all five cleaners share."""
+"""The public methods and attributes that all five cleaners share."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar

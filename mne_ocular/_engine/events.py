@@ -1,4 +1,4 @@
-"""The one door through which events reach a method, a table or a figure."""
+"""Find a span's events. Every method, table and figure gets them from ``block_with_events``."""
 
 from functools import partial
 

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._typing import Bools, Floats
+from .covariance import regularized
 
 _LOADING = 1e-3  # of each channel's variance: keeps the weights small where channels are alike
 _LAG, _CLIP = 8, 8.0  # a change over 0.1 s of decimated data; in median lengths, above a blink
-_ROUNDS = 20
+_ROUNDS = 20  # of expectation maximisation
 
 
 def changes_of(decimated: Floats) -> Floats:
@@ -31,7 +32,7 @@ def predictor(covariance: Floats, seen: Floats) -> Floats:
     among = seen @ covariance @ seen.T
     scale = np.sqrt(np.diag(among))
     scale[scale == 0] = 1.0
-    loaded = among / np.outer(scale, scale) + _LOADING * np.eye(len(seen))
+    loaded = regularized(among / np.outer(scale, scale), _LOADING, scale=np.max, floor=1e-30)
     return np.linalg.solve(loaded, seen @ covariance / scale[:, None]).T / scale
 
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._detection.geometry import Geometry
+from .._signal.covariance import regularized
 from .._typing import Bools, Floats
 from ._head import sideways_field
 from ._sections import Section, usual_size
@@ -55,16 +56,14 @@ def measure_gaze(section: Section, geometry: Geometry, between_blinks: Bools) ->
         both = np.abs(weights)
         slowness = max(slowness, float(usual_size(both @ before) / usual_size(both @ theta)) ** 2)
         nearest = [row for row in np.argsort(-np.abs(field)) if row not in temples]
-        witnesses = np.vstack([eog, before[nearest[:_N_NEIGHBOURS]]])
+        confirming = np.vstack([eog, before[nearest[:_N_NEIGHBOURS]]])
     elif section.is_horizontal.any():
-        witnesses = eog[section.is_horizontal][:1]
-        cov = theta @ theta.T
-        ridge = np.trace(cov) / len(cov) * np.eye(len(cov))
-        weights = np.linalg.solve(cov + ridge, before @ witnesses[0])
+        confirming = eog[section.is_horizontal][:1]
+        weights = np.linalg.solve(regularized(theta @ theta.T, 1.0), before @ confirming[0])
     else:
         return Gaze()
-    witnesses = witnesses / usual_size(witnesses)[:, None]
-    confirmed = np.linalg.lstsq(witnesses.T, weights @ before, rcond=None)[0] @ witnesses
+    confirming = confirming / usual_size(confirming)[:, None]
+    confirmed = np.linalg.lstsq(confirming.T, weights @ before, rcond=None)[0] @ confirming
     power = np.mean(confirmed**2)
     brain = slowness * usual_size(weights @ theta) ** 2
     if not 0 < _CLEAR * brain < power:

@@ -1,4 +1,4 @@
-"""The public face of live cleaning: its options, its checks, and mne-lsl's callback."""
+"""The public class for live cleaning: its options, its checks, and mne-lsl's callback."""
 
 from collections.abc import Callable
 from copy import deepcopy

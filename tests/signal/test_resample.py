@@ -1,4 +1,4 @@
-"""The view, the starlet bands and the GEVD."""
+"""Decimation, the starlet bands and the GEVD."""
 
 import numpy as np
 import pytest

@@ -23,8 +23,8 @@ from . import default, paper
 from .batch import Batch
 from .live import LiveModel, fit_live
 
-# Beyond this and a fade from any confirmed event, nothing is changed. Behind a high-pass at 0.1 Hz,
-# a step has fallen to a twentieth by then.
+# DEFL's own estimate fades out this far from a confirmed event. Behind a high-pass at 0.1 Hz, a
+# step has fallen to a twentieth by then.
 _TAILS_S = 5.0
 _PAPER_OPTIONS = ("level", "n_components", "denoiser", "n_levels", "robust", "n_iter", "stop_index")
 

@@ -34,7 +34,6 @@ _MIN_EVENT_FREE_S = 1.0  # with less, the background is measured on all samples
 _LOADING = 0.02  # of the mean background. Tuned: weaker terms are too poorly known to lean on
 _MAX_SAMPLES = 1000  # of blinks: more hardly move a pattern
 _MIN_NEW = 0.05  # tuned: a pattern that earlier terms explain but for this share adds only noise
-_MIN_RATIO = 3.0  # of the steps' power along a pattern over what chance gives. Tuned
 _SAMPLES_PER_INDEPENDENT = decimated_samples(0.1)  # the band's power lies below 5 Hz
 _SPARE_CHANNELS = 6  # with fewer beyond the eyes' terms, brain activity can take any pattern
 # An electrode is loose if it explains this share of what the terms leave, at this many noise SDs.
@@ -42,7 +41,6 @@ _SPARE_CHANNELS = 6  # with fewer beyond the eyes' terms, brain activity can tak
 _LOOSE_SHARE, _LOOSE_SIZE = (0.4, 0.7), (5.0, 10.0)
 # Its size over the next electrode's. This ramp only keeps a near tie from making the result jump.
 _LOOSE_LEAD = (1.0, 1.1)
-_STEP_SAMPLES = decimated_samples(0.1)  # the longest saccade
 _HOLD_WINDOW = window_length(0.125)  # a running median this long keeps steps, and drops alpha
 _FAST_SIGMA_S = 0.012  # a blink has little above 13 Hz
 _FIXATION_SIGMA_S = 0.12  # short enough to follow a high-pass at 1 Hz
@@ -67,16 +65,6 @@ def contested_band(decimated: Floats) -> Floats:
     return correlate(decimated, _EYE_BAND)
 
 
-def steps_at(decimated: Floats, onsets: Floats) -> Floats:
-    """The mean after each saccade minus the mean before, ``(n_channels, len(onsets))``."""
-    lags = np.round(onsets).astype(int)[:, None] + np.arange(_STEP_SAMPLES)
-    before, after = (
-        decimated[:, np.clip(lags + shift, 0, decimated.shape[1] - 1)].mean(axis=-1)
-        for shift in (-_STEP_SAMPLES, _STEP_SAMPLES)
-    )
-    return after - before
-
-
 def reference_whitener(band: Floats, noise_sd: Floats, event_free: Bools) -> Floats:
     """``C ** -0.5 / noise_sd``, for the background's covariance ``C`` in noise SDs.
 
@@ -88,22 +76,6 @@ def reference_whitener(band: Floats, noise_sd: Floats, event_free: Bools) -> Flo
     background = clipped_covariance(band[:, event_free] / noise_sd[:, None])
     values, vectors = np.linalg.eigh(regularized(background, _LOADING))
     return vectors / np.sqrt(values) @ vectors.T / noise_sd
-
-
-def gaze_patterns(steps: Floats, other_steps: Floats, whitener: Floats) -> Floats:
-    """Up to two patterns of ``steps`` that stand out of those measured at other times.
-
-    Both are ``(n_channels, n_steps)``, and the result is ``(n_channels, 0 to 2)``.
-    """
-    white, chance = whitener @ steps, whitener @ other_steps
-    n_channels, n_steps = white.shape
-    n_terms = min(2, n_steps)
-    patterns, courses = expansion(white, np.linalg.svd(white, full_matrices=False)[0][:, :n_terms])
-    # Two terms are known up to a mixture, so they are judged along their principal axes.
-    axes = np.linalg.svd(patterns @ courses, full_matrices=False)[0][:, :n_terms]
-    power, usual = (np.median((axes.T @ x) ** 2, axis=1) for x in (white, chance))
-    bias = np.median(chance**2) * (n_channels / n_steps)  # the axes were chosen to be large
-    return np.linalg.solve(whitener, axes[:, power > _MIN_RATIO * (usual + bias)])
 
 
 def blink_patterns(
