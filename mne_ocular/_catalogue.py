@@ -25,9 +25,8 @@ CATALOGUE = {
         ("threshold", "events"),
         "marks eye activity wherever the power of a reference signal exceeds a threshold, and "
         "denoises the components that are strongest there",
-        "subtracts the typical waveform of each event, shrinks what remains of it in the ocular "
-        "components with a wavelet Wiener filter, and also removes slow eye movements that have "
-        "no event",
+        "subtracts the typical waveform of each event, and shrinks what remains of it in the "
+        "ocular components with a wavelet Wiener filter",
     ),
     "ssa": Entry(
         "SSA",
@@ -53,8 +52,8 @@ CATALOGUE = {
         ("guided", True),
         "decomposes short segments and zeroes, in each, the component that reference channels "
         "predict best",
-        "uses one decomposition of the whole recording, removes from the ocular components only "
-        "what exceeds the brain's level, and also removes slow eye movements that have no event",
+        "uses one decomposition of the whole recording, and removes from the ocular components "
+        "only what exceeds the brain's level",
     ),
     "tpe_ae": Entry(
         "TPEAE",

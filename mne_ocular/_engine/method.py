@@ -2,6 +2,7 @@
 
 import inspect
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any, ClassVar, Generic, NamedTuple
 
 from .._checks import check_number
@@ -78,6 +79,12 @@ class Method(ABC, Generic[Model]):
 def options_of(method: Method[Any]) -> dict[str, Any]:
     """The constructor's arguments by name."""
     return {name: getattr(method, name) for name in inspect.signature(type(method)).parameters}
+
+
+def aim_with(method: Method[Any], options: Mapping[str, Any]) -> Aim:
+    """What a method would remove if it had these options, of which some may not be its own."""
+    chosen = {name: options.get(name, value) for name, value in options_of(method).items()}
+    return type(method)(**chosen)._aim()
 
 
 def check_sensitivity(sensitivity: Any) -> None:

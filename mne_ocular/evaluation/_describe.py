@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from .._catalogue import CATALOGUE
-from .._engine.method import options_of
+from .._detection.spike_potential import MIN_SFREQ
+from .._engine.method import aim_with, options_of
 from .._methods.registry import make_cleaner, method_name
 from .._recording.provenance import Run, recorded_runs
 from .._recording.reader import Instance, check_instance
@@ -20,6 +21,11 @@ _MNE_REFERENCE = (
 # What every default shares. A method's own differences from its paper are in the catalogue.
 _DETECTOR = (
     "is instead guided by blinks (single or in bursts), eye closures and saccades, which it {finds}"
+)
+_SHARED_STEPS = (
+    "In two further steps, it removes slow eye movements where the EOG or the scalp pattern tells "
+    "them from brain activity, and the saccadic spike potential where the data show one (at "
+    f"sampling rates of {MIN_SFREQ:g} Hz or more)."
 )
 _ABOUT_THE_RECORDING = ("events", "protect")
 _MOST_LISTED = 8  # of the values of one option
@@ -40,7 +46,7 @@ def describe(cleaned: Instance) -> str:
     Returns
     -------
     text : str
-        The paragraph, and after it the references, parted by empty lines.
+        The paragraph, and after it the references, separated by empty lines.
     """
     check_instance(cleaned)
     runs = recorded_runs(cleaned.info)
@@ -102,6 +108,8 @@ def procedure(run: Run) -> Iterator[str]:
                 f"The published one {entry.paper_does}. The package's procedure "
                 f"{_DETECTOR.format(finds=finds)}. It {entry.default_does}."
             )
+            if aim_with(make_cleaner(run.class_name), run.options).is_thorough:
+                yield _SHARED_STEPS
     if n_events is not None:
         yield f"The times of {counted(n_events, 'eye event')} were supplied to the software."
     if n_protected:

@@ -5,6 +5,7 @@ from scenes import NO_EYES, scene
 import mne_ocular
 from mne_ocular import describe
 from mne_ocular._catalogue import CATALOGUE
+from mne_ocular._engine import pipeline
 from mne_ocular._recording.provenance import record, recorded_runs
 
 PAPERS = {
@@ -30,6 +31,17 @@ def test_the_text_says_which_procedure_ran(method):
     assert all(f"{name}={value!r}" in paper for name, value in PAPERS[method].items())
     assert entry.reference in default and entry.reference in paper
     assert "unchanged" not in default
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [*((name, {}) for name in CATALOGUE), *PAPERS.items(), ("defl", {"remove": "blinks"})],
+)
+def test_slow_eye_movements_are_named_only_if_they_are_removed(method, options, monkeypatch):
+    slow_fits = []
+    monkeypatch.setattr(pipeline, "learn_slow", slow_fits.append)
+    text = describe(getattr(mne_ocular, method)(short(), **options))
+    assert ("slow eye movements" in text) == ("spike potential" in text) == bool(slow_fits)
 
 
 def test_the_text_survives_saving_and_epoching(tmp_path):
