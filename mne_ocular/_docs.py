@@ -18,33 +18,34 @@ inst : mne.io.Raw | mne.Epochs
     The data, preloaded or not.""",
     "picks": """
 picks : str | list | slice | None
-    The channels to clean, by name, type or index. ``None`` takes the good EEG channels,
-    without those whose names mark them as other sensors (``VEOG``, ``ECG``).""",
+    The channels to clean, by name, type or index. ``None`` takes the good EEG channels, except
+    those that are really other sensors (``VEOG``, ``ECG``). If there is no EEG, it takes the
+    MEG. Pass ``["meg", "eeg"]`` to clean both.""",
     "eog": """
 eog : str | list of str | None
-    Channels that show the eyes. ``None`` takes those typed or plainly named as EOG; without
-    any, the eyes are found in the EEG.""",
+    The channels that record the eyes (the electrooculogram). ``None`` takes those whose type or
+    name says EOG. If there are none, the eyes are found in the other channels.""",
     "sensitivity": """
 sensitivity : float
     From 0.1 to 10. Above 1, smaller events are found and more is removed, at a greater risk to
     the brain's signal. Try 1.5 if blinks are missed, and 0.7 if too much is taken.""",
     "events": """
 events : pandas.DataFrame | path-like | mne.Annotations | mne.io.Raw | None
-    The true eye events, in place of those that are detected: the table of
+    Your own list of eye events, to use in place of the detected ones: the table of
     :func:`mne_ocular.find_eye_events`, its file, or annotations labelled ``blink``, ``saccade``
-    or ``closure``. A table speaks for blinks and saccades, and annotations for the kinds that
-    they hold.""",
+    or ``closure``. A table replaces both the blinks and the saccades. Annotations replace only
+    the kinds that they hold, and the others are still detected.""",
     "protect": """
 protect : str | list of str | mne.Annotations | None
-    Stretches that stay exactly as they are, and that nothing is learned from: labels of the
-    data's annotations, such as ``"seizure"``, or annotations of their own.""",
+    Stretches that stay exactly as they are, and that nothing is learned from. Give labels of
+    the data's annotations, such as ``"seizure"``, or separate annotations.""",
     "refit_s": """
 refit_s : float | None
-    For a long Raw: fit anew on each stretch of about this many seconds (60 or more), and
-    blend between the fits. ``None`` fits once.""",
+    For a long Raw whose electrodes may have dried or shifted: fit anew on each stretch of about
+    this many seconds (60 or more), and blend between the fits. ``None`` fits once.""",
     "annotate": """
 annotate : bool
-    Whether to add the blinks to the annotations.""",
+    Whether to add an annotation for each blink and each longer closure of the eyes.""",
     "description": """
 description : str | None
     The blinks' label. ``None`` gives ``"blink"``, or ``"~blink"`` if that would renumber
@@ -67,27 +68,37 @@ axes : matplotlib.axes.Axes | None
     "figure": """
 fig : matplotlib.figure.Figure
     The figure.""",
-    "defl_options": """
+    "defl_remove": """
 remove : "all" | "blinks" | "saccades"
-    What to remove. Eye movements count as saccades.
+    What to remove. ``"blinks"`` includes longer closures of the eyes. ``"saccades"`` stands for
+    all eye movements, quick or slow.""",
+    "defl_paper": """
 threshold : "events" | "gamma" | "peak" | "percentile" | "value"
-    What makes an epoch active. ``"events"`` takes the detected blinks and saccades, and needs
-    none of the options below. The others run the paper's procedure, on the power of the
-    reference: a Gamma test, a fraction of its peak, a percentile, or a multiple of its mean.
+    How to find the times at which the eyes are active. ``"events"``, the default, uses the
+    detected blinks and saccades, and takes none of the options below. Any other value runs the
+    paper's procedure, which is less safe. It takes the times at which the power of the EOG (or,
+    without one, of the blinks' trace) exceeds a limit.
 level : float | None
-    That rule's number. The defaults are 0.001, 0.5, 75 and 0.5.
+    Sets that limit. For ``"gamma"`` it is the chance that the background exceeds it (0.001 by
+    default), for ``"peak"`` a share of the highest power (0.5), for ``"percentile"`` a
+    percentile of the power (75), and for ``"value"`` a multiple of the mean power (0.5).
 n_components : int | "effective" | "slope" | "aic" | "mdl" | None
-    How many components each pass denoises, or the rule that decides. The default is 1.
+    How many components each pass cleans, or the name of a statistical rule that chooses the
+    number. The default is 1.
 denoiser : "sure" | "heuristic_sure" | "nullify" | None
-    Wavelet thresholding (the default is ``"sure"``), or removal of the whole component.
+    How a component is cleaned. The first two remove its large wavelet coefficients, with a limit
+    from Stein's unbiased risk estimate. ``"nullify"`` removes it whole. The default is ``"sure"``.
 n_levels : int | None
-    The depth of the wavelet transform. The default is 8, the paper's at 250 Hz.
+    Into how many octaves the wavelet transform splits a component. The default is 8, as in the
+    paper, whose data have 250 Hz.
 robust : bool | None
-    Whether to use minimum covariance determinant estimates. The default is not to.
+    Whether to estimate covariances in a way that ignores outliers (the minimum covariance
+    determinant). The default is not to.
 n_iter : int | None
     The most passes to make, from 1 (the default) to 1000.
 stop_index : float | None
-    Stop once the index of eq. 10 is this small. The default is 0.""",
+    Stop early once the times of eye activity hold no more than this share of the signal's energy
+    (eq. 10 in the paper). The default is 0.""",
     "cleaned": """
 inst : mne.io.Raw | mne.Epochs
     The cleaned data, of the class that came in.""",

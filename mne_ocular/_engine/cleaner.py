@@ -39,7 +39,7 @@ class BaseCleaner(Method[Model]):
 
     @property
     def patterns_(self) -> Floats:
-        """Scalp patterns of what is removed, ``(len(ch_names_), n_patterns)``, peaking at 1."""
+        """Scalp patterns of what is removed, ``(len(ch_names_), n_patterns)``, with a peak of 1."""
         fitted = fit_of(self)
         patterns = self._patterns(fitted)
         if fitted.slow is not None and not patterns.size:
@@ -85,7 +85,8 @@ class BaseCleaner(Method[Model]):
         {events}
         {protect}
         reject_by_annotation : bool
-            Whether to skip spans annotated ``BAD_``, except those that name the eyes.
+            Whether to leave out the spans annotated ``BAD_``. Those whose label names the eyes,
+            such as ``BAD_blink``, are always learned from.
         {verbose}
 
         Returns
@@ -155,8 +156,8 @@ class BaseCleaner(Method[Model]):
         eyes : mne.io.Raw | mne.Epochs
             The EOG channels ``lids``, ``horizontal`` and ``vertical``, each as large as on the
             EEG channel that shows it best. Closing and looking right or up are positive, if the
-            channels have positions. A trace that the fit knows nothing of is flat. The annotations
-            are ``blink``, ``saccade`` and ``closure``.
+            channels have positions. A trace is flat if the fit found no such activity. The
+            annotations are ``blink``, ``saccade`` and ``closure``.
         """
         return eye_traces(pipeline.plan_with_fit(self, inst, Corrections(events)))
 

@@ -71,9 +71,12 @@ def log_channels(recording: Recording) -> None:
     elif recording.has_meg:
         logger.info("No EOG channel: finding the eyes in the MEG, by their field and shape.")
     elif channels.geometry(recording.reader.inst.info).can_judge:
-        logger.info("No EOG channel: finding the eyes in the frontal EEG, by its positions.")
+        logger.info("No EOG channel: finding the eyes in the EEG channels nearest to them.")
     else:
-        logger.info("No EOG channel and no frontal positions: finding the eyes by their shape.")
+        logger.info(
+            "No EOG channel and no frontal positions: finding blinks and saccades by the shape of "
+            "their waves."
+        )
 
 
 def explain_no_blinks(fitted: Fit[Model]) -> None:

@@ -46,7 +46,7 @@ def annotate_blinks(
     ----------
     {inst}
     picks : str | list | slice | None
-        The channels to look at. ``None`` takes the good EEG channels.
+        The channels to look at. ``None`` takes the good EEG channels or, without any, the MEG.
     {eog}
     {sensitivity}
     {description}
@@ -55,7 +55,8 @@ def annotate_blinks(
     Returns
     -------
     annotations : mne.Annotations
-        One for each blink, from its onset to its end, ready for ``inst.set_annotations``.
+        One for each blink and each longer closure of the eyes, from its onset to its end. They
+        are ready for ``inst.set_annotations``.
     """
     check_description(description)
     job, found = detect(inst, picks, eog, saccades=False, sensitivity=sensitivity)
@@ -85,7 +86,7 @@ def find_eye_events(
     ----------
     {inst}
     picks : str | list | slice | None
-        The channels to look at. ``None`` takes the good EEG channels.
+        The channels to look at. ``None`` takes the good EEG channels or, without any, the MEG.
     {eog}
     {sensitivity}
     kinds : "all" | str | list of str
@@ -106,16 +107,18 @@ def find_eye_events(
             A blink peaks when the lid is lowest, a saccade when it is fastest, and a closure
             in its middle.
         ``amplitude``, ``channel``
-            The size in volts, on the picked channel where the event's pattern is largest.
+            The size in volts (for MEG, in T or T/m), on the picked channel where the event's
+            pattern is largest.
 
         The other columns are NaN for saccades, and the last two for closures.
 
         ``half_duration``
-            The time above half the height. ``duration`` is that at the base.
+            How long the wave stays above half its height. ``duration`` is measured at its base.
         ``closing_time``, ``opening_time``
             From the onset to the peak, and from the peak to the end.
         ``closing_avr``, ``opening_avr``
-            The amplitude over the highest velocity on each flank, in seconds.
+            The amplitude divided by the highest speed of closing, and of opening. It is in
+            seconds, and grows as the lids get slower.
         ``interval``
             From the previous blink's peak. NaN after a gap or a join, and in a new epoch.
         ``rate``

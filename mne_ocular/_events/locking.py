@@ -164,10 +164,10 @@ def blink_locking(
         The window around each event, in seconds. The default is -0.5 to 1 s for a Raw, and for
         Epochs all but 0.2 s at each end.
     picks : str | list | slice | None
-        The channels to look at. ``None`` takes the good EEG channels.
+        The channels to look at. ``None`` takes the good EEG channels or, without any, the MEG.
     {eog}
     rng : int | numpy.random.Generator | None
-        The seed of the shifts.
+        The seed for the random shifts. The same seed gives the same p-value.
     {verbose}
 
     Returns

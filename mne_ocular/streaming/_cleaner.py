@@ -125,7 +125,8 @@ class StreamCleaner:
         delay_s : float
             How long each sample is held back.
         memory_s : float
-            How many seconds of eye activity the weights remember. A minute holds about five.
+            How many seconds of eye activity the regression remembers. A minute of recording holds
+            about five such seconds.
         on_blink : callable | None
             Called with a :class:`Blink` when the lids are half open again.
         {verbose}

@@ -86,15 +86,17 @@ def _reference_filters(training: Training) -> Floats:
 class DEFL(BaseCleaner[DEFLModel]):
     """Remove eye activity by denoising the few spatial components that hold it.
 
-    The rank is kept, and so is the brain signal that shares the eyes' scalp patterns. Epochs
-    may be as short as 0.5 s.
+    No component is removed whole, so the data keep their rank, and brain activity with the same
+    scalp pattern as the eyes can stay. Epochs may be as short as 0.5 s. The options from
+    ``threshold`` on serve only to repeat the paper's procedure.
 
     Parameters
     ----------
     {picks}
     {eog}
     {sensitivity}
-    {defl_options}
+    {defl_remove}
+    {defl_paper}
     """
 
     _model_type = DEFLModel
@@ -233,6 +235,9 @@ def defl(
 ) -> Instance:
     """Remove blinks and eye movements with :class:`DEFL`, and annotate the blinks.
 
+    Most recordings need no option. Those under "Other Parameters" serve only to repeat the
+    procedure of the paper (Sameni & Gouy-Pailler 2014) on which the default builds.
+
     Parameters
     ----------
     {inst}
@@ -241,7 +246,7 @@ def defl(
     {sensitivity}
     {events}
     {protect}
-    {defl_options}
+    {defl_remove}
     {refit_s}
     {annotate}
     {description}
@@ -251,6 +256,10 @@ def defl(
     Returns
     -------
     {cleaned}
+
+    Other Parameters
+    ----------------
+    {defl_paper}
     """
     cleaner = DEFL(
         picks=picks,

@@ -40,7 +40,10 @@ class EWTSCAModel:
 
 @fill
 class EWTSCA(BaseCleaner[EWTSCAModel]):
-    """Remove from the slow rhythms what they share with a dictionary of eye activity.
+    """Remove from the slow rhythms what they share with examples of eye activity.
+
+    Each channel is split into frequency bands. The components that correlate best with the
+    examples, which the paper calls the dictionary, are the artifact. One channel is enough.
 
     Parameters
     ----------
@@ -55,12 +58,13 @@ class EWTSCA(BaseCleaner[EWTSCAModel]):
         How the delta rhythms are split into components. ``None`` is the paper's single-channel
         method, which removes the whole rhythm from every channel.
     filter_bank : "ewt" | "fir"
-        Meyer wavelets, or windowed FIR filters.
+        What splits the data into rhythms: Meyer wavelets, or ordinary FIR filters.
     cutoff_hz : float | None
         The top of the rhythm that is cleaned. ``None`` is 4 Hz, or 2 Hz without a separation.
     threshold : float
-        By how many standard deviations a channel's delta energy ratio must exceed the mean to
-        enter the dictionary; with EFICA, a component's energy to be removed.
+        A channel enters the dictionary if the share of its energy that lies in delta exceeds the
+        channels' mean by this many standard deviations. With EFICA, a component is removed if
+        its energy does.
     n_components : int | None
         How many components to remove, if not as many as pass the threshold. With SCA there are
         at most as many as the dictionary has channels.
@@ -223,11 +227,12 @@ def ewt_sca(
     separation : "sca" | "efica" | None
         How the delta rhythms are split into components; ``None`` removes them whole.
     filter_bank : "ewt" | "fir"
-        Meyer wavelets, or windowed FIR filters.
+        What splits the data into rhythms: Meyer wavelets, or ordinary FIR filters.
     cutoff_hz : float | None
         The top of the rhythm that is cleaned. ``None`` is 4 Hz, or 2 Hz without a separation.
     threshold : float
-        Standard deviations above the mean that select a channel, or with EFICA a component.
+        How many standard deviations above the mean a channel's share of delta must lie for it to
+        count as eye activity. With EFICA, the same for a component's energy.
     n_components : int | None
         How many components to remove, if not as many as pass the threshold.
     {refit_s}

@@ -59,13 +59,15 @@ class RLSICA(BaseCleaner[RLSICAModel]):
         zeroes one component, also in clean data. Its references are the EOG channels or, without
         any, Fp1, Fp2, F7 and F8.
     solver : "jade" | "picard" | None
-        The ICA. ``None``, with ``guided=False``, is the plain RLS that the paper compares with.
+        The ICA algorithm. ``None``, with ``guided=False``, runs no ICA and regresses each channel
+        on the eyes. The paper compares with that, as plain RLS.
     n_components : int
         How many principal components enter the ICA, at most.
     forgetting : float | None
-        The filter's forgetting factor per sample, up to 1. ``None`` is 1 if guided, else 0.9.
+        How much each sample counts for the filter, as a share of the next. At 1 it forgets
+        nothing. ``None`` is 1, or 0.9 with ``guided=False``.
     segment_s : float
-        With ``guided=False``, the length of the segments.
+        With ``guided=False``, the length in seconds of the segments that each get an ICA.
     """
 
     _model_type = RLSICAModel
@@ -237,13 +239,14 @@ def rls_ica(
     guided : bool
         ``False`` gives the paper's procedure, which zeroes a component in every segment.
     solver : "jade" | "picard" | None
-        The ICA. ``None``, with ``guided=False``, is plain RLS.
+        The ICA algorithm. ``None``, with ``guided=False``, is plain RLS.
     n_components : int
         How many principal components enter the ICA, at most.
     forgetting : float | None
-        The filter's forgetting factor per sample, up to 1. ``None`` is 1 if guided, else 0.9.
+        How much each sample counts for the filter, as a share of the next. At 1 it forgets
+        nothing. ``None`` is 1, or 0.9 with ``guided=False``.
     segment_s : float
-        With ``guided=False``, the length of the segments.
+        With ``guided=False``, the length in seconds of the segments that each get an ICA.
     {refit_s}
     {annotate}
     {description}

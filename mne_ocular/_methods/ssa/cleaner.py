@@ -91,14 +91,16 @@ class SSA(BaseCleaner[default.Clusters | BySegment]):
         The length of a window (the embedding dimension), from 0.05 to 2 s. The paper has 0.3.
     segment_s : float | None
         With ``None``, ``fit`` learns clusters and components from the detected eye events, and
-        only data near such events change. A length gives the paper's procedure (it has 10 s):
-        ``apply`` analyses each segment on its own, and removes its strongest components whether
-        they come from the eyes or not.
+        only data near such events change. A length in seconds gives the paper's procedure, which
+        uses 10: ``apply`` analyses each segment on its own, and removes its strongest components
+        whether they come from the eyes or not.
     n_clusters : int | None
-        ``None`` takes as many as the data support. 1 gives plain SSA.
+        Into how many groups the windows are sorted. ``None`` takes as many as the data support,
+        and 1 gives plain SSA.
     n_components : int | None
         How many components of each cluster hold the artifact. ``None`` takes those above the
-        channel's background or, with ``segment_s``, asks the minimum description length (MDL).
+        channel's background or, with ``segment_s``, lets a statistical rule decide: the minimum
+        description length (MDL).
     n_jobs : int | None
         With ``segment_s``, how many channels are analysed at once, as everywhere in MNE.
     """

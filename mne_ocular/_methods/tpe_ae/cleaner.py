@@ -75,10 +75,11 @@ def _without_baseline(block: Block) -> Floats:
 
 @fill
 class TPEAE(BaseCleaner[default.Terms | ByWindow]):
-    """Remove eye activity by expanding windows around it in outer products.
+    """Remove eye activity by fitting a few scalp patterns in a window around each event.
 
-    Each term is a scalp pattern times a time course, fitted under the absolute error, so that
-    what only a few channels see stays. It needs three channels or more.
+    A window is described as a sum of terms, each a scalp pattern times a time course. The fit
+    keeps the absolute errors small, not their squares, so a disturbance on a few channels hardly
+    affects it. It needs three channels or more.
 
     Parameters
     ----------
@@ -89,14 +90,14 @@ class TPEAE(BaseCleaner[default.Terms | ByWindow]):
         The labels of annotations that begin where a saccade does, such as an eye tracker's. They
         are looked up in whatever data are fitted or cleaned. ``None`` detects the saccades.
     blinks : bool
-        Whether blinks get windows too. The paper has only saccades.
+        Whether to remove blinks too. The paper removes only saccades.
     form : "pooled" | "reference" | "typical" | "dc"
         With ``"pooled"``, ``fit`` learns the eyes' patterns from all windows and the background
         from all pauses, and ``apply`` finds the time courses. The others are the paper's, for
-        which ``apply`` expands each window on its own. ``"reference"``, its proposal, starts the
-        first of two terms from the data before the window and removes the second. ``"typical"``
-        removes two terms that have no reference. ``"dc"`` fits a constant for each channel and
-        one term, which it removes.
+        which ``apply`` fits each window on its own. ``"reference"`` fits two terms: the first
+        starts from the data before the window and stands for the brain, and the second is
+        removed. ``"typical"`` fits two terms and removes both. ``"dc"`` fits a constant for each
+        channel and one term, and removes the term.
     window_s : float
         The length of the window that is centred on each event, from 0.5 to 10 s.
     """
