@@ -40,6 +40,7 @@ _FAST_SAMPLES = 800  # give its level to 5%
 # Gaussian background reaches this SNR of the spike potential's filter every ten seconds, so such a
 # peak counts as a saccade only if it is also a fair share of the typical spike, and near others.
 _SPIKE_SNR, _SPIKE_SHARE, _SPIKE_NEAR_S = 3.5, 0.2, 4.0
+_SPIKE_FADE = 0.3  # of that SNR
 _SPIKE_REACH_S = 0.015  # a saccade's spike lies this near its onset
 _SMALL_SACCADE_S = 0.025  # physiology: how long a saccade of two degrees lasts
 
@@ -76,7 +77,9 @@ def _from_spikes(spikes: Events, others: Events, eyes: Eyes, n_times: int) -> Ev
     keep &= ~cover(saccades, n_times, MIN_FIXATION / 2, MIN_FIXATION / 2)[samples]
     onsets, duration = spikes["peak"][keep], _SMALL_SACCADE_S * DECIMATED_HZ
     times = {"onset": onsets, "peak": onsets + duration / 2, "stop": onsets + duration}
-    return new_events(len(onsets), kind=SACCADE, confirmed=True, **times)
+    # Their removal fades in above the limit, so that a trace of noise cannot switch it on.
+    sizes = spikes["spike"][keep] * np.minimum((spikes["amplitude"][keep] - limit) / _SPIKE_FADE, 1)
+    return new_events(len(onsets), kind=SACCADE, confirmed=True, spike=sizes, **times)
 
 
 def _with_spikes(saccades: Events, spikes: Events) -> Events:
@@ -84,7 +87,7 @@ def _with_spikes(saccades: Events, spikes: Events) -> Events:
     saccades, reach = saccades.copy(), _SPIKE_REACH_S * DECIMATED_HZ
     first = np.searchsorted(spikes["peak"], saccades["onset"] - reach)
     stop = np.searchsorted(spikes["peak"], np.maximum(saccades["onset"] + reach, saccades["peak"]))
-    for i in np.flatnonzero((stop > first) & saccades["confirmed"]):
+    for i in np.flatnonzero((stop > first) & saccades["confirmed"] & (saccades["spike"] == 0)):
         spike = spikes[first[i] + spikes["spike"][first[i] : stop[i]].argmax()]
         saccades["spike"][i], saccades["onset"][i] = spike["spike"], spike["peak"]
     saccades["peak"] = np.maximum(saccades["peak"], saccades["onset"])
@@ -96,6 +99,8 @@ def _saccades(
     padded: PaddedSegments, eyes: Eyes, lids: Events, given: Given | None, spikes: Events | None
 ) -> Found:
     found, known, dropped = new_events(), new_events(), new_events()
+    if spikes is not None:  # the muscles that close the lids make spikes of their own
+        spikes = spikes[~cover(confirmed(lids), len(padded.inside))[peak_samples(spikes)]]
     if eyes.gaze is not None:
         found = find_saccades(padded, eyes.gaze, eyes.noise_sd, lids, eyes.sensitivity)
     if given is not None and SACCADE in given.kinds:

@@ -51,9 +51,7 @@ def clean(
 ) -> Cleaned:
     """Fit a method on ``inst`` and clean it, as ``defl`` and the other four functions do."""
     _check_output_options(copy, annotate, description)
-    recording = _open(
-        method, inst, corrections, refit_s
-    )  # the channels' roles and health, the usable spans
+    recording = _open(method, inst, corrections, refit_s)  # the channels' roles and health
     stages = _fit_stages(method, recording, refit_s)  # the eyes, their events, the method's model
     job = _job(method, recording, stages)  # chunks, each with its events and its estimate
     check = SelfCheck(job)

@@ -13,9 +13,11 @@ from ..._signal.ica import sphere
 from ..._signal.rls import RLS
 from ..._typing import Bools, Floats
 from ..soft_gain.gain import (
+    CROWDED_SHARE,
     Segment,
     SoftGain,
     band_passed,
+    bridged,
     fit_gain,
     joined_masks,
     ocular_sources,
@@ -33,10 +35,9 @@ MIN_COMPONENTS = 3  # blinks, sideways gaze and the brain
 # times its event-free power during blinks or saccades. Tuned: frontal brain components meet either
 # alone.
 MAX_ERROR, MIN_RISE = 0.9, 3.0
-# Blinks that fill this share of the time are no rare events. Their distribution is then nearly
-# Gaussian, which no ICA can isolate, and the detector's patterns take the components' place.
-CROWDED_SHARE = 0.35
-LOADING = 0.02  # for those patterns' filters, as in the detector
+# Crowded blinks are no rare events. Their distribution is nearly Gaussian, which no ICA can
+# isolate, so the detector's patterns take the components' place, with its loading for the filters.
+LOADING = 0.02
 # Power is compared at this quantile, which a few pops among the events do not move.
 POWER_QUANTILE = 0.7
 # The paper's bold start overshoots for a few samples, which would swamp a long record's errors.
@@ -83,7 +84,8 @@ def fit(
     ocular = np.flatnonzero((errors < MAX_ERROR) & (rise > MIN_RISE) & plausible)
     found = Components(unmixing, mixing, errors, ocular)
     if blinking.mean() > CROWDED_SHARE and event_free.any():
-        background = regularized(clipped_covariance(data[:, event_free]), LOADING)
+        between = np.hstack([band_passed(bridged(one.data, one.blinking), (0.25, 13.0)) for one in segments])
+        background = regularized(clipped_covariance(between[:, event_free]), LOADING)
         return found, fit_gain(
             segments, lcmv_filters(initial_patterns, background), initial_patterns
         )

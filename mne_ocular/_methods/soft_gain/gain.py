@@ -48,6 +48,9 @@ TAIL_POWER = 30.0
 EVENT_BAND_HZ = (1.0, 13.0)
 # The drift (twice), the slowest wavelet and its window of local power, one after the other.
 REACH_S = 12.0
+# Blinks that fill this share of the time ring through all the pauses between them. The brain's
+# power is then measured with the blinks cut out. Ordinary blinking fills a tenth.
+CROWDED_SHARE = 0.35
 # A blink's tail and a saccade's ringing last about 75 ms beyond what was detected, on each side.
 _CLEARANCE = window_length(0.15)
 _MIN_EVENT_FREE_S = 1.0  # with less, the brain's power is measured on all samples
@@ -121,12 +124,21 @@ def fit_gain(segments: Sequence[Segment], filters: Floats, patterns: Floats) -> 
     leeway = CENTRED_LEEWAY * joined.std(axis=1) if is_centred else np.zeros_like(offset)
     pairs = zip(traces, segments, strict=True)
     bands = np.concatenate([_bands(x, one, has_drift, offset, leeway) for x, one in pairs], axis=2)
-    event_free = joined_masks(segments)[2]
+    blinking, _, event_free = joined_masks(segments)
+    background = bands
+    if blinking.mean() > CROWDED_SHARE:
+        background = np.concatenate(
+            [
+                _bands(bridged(x, one.blinking), one, has_drift, offset, 0 * leeway)
+                for x, one in zip(traces, segments, strict=True)
+            ],
+            axis=2,
+        )
     if event_free.sum() < _MIN_EVENT_FREE_S * DECIMATED_HZ:
         event_free = np.ones_like(event_free)
     solved = []
     for i, band in enumerate(bands):
-        brain = clipped_covariance(bands[max(i, N_SLOW_BANDS)][:, event_free], CLIP)
+        brain = clipped_covariance(background[max(i, N_SLOW_BANDS)][:, event_free], CLIP)
         if i < N_SLOW_BANDS:
             brain = SLOW_POWER * brain
         active = np.concatenate([_active(segment, i) for segment in segments])
@@ -185,6 +197,14 @@ def _active(segment: Segment, band: int, saccades: bool = True) -> Bools:
 
 def _mean(x: Floats | Bools, length: int) -> Floats:
     return ndimage.correlate1d(x.astype(float), np.full(length, 1 / length))
+
+
+def bridged(traces: Floats, gaps: Bools) -> Floats:
+    """The traces with a straight line across each gap."""
+    times = np.arange(len(gaps))
+    if gaps.all():
+        return traces
+    return np.array([np.interp(times, times[~gaps], trace[~gaps]) for trace in traces])
 
 
 def _drift(traces: Floats, weights: Floats) -> Floats:
