@@ -41,6 +41,7 @@ _FAST_SAMPLES = 800  # give its level to 5%
 # peak counts as a saccade only if it is also a fair share of the typical spike, and near others.
 _SPIKE_SNR, _SPIKE_SHARE, _SPIKE_NEAR_S = 3.5, 0.2, 4.0
 _SPIKE_FADE = 0.3  # of that SNR
+_STEADY_STEP_SNR = 0.9  # of the mean faint step: 1.5 in simulated reading, to 0.6 in motor imagery
 _SPIKE_REACH_S = 0.015  # a saccade's spike lies this near its onset
 _SMALL_SACCADE_S = 0.025  # physiology: how long a saccade of two degrees lasts
 
@@ -215,3 +216,13 @@ def learn_faint_steps(eyes: Eyes, segments: Sequence[Floats], events: Sequence[E
     peaks = peak_samples(of_kind(joined, SACCADE))
     peaks = peaks[~during_blinks(of_kind(joined, *LIDS), len(padded.inside))[peaks]]
     return replace(eyes, gaze=with_faint_steps(eyes.gaze, padded, peaks))
+
+
+def steps_bear_out_spikes(eyes: Eyes) -> bool:
+    """Whether the gaze steps one way at the spikes, as it does in reading.
+
+    The muscles of the forehead make spikes too. Without this second sign of saccades, all stay.
+    """
+    if eyes.spike is None or eyes.gaze is None or eyes.gaze.faint is None:
+        return False
+    return bool(np.linalg.norm(eyes.gaze.faint.mean_size) > _STEADY_STEP_SNR)

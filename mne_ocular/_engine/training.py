@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from .._detection.detector import fit_eyes, learn_faint_steps
+from .._detection.detector import fit_eyes, learn_faint_steps, steps_bear_out_spikes
 from .._detection.events import LIDS, SACCADE, confirmed, of_kind
 from .._detection.eyes import Eyes
 from .._detection.geometry import Geometry
@@ -41,13 +41,14 @@ def _train(
     given = [own for span in spans if (own := given_in(recording, span))] or None
     eyes = fit_eyes(segments, geometry, saccades=saccades, sensitivity=sensitivity, given=given)
     blocks = with_events(eyes)
-    if (spike := learn_spike(recording, blocks)) is not None:
+    if (spike := learn_spike(recording, blocks)) is not None or given is not None:
         # The spikes reveal the small saccades, whose spikes in turn make the model exact.
-        blocks = with_events(eyes := replace(eyes, spike=spike))
-        eyes = replace(eyes, spike=learn_spike(recording, blocks) or spike)
-    if spike is not None or given is not None:
-        eyes = learn_faint_steps(eyes, segments, [block.events for block in blocks])
-        blocks = with_events(eyes)
+        richer = replace(eyes, spike=spike)
+        revealed = blocks if spike is None else with_events(richer)
+        richer = learn_faint_steps(richer, segments, [block.events for block in revealed])
+        if (given is not None and SACCADE in given[0].kinds) or steps_bear_out_spikes(richer):
+            eyes = replace(richer, spike=spike and (learn_spike(recording, revealed) or spike))
+            blocks = with_events(eyes)
     return Training(blocks, eyes, geometry, recording.channels, recording.sfreq)
 
 

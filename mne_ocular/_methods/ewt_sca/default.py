@@ -12,7 +12,17 @@ from ..._signal.covariance import clipped_covariance, distinct_axes, regularized
 from ..._signal.gevd import whiten
 from ..._signal.resample import window_length
 from ..._typing import Bools, Floats
-from ..soft_gain.gain import CLIP, Segment, SoftGain, band_passed, fit_gain, joined_masks, speeds
+from ..soft_gain.gain import (
+    CLIP,
+    Segment,
+    SoftGain,
+    are_crowded,
+    band_passed,
+    fit_crowded_gain,
+    fit_gain,
+    joined_masks,
+    speeds,
+)
 from ..soft_gain.interference import MIN_SAMPLES_PER_CHANNEL, free_of_interference
 from .sca import sca
 
@@ -67,6 +77,8 @@ def fit(
     patterns = patterns[:, [can_be_eyes(noise_sd * pattern) for pattern in patterns.T]]
     if not patterns.size:
         return None
+    if are_crowded(segments):
+        return fit_crowded_gain(segments, initial_patterns)
     has_enough = event_free.sum() > MIN_SAMPLES_PER_CHANNEL * len(signals)
     brain = clipped_covariance(signals[:, event_free] if has_enough else signals, CLIP)
     whitener, unwhitener = whiten(regularized(brain, LOADING, scale=np.median))

@@ -8,16 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._signal.covariance import clipped_covariance, lcmv_filters, regularized
 from ..._signal.ica import sphere
 from ..._signal.rls import RLS
 from ..._typing import Bools, Floats
 from ..soft_gain.gain import (
-    CROWDED_SHARE,
     Segment,
     SoftGain,
+    are_crowded,
     band_passed,
-    bridged,
+    fit_crowded_gain,
     fit_gain,
     joined_masks,
     ocular_sources,
@@ -35,9 +34,6 @@ MIN_COMPONENTS = 3  # blinks, sideways gaze and the brain
 # times its event-free power during blinks or saccades. Tuned: frontal brain components meet either
 # alone.
 MAX_ERROR, MIN_RISE = 0.9, 3.0
-# Crowded blinks are no rare events. Their distribution is nearly Gaussian, which no ICA can
-# isolate, so the detector's patterns take the components' place, with its loading for the filters.
-LOADING = 0.02
 # Power is compared at this quantile, which a few pops among the events do not move.
 POWER_QUANTILE = 0.7
 # The paper's bold start overshoots for a few samples, which would swamp a long record's errors.
@@ -83,12 +79,9 @@ def fit(
     plausible = np.array([can_be_eyes(pattern) for pattern in mixing.T])
     ocular = np.flatnonzero((errors < MAX_ERROR) & (rise > MIN_RISE) & plausible)
     found = Components(unmixing, mixing, errors, ocular)
-    if blinking.mean() > CROWDED_SHARE and event_free.any():
-        between = np.hstack([band_passed(bridged(one.data, one.blinking), (0.25, 13.0)) for one in segments])
-        background = regularized(clipped_covariance(between[:, event_free]), LOADING)
-        return found, fit_gain(
-            segments, lcmv_filters(initial_patterns, background), initial_patterns
-        )
+    if are_crowded(segments):
+        # Such blinks are no rare events. They are nearly Gaussian, which no ICA can isolate.
+        return found, fit_crowded_gain(segments, initial_patterns)
     if not len(ocular):
         return found, None
 

@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 from scipy import ndimage
 
-from ..._signal.covariance import clipped_covariance, covariance, regularized
+from ..._signal.covariance import clipped_covariance, covariance, lcmv_filters, regularized
 from ..._signal.ewt import filtered, meyer_taps
 from ..._signal.gevd import gevd
 from ..._signal.resample import DECIMATED_HZ, window_length
@@ -51,6 +51,7 @@ REACH_S = 12.0
 # Blinks that fill this share of the time ring through all the pauses between them. The brain's
 # power is then measured with the blinks cut out. Ordinary blinking fills a tenth.
 CROWDED_SHARE = 0.35
+_CROWDED_BAND_HZ, _CROWDED_LOADING = (0.25, 13.0), 0.02  # where such blinks lie; as in the detector
 # A blink's tail and a saccade's ringing last about 75 ms beyond what was detected, on each side.
 _CLEARANCE = window_length(0.15)
 _MIN_EVENT_FREE_S = 1.0  # with less, the brain's power is measured on all samples
@@ -109,6 +110,20 @@ def speeds(rhythms: Sequence[Floats]) -> Floats:
     return np.hstack([np.gradient(rhythm, axis=1) for rhythm in rhythms])
 
 
+def are_crowded(segments: Sequence[Segment]) -> bool:
+    """Whether the blinks leave only short pauses, but do leave some."""
+    blinking, _, event_free = joined_masks(segments)
+    return bool(blinking.mean() > CROWDED_SHARE and event_free.any())
+
+
+def fit_crowded_gain(segments: Sequence[Segment], patterns: Floats) -> SoftGain:
+    """Gains for the detector's own patterns. These are always open, so the filters must be good."""
+    between = [band_passed(_bridged(one.data, one.blinking), _CROWDED_BAND_HZ) for one in segments]
+    background = clipped_covariance(np.hstack(between)[:, joined_masks(segments)[2]])
+    filters = lcmv_filters(patterns, regularized(background, _CROWDED_LOADING))
+    return fit_gain(segments, filters, patterns)
+
+
 def fit_gain(segments: Sequence[Segment], filters: Floats, patterns: Floats) -> SoftGain:
     """Learn the power of brain and eyes in each band of the components ``filters @ data``.
 
@@ -124,12 +139,11 @@ def fit_gain(segments: Sequence[Segment], filters: Floats, patterns: Floats) -> 
     leeway = CENTRED_LEEWAY * joined.std(axis=1) if is_centred else np.zeros_like(offset)
     pairs = zip(traces, segments, strict=True)
     bands = np.concatenate([_bands(x, one, has_drift, offset, leeway) for x, one in pairs], axis=2)
-    blinking, _, event_free = joined_masks(segments)
-    background = bands
-    if blinking.mean() > CROWDED_SHARE:
+    event_free, background = joined_masks(segments)[2], bands
+    if are_crowded(segments):
         background = np.concatenate(
             [
-                _bands(bridged(x, one.blinking), one, has_drift, offset, 0 * leeway)
+                _bands(_bridged(x, one.blinking), one, has_drift, offset, 0 * leeway)
                 for x, one in zip(traces, segments, strict=True)
             ],
             axis=2,
@@ -199,7 +213,7 @@ def _mean(x: Floats | Bools, length: int) -> Floats:
     return ndimage.correlate1d(x.astype(float), np.full(length, 1 / length))
 
 
-def bridged(traces: Floats, gaps: Bools) -> Floats:
+def _bridged(traces: Floats, gaps: Bools) -> Floats:
     """The traces with a straight line across each gap."""
     times = np.arange(len(gaps))
     if gaps.all():
