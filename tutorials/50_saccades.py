@@ -86,5 +86,6 @@ plt.show()
 # %%
 # The lasting step is gone, but a part of its sharp edge stays for about 0.1 s.
 #
-# The simulation has no spike potential, the brief burst from the eye muscles at a saccade's
-# onset. It reaches into the gamma band, and this package does not aim to remove it.
+# This simulation has no spike potential, the brief burst from the eye muscles at a saccade's
+# onset; ``behaviour="reading"`` has one. The default :ref:`removes it <spike-potential>` too, if
+# the sampling rate is 150 Hz or more.

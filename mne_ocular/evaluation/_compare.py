@@ -78,7 +78,7 @@ def compare(
         When blinks peak, on ``raw.times``, for example from an eye tracker. By default they are
         found as :func:`mne_ocular.assess` finds them, without this package's detector.
     rng : int | numpy.random.Generator | None
-        The seed of the injected signal.
+        The seed for the known brain signal that is added.
     verbose : bool | str | int | None
         The log level, as in MNE.
 
@@ -102,7 +102,7 @@ def compare(
         ``rank``
             The number of independent signals after cleaning.
         ``time_s``
-            The fastest of the three runs.
+            The seconds that the fastest of the three runs took.
         ``note``
             The cleaner's warnings, or the error that left its row empty.
 

@@ -18,7 +18,9 @@ WELCH_WINDOW_S = 2.0
 
 
 def relative_rms_error(truth: ArrayLike, cleaned: ArrayLike, *, pooled: bool = False) -> Floats:
-    """RMS of the error over RMS of the truth: 0 is perfect, and 1 is as bad as a flat line.
+    """The size of the error as a share of the truth's: 0 is perfect, 1 as bad as a flat line.
+
+    Sizes are root mean squares (RMS).
 
     Parameters
     ----------

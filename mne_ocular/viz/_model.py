@@ -199,7 +199,7 @@ def plot_convergence(
     """
     check_cleaner(cleaner)
     if not hasattr(cleaner, "index_"):
-        raise TypeError(f"{type(cleaner).__name__} does not work in passes; DEFL does.")
+        raise TypeError(f"{type(cleaner).__name__} does not work in passes. Give a DEFL.")
     index, by_channel = (getattr(cleaner, name) for name in ("index_", "channel_index_"))
     (ax,) = panels(axes, 1, HALF, show)
     if len(index) < 2:
