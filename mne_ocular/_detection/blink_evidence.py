@@ -41,7 +41,7 @@ CRITERIA = {
     # The same for peaks under _BACKGROUND_SNR, of which real EEG has a few a minute by itself.
     "rare": Criterion((3, 8), (-3, 0), "the background alone has as many of their size"),
     "crowd": Criterion((60, 120), (0, -5), "they never pause, as in a noisy electrode"),
-    # For peaks of a doubtful field: the share of their size that recurs at a heart's interval.
+    # For MEG, or a doubtful field: the share of the peaks that recurs at a heart's interval.
     # This one was not fitted. It is set to outweigh all that speaks for many large peaks.
     "heartbeat": Criterion((0.45, 0.7), (0, -15), "they recur steadily, as the heart beats"),
     # Channels per peak, for weak peaks of an unusual field: a filter can be fitted to any few.
@@ -152,7 +152,8 @@ def weigh(
     measured["count"] = np.log2(len(blinks))
     measured["rate"] = measured["crowd"] = len(blinks) / minutes
     measured["lead_in"] -= _BACKGROUND_LEAD_IN / 2 ** measured["size"] / np.sqrt(len(blinks))
-    if measured["field"] <= 0:  # the lids can keep time too, with a stimulus or a metronome
+    # The lids can keep time too, with a metronome. Electrodes can vouch for that, and MEG cannot.
+    if measured["field"] <= 0 or geometry.is_meg[np.abs(model.pattern / noise_sd).argmax()]:
         measured["heartbeat"] = echo(padded, trace, peak_samples(blinks))
     if measured["size"] < np.log2(_BACKGROUND_SNR):
         measured["rare"] = measured["rate"]

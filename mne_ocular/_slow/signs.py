@@ -139,12 +139,18 @@ def _eog_filters(slow: Floats, background: Floats, fast: Floats, geometry: Geome
 
 
 def _magnetic_sideways(helmet: Helmet, fast_sd: Floats) -> Floats:
-    """Orthonormal axes of the frontal MEG without the lids' field, the gaze's first."""
-    rows, usual = np.flatnonzero(helmet.rows)[helmet.is_frontal], helmet.usual_by_type(fast_sd)
-    to_usual = np.diag(fast_sd)[rows] / usual[helmet.is_frontal, None]
+    """Orthonormal axes of the frontal MEG without the lids' field, the gaze's first.
+
+    At the front, the heart and the room can give the field of a look aside. Theirs goes on over
+    the rest of the helmet, so the broad fields there are axes too.
+    """
+    to_usual = np.diag(fast_sd)[helmet.rows] / helmet.usual_by_type(fast_sd)[:, None]
+    front, is_behind = to_usual[helmet.is_frontal], ~helmet.is_frontal & ~helmet.is_planar
     fields = np.column_stack([helmet.modelled_pattern(way) for way in ("blink", "right")])
-    axes = np.linalg.qr(to_usual @ (fields / fast_sd[:, None]), "complete")[0]
-    return axes[:, 1:].T @ to_usual
+    axes = np.linalg.qr(front @ (fields / fast_sd[:, None]), "complete")[0][:, 1:]
+    x, y, z = helmet.positions[is_behind].T
+    broad = np.linalg.qr(np.column_stack([x**0, x, y, z, x * y, x * z, y * z, x**2, y**2]))[0]
+    return np.vstack([axes.T @ front, broad.T @ to_usual[is_behind]])
 
 
 def fit_signs(

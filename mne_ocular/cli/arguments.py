@@ -77,7 +77,10 @@ def _add_no_annotate(parser: Any) -> None:
 
 def _add_channels(group: Any) -> None:
     group.add_argument(
-        "--picks", nargs="+", metavar="CH", help="channels to work on (default: the good EEG)"
+        "--picks",
+        nargs="+",
+        metavar="CH",
+        help="channels to work on (default: the good EEG, or else the MEG)",
     )
     group.add_argument(
         "--eog",
