@@ -98,11 +98,9 @@ def perform(case, function, *arguments):
 
 def time_cleaners(args):
     if args.people:
-        return real.seconds(
-            real.read_eegbci(args.people[0], real.EYES_OPEN), args.names, longest_min=10
-        )
+        return real.seconds(real.read_eegbci(args.people[0], real.EYES_OPEN), longest_min=10)
     raw = mne_ocular.evaluation.simulate(**DENSE_CAP.options, sfreq=SFREQ).raw
-    return real.seconds(raw, args.names, longest_min=1)
+    return real.seconds(raw, longest_min=1)
 
 
 def main():

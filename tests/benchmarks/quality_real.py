@@ -101,9 +101,9 @@ def score_calm_bands(person, names, cache):
                 yield "bands-real", band.capitalize(), name, change_db
 
 
-def seconds(raw, names, longest_min):
+def seconds(raw, longest_min):
     """Processor time for a minute of data, and for that minute repeated. Nothing is cached."""
-    names = [*(name for name in names if name in OURS), "ICA"]
+    names = [*OURS, "ICA"]  # always all, since times from different runs do not compare
     lengths = [("1 minute", raw, 3)]
     if longest_min > 1:
         repeated = mne.io.RawArray(np.tile(raw.get_data(), longest_min), raw.info)
