@@ -15,7 +15,7 @@ from .blinks import REACH, crossing, snr_at, squareness, symmetry
 from .events import Events, peak_samples
 from .eyes import BlinkModel
 from .geometry import Geometry
-from .heartbeat import echo
+from .heartbeat import echo, shows_a_rhythm
 from .padded import PaddedSegments, windows
 from .patterns import second_channel_share
 
@@ -44,6 +44,8 @@ CRITERIA = {
     # For MEG, or a doubtful field: the share of the peaks that recurs at a heart's interval.
     # This one was not fitted. It is set to outweigh all that speaks for many large peaks.
     "heartbeat": Criterion((0.45, 0.7), (0, -15), "they recur steadily, as the heart beats"),
+    # 1 for a doubtful field in MEG, if the segments are too short to show that.
+    "unseen_heart": Criterion((0, 1), (0, -15), "such short epochs cannot rule out the heart"),
     # Channels per peak, for weak peaks of an unusual field: a filter can be fitted to any few.
     "chance": Criterion((8, 64), (0, -2), "so few peaks on so many channels can be chance"),
     # -1 if the pattern is not the eyes' field, and 1 if it is.
@@ -153,8 +155,11 @@ def weigh(
     measured["rate"] = measured["crowd"] = len(blinks) / minutes
     measured["lead_in"] -= _BACKGROUND_LEAD_IN / 2 ** measured["size"] / np.sqrt(len(blinks))
     # The lids can keep time too, with a metronome. Electrodes can vouch for that, and MEG cannot.
-    if measured["field"] <= 0 or geometry.is_meg[np.abs(model.pattern / noise_sd).argmax()]:
+    is_magnetic = geometry.is_meg[np.abs(model.pattern / noise_sd).argmax()]
+    if measured["field"] <= 0 or is_magnetic:
         measured["heartbeat"] = echo(padded, trace, peak_samples(blinks))
+    if is_magnetic and geometry.helmet is not None and geometry.helmet.can_judge:
+        measured["unseen_heart"] = float(measured["field"] <= 0 and not shows_a_rhythm(padded))
     if measured["size"] < np.log2(_BACKGROUND_SNR):
         measured["rare"] = measured["rate"]
     is_ordinary = measured["field"] > 0 and measured["upright"] > 0

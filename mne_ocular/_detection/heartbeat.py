@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._signal.resample import correlate, decimated_samples
+from .._signal.runs import runs_of
 from .._typing import Floats, Ints
 from .blinks import BLINK_KERNEL
 from .padded import PaddedSegments
@@ -12,6 +13,12 @@ from .padded import PaddedSegments
 _PERIODS = np.arange(decimated_samples(0.4), decimated_samples(1.5) + 1)
 _JITTER = decimated_samples(0.1)
 _FEWEST = 5  # peaks with a whole period in view; fewer can repeat by chance
+
+
+def shows_a_rhythm(padded: PaddedSegments) -> bool:
+    """Whether some segment is long enough for the slowest heart to beat twice."""
+    runs = runs_of(padded.inside)
+    return bool((runs[:, 1] - runs[:, 0]).max() > _PERIODS[-1] + 2 * _JITTER)
 
 
 def echo(padded: PaddedSegments, trace: Floats, peaks: Ints) -> float:

@@ -227,3 +227,19 @@ def test_the_modelled_field_finds_gaze_without_an_eog(behaviour, limit):
 def test_deep_sleep_is_left_alone():
     raw, *_ = scene(behaviour="deep-sleep")
     assert_array_equal(defl(raw).get_data(), raw.get_data())
+
+
+def test_short_epochs_need_the_eyes_own_field():
+    raw, *_ = scene(**STILL)
+    x, y, z = np.array([channel["loc"][:3] for channel in raw.info["chs"]]).T
+    add(2e-11 * np.outer(x * np.exp(6 * y - 20 * z), heartbeat(raw.times)), raw)
+    epochs = mne.make_fixed_length_epochs(raw, 0.8, preload=True)
+    assert find_eye_events(epochs).empty
+    raw, clean, _ = scene()
+    epochs, truth = (mne.make_fixed_length_epochs(x, 0.8, preload=True) for x in (raw, clean))
+    assert left(defl(epochs), epochs, truth) < 0.4
+
+
+def test_a_procedure_that_harms_meg_names_one_that_does_not():
+    with pytest.raises(ValueError, match=r"mne_ocular\.defl"):
+        mne_ocular.tpe_ae(scene()[0], form="dc")

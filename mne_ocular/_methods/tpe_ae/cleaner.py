@@ -161,6 +161,11 @@ class TPEAE(BaseCleaner[default.Terms | ByWindow]):
                 f"TPE-AE needs at least {_MIN_CHANNELS} channels, and got {training.n_picks}. "
                 "Use mne_ocular.ssa or mne_ocular.defl, which work on one."
             )
+        if self.form != "pooled" and training.geometry.is_meg[: training.n_picks].any():
+            raise ValueError(
+                f"form={self.form!r} is the paper's procedure for EEG, and adds more error to MEG "
+                'than it removes. Use form="pooled", or mne_ocular.defl.'
+            )
         n_saccades = sum(len(self._saccades(block)) for block in training.blocks)
         if not (n_saccades or self.blinks) and self.saccades is None:
             warn(
