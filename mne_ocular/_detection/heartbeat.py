@@ -12,6 +12,7 @@ from .padded import PaddedSegments
 # Physiology: from 150 down to 40 beats a minute, and breathing moves a beat by up to 0.1 s.
 _PERIODS = np.arange(decimated_samples(0.4), decimated_samples(1.5) + 1)
 _JITTER = decimated_samples(0.1)
+_BEYOND_A_BURST = decimated_samples(3.5)  # physiology: bursts of blinks last a second or two
 _FEWEST = 5  # peaks with a whole period in view; fewer can repeat by chance
 
 
@@ -38,4 +39,8 @@ def echo(padded: PaddedSegments, trace: Floats, peaks: Ints) -> float:
         shares = np.where(is_seen, nearby[at] / matched[peaks, None], np.nan)
         shares[:, is_seen.sum(axis=0) < _FEWEST] = 0
         sides.append(np.nanmedian(shares, axis=0) if len(peaks) else np.zeros(len(lags)))
-    return float(np.minimum(*sides).max())
+    # A burst of blinks keeps time too, but it ends.
+    later = ndimage.maximum_filter1d(matched * padded.inside, _PERIODS[-1] | 1)
+    at = np.clip(peaks + np.array([[-_BEYOND_A_BURST], [_BEYOND_A_BURST]]), 0, len(trace) - 1)
+    lasting = (later[at] / matched[peaks])[segment[at] == segment[peaks]]
+    return float(min(np.minimum(*sides).max(), np.median(lasting) if len(lasting) else np.inf))
