@@ -106,7 +106,7 @@ def _saccades(
         found = find_saccades(padded, eyes.gaze, eyes.noise_sd, lids, eyes.sensitivity)
     if given is not None and SACCADE in given.kinds:
         found, known, dropped = given_saccades(found, lids, given)
-    elif spikes is not None:
+    elif spikes is not None and eyes.spike is not None and eyes.spike.reveals_saccades:
         known = _from_spikes(spikes, confirmed(found), eyes, len(padded.inside))
         is_same = cover(known, len(padded.inside), *[MIN_FIXATION / 2] * 2)[peak_samples(found)]
         found = found[found["confirmed"] | ~is_same]
@@ -221,7 +221,7 @@ def learn_faint_steps(eyes: Eyes, segments: Sequence[Floats], events: Sequence[E
 def steps_bear_out_spikes(eyes: Eyes) -> bool:
     """Whether the gaze steps one way at the spikes, as it does in reading.
 
-    The muscles of the forehead make spikes too. Without this second sign of saccades, all stay.
+    The muscles of the forehead make spikes too. Without this second sign, a spike is no saccade.
     """
     if eyes.spike is None or eyes.gaze is None or eyes.gaze.faint is None:
         return False

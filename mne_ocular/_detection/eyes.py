@@ -71,6 +71,7 @@ class SpikeModel:
     wave: Floats  # of a spike of size 1 on the trace, at each millisecond
     noise_sd: float  # of the matched filter, in sizes
     size: float  # of the typical spike
+    reveals_saccades: bool = True  # whether a spike counts even where no step was found
 
 
 @dataclass(frozen=True, eq=False)

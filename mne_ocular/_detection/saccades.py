@@ -23,10 +23,7 @@ def _after_minus_before(weights: list[float]) -> Floats:
 STEP_KERNEL = _after_minus_before([0.3, 1, 1, 1, 0.7, 0.3])  # the step, within 75 ms
 _LONG_KERNEL = _after_minus_before([0.0] * 3 + [1.0] * 12)  # whether it lasts, to 190 ms
 
-CANDIDATE_SNR, CONFIRMED_SNR = (
-    3.0,
-    5.0,
-)  # Gaussian background reaches these every few seconds; never
+CANDIDATE_SNR, CONFIRMED_SNR = 3.0, 5.0  # Gaussian noise reaches one often, the other hardly ever
 FAINT_SNR = 8.0  # steps below this are judged as a group, if their times are known
 _LASTING = (0.5, 1.6)  # long over short step: a spike returns, and a slow wave goes on rising
 _MAX_RAMP = 0.45  # the step 90 ms before or after, over its own; a K-complex's flank has more
@@ -37,9 +34,9 @@ _LOCAL = decimated_samples(0.75)  # muscle, alpha or deep sleep raise the backgr
 _NEAR_S = 4.0  # faint steps are believed only this close to confirmed eye activity
 _BLINK_MARGINS = decimated_samples(0.05), decimated_samples(0.1)  # its flanks could pass for steps
 # At a splice all channels jump, each its own way. Outside the eyes' patterns, the change from one
-# sample to the next then has 4 to 12 times its usual power. At a saccade it has 1 to 3 times, plus
+# sample to the next then has 6 to 16 times its usual power. At a saccade it has 1 to 4 times, plus
 # a share of the saccade's own, since patterns are never exact.
-_SPLICE_POWER, _PATTERN_MISFIT = 3.5, 0.1
+_SPLICE_POWER, _PATTERN_MISFIT = 4.5, 0.3
 _AT, _BESIDE = np.arange(-2, 2), np.array([-18, -14, -10, -6, 6, 10, 14, 18])  # samples from a step
 _MIN_FREE = 6  # in fewer dimensions, the background alone varies that much
 

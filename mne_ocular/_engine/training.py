@@ -48,7 +48,9 @@ def _train(
         richer = learn_faint_steps(richer, segments, [block.events for block in revealed])
         if (given is not None and SACCADE in given[0].kinds) or steps_bear_out_spikes(richer):
             eyes = replace(richer, spike=spike and (learn_spike(recording, revealed) or spike))
-            blocks = with_events(eyes)
+        elif spike is not None:
+            eyes = replace(eyes, spike=replace(spike, reveals_saccades=False))
+        blocks = with_events(eyes)
     return Training(blocks, eyes, geometry, recording.channels, recording.sfreq)
 
 
