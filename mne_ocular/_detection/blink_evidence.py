@@ -41,7 +41,7 @@ CRITERIA = {
     # The same for peaks under _BACKGROUND_SNR, of which real EEG has a few a minute by itself.
     "rare": Criterion((3, 8), (-3, 0), "the background alone has as many of their size"),
     "crowd": Criterion((60, 120), (0, -5), "they never pause, as in a noisy electrode"),
-    # For MEG, or a doubtful field: the share of the peaks that recurs at a heart's interval.
+    # In MEG: the share of the peaks that recurs at a heart's interval.
     # This one was not fitted. It is set to outweigh all that speaks for many large peaks.
     "heartbeat": Criterion((0.45, 0.7), (0, -15), "they recur steadily, as the heart beats"),
     # 1 for a doubtful field in MEG, if the segments are too short to show that.
@@ -140,6 +140,15 @@ def _scalp_pattern(pattern: Floats, noise_sd: Floats, geometry: Geometry) -> dic
     return measured
 
 
+def _is_magnetic(snr: Floats, geometry: Geometry) -> bool:
+    """Whether the MEG shows a pattern best, and no EOG shows it half as clearly.
+
+    Only then does a steady rhythm speak for the heart: the lids can keep time with a stimulus too.
+    """
+    size = np.abs(snr)
+    return bool(geometry.is_meg[size.argmax()] and (size[geometry.is_eog] < size.max() / 2).all())
+
+
 def weigh(
     padded: PaddedSegments, model: BlinkModel, blinks: Events, noise_sd: Floats, geometry: Geometry
 ) -> Evidence:
@@ -154,14 +163,10 @@ def weigh(
     measured["count"] = np.log2(len(blinks))
     measured["rate"] = measured["crowd"] = len(blinks) / minutes
     measured["lead_in"] -= _BACKGROUND_LEAD_IN / 2 ** measured["size"] / np.sqrt(len(blinks))
-    # The lids can keep time too, with a metronome. Electrodes can vouch for that, and MEG cannot.
-    is_magnetic = geometry.is_meg[np.abs(model.pattern / noise_sd).argmax()]
-    if measured["field"] <= 0 or is_magnetic:
+    if geometry.helmet is not None and _is_magnetic(model.pattern / noise_sd, geometry):
         measured["heartbeat"] = echo(padded, trace, peak_samples(blinks))
-    if is_magnetic and geometry.helmet is not None and geometry.helmet.can_judge:
-        measured["unseen_heart"] = float(measured["field"] <= 0 and not shows_a_rhythm(padded))
-    if measured["size"] < np.log2(_BACKGROUND_SNR):
-        measured["rare"] = measured["rate"]
+        is_doubtful = geometry.helmet.can_judge and measured["field"] <= 0
+        measured["unseen_heart"] = float(is_doubtful and not shows_a_rhythm(padded))
     is_ordinary = measured["field"] > 0 and measured["upright"] > 0
     if measured["size"] < CRITERIA["size"].values[1] and not is_ordinary:
         measured["chance"] = len(noise_sd) / len(blinks)

@@ -243,3 +243,10 @@ def test_short_epochs_need_the_eyes_own_field():
 def test_a_procedure_that_harms_meg_names_one_that_does_not():
     with pytest.raises(ValueError, match=r"mne_ocular\.defl"):
         mne_ocular.tpe_ae(scene()[0], form="dc")
+
+
+@pytest.mark.parametrize("sensors", [{"channels": ["Fp1"]}, {"meg": "opm", "eog": True}])
+def test_electrodes_vouch_for_blinks_at_the_rate_of_a_heart(sensors):
+    onsets = np.arange(1, 58, 1.2)
+    raw = simulate(**sensors, sfreq=SFREQ, blink_onsets_s=onsets, saccades_per_min=0).raw
+    assert len(mne_ocular.annotate_blinks(raw, verbose="error")) == len(onsets)
