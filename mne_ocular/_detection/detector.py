@@ -129,8 +129,10 @@ def find_events(
     padded = PaddedSegments.of([decimated])
     given = None if given is None else given.shifted(PAD)
     lids = _lids(padded, eyes.blink, eyes, given)
+    if eyes.denied_blink is not None and given is not None and BLINK in given.kinds:
+        lids = Found(new_events(), _lids(padded, eyes.denied_blink, eyes, given).dropped)
     spikes = None if spikes is None else retimed(spikes, shift=PAD)
-    saccades = _saccades(padded, eyes, lids.events, given, spikes)
+    saccades = _saccades(padded, eyes, merge(*lids), given, spikes)
     found = [retimed(merge(*both), shift=-PAD) for both in zip(lids, saccades, strict=True)]
     for events in found:
         for name in TIMES:
@@ -191,8 +193,9 @@ def fit_eyes(
             truth, of_kind(_lids(padded, blink, eyes, None).events, BLINK), BLINK
         ):
             listed = fit_given_blinks(padded, matched, noise_sd, truth)
-            is_overruled = listed is None and blink is not None
-            eyes = replace(eyes, blink=listed, why_no_blinks="", is_overruled=is_overruled)
+            eyes = replace(eyes, blink=listed, why_no_blinks="")
+            if listed is None and blink is not None:
+                eyes = replace(eyes, is_overruled=True, denied_blink=blink)
     if not saccades:
         return eyes
     # Blinks that are to stay must not pass for steps either.

@@ -83,6 +83,7 @@ class Eyes:
     sensitivity: float = 1.0  # divides the limits on the size of events
     spike: SpikeModel | None = None
     is_overruled: bool = False  # whether the user's list denied all events of a kind that was found
+    denied_blink: BlinkModel | None = None  # if that kind is blinks: it finds them, to spare them
 
     @property
     def has_events(self) -> bool:

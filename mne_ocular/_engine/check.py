@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from mne.utils import logger, warn
 
+from .._detection.events import BLINK
 from .._detection.leftover import PART, blinks_left, gaze_left
 from .._recording.reader import Span
 from .._recording.spans import common, in_words, length_of, united
@@ -134,6 +135,8 @@ class SelfCheck:
 def _cause(job: Job, aim: Aim, outcome: Outcome, places: Sequence[Span]) -> str:
     """The likely reason why eye activity is left in these places, and what to do."""
     is_empty = all(stage.fitted.removes_nothing for stage in job.stages)
+    if (given := job.recording.given) is not None and BLINK in given.kinds:
+        return "The given events overrule the detector. Check that they are all there, and on time."
     if job.is_fitted_elsewhere and is_empty:
         return (
             "The cleaner learned nothing from the data that it was fitted on. Fit it on these "

@@ -51,13 +51,7 @@ def mark(
 ) -> None:
     """Add the annotations and the provenance to ``out``, and log what was done."""
     name = type(method).__name__
-    settings = options_of(method) | ({} if refit_s is None else {"refit_s": refit_s})
-    listed = ", ".join(f"{option}={_brief(value)}" for option, value in settings.items())
-    if (given := job.recording.given) is not None:
-        listed += f", events=<{given.count} given>"
-    if protected := job.recording.protected:
-        listed += f", protect=<{counted(len(protected), 'span')}>"
-    record(out.info, f"{name}({listed})", changed=outcome.changed)
+    record(out.info, as_call(method, job, refit_s), changed=outcome.changed)
     onsets, durations = blink_times(job.recording.reader, outcome.events)
     n_saccades = sum(len(of_kind(events, SACCADE)) for _, events in outcome.events)
     seen = f"{counted(len(onsets), 'blink')} and {counted(n_saccades, 'saccade')}"
@@ -68,6 +62,17 @@ def mark(
         logger.info("Found %s, but nothing to remove: the data are unchanged.", seen)
     if annotate:
         add_blinks(out, onsets, durations, description)
+
+
+def as_call(method: Method[Any], job: Job, refit_s: float | None) -> str:
+    """The method, its settings and the user's corrections, as the provenance names them."""
+    settings = options_of(method) | ({} if refit_s is None else {"refit_s": refit_s})
+    listed = ", ".join(f"{option}={_brief(value)}" for option, value in settings.items())
+    if (given := job.recording.given) is not None:
+        listed += f", events=<{given.count} given>"
+    if protected := job.recording.protected:
+        listed += f", protect=<{counted(len(protected), 'span')}>"
+    return f"{type(method).__name__}({listed})"
 
 
 def _brief(value: Any) -> str:

@@ -1,5 +1,6 @@
 """Read a table of eye events that a user may have edited, and say what is wrong with it."""
 
+import io
 import os
 from pathlib import Path
 
@@ -11,19 +12,24 @@ from .given_events import kind_of_label
 
 
 def read_table(fname: "str | os.PathLike[str]") -> pd.DataFrame:
-    """The cells as text. The index is each row's line in the file."""
+    """The cells as text. The index is each row's line, and ``attrs`` names the file."""
     path = Path(fname).expanduser()
     try:
-        table = pd.read_csv(
-            path, sep=None, engine="python", dtype=str, encoding="utf-8-sig", skip_blank_lines=False
-        )
+        text = path.read_text("utf-8-sig")
+        body = io.StringIO(text.lstrip())
+        table = pd.read_csv(body, sep=None, engine="python", dtype=str, skip_blank_lines=False)
     except FileNotFoundError:
         raise FileNotFoundError(f"The table of events {path} does not exist.") from None
     except Exception as error:  # the csv module's errors share no class with pandas'
         raise ValueError(
-            f"Cannot read it ({error}). Save it as tab-separated UTF-8 text."
+            f"Cannot read {path} ({error}). Save it as tab-separated UTF-8 text."
         ) from error
-    return table.set_axis(pd.RangeIndex(2, len(table) + 2, name="line"))
+    first = text.removesuffix(text.lstrip()).count("\n") + 2
+    # Spreadsheets pad cells, and keep the apostrophe that marks one as text.
+    table = table.apply(lambda cells: cells.str.strip().str.removeprefix("'"))
+    table = table.where(table != "").set_axis(pd.RangeIndex(first, first + len(table), name="line"))
+    table.attrs["file"] = str(path)
+    return table
 
 
 def _refuse(cells: pd.Series, is_wrong: pd.Series, wanted: str) -> None:

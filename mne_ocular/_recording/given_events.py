@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _LABEL = re.compile(rf"(?:.*/)?(?:bad[_ -]?)?({'|'.join(KINDS)})s?", re.IGNORECASE)
 _POINT_SACCADE_S = 0.03  # physiology: the duration of a small saccade, for one that is given none
+_MOST_OVERSHOOT_S = 2.0  # physiology: even a slow blink that the data cut off is over by then
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,6 +141,13 @@ def _from_table(table: "pd.DataFrame", reader: Reader) -> GivenEvents:
     first_s = reader.inst.tmin if reader.is_epochs else 0.0
     fix = "The table's times are seconds on inst.times; find the events after cropping."
     _check_inside(table["onset"].to_numpy(), first_s, reader, fix)
+    overshoot_s = table["onset"] + table["duration"] - first_s - reader.n_times / reader.sfreq
+    if (is_long := overshoot_s > _MOST_OVERSHOOT_S).any():
+        _, onset, duration, _ = table[is_long].iloc[0]
+        raise ValueError(
+            f"The event at {onset:g} s lasts {duration:g} s, and so ends outside the data. Give "
+            "durations in seconds."
+        )
     rows = [new_events()] * reader.n_rows
     for row, own in table.groupby("epoch"):
         times = own["onset"].to_numpy() - first_s, own["duration"].to_numpy()
@@ -159,12 +167,14 @@ def read_events(given: Any, reader: Reader) -> GivenEvents:
     if isinstance(given, str | os.PathLike):
         from .event_table import read_table
 
-        try:
-            return _from_table(read_table(given), reader)
-        except ValueError as error:
-            raise ValueError(f"{given}: {error}") from error
+        given = read_table(given)
     if isinstance(given, pd.DataFrame):
-        return _from_table(given, reader)
+        try:
+            return _from_table(given, reader)
+        except ValueError as error:
+            if "file" not in given.attrs:
+                raise
+            raise ValueError(f"{given.attrs['file']}: {error}") from error
     raise TypeError(
         "events must be the table of find_eye_events, its .tsv file, mne.Annotations, or a Raw "
         f"that has them; got {type(given).__name__}."

@@ -22,9 +22,11 @@ from .._engine.method import options_of
 from .._engine.refit import check_refit
 from .._io.reading import check_encoding
 from .._methods.registry import make_cleaner, method_name
+from .._recording.time_base import is_labels
 from .._version import __version__
 from .._words import counted
 from . import _root
+from ._corrections import edited_table, fingerprint, warn_of_strays
 from ._ledger import Entry, read_entries, read_entry, sweep, write_entry
 from ._source import Source, find_recordings, select
 from ._text import write_table
@@ -43,6 +45,7 @@ def clean_dataset(
     tasks: Labels = None,
     runs: Labels = None,
     method: str = "defl",
+    protect: str | Sequence[str] | None = None,
     refit_s: float | None = None,
     encoding: str | None = None,
     annotate: bool = True,
@@ -55,7 +58,8 @@ def clean_dataset(
     """Clean the EEG and MEG of a BIDS dataset into a derivative, with a report for each recording.
 
     A recording that cannot be cleaned fails alone: check the returned table. One that is done
-    with the same settings, from the same files, is skipped.
+    with the same settings, from the same files, is skipped. To correct a recording's eye events,
+    copy its table from ``reports`` into ``corrections``, edit it there, and run again.
 
     Parameters
     ----------
@@ -66,6 +70,9 @@ def clean_dataset(
     subjects, sessions, tasks, runs : str | list of str | None
         Which recordings to clean, such as ``"01"`` or ``"sub-01"``. ``None`` takes all.
     {method}
+    protect : str | list of str | None
+        Events, by their ``trial_type``, during which the data stay as they are. A recording
+        without one gets a warning.
     {refit_s}
     encoding : str | None
         The encoding of the annotations in EDF and BDF files, if it is not UTF-8.
@@ -100,17 +107,23 @@ def clean_dataset(
     settings = _settings(method, options, refit_s, entity)
     check_flag("annotate", annotate)
     check_encoding(encoding)
-    # Older logs lack these two keys, so their defaults are not written out.
+    # Older logs lack these keys, so their defaults are not written out.
     if not annotate:
         settings["annotate"] = False
     if encoding is not None:
         settings["encoding"] = encoding
+    if protect is not None:
+        if not is_labels(protect):
+            raise TypeError(f"protect must be a trial_type, or a list of them; got {protect!r}.")
+        settings["protect"] = [protect] if isinstance(protect, str) else list(protect)
     n_workers = _count_workers(n_jobs, scheduler)
     root, out = folder(bids_root), folder(out_root)
     filters = {"sub": subjects, "ses": sessions, "task": tasks, "run": runs}
-    sources = [Source(root, name) for name in select(find_recordings(root), filters)]
+    names = find_recordings(root)
+    sources = [Source(root, name) for name in select(names, filters)]
     _root.check_folders(root, out)
     _root.describe(root, out)
+    warn_of_strays(out, (Source(root, name).output_stem(entity) for name in names))
 
     entries = {source.name: _standing(source, out, settings) for source in sources}
     todo = [Task(s, out, settings, options) for s in sources if entries[s.name].status == "pending"]
@@ -172,7 +185,8 @@ def _count_workers(n_jobs: int | None, scheduler: Any) -> int:
 def _standing(source: Source, out: Path, settings: dict[str, Any]) -> Entry:
     entry = read_entry(out, source.name)
     is_current = entry and entry.settings == settings and entry.source_state == source.state()
-    if entry and is_current and entry.is_intact(out):
+    correction = fingerprint(edited_table(out, source.output_stem(settings["entity"])))
+    if entry and is_current and entry.correction == correction and entry.is_intact(out):
         if entry.reason:  # back at the settings that worked, so the failure is past
             write_entry(out, entry := replace(entry, reason=""))
         return replace(entry, status="skipped")

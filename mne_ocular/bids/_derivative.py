@@ -15,20 +15,9 @@ from ._events_sidecar import events_sidecar
 from ._links import SOURCE, relinked
 from ._positions import anchored
 from ._reading import Opened, bids_path
-from ._source import Source, parse
 from ._text import MISSING, read_json, read_tsv, write_json, write_tsv
 
 _PACKAGES = ("mne-ocular", "mne", "mne-bids", "numpy", "scipy")
-
-
-def output_stem(source: Source, entity: str) -> str:
-    """The source's name with ``desc-ocular`` or ``proc-ocular``, in the standard's order."""
-    entities = parse(source.path.name)[0]
-    entities[entity] = f"{entities[entity]}Ocular" if entity in entities else "ocular"
-    entities.pop("split", None)  # the output is split anew, if it must be
-    late = ("proc", "space", "recording", "split", "desc")
-    order = sorted(entities, key=lambda key: late.index(key) if key in late else -1)
-    return "_".join(f"{key}-{entities[key]}" for key in order)
 
 
 def write(

@@ -20,6 +20,7 @@ from ._text import write_table, write_text
 
 _ENTITIES = {"sub": "subject", "ses": "session", "task": "task", "run": "run"}
 _FIGURES = ["duration_s", "n_channels", "n_blinks", *MEASURES]
+_CORRECTIONS = ["n_given", "n_protected"]
 
 
 @mne.verbose
@@ -52,7 +53,8 @@ def summarize_dataset(
         The content of ``group.tsv``: a row for each recording. ``flags`` is empty for an
         ordinary one. Otherwise it names the measures in which the recording stands out from the
         others, and has the sentences of :func:`mne_ocular.assess` on what looks wrong.
-        ``unchanged`` says that the cleaner found nothing to remove.
+        ``unchanged`` says that the cleaner found nothing to remove. If there were corrections,
+        ``n_given`` counts the events of an edited table, and ``n_protected`` the stretches.
     """
     out = folder(out_root)
     found = {entry.recording: entry for entry in read_entries(out)}
@@ -62,7 +64,8 @@ def summarize_dataset(
     if not any(row["status"] == "done" for row in rows):
         raise FileNotFoundError(f"{out} has no cleaned recording. Run the participant level first.")
     columns = ["recording", *_ENTITIES.values(), "status", "flags", "channel", *_FIGURES]
-    table = pd.DataFrame(rows, columns=[*columns, "reason", "report", "unchanged", "findings"])
+    columns += ["reason", "report", "unchanged", *_CORRECTIONS, "findings"]
+    table = pd.DataFrame(rows, columns=columns)
     done = table[table["status"] == "done"]
     verdicts = outliers(done)
     table.loc[done.index, "flags"] = [
@@ -86,7 +89,7 @@ def summarize_dataset(
     write_text(out / "reports" / "methods.txt", methods)
     write_text(page := out / "reports" / "group.html", group_page(table, verdicts, methods))
     for_meg = [name for unit, name in SIZE_COLUMNS.items() if unit != "µV"]
-    unused = [name for name in for_meg if table[name].isna().all()]
+    unused = [name for name in for_meg + _CORRECTIONS if table[name].isna().all()]
     table = table.drop(columns=["findings", *unused])
     write_table(out / "reports" / "group.tsv", table)
     n_flagged, n_failed = (table.loc[done.index, "flags"] != "").sum(), len(table) - len(done)

@@ -29,6 +29,7 @@ class Entry:
     quality: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     acq_time: str = ""
+    correction: str = ""  # the fingerprint of the edited table of events, if one was used
 
     def file(self, extension: str) -> str:
         return next((name for name in self.files if name.endswith(extension)), "")

@@ -20,12 +20,18 @@ def methods_text(groups: list[tuple[dict[str, Any], pd.DataFrame]], n_failed: in
     sentences, runs = [], []
     for settings, table in groups:
         options = settings["options"] | {"refit_s": settings["refit_s"]}
+        if n_corrected := table["n_given"].count():
+            options["events"] = f"<{table['n_given'].sum():.0f} given>"
+        options["protect"] = f"<{table['n_protected'].sum():.0f} spans>"
         runs.append(run := Run(settings["version"], settings["method"], options, changed=True))
         sentences += [
             f"Ocular artifacts were treated in {counted(len(table), 'recording')} of "
             f"{counted(table['subject'].nunique(), 'participant')} {how(run)}.",
             *procedure(run),
         ]
+        if n_corrected:
+            corrected = counted(n_corrected, "recording")
+            sentences.append(f"The supplied events replaced the detected ones in {corrected}.")
     table = pd.concat([table for _, table in groups])
     rates, n_unchanged = table["blinks_per_min"], int(table["unchanged"].sum())
     sentences += [

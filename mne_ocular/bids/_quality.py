@@ -70,6 +70,8 @@ def measure(
         "n_channels": len(channels.picks),
         "n_bad_channels": len(raw.info["bads"]),
         "n_blinks": len(blinks),
+        "n_given": np.nan if recording.given is None else recording.given.count,
+        "n_protected": len(recording.protected) or np.nan,
         "blinks_per_min": len(blinks) / minutes,
         "saccades_per_min": (events["kind"] == "saccade").sum() / minutes,
         # Of several types of sensor, the worse.

@@ -9,6 +9,7 @@ from pathlib import Path, PurePosixPath
 from mne.utils import warn
 
 from .._version import __version__
+from ._corrections import FOLDER as CORRECTIONS
 from ._ledger import Entry, read_entries
 from ._links import SOURCE, dataset_links, link_to, relinked, target_of
 from ._text import Row, read_json, read_tsv, write_json, write_text, write_tsv
@@ -21,9 +22,10 @@ Recordings from which mne-ocular removed blinks and eye movements.
 Each recording's *_eeg.json or *_meg.json names its source, method, settings and software
 versions. Its *_events.tsv has the source's events and the blinks.
 
-status.tsv  whether each recording was cleaned, and if not, why
-reports/    a report and a table of eye events for each recording; the group's page and table
-logs/       what was done from which files, so that a second run can skip it
+status.tsv    whether each recording was cleaned, and if not, why
+reports/      a report and a table of eye events for each recording; the group's page and table
+corrections/  yours: an edited copy of a table of eye events here is used on the next run
+logs/         what was done from which files, so that a second run can skip it
 """
 
 
@@ -94,9 +96,13 @@ def describe(root: Path, out: Path) -> None:
         "DatasetLinks": own_links | links,
     }
     write_json(out / path.name, first | own | current)
-    for name, text in (("README", _README), (".bidsignore", "logs\nreports\nstatus.tsv\n")):
-        if not (out / name).exists():
-            write_text(out / name, text)
+    if not (out / "README").exists():
+        write_text(out / "README", _README)
+    (out / CORRECTIONS).mkdir(exist_ok=True)
+    path = out / ".bidsignore"
+    ignored = path.read_text("utf-8").splitlines() if path.is_file() else []
+    ignored += [x for x in (CORRECTIONS, "logs", "reports", "status.tsv") if x not in ignored]
+    write_text(path, "".join(f"{line}\n" for line in ignored))
     if (root / "stimuli").is_dir():  # events.tsv may name its files
         with suppress(OSError, ValueError):
             (out / "stimuli").symlink_to(os.path.relpath(root / "stimuli", out), True)

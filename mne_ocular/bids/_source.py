@@ -43,6 +43,15 @@ class Source:
     def stem(self) -> str:
         return self.path.stem.removesuffix(f"_{self.datatype}")
 
+    def output_stem(self, entity: str) -> str:
+        """Its name with ``desc-ocular`` or ``proc-ocular``, in the standard's order."""
+        entities = parse(self.path.name)[0]
+        entities[entity] = f"{entities[entity]}Ocular" if entity in entities else "ocular"
+        entities.pop("split", None)  # the output is split anew, if it must be
+        late = ("proc", "space", "recording", "split", "desc")
+        order = sorted(entities, key=lambda key: late.index(key) if key in late else -1)
+        return "_".join(f"{key}-{entities[key]}" for key in order)
+
     def folders(self) -> list[Path]:
         """From the root down to the recording's own."""
         return [self.root / folder for folder in reversed(PurePosixPath(self.name).parents)]

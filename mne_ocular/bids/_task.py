@@ -19,7 +19,8 @@ from .._events.table import event_table
 from .._methods.registry import make_cleaner
 from ..viz import add_to_report
 from . import _derivative
-from ._ledger import DRAFTS, Entry, commit, commit_failure, draft_prefix
+from ._corrections import TABLE, corrections_for, edited_table, fingerprint, rescue_edit
+from ._ledger import DRAFTS, Entry, commit, commit_failure, draft_prefix, read_entry
 from ._positions import copy_positions
 from ._quality import measure
 from ._reading import read_recording
@@ -78,11 +79,19 @@ def _in_source_terms(message: str, task: Task, folder: Path) -> str:
 
 def _draft(task: Task, folder: Path, caught: list[warnings.WarningMessage]) -> Entry:
     source, settings, draft = task.source, task.settings, folder / "out"
-    state = source.state()
+    stem = source.output_stem(settings["entity"])
+    edited = edited_table(task.out, stem)
+    state, correction = source.state(), fingerprint(edited)
+    rescue_edit(task.out, read_entry(task.out, source.name))
     opened = read_recording(source, folder / "in", settings.get("encoding"))
     raw, cleaner = opened.raw, make_cleaner(settings["method"], **task.options)
+    corrections = corrections_for(raw, edited, settings.get("protect", ()))
     result = clean(
-        cleaner, raw, refit_s=settings["refit_s"], annotate=settings.get("annotate", True)
+        cleaner,
+        raw,
+        corrections,
+        refit_s=settings["refit_s"],
+        annotate=settings.get("annotate", True),
     )
     recording, cleaned = result.job.recording, result.inst
     if source.datatype == "meg" and cleaner.picks is None and not recording.has_meg:
@@ -90,12 +99,16 @@ def _draft(task: Task, folder: Path, caught: list[warnings.WarningMessage]) -> E
     events = event_table(result.job, result.outcome.events)
     quality = measure(recording, cleaned, events, cleaner.picks)
 
-    stem = _derivative.output_stem(source, settings["entity"])
     report = mne.Report(title=html.escape(source.stem), image_format="png")
     said = list(caught)  # drawing repeats what cleaning has warned of
     add_to_report(report, cleaner, raw, cleaned=cleaned)
     caught[:] = said
-    files = _derivative.write(opened, cleaned, draft, stem, _describe(cleaner, settings))
+    cleaning = _describe(cleaner, settings)
+    if correction:
+        cleaning["CorrectedEvents"] = f"bids::{edited.relative_to(task.out).as_posix()}"
+    if corrections.protect:
+        cleaning["ProtectedEvents"] = corrections.protect
+    files = _derivative.write(opened, cleaned, draft, stem, cleaning)
     notes = list(dict.fromkeys(_in_source_terms(str(w.message), task, folder) for w in caught))
     if notes:
         items = "".join(f"<li>{html.escape(note)}</li>" for note in notes)
@@ -104,7 +117,7 @@ def _draft(task: Task, folder: Path, caught: list[warnings.WarningMessage]) -> E
     if source.datatype == "meg":  # an EEG can have the same entities
         stem += "_meg"
     report.save(draft / "reports" / f"{stem}_report.html", open_browser=False)
-    write_eye_events(events, draft / "reports" / f"{stem}_eyeevents.tsv")
+    write_eye_events(events, draft / "reports" / f"{stem}{TABLE}")
     files += sorted((draft / "reports").iterdir())
     date = raw.info["meas_date"]
     return Entry(
@@ -116,6 +129,7 @@ def _draft(task: Task, folder: Path, caught: list[warnings.WarningMessage]) -> E
         quality=quality,
         warnings=notes,
         acq_time="" if date is None else f"{date:%Y-%m-%dT%H:%M:%S.%fZ}",
+        correction=correction,
     )
 
 

@@ -75,7 +75,7 @@ def _add_no_annotate(parser: Any) -> None:
     )
 
 
-def _add_channels(group: Any) -> None:
+def _add_detection(group: Any) -> None:
     group.add_argument(
         "--picks",
         nargs="+",
@@ -88,6 +88,10 @@ def _add_channels(group: Any) -> None:
         metavar="CH",
         help="channels that show the eyes (default: found by type or name; none is needed)",
     )
+    group.add_argument(
+        "--sensitivity", type=float, metavar="X",
+        help="from 0.1 to 10; above 1, the default, more counts as eye activity",
+    )  # fmt: skip
 
 
 def _add_method(parser: Any) -> None:
@@ -99,7 +103,11 @@ def _add_method(parser: Any) -> None:
     group.add_argument(
         "--method", default="defl", help=f"one of {', '.join(METHODS)} (default: defl)"
     )
-    _add_channels(group)
+    _add_detection(group)
+    group.add_argument(
+        "--protect", nargs="+", action="extend", metavar="LABEL",
+        help="leave the stretches with these labels exactly as they are",
+    )  # fmt: skip
     group.add_argument(
         "--refit-s",
         "--refit_s",
@@ -134,6 +142,12 @@ def _add_clean(commands: Any) -> Any:
     )
     _add_no_annotate(parser)
     parser.add_argument("--description", metavar="LABEL", help="the label of the blinks' marks")
+    parser.add_argument(
+        "--events",
+        metavar="FILE",
+        help="the true eye events: an edited table from 'mne-ocular blinks', or a recording (such "
+        "as IN) with annotations blink, saccade or closure (default: detect them)",
+    )
     _add_method(parser)
     return parser
 
@@ -153,7 +167,11 @@ def _add_blinks(commands: Any) -> Any:
         help="the .tsv file (default: IN's name with _eyeevents.tsv, in the working directory)",
     )
     parser.add_argument("--overwrite", action="store_true", help="replace OUT if it exists")
-    _add_channels(parser)
+    parser.add_argument(
+        "--kinds", nargs="+", type=str.lower, default=["blink", "saccade"], metavar="KIND",
+        help="of blink, saccade and closure, or all (default: blink saccade)",
+    )  # fmt: skip
+    _add_detection(parser)
     return parser
 
 

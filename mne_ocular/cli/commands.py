@@ -10,6 +10,8 @@ import mne
 import numpy as np
 from mne.utils import logger, warn
 
+from .._detection.events import KINDS
+from .._engine.corrections import Corrections
 from .._files import check_target, replacing
 from .._io.clean import clean_file
 from .._io.holding import some
@@ -17,7 +19,9 @@ from .._io.source import open_source
 from .._io.target import check_free
 from .._io.units import misread_channels
 from .._methods.registry import METHODS, make_cleaner
+from .._words import counted
 
+_TABLES = (".tsv", ".csv", ".txt")
 _DEMO_PICTURE = Path("mne-ocular-demo.png")
 
 
@@ -26,9 +30,19 @@ def _names(words: list[str]) -> list[str]:
     return [name.strip() for word in words for name in word.split(",") if name.strip()]
 
 
-def _channels(args: Namespace) -> dict[str, Any]:
+def _detection(args: Namespace) -> dict[str, Any]:
     given = {"picks": args.picks, "eog": args.eog}
-    return {option: _names(words) for option, words in given.items() if words is not None}
+    channels = {option: _names(words) for option, words in given.items() if words is not None}
+    return channels | ({} if args.sensitivity is None else {"sensitivity": args.sensitivity})
+
+
+def _events(args: Namespace) -> Any:
+    """A table's name, or the recording that holds the annotations."""
+    if args.events is None or Path(args.events).suffix.lower() in _TABLES:
+        return args.events
+    with mne.use_log_level("error"):
+        encoding = args.encoding if Path(args.events).suffix.lower() in (".edf", ".bdf") else None
+        return open_source(args.events, encoding=encoding).inst
 
 
 def _reading(args: Namespace) -> dict[str, Any]:
@@ -36,9 +50,9 @@ def _reading(args: Namespace) -> dict[str, Any]:
 
 
 def _cleaning(args: Namespace) -> dict[str, Any]:
-    options = _channels(args) | args.options
+    options = _detection(args) | args.options
     make_cleaner(args.method, **options)  # or a slip such as --verbose would reach the function
-    return options | {"method": args.method, "refit_s": args.refit_s}
+    return options | {"method": args.method, "refit_s": args.refit_s, "protect": args.protect}
 
 
 def demo(args: Namespace) -> int:
@@ -76,14 +90,16 @@ def demo(args: Namespace) -> int:
 def clean(args: Namespace) -> int:
     output = {name: getattr(args, name) for name in ("annotate", "description", "overwrite")}
     page = None if args.report is None else _page_path(args)
-    target = clean_file(args.source, args.target, **output, **_reading(args), **_cleaning(args))
+    events, options = _events(args), output | _reading(args) | _cleaning(args)
+    target = clean_file(args.source, args.target, events=events, **options)
     if page is not None:
         from ..viz._report import write_report
 
         with mne.use_log_level("error"):
             before, after = open_source(args.source, **_reading(args)), open_source(target)
-        cleaner = make_cleaner(args.method, **_channels(args), **args.options)
-        write_report(page, Path(args.source).name, cleaner, before.inst, after.inst)
+        cleaner = make_cleaner(args.method, **_detection(args), **args.options)
+        title, corrections = Path(args.source).name, Corrections(events, args.protect)
+        write_report(page, title, cleaner, before.inst, after.inst, corrections, args.refit_s)
         logger.info("Wrote %s", page)
     return 0
 
@@ -109,15 +125,17 @@ def blinks(args: Namespace) -> int:
     check_free([path, path.with_suffix(".json")], source, args.overwrite)
     if remarks := source.remarks_for_a_copy():  # the table, too, lacks nothing that MNE left out
         warn(" ".join(remarks))
-    table = find_eye_events(source.inst, **_channels(args))
+    kinds = _names(args.kinds)
+    table = find_eye_events(source.inst, kinds=kinds, **_detection(args))
     if unknown := sorted(set(misread_channels(source.inst, source.units)) & set(table["channel"])):
         warn(
             f"{args.source} names no known voltage as the unit of {some(unknown)}, so the "
             "amplitudes in the table are in the file's own numbers, and not in volts."
         )
     write_eye_events(table, path, overwrite=args.overwrite)
-    n_blinks = int((table["kind"] == "blink").sum())
-    logger.info("Wrote %d blinks and %d saccades to %s", n_blinks, len(table) - n_blinks, path)
+    listed = [kind for kind in KINDS if kind in kinds or "all" in kinds]
+    counts = [counted(int((table["kind"] == kind).sum()), kind) for kind in listed]
+    logger.info("Wrote %s to %s", " and ".join(counts), path)
     return 0
 
 

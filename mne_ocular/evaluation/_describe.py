@@ -85,12 +85,17 @@ def settings_in_words(method: str, options: dict[str, Any]) -> str:
     return f"with {', '.join(chosen)} and otherwise default settings"
 
 
+def corrections_of(run: Run) -> tuple[int | None, int | None]:
+    """How many events were given, and how many stretches protected; None without the option."""
+    return _count(run.options.get("events")), _count(run.options.get("protect"))
+
+
 def procedure(run: Run) -> Iterator[str]:
     """Sentences on what ran: the default or the paper's procedure, and what the user told it."""
     entry = CATALOGUE[method_name(run.class_name)]
     option, default = entry.default_if
     published = f"{entry.title} ({entry.citation})"
-    n_events, n_protected = (_count(run.options.get(name)) for name in _ABOUT_THE_RECORDING)
+    n_events, n_protected = corrections_of(run)
     if _plain(run.options.get(option, default)) != default:
         yield (
             f"These settings select the published procedure of {published}, as the package "

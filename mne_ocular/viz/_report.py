@@ -13,15 +13,17 @@ from .._detection.events import LIDS, SACCADE, confirmed, merge, of_kind
 from .._engine.block import Block
 from .._engine.check import SelfCheck
 from .._engine.cleaner import BaseCleaner
+from .._engine.corrections import Corrections
+from .._engine.marks import as_call
 from .._engine.method import options_of
-from .._engine.pipeline import plan_with_fit
+from .._engine.pipeline import plan, plan_with_fit
 from .._events.locking import BlinkLocking
 from .._files import replacing
 from .._io.clean import cleaned_as_read
-from .._recording.provenance import recorded_runs
+from .._recording.provenance import record, recorded_runs
 from .._recording.reader import Instance, Reader, check_instance
 from ..evaluation._assess import Assessment, assess, in_words
-from ..evaluation._describe import describe, settings_in_words
+from ..evaluation._describe import corrections_of, describe, settings_in_words
 from ..evaluation._measures import BANDS_HZ
 from ..evaluation._units import unit_of
 from ._before_after import draw_blink_average, draw_spectra
@@ -94,7 +96,7 @@ def _verdict(verdict: Assessment, info: mne.Info) -> str:
     return "".join(parts)
 
 
-def _summary(cleaner: BaseCleaner[Any], pair: Pair, watched: list[Block]) -> str:
+def _summary(cleaner: BaseCleaner[Any], pair: Pair, watched: list[Block], info: mne.Info) -> str:
     events = confirmed(merge(*(block.events for block in watched)))
     n_blinks = len(of_kind(events, *LIDS))
     minutes = sum(block.n_times for block in watched) / pair.excerpt.sfreq / 60
@@ -109,6 +111,14 @@ def _summary(cleaner: BaseCleaner[Any], pair: Pair, watched: list[Block]) -> str
         "Blinks found": f"{n_blinks} ({n_blinks / minutes:.1f} a minute)",
         "Saccades (quick eye movements) found": len(of_kind(events, SACCADE)),
     }
+    n_given, n_protected = corrections_of(runs[-1]) if (runs := recorded_runs(info)) else (None, 0)
+    if n_given is not None:
+        rows["Events given"] = (
+            f"{n_given}. The cleaning followed them; the counts above and the figure Detection "
+            "show what the detector finds by itself."
+        )
+    if n_protected:
+        rows["Stretches protected"] = f"{n_protected}. They keep their eye activity."
     return _table(rows)
 
 
@@ -205,7 +215,7 @@ def add_to_report(
     place = {"tags": tags, "section": title}
     report.add_html(_verdict(verdict, inst.info), "Result", **place)
     report.add_figure(overview, "At a glance", caption=_CAPTIONS["At a glance"], **place)
-    report.add_html(_summary(cleaner, pair, watched), "Summary", **place)
+    report.add_html(_summary(cleaner, pair, watched, cleaned.info), "Summary", **place)
     for name, figure in figures.items():
         report.add_figure(figure, name, caption=_CAPTIONS[name], **place)
     if paragraphs:
@@ -214,16 +224,26 @@ def add_to_report(
 
 
 def write_report(
-    path: Path, title: str, cleaner: BaseCleaner[Any], before: Instance, after: Instance
+    path: Path,
+    title: str,
+    cleaner: BaseCleaner[Any],
+    before: Instance,
+    after: Instance,
+    corrections: Corrections,
+    refit_s: float | None,
 ) -> None:
     """Write the page of one recording, for a cleaner that need not be fitted yet.
 
-    ``after`` may come from a file whose format padded its end.
+    ``after`` may come from a file whose format padded its end, or lost the record of the cleaning.
     """
     with mne.use_log_level("error"):  # cleaning has said all that there is to say
         if isinstance(before, mne.io.BaseRaw) and after.n_times > before.n_times:
             after = after.copy().crop(tmax=after.times[before.n_times - 1])
         report = mne.Report(title=html.escape(title), image_format="png")
-        add_to_report(report, cleaner.fit(before), before, cleaned=after)
+        job = plan(cleaner, before, corrections)
+        if not recorded_runs(after.info):
+            changed = any(job.estimate(chunk).parts for chunk in job.chunks)
+            record(after.info, as_call(cleaner, job, refit_s), changed=changed)
+        add_to_report(report, cleaner, before, cleaned=after)
         with replacing(path) as draft:
             report.save(draft, open_browser=False)
