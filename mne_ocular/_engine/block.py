@@ -71,6 +71,7 @@ class Training:
     geometry: Geometry
     channels: Channels
     sfreq: float
+    has_given_blinks: bool = False  # whether the user listed any
 
     @property
     def n_picks(self) -> int:

@@ -51,7 +51,8 @@ def _train(
         elif spike is not None:
             eyes = replace(eyes, spike=replace(spike, reveals_saccades=False))
         blocks = with_events(eyes)
-    return Training(blocks, eyes, geometry, recording.channels, recording.sfreq)
+    has_given_blinks = any(len(of_kind(own.events, *LIDS)) for own in given or ())
+    return Training(blocks, eyes, geometry, recording.channels, recording.sfreq, has_given_blinks)
 
 
 def _counts(training: Training) -> list[tuple[int, int]]:

@@ -25,7 +25,7 @@ from ..soft_gain.blocks import (
     segment_of,
     soft_gain_artifact,
 )
-from ..soft_gain.gain import REACH_S, SoftGain
+from ..soft_gain.gain import REACH_S, SoftGain, fit_crowded_gain
 from . import default, paper
 
 _PAPERS_REFERENCES = ("Fp1", "Fp2", "F7", "F8")
@@ -149,10 +149,13 @@ class RLSICA(BaseCleaner[RLSICAModel]):
         traces = [training.eyes.filters @ block.decimated for block in training.blocks]
         judge = partial(can_be_eyes, training)
         initial_patterns = training.eyes.patterns[:n_channels]
-        found = default.fit(
+        components, gain = default.fit(
             segments, traces, initial_patterns, self.solver, *self._settings(), judge
         )
-        return RLSICAModel(*found)
+        if gain is None and training.has_given_blinks and training.eyes.blink is not None:
+            # The ICA cannot isolate faint blinks, but the user's list vouches for their pattern.
+            gain = fit_crowded_gain(segments, initial_patterns)
+        return RLSICAModel(components, gain)
 
     def _fit_published(self, training: Training, rows: list[int]) -> RLSICAModel:
         """Decompose one segment, to have the paper's topographies to show."""
