@@ -20,9 +20,10 @@ def methods_text(groups: list[tuple[dict[str, Any], pd.DataFrame]], n_failed: in
     sentences, runs = [], []
     for settings, table in groups:
         options = settings["options"] | {"refit_s": settings["refit_s"]}
-        if n_corrected := table["n_given"].count():
-            options["events"] = f"<{table['n_given'].sum():.0f} given>"
-        options["protect"] = f"<{table['n_protected'].sum():.0f} spans>"
+        told = table.reindex(columns=["n_given", "n_protected"])
+        if n_corrected := told["n_given"].count():
+            options["events"] = f"<{told['n_given'].sum():.0f} given>"
+        options["protect"] = f"<{told['n_protected'].sum():.0f} spans>"
         runs.append(run := Run(settings["version"], settings["method"], options, changed=True))
         sentences += [
             f"Ocular artifacts were treated in {counted(len(table), 'recording')} of "
