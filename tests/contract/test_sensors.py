@@ -212,6 +212,7 @@ def test_an_empty_fit_says_that_blinks_remain(cleaner_class, cut, log):
 
 def test_events_that_are_found_but_not_removed_are_reported(monkeypatch, tmp_path):
     monkeypatch.setattr(mne_ocular.DEFL, "_estimate", lambda *args: None)
+    monkeypatch.setattr("mne_ocular._engine.pipeline.learn_slow", lambda training: None)
     with pytest.warns(RuntimeWarning, match=r"remain after cleaning, at \d.*found, but"):
         mne_ocular.clean_file(recording().raw, tmp_path / "a_raw.fif")
     gaze_only = recording(eog=True, blinks_per_min=0, saccades_per_min=60).raw

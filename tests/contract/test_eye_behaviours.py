@@ -1,0 +1,140 @@
+"""Whatever the eyes do is removed with no option to set, and what only resembles it stays."""
+
+import warnings
+
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scenes import HEADSET_8, NO_EYES, error, scene
+
+import mne_ocular
+from mne_ocular import defl, find_eye_events
+from mne_ocular._detection import saccades
+
+ACROSS_CHANNELS = ["defl", "rls_ica", "tpe_ae", "ewt_sca"]  # SSA removes blinks alone
+
+
+def _share_left(cleaned, sim):
+    return error(cleaned, sim.clean) / error(sim.raw, sim.clean)
+
+
+@pytest.mark.parametrize(
+    ("behaviour", "most"),
+    [
+        ("mixed", 0.25),
+        ("one-sided", 0.25),
+        ("flutter", 0.3),
+        ("drowsy", 0.35),
+        ("pursuit", 0.35),
+        ("reading", 0.2),
+        ("rem", 0.35),
+    ],
+)
+def test_each_behaviour_is_removed(behaviour, most):
+    sim = scene(behaviour=behaviour, duration_s=120)
+    assert _share_left(defl(sim.raw), sim) < most
+
+
+@pytest.mark.parametrize("method", ACROSS_CHANNELS)
+def test_rolling_eyes_are_removed_without_any_event(method):
+    sim = scene(behaviour="rolling", duration_s=120, highpass_hz=0.1)
+    cleaned = getattr(mne_ocular, method)(sim.raw)
+    assert not len(cleaned.annotations)
+    assert _share_left(cleaned, sim) < 0.4
+
+
+@pytest.mark.parametrize("eog", [False, True])
+@pytest.mark.parametrize("rng", range(3))
+def test_deep_sleep_is_unchanged(eog, rng):
+    raw = scene(behaviour="deep-sleep", duration_s=120, eog=eog, rng=rng).raw
+    assert_array_equal(defl(raw).get_data(), raw.get_data())
+
+
+def test_slow_activity_that_the_sensors_cannot_judge_stays_with_a_warning():
+    raw = scene(HEADSET_8, behaviour="deep-sleep", duration_s=120).raw
+    with pytest.warns(RuntimeWarning, match="cannot tell slow eye movements from slow waves"):
+        assert_array_equal(defl(raw).get_data(), raw.get_data())
+
+
+@pytest.mark.parametrize("gain", [-0.01, 300.0])
+def test_the_slow_pass_takes_an_eog_of_any_gain(gain):
+    raw = scene(HEADSET_8, behaviour="rolling", duration_s=120, highpass_hz=0.1, eog=True).raw
+    scaled = raw.copy().apply_function(lambda x: gain * x, picks="eog")
+    usual = defl(raw).get_data("eeg")
+    assert np.abs(usual - raw.get_data("eeg")).max() > 10e-6
+    assert_allclose(defl(scaled).get_data("eeg"), usual, atol=1e-7)
+
+
+def test_bursts_of_blinks_are_found_without_a_cap():
+    sim = scene(HEADSET_8, behaviour="flutter", duration_s=120)
+    found = find_eye_events(sim.raw, kinds="blink")["peak"].to_numpy()
+    true = sim.events.query("kind == 'blink'")["peak"].to_numpy()
+    assert (np.abs(true[:, None] - found).min(axis=1) < 0.08).mean() > 0.9
+
+
+def test_closures_are_listed_on_request_and_annotated_as_blinks():
+    sim = scene(behaviour="drowsy", duration_s=120, highpass_hz=0.1)
+    true = sim.events.query("kind == 'closure'")
+    assert "closure" not in set(find_eye_events(sim.raw)["kind"])
+    found = find_eye_events(sim.raw, kinds="all").query("kind == 'closure'")
+    assert_allclose(found["onset"], true["onset"], atol=0.4)
+    assert_allclose(found["duration"], true["duration"], atol=0.7)
+    marks = defl(sim.raw).annotations
+    assert set(marks.description) == {"blink"}
+    assert (marks.duration > 1).sum() >= (true["duration"] > 1.7).sum() > 0
+
+
+def test_the_tail_of_a_blink_is_removed():
+    sim = scene(duration_s=120, saccades_per_min=0, highpass_hz=0.1, highpass_phase="forward")
+    peaks = sim.raw.time_as_index(sim.events["peak"])[:-1]
+
+    def tail(raw):
+        wrong = (raw.get_data("Fp1") - sim.clean.get_data("Fp1"))[0]
+        return abs(np.mean([wrong[peak + 100 : peak + 250] for peak in peaks]))
+
+    assert tail(defl(sim.raw)) < 0.3 * tail(sim.raw)
+
+
+def test_most_saccades_of_reading_are_found_and_their_average_is_cleaned():
+    sim = scene(behaviour="reading", duration_s=120)
+    true = sim.events.query("kind == 'saccade' and 1 < onset < 119")["onset"].to_numpy()
+    found = find_eye_events(sim.raw, kinds="saccade")["onset"].to_numpy()
+    assert (np.abs(true[:, None] - found).min(axis=1) < 0.03).mean() > 0.7
+
+    def edges_and_spike(raw):
+        wrong = np.diff(raw.get_data() - sim.clean.get_data())
+        return np.linalg.norm(
+            np.mean([wrong[:, i - 8 : i + 15] for i in raw.time_as_index(true)], 0)
+        )
+
+    assert edges_and_spike(defl(sim.raw)) < 0.5 * edges_and_spike(sim.raw)
+
+
+def test_few_splices_pass_for_saccades(monkeypatch):
+    raw = scene("biosemi32", duration_s=240, highpass_hz=0.1, blinks_per_min=0).raw
+    kept = np.arange(raw.n_times) % 1500 < 750  # the gaze moves while nothing is recorded
+    offsets = np.random.default_rng(0).normal(scale=6e-6, size=(32, 40))  # and electrodes drift
+    spliced = mne.io.RawArray(raw.get_data()[:, kept] + np.repeat(offsets, 750, axis=1), raw.info)
+
+    def count():
+        found = find_eye_events(spliced, kinds="saccade")["peak"].to_numpy()
+        return (np.abs(found[:, None] - np.arange(3, 120, 3)).min(axis=0) < 0.04).sum()
+
+    with_the_test = count()
+    monkeypatch.setattr(saccades, "_SPLICE_POWER", np.inf)
+    assert with_the_test < count() / 3
+
+
+@pytest.mark.parametrize("method", ["defl", "rls_ica", "ewt_sca"])
+def test_blinks_that_hardly_pause_are_removed(method):
+    onsets = np.arange(1, 58, 0.8) + np.random.default_rng(0).uniform(-0.08, 0.08, 72)
+    sim = scene(blink_onsets_s=tuple(onsets), saccades_per_min=0)
+    assert _share_left(getattr(mne_ocular, method)(sim.raw), sim) < 0.3
+
+
+def test_the_log_says_why_no_blinks_were_found(log):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        defl(scene(behaviour="deep-sleep", duration_s=120).raw)
+    assert "No blinks were found: " in log()
