@@ -6,7 +6,7 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scenes import HEADSET_8, NO_EYES, error, scene
+from scenes import HEADSET_8, error, scene
 
 import mne_ocular
 from mne_ocular import defl, find_eye_events
