@@ -85,7 +85,8 @@ def fit_spike(
     n_saccades, n_channels, n_times = cuts.shape
     cuts, gaze = cuts / noise_sd[:, None], gaze_patterns / noise_sd[:, None]
     cuts = cuts - cuts.mean(axis=-1, keepdims=True)
-    lags_s, fast = (np.arange(n_times) - n_times // 2) / sfreq, _fast(cuts, sfreq)
+    lags_s = (np.arange(n_times) - n_times // 2) / sfreq
+    fast = cuts @ _fast(np.eye(n_times), sfreq)  # for many short rows, a product is quicker
     free = linalg.null_space(gaze.T).T
     if not len(free):
         return None

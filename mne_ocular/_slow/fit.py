@@ -12,7 +12,7 @@ from .._signal.starlet import bands
 from .._typing import Floats
 from .bands import SLOW_BAND_STRIDE, STRIDE, fast_band, lowered, slow_band
 from .octaves import N_OCTAVES, Octave, above_drift, fit_octave
-from .patterns import brain_covariance, distinct, from_eog, from_fields, refined
+from .patterns import brain_covariance, distinct, free_axes, from_eog, from_fields, refined
 from .signs import Signs, fit_signs, unshared, weigh
 
 # Tuned on simulations. The brain's structure is only roughly the same in the fast and the slow
@@ -80,7 +80,8 @@ def _model(data: _Bands, signs: Signs, patterns: Floats) -> SlowModel:
     n_picks, n_channels = len(patterns), len(data.slow)
     picks, background = slice(n_picks), regularized(data.fast, _LOADING)
     own = background[picks, picks]
-    whitener, unwhitener = whiten(brain_covariance(data.slow[picks], own, patterns))
+    without_eyes = free_axes(own, patterns)
+    whitener, unwhitener = whiten(brain_covariance(data.slow[picks], own, without_eyes))
     axes, others = distinct_axes(whitener @ patterns, 1e-3)
     patterns, sources, free = unwhitener @ axes, axes.T @ whitener, others.T @ whitener
     is_picked, fast = np.arange(n_channels) < n_picks, regularized(data.fast, _EOG_LOADING)
@@ -91,7 +92,7 @@ def _model(data: _Bands, signs: Signs, patterns: Floats) -> SlowModel:
     octaves = []
     for octave, parts in enumerate(zip(*(bands(x, N_OCTAVES) for x in data.lows), strict=True)):
         x = np.hstack([part[:, :: 2 ** max(octave - 1, 0)] for part in parts])
-        brain = sources @ brain_covariance(x[picks], own, patterns) @ sources.T
+        brain = sources @ brain_covariance(x[picks], own, without_eyes) @ sources.T
         octaves.append(
             fit_octave(octave, filters @ x, brain, eog_background, not len(signs.sideways))
         )

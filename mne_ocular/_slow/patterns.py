@@ -22,19 +22,23 @@ _OUTLYING_POWER = 3.0  # over the fitted power: what one dimension, such as swea
 _MIN_BRAIN_SHARE = 0.1  # of the free dimensions' power, however much of it looks like drift
 
 
-def brain_covariance(x: Floats, background: Floats, patterns: Floats) -> Floats:
+def free_axes(background: Floats, patterns: Floats) -> Floats:
+    """Filters blind to ``patterns``, on which ``background`` is white and sensor noise diagonal."""
+    whitener = whiten(background)[0]
+    free = distinct_axes(whitener @ patterns, _DISTINCT)[1].T @ whitener
+    return np.linalg.eigh(free @ free.T)[1].T @ free
+
+
+def brain_covariance(x: Floats, background: Floats, free: Floats) -> Floats:
     """The covariance of all but the eyes in ``x``, as ``a * background + b * identity``.
 
     The brain has much the same spatial structure at all frequencies, and each electrode adds a
-    drift of its own. ``a`` and ``b`` are fitted in the dimensions that ``patterns`` leave free.
+    drift of its own. ``a`` and ``b`` are fitted on the ``free`` axes, which hold no eye activity.
     With too few of those, EEG is taken to have equal power in each octave.
     """
-    whitener = whiten(background)[0]
-    free = distinct_axes(whitener @ patterns, _DISTINCT)[1].T @ whitener
     if len(free) < _MIN_FREE:
         return background
-    own, rotation = np.linalg.eigh(free @ free.T)
-    power = robust_sd(rotation.T @ free @ x) ** 2
+    own, power = (free**2).sum(axis=1), robust_sd(free @ x) ** 2
     exists = power > 1e-3 * np.median(power)  # an average reference leaves one dimension empty
     if exists.sum() < _MIN_FREE:
         return background
@@ -113,7 +117,8 @@ def refined(patterns: Floats, slow: Floats, weight: Floats, background: Floats) 
     ``w``, its pattern is ``(C - B) w``. That of a trace that does not stand out of the brain stays
     as it was. If none does, there are no patterns. More rounds would drift towards the brain's.
     """
-    cov, brain = _weighted_covariance(slow, weight), brain_covariance(slow, background, patterns)
+    cov = _weighted_covariance(slow, weight)
+    brain = brain_covariance(slow, background, free_axes(background, patterns))
     filters = lcmv_filters(patterns, brain)
     filters = whiten(filters @ brain @ filters.T)[0] @ filters
     power, rotation = np.linalg.eigh(filters @ cov @ filters.T)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from mne_ocular._signal.resample import DECIMATED_HZ
 from mne_ocular._slow.bands import lowered, raised
 from mne_ocular._slow.octaves import fit_octave
-from mne_ocular._slow.patterns import brain_covariance, refined
+from mne_ocular._slow.patterns import brain_covariance, free_axes, refined
 from mne_ocular._slow.signs import unshared
 
 
@@ -26,7 +26,8 @@ def test_slow_waves_survive_the_lower_rate():
 @pytest.mark.parametrize("seed", range(3))
 def test_the_brain_is_measured_through_the_eyes(seed):
     fast, pattern, data, _ = _brain_and_eyes(seed)
-    assert_allclose(brain_covariance(data, fast, pattern), 4 * fast + np.eye(12) / 4, atol=0.35)
+    brain = brain_covariance(data, fast, free_axes(fast, pattern))
+    assert_allclose(brain, 4 * fast + np.eye(12) / 4, atol=0.35)
 
 
 @pytest.mark.parametrize("seed", range(3))
