@@ -204,7 +204,10 @@ class DEFL(BaseCleaner[DEFLModel]):
         saccades = self.remove != "blinks"
         if not (blinks or saccades) or not batch.within_reach.any():
             return None
-        sources = default.sources(model.denoiser, batch, blinks=blinks, saccades=saccades)[:, 0]
+        trusts_steps = eyes.gaze is not None and eyes.gaze.faint is not None
+        sources = default.sources(
+            model.denoiser, batch, blinks=blinks, saccades=saccades, trusts_steps=trusts_steps
+        )[:, 0]
         return Artifact(block.upsampled(sources), model.denoiser.subspace.patterns)
 
 

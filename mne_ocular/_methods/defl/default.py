@@ -101,11 +101,21 @@ def fit(
     )
 
 
-def sources(model: Denoiser, batch: Batch, *, blinks: bool = True, saccades: bool = True) -> Floats:
+def sources(
+    model: Denoiser,
+    batch: Batch,
+    *,
+    blinks: bool = True,
+    saccades: bool = True,
+    trusts_steps: bool = False,
+) -> Floats:
     """The artifact's time courses ``(n_components, n_segments, n_times)``.
 
     With the traces ``y = filters @ data`` and their typical waveforms ``w``, they are
     ``w + shrink(y - w)``, limited. The artifact is ``model.subspace.patterns`` times them.
+
+    With ``trusts_steps``, the saccades' times are known from more than their steps, so the sharp
+    edges of their typical waveforms go even where they are no larger than the background.
     """
     subspace, rank = model.subspace, model.subspace.patterns.shape[1]
     blink, gaze = typical_waveforms(batch.regressors, subspace, model.templates)
@@ -118,4 +128,5 @@ def sources(model: Denoiser, batch: Batch, *, blinks: bool = True, saccades: boo
         total += blink[:rank] + more_blink
     if saccades:
         total += gaze[:rank] + more_gaze
-    return limited(total, batch, subspace.patterns, model.limiter) * batch.within_reach
+    sure = gaze[:rank] if saccades and trusts_steps else 0.0
+    return limited(total, batch, subspace.patterns, model.limiter, sure) * batch.within_reach

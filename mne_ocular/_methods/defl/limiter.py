@@ -66,15 +66,18 @@ def _smooth(x: Floats, length: int) -> Floats:
     return np.maximum(ndimage.uniform_filter1d(x, length), 0)
 
 
-def limited(sources: Floats, batch: Batch, patterns: Floats, limiter: Limiter) -> Floats:
+def limited(
+    sources: Floats, batch: Batch, patterns: Floats, limiter: Limiter, sure: Floats | float = 0.0
+) -> Floats:
     """Scale down ``sources`` ``(n_components, n_segments, n_times)`` where they do harm.
 
     First, outside blinks, their part above 7 Hz gets the gain ``p / (p + _EDGE_POWER)``, where
     ``p`` is its power over the background on the channel where that is largest. Then the whole is
-    divided by the factor by which it exceeds the power that some channel allows.
+    divided by the factor by which it exceeds the power that some channel allows. The part
+    ``sure`` of the sources is exempt from the first.
     """
     patterns = patterns[limiter.channels]
-    fast = filtered(sources, _FAST)
+    fast = filtered(sources - sure, _FAST)
     on_channels = mix(patterns / limiter.fast_noise_sd[:, None], fast)
     power = _smooth((on_channels**2).max(axis=0), _EDGE_WINDOW)
     between_blinks = 1 - _smooth(batch.blinking.astype(float), _BLINK_FADE)
