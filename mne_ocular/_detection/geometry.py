@@ -16,9 +16,12 @@ _BROW = -0.2  # in z
 _FRONTAL = 1.3  # without a channel this close, the field is too even to recognise
 _FRONTAL_LOBE, _FRONTAL_ROW = 1.1, 1.2  # F3 and Fz lie within the first, FC1 within the second
 _FOREHEAD_Y = 0.85  # Fp1 lies before this, AF7 behind it
-_MIDLINE = 0.1  # in x
+_MIDLINE, _TEMPLE = 0.1, 0.65  # in x; F3 lies within the second, F7 beyond it
+_BACK_Y = -0.3  # the parietal row and all behind it
+_FP_DISTANCE, _SAME_ROW = 0.6, 0.1  # of Fp1 from its eye; channels of one row differ by less
 _MIN_CHANNELS, _CAP_CHANNELS = 3, 12
-# Heads differ from the model, so only a clear misfit counts against a pattern.
+# Heads differ from the model, so only a clear misfit counts against a pattern. This is the share of
+# its variance that the model must explain. It and the next two were tuned on simulated and real EEG.
 _MIN_FIT = {"blink": 0.5, "gaze": 0.6}
 # Where the model has this share of its peak, some channel must have most of the pattern's.
 _NEAREST = {"blink": 0.7, "gaze": 0.5}
@@ -104,7 +107,7 @@ class Geometry:
     @property
     def frontal_weights(self) -> Floats:
         """For each placed channel: 1 near the eyes, falling to a quarter from the centre back."""
-        return np.interp(self._distances, [0.6, _FRONTAL], [1, 0.25])
+        return np.interp(self._distances, [_FP_DISTANCE, _FRONTAL], [1, 0.25])
 
     @property
     def forehead_and_behind(self) -> Floats | None:
@@ -119,8 +122,8 @@ class Geometry:
             [
                 is_forehead & (x < -_MIDLINE),
                 is_forehead & (x > _MIDLINE),
-                is_behind & (np.abs(x) < 0.65),
-                y < -0.3,
+                is_behind & (np.abs(x) < _TEMPLE),
+                y < _BACK_Y,
             ]
         )
         if not (self.is_referential.all() and groups.any(axis=1).all()):
@@ -183,7 +186,7 @@ class Geometry:
     def _at_the_eyes(self, pattern: Floats) -> tuple[Floats, Floats]:
         """A pattern on the channels nearest to the eyes, and their sideways positions."""
         seen = pattern[self.placed]
-        near = self._distances < max(_PERIOCULAR, self._distances.min() + 0.1)
+        near = self._distances < max(_PERIOCULAR, self._distances.min() + _SAME_ROW)
         if self._distances.max() > _FRONTAL:
             seen = self._against_far_side(seen)
         return seen[near], self.positions[self.placed][near, 0]

@@ -1,11 +1,9 @@
 """Run fitted cleaners over a recording, chunk by chunk."""
 
-from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from sys import maxsize
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,45 +12,19 @@ from .._detection.leftover import Lookouts, choose_lookouts
 from .._recording.progress import with_progress
 from .._recording.reader import Span
 from .._recording.recording import Recording
-from .._recording.spans import common, without
+from .._recording.spans import common
 from .._signal.resample import DECIMATED_FRAME, DECIMATED_HZ, resampler
 from .._slow.estimate import REACH_S as SLOW_REACH_S
 from .._threads import one_blas_thread
 from .._typing import Floats
 from .block import Artifact, Block
+from .chunks import LONGEST_CHUNK_S, Chunk, Stage, stretches_of
 from .corrections import dropped_blinks, sparing
 from .estimate import Estimate, confined, joined
 from .events import block_with_events
-from .fit import Fit
 from .method import Method
 from .slow import Summary, slow_artifact, summary
 from .spikes import spike_artifact
-
-LONGEST_CHUNK_S = 300.0
-_AROUND_BAD_S = 6.0  # of the good data, a BAD_ span sees enough to find the events at its ends
-
-
-class Chunk(NamedTuple):
-    span: Span
-    within: Span
-
-
-@dataclass(frozen=True, eq=False)
-class Stage:
-    """A fit and the samples that it serves; it fades in and out around both ends."""
-
-    fitted: Fit[Any]
-    start: float = -np.inf
-    stop: float = np.inf
-    fade: float = 1.0
-
-    def touches(self, span: Span) -> bool:
-        return span.stop > self.start - self.fade and span.start < self.stop + self.fade
-
-    def weigh(self, sources: Floats, span: Span) -> Floats:
-        inward = np.arange(span.start, span.stop) - self.start
-        inward = np.minimum(inward, self.stop - np.arange(span.start, span.stop))
-        return sources * np.clip(0.5 + inward / (2 * self.fade), 0, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,21 +94,9 @@ class Job:
             )
         return [
             Chunk(part, within)
-            for span, within in self._stretches()
+            for span, within in stretches_of(recording, self.shortest_s)
             for part in ([span] if recording.reader.is_epochs else span.cut(length))
         ]
-
-    def _stretches(self) -> list[Chunk]:
-        """Good data never see into a BAD_ span. That is cleaned too, and may look out."""
-        recording, frame = self.recording, resampler(self.recording.sfreq).frame
-        shortest, around = (int(s * recording.sfreq) for s in (self.shortest_s, _AROUND_BAD_S))
-        stretches = [Chunk(span, span) for span in recording.unmarked if span.n_times >= shortest]
-        for span in without(recording.spans, recording.unmarked):
-            whole = recording.spans[bisect_right(recording.spans, span._replace(stop=maxsize)) - 1]
-            wide = span.widened(around, whole)  # from whole frames before it, for one grid
-            start = span.start - (span.start - wide.start) // frame * frame
-            stretches.append(Chunk(span, wide._replace(start=start)))
-        return sorted(stretches)
 
     def _wide(self, chunk: Chunk) -> Span:
         return chunk.span.widened(self._margin, chunk.within)

@@ -16,9 +16,10 @@ from .._recording.recording import Recording
 from .._recording.reference import projector_vectors
 from .._threads import one_blas_thread
 from .check import SelfCheck
+from .chunks import Stage
 from .corrections import Corrections, warn_of_unusable_events
 from .fit import Fit, Model, explain_no_blinks, log_channels, make_fit
-from .job import Job, Outcome, Stage
+from .job import Job, Outcome
 from .marks import mark
 from .match import matching_fit, prepared_for
 from .method import Method, check_options, check_sensitivity, current_fits, keep_fits

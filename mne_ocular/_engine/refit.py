@@ -10,8 +10,8 @@ from .._recording.progress import with_progress
 from .._recording.reader import Span
 from .._recording.recording import Recording
 from .._recording.spans import without
+from .chunks import Stage
 from .fit import Fit, Model
-from .job import Stage
 
 _SHORTEST_S = 60.0
 _LONGEST_FADE_S = 15.0  # to each side of the border between two fits
