@@ -21,7 +21,7 @@ _BACK_Y = -0.3  # the parietal row and all behind it
 _FP_DISTANCE, _SAME_ROW = 0.6, 0.1  # of Fp1 from its eye; channels of one row differ by less
 _MIN_CHANNELS, _CAP_CHANNELS = 3, 12
 # Heads differ from the model, so only a clear misfit counts against a pattern. This is the share of
-# its variance that the model must explain. It and the next two were tuned on simulated and real EEG.
+# its variance that the model must explain. It and the next two were tuned on our test recordings.
 _MIN_FIT = {"blink": 0.5, "gaze": 0.6}
 # Where the model has this share of its peak, some channel must have most of the pattern's.
 _NEAREST = {"blink": 0.7, "gaze": 0.5}
