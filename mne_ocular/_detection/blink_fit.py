@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from .._signal.covariance import clipped_covariance, lcmv_filters, robust_sd
+from .._signal.covariance import clipped_covariance, lcmv_filters, regularized, robust_sd
 from .._signal.resample import decimated_samples
 from .._typing import Bools, Floats
 from .blink_evidence import weigh
@@ -47,7 +47,7 @@ def blink_filter(
     background = matched[:, event_free]
     # Few samples per channel would let the filter learn their noise by heart.
     loading = _LOADING + len(noise_sd) / background.shape[1]
-    noise = clipped_covariance(background, _CLIP) + loading * np.eye(len(noise_sd))
+    noise = regularized(clipped_covariance(background, _CLIP), loading, scale=None)
     weights = lcmv_filters(pattern[:, None], noise)[0]
     return BlinkModel(
         pattern * noise_sd, weights / noise_sd, float(robust_sd(weights @ background)), 0.0

@@ -51,7 +51,7 @@ def learn_slow(training: Training) -> SlowModel | None:
         training.geometry,
         training.n_picks,
     )
-    if doubtful and not training.eyes.has_events:
+    if doubtful:
         warn(
             f"{', '.join(training.channels.picks[row] for row in doubtful[:4])}: there is large "
             "slow activity, and these channels cannot tell slow eye movements from slow waves or "

@@ -44,15 +44,16 @@ def regularized(
     cov: Floats,
     amount: float,
     *,
-    scale: Callable[[Floats], float] = np.mean,
+    scale: Callable[[Floats], float] | None = np.mean,
     floor: float = 0.0,
 ) -> Floats:
     """Diagonal loading: ``cov + amount * (scale(variances) + floor) * identity``.
 
     It adds white noise to the model, so that filters do not lean on tiny differences between
     channels. ``scale=np.median`` ignores a few noisy channels; ``floor`` serves flat data.
+    ``scale=None`` is for channels that are in units of their background already.
     """
-    return cov + amount * (scale(np.diag(cov)) + floor) * np.eye(len(cov))
+    return cov + amount * (1.0 if scale is None else scale(np.diag(cov)) + floor) * np.eye(len(cov))
 
 
 def distinct_axes(white_patterns: Floats, min_difference: float) -> tuple[Floats, Floats]:

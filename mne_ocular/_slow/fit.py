@@ -10,7 +10,7 @@ from .._signal.covariance import clipped_covariance, distinct_axes, regularized,
 from .._signal.gevd import whiten
 from .._signal.starlet import bands
 from .._typing import Floats
-from .bands import SLOW_BAND_STRIDE, STRIDE, fast_band, lowered, slow_band
+from .bands import SLOW_BAND_HZ, SLOW_BAND_STRIDE, STRIDE, fast_band, lowered, slow_band
 from .octaves import N_OCTAVES, Octave, above_drift, fit_octave
 from .patterns import brain_covariance, distinct, free_axes, from_eog, from_fields, refined
 from .signs import Signs, fit_signs, unshared, weigh
@@ -24,6 +24,7 @@ _CHANNELS_PER_SOURCE = 3  # with fewer, the sources would hold most of the brain
 # Slow activity of this many times the fast background's power is no ordinary waking EEG, which
 # has 2 to 8. Rolling eyes on the forehead, and deep sleep, have 15 or more.
 _LARGE = 15.0
+_LONG_ENOUGH_S = 30.0  # without events, for that to be measured
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,20 +119,20 @@ def fit_slow(
     geometry: Geometry,
     n_picks: int,
 ) -> tuple[SlowModel | None, list[int]]:
-    """The model, if a sign holds or there are events, and else the channels that leave a doubt.
+    """The model, if a sign holds or there are events, and the channels that leave a doubt.
 
     ``segments`` are decimated data, ``near_events`` are 1 where they lie near an eye event, and
     ``of_events`` ``(n_channels, k)`` are the patterns of those events. A channel leaves a doubt if
-    its slow activity is large, and the sensors cannot show whether that is the eyes'.
+    its slow activity is large between the events, and the sensors cannot show whose that is.
     """
     data = _bands(segments)
     near = np.concatenate([x[:: STRIDE * SLOW_BAND_STRIDE] for x in near_events])
     background, fast = (regularized(data.fast, amount) for amount in (_LOADING, _EOG_LOADING))
     signs = fit_signs(data.slow, background, fast, data.fast_sd, geometry)
     patterns = _patterns(data, signs, near, of_events, geometry, n_picks)
-    if patterns.size:
-        return _model(data, signs, patterns), []
-    if signs.can_tell:
-        return None, []
-    is_large = robust_sd(data.slow) ** 2 > _LARGE
-    return None, np.flatnonzero((is_large & geometry.may_see_the_eyes)[:n_picks]).tolist()
+    model = _model(data, signs, patterns) if patterns.size else None
+    between = data.slow[:, near == 0]
+    if signs.can_tell or between.shape[1] < min(_LONG_ENOUGH_S * SLOW_BAND_HZ, len(near) / 2):
+        return model, []
+    is_large = robust_sd(between) ** 2 > _LARGE
+    return model, np.flatnonzero((is_large & geometry.may_see_the_eyes)[:n_picks]).tolist()

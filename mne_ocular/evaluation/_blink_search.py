@@ -11,6 +11,7 @@ import numpy as np
 from scipy.signal import find_peaks, peak_widths
 
 from .._detection.geometry import Geometry, eye_distance
+from .._signal.covariance import covariance, regularized
 from .._typing import Floats, Ints
 from ._head import sideways_field
 from ._sections import Section, lags, usual_size
@@ -62,7 +63,7 @@ def search_blinks(section: Section, geometry: Geometry, given: Ints | None = Non
     size = usual_size(slow)
     slow /= size[:, None]
     clipped = np.clip(slow, -_CLIP_SD, _CLIP_SD)
-    cov = clipped @ clipped.T / clipped.shape[1] + _RIDGE * np.eye(len(slow))
+    cov = regularized(covariance(clipped), _RIDGE, scale=None)
 
     def blinks_at(peaks: Ints) -> Blinks:
         if not len(peaks):
