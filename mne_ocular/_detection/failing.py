@@ -23,6 +23,7 @@ _PROBES, _STILL_PROBES = 8, 5  # of so many boxes in a row, so many show a chann
 _FREEDOM = 17  # independent values in a window, less three, as Fisher's z needs it
 _CHANCE, _LOST, _LINKED = 0.4, 0.8, 1.5  # in standard deviations of z, over chance's median
 _RARE = 0.02  # of the time: so often, noise has a link for several windows by chance
+_STRAYS = 2  # windows: so many single links may be chance, however short the stretch
 _NEARLY_ALL = 0.9
 _MOST = 0.6  # of a cap's channels have a link
 _CAP, _DENSE = 6, 16  # channels: short of a dense cap, a working one can lie far from the rest
@@ -110,7 +111,8 @@ def find_noise(vitals: Vitals, is_eog: Bools, kinds: Ints, is_meg: Bools) -> Noi
         if links[channel] < limits.chance and n_linked <= n_windows * _RARE and not is_eog[channel]:
             is_odd = np.abs(median_of(over_kin, 1)).max() > _HISS
             is_loud = np.mean(over_kin[0] > _ROAR) > _NEARLY_ALL
-            throughout[channel] = is_loud or (is_cap and (is_odd or n_channels >= _DENSE))
+            is_apart = is_odd or (n_channels >= _DENSE and _is_alone(link, limits))
+            throughout[channel] = is_loud or (is_cap and is_apart)
         if is_meg[channel]:
             runs = _failing_sensor(link, levels, limits)
         else:
@@ -118,6 +120,11 @@ def find_noise(vitals: Vitals, is_eog: Bools, kinds: Ints, is_meg: Bools) -> Noi
         if len(runs) and not throughout[channel]:
             windows[channel] = runs
     return Noise(windows, throughout)
+
+
+def _is_alone(link: Floats, limits: Limits) -> bool:
+    """Whether links are as rare as by chance. A noisy electrode that works shares the blinks."""
+    return bool(np.count_nonzero(link > limits.linked) <= max(len(link) * _RARE, _STRAYS))
 
 
 def _failing_sensor(link: Floats, levels: Floats, limits: Limits) -> Ints:
@@ -140,6 +147,7 @@ def _failing(
     otherwise = ~_inside(_mostly(is_lost, _SHORT), len(link)) & ~np.isnan(link)
     is_close = (
         np.count_nonzero(otherwise) >= _SHORT
+        and (is_eog or len(_mostly(is_linked, _SHORT)) > 0)  # not just during a blink
         and np.quantile(link[otherwise], 0.25) > limits.linked
         and not median_of(over_kin[1, otherwise], 0) > 2 * _ROAR  # two loose ones share their hum
     )

@@ -124,10 +124,9 @@ def _where_all_fail(failures: Sequence[Failure], names: Sequence[str]) -> list[S
 def _noisy(
     reader: Reader, channels: Channels, vitals: Vitals, windows: _Windows, valid: Ints
 ) -> list[Failure]:
-    is_eog = np.array(
-        [name in channels.eog and name not in channels.picks for name in reader.names]
-    )
     types = reader.inst.get_channel_types(list(reader.names))
+    unpicked = [name for name in channels.eog if name not in channels.picks]
+    is_eog = np.isin(reader.names, unpicked) | (np.array(types) == "eog")
     kinds = np.unique(types, return_inverse=True)[1]
     noise = find_noise(vitals, is_eog, kinds, np.isin(types, MEG_TYPES))
     spans = {channel: reader.rows() for channel in np.flatnonzero(noise.throughout).tolist()}
@@ -135,7 +134,7 @@ def _noisy(
         # A failure begins and ends somewhere in the windows next to its own.
         parts = (windows.spans(valid[start] - 1, valid[stop - 1] + 2) for start, stop in runs)
         spans[channel] = united(span for part in parts for span in part)
-    state = "noise, or far off its usual size"
+    state = "noisy or of an unusual size"
     return [Failure(reader.names[channel], state, where) for channel, where in spans.items()]
 
 

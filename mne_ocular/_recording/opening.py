@@ -43,7 +43,8 @@ def open_recording(
 
     useless = _useless(recording)
     odd = foreign_by_behaviour(channels, good_channels(inst.info, "eeg"), recording.health, useless)
-    failures = [f for f in recording.health.failures if f.name in useless and f.name not in odd]
+    excused = {*odd, *_references(recording, useless)}
+    failures = [f for f in recording.health.failures if f.name in useless and f.name not in excused]
     if odd and not shared:
         foreign |= dict.fromkeys(odd, "behaviour")
         channels = choose_channels(inst.info, picks, eog, foreign=foreign, **options)
@@ -56,7 +57,7 @@ def open_recording(
     if (picks is None or np.array_equal(picks, "data")) and not eog_is_enough:
         _log_meg_left(inst.info, channels)
     recording = _without_fragments(replace(recording, foreign=tuple(foreign)), shortest_s)
-    _report_health(recording, [f for f in failures if not is_reference_name(f.name)])
+    _report_health(recording, failures)
     return recording.repaired(is_average=recording.is_average)
 
 
@@ -136,6 +137,20 @@ def _useless(recording: Recording) -> list[str]:
     least = min(_LEAST_WORKING_S * recording.sfreq, length_of(spans) / 4)
     names = dict.fromkeys(failure.name for failure in health.failures)
     return [name for name in names if length_of(without(spans, health.failing(name))) < least]
+
+
+def _references(recording: Recording, useless: Sequence[str]) -> list[str]:
+    """Those that are flat by nature: by their name, or as the one electrode that is zero."""
+    inst, names = recording.reader.inst, [name for name in useless if is_reference_name(name)]
+    eeg = [name for name in good_channels(inst.info, "eeg") if name in useless]
+    if names or not eeg or not inst.info["custom_ref_applied"]:
+        return names
+    excerpt = Reader(inst, eeg).read(next(recording.spans[0].cut(int(EXCERPT_S * recording.sfreq))))
+    zeros = [name for name, samples in zip(eeg, excerpt, strict=True) if not samples.any()]
+    if len(zeros) != 1:
+        return []
+    logger.info("%s is zero, and is taken for the reference. It stays as it is.", zeros[0])
+    return zeros
 
 
 def _without_fragments(recording: Recording, shortest_s: float) -> Recording:

@@ -1,6 +1,7 @@
 """One bad sensor, or one bad stretch, does not spoil the rest; and no failure is silent."""
 
 import warnings
+from functools import partial
 
 import edfio
 import mne
@@ -65,6 +66,37 @@ def test_channels_fail_in_turn_and_are_cleaned_where_they_work():
     usual = eyes_left(mne_ocular.defl(sim.raw), sim)
     for name, times in ("Fp1", slice(half - 20)), ("Fp2", slice(half + 20, None)):
         assert eyes_left(cleaned, sim, [name], times) < usual + 0.1
+
+
+def test_the_reference_electrode_is_no_failure(log):
+    raw = recording().raw.copy().set_eeg_reference(["Cz"])
+    cleaned, said = with_warnings(mne_ocular.defl, raw)
+    assert not said and "Cz is zero, and is taken for the reference" in log()
+    assert not cleaned.get_data("Cz").any()
+    dead = spoiled(recording().raw, "Cz", "flat", 0, raw.n_times)
+    for other in dead, spoiled(raw, "Pz", "flat", 0, raw.n_times):
+        with pytest.warns(RuntimeWarning, match="Cz.* flat or railed throughout"):
+            mne_ocular.defl(other)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_electrode_with_some_noise_of_its_own_is_still_cleaned(seed):
+    simulate = partial(mne_ocular.evaluation.simulate, "biosemi32", sfreq=SFREQ)
+    sim = simulate(blink_onsets_s=np.arange(3, 58, 8), blink_amplitude=500e-6, rng=seed)
+    raw, eyes = sim.raw, removed(sim.raw, sim.clean, ["F7"])[0]
+    own = simulate(rng=9).clean.get_data("F7")[0]
+    raw["F7"] = 1.5 * own + eyes
+    cleaned, said = with_warnings(mne_ocular.defl, raw)
+    assert not said
+    assert distance(removed(raw, cleaned, ["F7"]), eyes[None]) < 0.6
+    raw["F7"] = 1.5 * own
+    with pytest.warns(RuntimeWarning, match="F7 is noisy or of an unusual size throughout"):
+        mne_ocular.defl(raw)
+
+
+def test_an_eog_that_is_picked_may_rest():
+    raw = mne_ocular.evaluation.simulate("biosemi32", eog=True, saccades_per_min=0, sfreq=SFREQ).raw
+    assert not with_warnings(mne_ocular.defl, raw, picks="all")[1]
 
 
 def test_a_channel_fails_in_some_epochs(clean):
