@@ -149,6 +149,8 @@ def _cause(job: Job, aim: Aim, outcome: Outcome, places: Sequence[Span]) -> str:
         )
     if aim.is_paper:
         return "The paper's procedure leaves much of it. The default options remove more."
+    if (sensitivity := job.stages[0].fitted.eyes.sensitivity) < 1:
+        return f"With sensitivity={sensitivity:g}, fewer events count. Try a value nearer to 1."
     if is_empty:
         return (
             "The eyes' pattern was not recognised, so nothing was removed. Mark bad channels and "

@@ -135,7 +135,7 @@ def blinks(args: Namespace) -> int:
     write_eye_events(table, path, overwrite=args.overwrite)
     listed = [kind for kind in KINDS if kind in kinds or "all" in kinds]
     counts = [counted(int((table["kind"] == kind).sum()), kind) for kind in listed]
-    logger.info("Wrote %s to %s", " and ".join(counts), path)
+    logger.info("Wrote %s to %s", ", ".join(counts), path)
     return 0
 
 

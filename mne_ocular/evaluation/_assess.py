@@ -90,8 +90,8 @@ def in_words(row: pd.Series) -> dict[str, str]:
     """A row of the measures, for people."""
     blinks = f"{row.n_blinks}, about {row.blink_size:.0f} {row.unit} on {row.channel}"
     shares = {
-        "Left of the average blink": row.blink_left,
-        "Left of the sideways eye movements": row.gaze_left,
+        "What remains of the average blink": row.blink_left,
+        "What remains of the sideways eye movements": row.gaze_left,
         "Change in the calm seconds": row.quiet_changed,
     }
     return {"Clear blinks before cleaning": blinks if row.n_blinks else "none"} | {

@@ -108,14 +108,15 @@ def _summary(cleaner: BaseCleaner[Any], pair: Pair, watched: list[Block], info: 
         "EOG channels": ", ".join(cleaner.eog_)
         or "none: the eyes were found in the other channels",
         "The counts and figures below use": f"{sample} {whole_s:.0f} s",
-        "Blinks found": f"{n_blinks} ({n_blinks / minutes:.1f} a minute)",
-        "Saccades (quick eye movements) found": len(of_kind(events, SACCADE)),
     }
     n_given, n_protected = corrections_of(runs[-1]) if (runs := recorded_runs(info)) else (None, 0)
-    if n_given is not None:
+    if n_given is None:
+        rows["Blinks found"] = f"{n_blinks} ({n_blinks / minutes:.1f} a minute)"
+        rows["Saccades (quick eye movements) found"] = len(of_kind(events, SACCADE))
+    else:  # a detector that learned from the list finds neither the list nor its usual events
         rows["Events given"] = (
-            f"{n_given}. The cleaning followed them; the counts above and the figure Detection "
-            "show what the detector finds by itself."
+            f"{n_given}. The cleaning followed them. The figures Average blink and Detection use "
+            "the detector's blinks, which can differ from yours."
         )
     if n_protected:
         rows["Stretches protected"] = f"{n_protected}. They keep their eye activity."

@@ -38,6 +38,7 @@ def test_the_report_names_the_corrections_though_the_format_loses_them(raw, tmp_
     text = (tmp_path / "out_report.html").read_text("utf-8")
     for said in ("Events given", "11 eye events were supplied", "1 marked segment", "ity=1.5"):
         assert said in text
+    assert "Blinks found" not in text and "movements) found" not in text
 
 
 def test_the_table_lists_the_kinds_that_are_asked_for(raw):

@@ -161,6 +161,11 @@ def test_a_wrong_sensitivity_is_refused(clean, wrong):
         clean(recording().raw, sensitivity=wrong)
 
 
+def test_a_low_sensitivity_is_named_as_the_reason_why_blinks_remain():
+    with pytest.warns(RuntimeWarning, match="remain after cleaning.*sensitivity=0.1"):
+        mne_ocular.defl(recording().raw, sensitivity=0.1)
+
+
 def test_the_sources_follow_the_eyes_and_can_be_given_back(cleaner_class):
     sim = recording()
     cleaner = cleaner_class().fit(sim.raw)
