@@ -94,8 +94,11 @@ def test_an_electrode_with_some_noise_of_its_own_is_still_cleaned(seed):
         mne_ocular.defl(raw)
 
 
+@pytest.mark.skipif(not mne.utils.check_version("mne", "1.12"), reason="needs MNE's helmets")
 def test_an_eog_that_is_picked_may_rest():
-    raw = mne_ocular.evaluation.simulate("biosemi32", eog=True, saccades_per_min=0, sfreq=SFREQ).raw
+    channels = ["Fp1", "Fp2", "F7", "F8", "Cz", "Pz", "O1", "O2"]
+    options = {"meg": "neuromag", "eog": True, "duration_s": 50, "sfreq": 120, "rng": 2}
+    raw = mne_ocular.evaluation.simulate(channels, **options).raw
     assert not with_warnings(mne_ocular.defl, raw, picks="all")[1]
 
 
