@@ -21,11 +21,12 @@ class Aim(NamedTuple):
     blinks: bool = True
     gaze: bool = True
     is_paper: bool = False
+    only_named_saccades: bool = False
 
     @property
     def is_thorough(self) -> bool:
         """Whether slow eye movements and spike potentials are to go too."""
-        return self.gaze and not self.is_paper
+        return self.gaze and not (self.is_paper or self.only_named_saccades)
 
 
 class Method(ABC, Generic[Model]):

@@ -183,13 +183,14 @@ def read_events(given: Any, reader: Reader) -> GivenEvents:
 
 def read_saccades(given: Any, reader: Reader) -> GivenEvents:
     """The same for TPE-AE's option ``saccades``: labels of the data's annotations, or events."""
+    sfreq = reader.sfreq
+    if reader.is_epochs and (last := reader.inst.events[:, 0].max()):
+        sfreq = last / (reader.row_onsets().max() - reader.inst.tmin)  # before any decimation
     if isinstance(given, EventArray):
-        starts, sfreq = reader.row_onsets(), reader.sfreq
-        if reader.is_epochs and (last := reader.inst.events[:, 0].max()):
-            sfreq = last / (starts.max() - reader.inst.tmin)  # the rate before any decimation
-        onsets = given.samples / sfreq
-    else:
-        onsets = labelled(reader.inst, given, "saccades").onset
+        samples = given.samples
+    else:  # whole samples too, so that labels and events give the same result
+        samples = np.round(labelled(reader.inst, given, "saccades").onset * sfreq)
+    onsets = samples / sfreq
     rows = _from_times(SACCADE, onsets, np.zeros(len(onsets)), reader)
     if isinstance(given, EventArray) and not any(map(len, rows)):
         raise ValueError(

@@ -65,15 +65,14 @@ def slow_sources(
     leak, sources = _brain_events(model, left, n_times), np.zeros((k, n_times))
     split = bands(np.vstack([model.filters @ low, known]), len(model.octaves))
     for index, (octave, x) in enumerate(zip(model.octaves, split, strict=True)):
-        is_tail = index >= _FIRST_TAIL_OCTAVE
-        gate = np.maximum(moving, near_events) if is_tail else moving
+        gate = moving if index < _FIRST_TAIL_OCTAVE else np.maximum(moving, near_events)
         if not gate.any():
             continue
         # An octave's period is about three times the spacing of its wavelet.
         window = min(_PERIODS * 3 * 2**index, _LONGEST_WINDOW_S * SLOW_HZ)
         missed = octave.from_traces @ x[:-k] - octave.from_sources @ x[-k:]
         share = (octave.from_traces[:, :k] ** 2).sum(axis=1, keepdims=True)
-        noise = 1.0 if is_tail else 1 + share * local_mean(leak, window)  # brain events are faster
+        noise = 1 + share * local_mean(leak, window)
         excess = np.maximum(sensitivity * local_mean(missed**2, window) / noise - 1, 0)
         excess *= np.minimum(excess / (_FULL_GAIN_POWER - 1), 1)
         sources += gate * (octave.to_sources @ (missed * excess / (excess + 1)))

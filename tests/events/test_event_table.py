@@ -103,7 +103,7 @@ def test_the_file_reads_back_and_every_column_is_described(tmp_path):
     assert "\tn/a\t" in (tmp_path / "a.b_events.tsv").read_text("utf-8")
     sidecar = json.loads((tmp_path / "a.b_events.json").read_text())
     assert set(sidecar) == {*table, "trial_type"} - {"kind", "mine"}
-    assert set(sidecar["trial_type"]["Levels"]) == set(table.kind)
+    assert set(sidecar["trial_type"]["Levels"]) == {*table.kind, "closure"}
 
 
 def test_without_events_the_file_has_its_header(tmp_path):

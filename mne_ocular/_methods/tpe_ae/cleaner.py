@@ -135,7 +135,12 @@ class TPEAE(BaseCleaner[default.Terms | ByWindow]):
 
     def _aim(self) -> Aim:
         is_paper = self.form != "pooled"
-        return Aim(blinks=self.blinks, gaze=not is_paper, is_paper=is_paper)
+        return Aim(
+            blinks=self.blinks,
+            gaze=not is_paper,
+            is_paper=is_paper,
+            only_named_saccades=self.saccades is not None,
+        )
 
     def _reach_s(self) -> float:
         return baseline.REACH_S + 2 * self.window_s
@@ -148,7 +153,11 @@ class TPEAE(BaseCleaner[default.Terms | ByWindow]):
     def _saccades(self, block: Block) -> Events:
         """The given or the detected saccades, in decimated samples."""
         saccades = of_kind(block.events, SACCADE)
-        return saccades if self.saccades is None else confirmed(saccades)
+        if self.saccades is None:
+            return saccades
+        named = confirmed(saccades)
+        named["stop"] = named["peak"]  # they are points in time, and their windows no longer
+        return named
 
     def _events(self, block: Block) -> Events:
         """The events that get a window."""
