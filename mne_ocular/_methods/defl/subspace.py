@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from ..._detection.patterns import is_one_electrode
 from ..._signal.covariance import clipped_covariance, distinct_axes, regularized, robust_sd
 from ..._signal.dimension import marchenko_pastur_edge
 from ..._signal.gevd import gevd, whiten
@@ -118,7 +119,9 @@ def fit_subspace(
         ratios, _, patterns = gevd(active, background[picks, picks])  # eq. 4
         chance = marchenko_pastur_edge(n_picks, blinking.sum() / _SAMPLES_PER_INDEPENDENT)  # eq. 15
         n_more = (ratios[1:_MAX_BLINK_DIMENSIONS] > _ABOVE_CHANCE * chance).sum()
-        columns.append(patterns[:, : 1 + n_more])
+        # A pop during a blink adds a dimension too, but on a single electrode.
+        more = [i for i in range(1, 1 + n_more) if not is_one_electrode(patterns[:, i])]
+        columns.append(patterns[:, [0, *more]])
     else:
         columns.append(initial_patterns[picks, :1])
     whitener, unwhitener = whiten(background[picks, picks])
