@@ -28,7 +28,7 @@ class HealthWatch:
         self._is_meg = np.isin(types, MEG_TYPES)
         self._box = box_length(sfreq)
         self._tick, self._count = _TICK_BOXES * self._box, 0
-        self._window = np.zeros((WINDOW_BOXES * self._box, len(names)))
+        self._window = np.zeros((len(names), WINDOW_BOXES * self._box))
         self._vitals: deque[Vitals] = deque(maxlen=_REMEMBERED)
         self._still_ticks, self._doubt = np.zeros((2, len(names)), int)
         self._is_noise, self._was_reported = np.zeros((2, len(names)), bool)
@@ -42,8 +42,8 @@ class HealthWatch:
             if self._failing is not None:
                 found = np.zeros(samples.shape, bool) if found is None else found
                 found[start:stop] = self._failing
-            at = self._count % len(self._window)
-            self._window[at : at + stop - start] = samples[start:stop]
+            at = self._count % self._window.shape[1]
+            self._window[:, at : at + stop - start] = samples[start:stop].T
             self._count += stop - start
             if not self._count % self._tick:
                 self._judge(at + stop - start)
@@ -51,9 +51,9 @@ class HealthWatch:
         return found
 
     def _judge(self, filled: int) -> None:
-        tick = self._window[filled - self._tick : filled]
-        is_still = (tick == tick[0]).all(axis=0)
-        if filled == len(self._window) and len(self._names) > 1:
+        tick = self._window[:, filled - self._tick : filled]
+        is_still = (tick == tick[:, :1]).all(axis=1)
+        if filled == self._window.shape[1] and len(self._names) > 1:
             self._judge_noise()
         if self._failing is None and not (is_still.any() or self._is_noise.any()):
             return
@@ -67,7 +67,7 @@ class HealthWatch:
             self._report(self._is_noise, "noise")
 
     def _judge_noise(self) -> None:
-        means, steps = boxes_of(np.ascontiguousarray(self._window.T), self._box)
+        means, steps = boxes_of(self._window, self._box)
         with np.errstate(invalid="ignore"):
             self._vitals.append(measure((means[:, 2:] - means[:, :-2])[:, None], steps[:, None]))
         if len(self._vitals) < _LOST_WINDOWS:
