@@ -89,7 +89,7 @@ def aim_with(method: Method[Any], options: Mapping[str, Any]) -> Aim:
 
 
 def check_sensitivity(sensitivity: Any) -> None:
-    check_number("sensitivity", sensitivity, 0.1, 10)
+    check_number("sensitivity", sensitivity, 0.1, 4)  # beyond 4, saccades pass for blinks
 
 
 def check_options(method: Method[Any]) -> None:

@@ -33,6 +33,7 @@ class HealthWatch:
         self._still_ticks, self._doubt = np.zeros((2, len(names)), int)
         self._is_noise, self._was_reported = np.zeros((2, len(names)), bool)
         self._failing: Bools | None = None
+        self._boxes: tuple[Floats, Floats] | None = None  # of the last whole window
 
     def __call__(self, samples: Floats) -> Bools | None:
         """Which of ``(n_times, n_channels)`` fail; None if none does."""
@@ -53,7 +54,12 @@ class HealthWatch:
     def _judge(self, filled: int) -> None:
         tick = self._window[:, filled - self._tick : filled]
         is_still = (tick == tick[:, :1]).all(axis=1)
+        # The search for noise takes three ticks, so that no single chunk bears the whole cost.
         if filled == self._window.shape[1] and len(self._names) > 1:
+            self._boxes = boxes_of(self._window, self._box)
+        elif filled == self._tick and self._boxes is not None:
+            self._measure(*self._boxes)
+        elif filled == 2 * self._tick and len(self._vitals) >= _LOST_WINDOWS:
             self._judge_noise()
         if self._failing is None and not (is_still.any() or self._is_noise.any()):
             return
@@ -66,12 +72,11 @@ class HealthWatch:
             self._report(is_flat, "flat or railed")
             self._report(self._is_noise, "noise")
 
-    def _judge_noise(self) -> None:
-        means, steps = boxes_of(self._window, self._box)
+    def _measure(self, means: Floats, steps: Floats) -> None:
         with np.errstate(invalid="ignore"):
             self._vitals.append(measure((means[:, 2:] - means[:, :-2])[:, None], steps[:, None]))
-        if len(self._vitals) < _LOST_WINDOWS:
-            return
+
+    def _judge_noise(self) -> None:
         limits = link_limits(len(self._names))
         links = np.hstack([self._vitals[i].link for i in range(-_LOST_WINDOWS, 0)])
         self._is_noise &= ~(links[:, -_LINKED_WINDOWS:] > limits.linked).all(axis=1)
