@@ -33,7 +33,6 @@ class HealthWatch:
         self._still_ticks, self._doubt = np.zeros((2, len(names)), int)
         self._is_noise, self._was_reported = np.zeros((2, len(names)), bool)
         self._failing: Bools | None = None
-        self._boxes: tuple[Floats, Floats] | None = None  # of the last whole window
 
     def __call__(self, samples: Floats) -> Bools | None:
         """Which of ``(n_times, n_channels)`` fail; None if none does."""
@@ -54,12 +53,10 @@ class HealthWatch:
     def _judge(self, filled: int) -> None:
         tick = self._window[:, filled - self._tick : filled]
         is_still = (tick == tick[:, :1]).all(axis=1)
-        # The search for noise takes three ticks, so that no single chunk bears the whole cost.
+        # The search for noise takes two ticks, so that no single chunk bears the whole cost.
         if filled == self._window.shape[1] and len(self._names) > 1:
-            self._boxes = boxes_of(self._window, self._box)
-        elif filled == self._tick and self._boxes is not None:
-            self._measure(*self._boxes)
-        elif filled == 2 * self._tick and len(self._vitals) >= _LOST_WINDOWS:
+            self._measure(*boxes_of(self._window, self._box))
+        elif filled == self._tick and len(self._vitals) >= _LOST_WINDOWS:
             self._judge_noise()
         if self._failing is None and not (is_still.any() or self._is_noise.any()):
             return
