@@ -29,7 +29,7 @@ class Criterion(NamedTuple):
 
 
 # The values come from the physiology given beside them. The points were fitted by logistic
-# regression on a thousand recordings with and without blinks (simulated ones, and those of 25
+# regression on a thousand recordings with and without blinks (simulated ones, and those of real
 # people in several montages), and rounded. Those against sharp waves, K-complexes and faulty
 # electrodes were then raised, because harm to clean data is worse than a missed blink.
 CRITERIA = {
@@ -167,6 +167,8 @@ def weigh(
         measured["heartbeat"] = echo(padded, trace, peak_samples(blinks))
         is_doubtful = geometry.helmet.can_judge and measured["field"] <= 0
         measured["unseen_heart"] = float(is_doubtful and not shows_a_rhythm(padded))
+    if measured["size"] < np.log2(_BACKGROUND_SNR):
+        measured["rare"] = measured["rate"]
     is_ordinary = measured["field"] > 0 and measured["upright"] > 0
     if measured["size"] < CRITERIA["size"].values[1] and not is_ordinary:
         measured["chance"] = len(noise_sd) / len(blinks)

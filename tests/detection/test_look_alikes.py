@@ -107,3 +107,11 @@ def test_a_steep_high_pass_does_not_hide_real_blinks(high_pass):
 def test_a_very_fast_real_blink_is_no_pop():
     marks = annotate_blinks(mne.io.read_raw_eeglab(DATA / "eeglab/eeglab_data.set"))
     assert np.abs(marks.onset - 42.8).min() < 0.1
+
+
+@needs_data
+def test_a_few_faint_peaks_in_a_real_sleep_recording_are_no_blinks():
+    names = ["F3", "F4", "C3", "C4", "O1", "O2", "E1", "E2"]
+    raw = mne.io.read_raw_edf(DATA / "sleep" / "subject1.edf", include=[*names, "M2"])
+    info = mne.create_info(names, raw.info["sfreq"], ["eeg"] * 6 + ["eog"] * 2)
+    assert not len(annotate_blinks(mne.io.RawArray(raw.get_data(names) - raw.get_data("M2"), info)))
