@@ -85,7 +85,7 @@ def test_apply_notices_an_electrode_gone_noisy_and_other_units():
     with pytest.raises(ValueError, match="same units"):
         cleaner.apply(mne.io.RawArray(data * 1e6, raw.info))
     data[1] = np.random.default_rng(0).normal(scale=5e-4, size=raw.n_times)
-    with pytest.warns(RuntimeWarning, match="Fp2 is noise"):
+    with pytest.warns(RuntimeWarning, match="Fp2 is noisy"):
         cleaner.apply(mne.io.RawArray(data, raw.info))
     data[1] = 6 * raw.get_data()[1]
     with pytest.warns(RuntimeWarning, match=r"\['Fp2'\] are far noisier"):

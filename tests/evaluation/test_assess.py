@@ -76,7 +76,7 @@ HARM = {
     "band is gone from Fp1 and Fp2.": lambda raw: raw.filter(8, None, ["Fp1", "Fp2"]),
     "nearly flat": blank_blinks,
     "more than doubled on Cz.": lambda raw: raw.apply_function(lambda trace: 2 * trace, "Cz"),
-    "no longer resemble": lambda raw: raw.apply_function(np.negative),
+    "no longer resemble": lambda raw: raw.apply_function(lambda x: -x),
 }
 
 
