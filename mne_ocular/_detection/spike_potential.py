@@ -24,6 +24,10 @@ _WAVE_TIMES = np.linspace(-_HALF_S, _HALF_S, 49)
 _LOADING = 0.02
 _ABOVE_CHANCE = 1.5  # of the power at the onsets over that beside them
 _MIN_SNR = 2.5  # of the typical spike; with less, single ones cannot be placed
+_INDEPENDENT_SAMPLES = 4  # in the 40 ms around an onset, for a band about 50 Hz wide
+_STEP_RIDGE = 1e-3  # only keeps the regression solvable if all steps are alike
+_MEAN_OVER_SD = 0.8  # the mean absolute value of Gaussian noise, in standard deviations
+_ORDINARY_RISE = 1.5  # the spikes themselves raise the local level about this much
 _LOCAL_S = 1.0  # a burst of muscle activity raises the background for about this long
 
 
@@ -93,7 +97,7 @@ def fit_spike(
     at_onset = np.abs(lags_s) <= _SEARCH_S
     beside = (lags_s < -2 * _SEARCH_S) & (lags_s > 2 * _BASELINE_SIGMA_S - WINDOW_S)
     active, background = (np.hstack(list(fast[..., when])) for when in (at_onset, beside))
-    n_independent = n_saccades * 4  # of the samples at the onsets, whatever the rate
+    n_independent = n_saccades * _INDEPENDENT_SAMPLES
     loading = _LOADING + n_channels / n_independent / 4
     noise = regularized(clipped_covariance(background), loading, scale=np.median, floor=1e-9)
     ratios, filters, _ = gevd(free @ clipped_covariance(active) @ free.T, free @ noise @ free.T)
@@ -113,7 +117,7 @@ def fit_spike(
         spikes = _fast(spikes * sizes[:, None] / np.mean(sizes), sfreq)
         seen = np.einsum("ect,et->ec", fast, spikes)
         design = np.column_stack([(spikes**2).sum(axis=1), steps / (np.abs(steps).max() or 1)])
-        ridge = 1e-3 * np.eye(design.shape[1])[1:] * np.sqrt(n_saccades)
+        ridge = _STEP_RIDGE * np.eye(design.shape[1])[1:] * np.sqrt(n_saccades)
         design, seen = np.vstack([design, ridge]), np.pad(seen, [(0, len(ridge)), (0, 0)])
         pattern = np.linalg.lstsq(design, seen, rcond=None)[0][0]
         weights = lcmv_filters(np.column_stack([pattern, gaze]), noise)[0]
@@ -135,6 +139,9 @@ def find_spikes(model: SpikeModel, trace: Floats, sfreq: float) -> tuple[Floats,
     apart = ndimage.maximum_filter1d(matched, int(2 * _HALF_S * sfreq) | 1)
     peaks = peaks[matched[peaks] >= apart[peaks]]
     offsets, sizes = _summits(*matched[peaks + np.array([[-1], [0], [1]])])
-    # The mean absolute value of Gaussian noise is 0.8 of its standard deviation.
-    local = ndimage.uniform_filter1d(np.abs(matched), int(_LOCAL_S * sfreq) | 1)[peaks] / 0.8
-    return peaks + offsets, sizes, sizes / np.maximum(model.noise_sd, local / 1.5)
+    local = ndimage.uniform_filter1d(np.abs(matched), int(_LOCAL_S * sfreq) | 1)[peaks]
+    return (
+        peaks + offsets,
+        sizes,
+        sizes / np.maximum(model.noise_sd, local / _MEAN_OVER_SD / _ORDINARY_RISE),
+    )

@@ -141,7 +141,11 @@ def test_a_raw_finds_its_header_under_another_name(tmp_path):
 def test_a_missing_marker_file_is_named(tmp_path):
     source, _ = written(tmp_path)
     (tmp_path / "in.vmrk").unlink()
-    assert "in.vmrk" in cleaned(source, tmp_path / "out.vhdr")[1]
+    try:
+        message = cleaned(source, tmp_path / "out.vhdr")[1]
+    except ValueError as error:  # MNE before 1.13 does not read such a recording
+        message = str(error)
+    assert "in.vmrk" in message
 
 
 @pytest.mark.parametrize("unit", ["μV", "uv", "microvolts"])
