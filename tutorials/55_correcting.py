@@ -22,7 +22,7 @@ import mne_ocular
 from mne_ocular.evaluation import relative_rms_error, simulate
 
 mne.set_log_level("warning")
-sim = simulate(["FC5", "FC6", "C3", "Cz", "C4", "P3", "Pz", "P4"], duration_s=120)
+sim = simulate(["F3", "F4", "C3", "Cz", "C4", "P3", "Pz", "P4"], duration_s=120)
 raw = sim.raw
 
 eyes = mne_ocular.DEFL().fit(raw).get_sources(raw)
