@@ -67,7 +67,7 @@ def _beside_the_filter(raw, peers):
     print(f"{'':16} seconds filters")
     for run in (*peers, *(getattr(mne_ocular, name) for name in OURS)):
         pairs = []
-        while len(pairs) < (3 if np.sum(pairs) > 30 else 15):
+        while len(pairs) < (3 if np.sum(pairs) > 10 else 15):
             pairs.append([once(run, raw), once(high_pass, raw)])
         took, unit = np.median(pairs, axis=0)
         print(f"{run.__name__:16}{took:8.2f}{took / unit:8.2f}", flush=True)
