@@ -6,6 +6,7 @@ A high-pass takes away the plateau but not the two edges, so a closure is found 
 import numpy as np
 from scipy import signal
 
+from .._signal.baseline import bridged
 from .._signal.resample import correlate, decimated_samples
 from .._typing import Floats, Ints
 from .events import CLOSURE, Events, cover, new_events, peak_samples
@@ -74,8 +75,7 @@ def find_closures(
     is_open = ~cover(blinks, len(trace))
     if not (model.is_tall and is_open.any()):
         return new_events()
-    samples = np.arange(len(trace))
-    trace = np.interp(samples, samples[is_open], trace[is_open])
+    trace = bridged(trace, ~is_open)
     sizes, pattern = edge_sizes(trace), (model.pattern / noise_sd)[:, None]
 
     near_blink, height = cover(blinks, len(trace), _EDGE, _EDGE), model.height / sensitivity

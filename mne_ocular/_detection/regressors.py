@@ -18,7 +18,7 @@ def _lags(times: Floats, reach: int) -> Floats:
     return (np.round(times) - times)[:, None] + np.arange(-reach, reach + 1)
 
 
-def _placed(times: Floats, waves: Floats, n_times: int) -> Floats:
+def placed(times: Floats, waves: Floats, n_times: int) -> Floats:
     """The sum of the waves, each with its middle at the sample nearest to its time."""
     samples = np.round(times).astype(int)[:, None] + np.arange(waves.shape[1]) - waves.shape[1] // 2
     inside = (samples >= 0) & (samples < n_times)
@@ -33,14 +33,14 @@ def _bells(blinks: Events, n_times: int) -> Floats:
     share = np.where(lags < 0, rise, fall) / (rise + fall)
     sigmas = blinks["half_width"][:, None] / _HALF_WIDTH_PER_SIGMA * share
     bells = blinks["amplitude"][:, None] * np.exp(-0.5 * (lags / sigmas) ** 2)
-    return _placed(blinks["peak"], bells, n_times)
+    return placed(blinks["peak"], bells, n_times)
 
 
 def _steps(times: Floats, sizes: Floats, sigmas: Floats, n_times: int) -> Floats:
     """Lasting steps whose speed is a Gaussian."""
     lags = _lags(times, int(np.ceil(6 * sigmas.max(initial=1))))
     speeds = special.ndtr(lags / sigmas[:, None]) - special.ndtr((lags - 1) / sigmas[:, None])
-    return np.cumsum(_placed(times, sizes[:, None] * speeds, n_times))
+    return np.cumsum(placed(times, sizes[:, None] * speeds, n_times))
 
 
 def event_regressors(events: Events, n_times: int) -> Floats:

@@ -35,15 +35,15 @@ def _fast(x: Floats, sfreq: float) -> Floats:
     return x - ndimage.gaussian_filter1d(x, _BASELINE_SIGMA_S * sfreq, axis=-1)
 
 
-def waves(model: SpikeModel, lags_s: Floats) -> Floats:
-    """The spike's time course at these lags from its middle."""
-    return np.interp(lags_s, _WAVE_TIMES, model.wave, left=0, right=0)
+def wave_at(wave: Floats, lags_s: Floats) -> Floats:
+    """A spike's time course at these lags from its middle."""
+    return np.interp(lags_s, _WAVE_TIMES, wave, left=0, right=0)
 
 
 def _matched(trace: Floats, wave: Floats, sfreq: float) -> Floats:
     """The size that a spike would have at each sample of the last axis."""
     half = int((_HALF_S + 2 * _BASELINE_SIGMA_S) * sfreq)
-    sampled = np.interp(np.arange(-half, half + 1) / sfreq, _WAVE_TIMES, wave, left=0, right=0)
+    sampled = wave_at(wave, np.arange(-half, half + 1) / sfreq)
     kernel = _fast(_fast(sampled, sfreq), sfreq)
     kernel -= kernel.mean()
     return ndimage.correlate1d(trace, kernel / (kernel @ sampled), axis=-1)
@@ -113,7 +113,7 @@ def fit_spike(
         times_s, sizes = _aligned(weights @ cuts, wave, sfreq)
         wave = _mean_wave(weights @ cuts, times_s, lags_s)
         # Each channel is regressed on the spikes, and on the edges of the steps beside them.
-        spikes = np.interp(lags_s - times_s[:, None], _WAVE_TIMES, wave, left=0, right=0)
+        spikes = wave_at(wave, lags_s - times_s[:, None])
         spikes = _fast(spikes * sizes[:, None] / np.mean(sizes), sfreq)
         seen = np.einsum("ect,et->ec", fast, spikes)
         design = np.column_stack([(spikes**2).sum(axis=1), steps / (np.abs(steps).max() or 1)])

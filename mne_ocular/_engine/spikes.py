@@ -6,7 +6,8 @@ import numpy as np
 
 from .._detection.events import SACCADE, confirmed, of_kind
 from .._detection.eyes import SpikeModel
-from .._detection.spike_potential import MIN_SACCADES, MIN_SFREQ, WINDOW_S, fit_spike, waves
+from .._detection.regressors import placed
+from .._detection.spike_potential import MIN_SACCADES, MIN_SFREQ, WINDOW_S, fit_spike, wave_at
 from .._recording.reader import Span
 from .._recording.recording import Recording
 from .block import Artifact, Block
@@ -40,13 +41,10 @@ def spike_artifact(block: Block) -> Artifact | None:
     model = block.eyes.spike
     if model is None or not block.events["spike"].any():
         return None
-    saccades, half = (
-        block.events_at_full_rate[block.events["spike"] != 0],
-        int(WINDOW_S * block.sfreq),
-    )
+    saccades = block.events_at_full_rate[block.events["spike"] != 0]
+    half = int(WINDOW_S * block.sfreq)
     samples = np.round(saccades["onset"]).astype(int)[:, None] + np.arange(-half, half + 1)
     lags_s = (samples - saccades["onset"][:, None]) / block.sfreq
-    inside = (samples >= 0) & (samples < block.n_times)
-    values = (saccades["spike"][:, None] * waves(model, lags_s))[inside]
-    source = np.bincount(samples[inside], values, block.n_times).astype(float)
+    spikes = saccades["spike"][:, None] * wave_at(model.wave, lags_s)
+    source = placed(saccades["onset"], spikes, block.n_times)
     return Artifact(source[None], model.pattern[: block.n_picks, None])

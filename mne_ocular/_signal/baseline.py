@@ -36,3 +36,11 @@ def without_baseline(decimated: Floats, blinking: Bools) -> Floats:
     baseline += smooth(sums - baseline * counts) / smooth(counts)
     centres = starts + (DECIMATED_FRAME - 1) / 2
     return decimated - np.array([np.interp(np.arange(n_times), centres, row) for row in baseline])
+
+
+def bridged(trace: Floats, gaps: Bools) -> Floats:
+    """One trace with a straight line across each gap. If it is all gap, it stays as it is."""
+    if gaps.all():
+        return trace
+    samples = np.arange(len(gaps))
+    return np.interp(samples, samples[~gaps], trace[~gaps])

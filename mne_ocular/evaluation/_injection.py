@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import sosfiltfilt
 
+from .._signal.baseline import bridged
 from .._typing import Bools, Floats, Ints
 from ._sections import butterworth, lags
 
@@ -70,12 +71,11 @@ def _band_pass(data: Floats, sfreq: float, band_hz: tuple[float, float]) -> Floa
     """Filter with zero phase, across gaps bridged by straight lines."""
     sos = butterworth(sfreq, *band_hz)
     filtered = np.zeros(data.shape)
-    samples = np.arange(data.shape[1])
     for row, trace in zip(filtered, data, strict=True):
         known = np.isfinite(trace)
         if known.any():
-            bridged = trace if known.all() else np.interp(samples, samples[known], trace[known])
-            row[:] = sosfiltfilt(sos, bridged - bridged[0], padlen=min(round(sfreq), len(row) - 1))
+            whole = trace if known.all() else bridged(trace, ~known)
+            row[:] = sosfiltfilt(sos, whole - whole[0], padlen=min(round(sfreq), len(row) - 1))
     return filtered
 
 

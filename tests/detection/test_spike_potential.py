@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mne_ocular._detection.spike_potential import WINDOW_S, find_spikes, fit_spike, waves
+from mne_ocular._detection.spike_potential import WINDOW_S, find_spikes, fit_spike, wave_at
 
 SPIKE, GAZE = np.linspace(-1, 2, 10), np.cos(np.arange(10.0))[:, None]
 
@@ -26,7 +26,7 @@ def _fit(size, sfreq, seed=0):
 def test_the_pattern_size_and_times_are_recovered(sfreq):
     model = _fit(4.0, sfreq)
     assert_allclose(model.filter @ GAZE, 0, atol=1e-9)
-    height = model.size * waves(model, np.linspace(-0.02, 0.02, 41))
+    height = model.size * wave_at(model.wave, np.linspace(-0.02, 0.02, 41))
     assert_allclose(model.pattern * height[np.abs(height).argmax()], 4 * SPIKE, atol=0.8)
 
     times, true = np.arange(int(5 * sfreq)) / sfreq, np.array([1.0013, 2.5, 3.7727])

@@ -13,6 +13,7 @@ from functools import cache
 import numpy as np
 from scipy import ndimage
 
+from ..._signal.baseline import bridged
 from ..._signal.covariance import clipped_covariance, covariance, lcmv_filters, regularized
 from ..._signal.ewt import filtered, meyer_taps
 from ..._signal.gevd import gevd
@@ -214,11 +215,7 @@ def _mean(x: Floats | Bools, length: int) -> Floats:
 
 
 def _bridged(traces: Floats, gaps: Bools) -> Floats:
-    """The traces with a straight line across each gap."""
-    times = np.arange(len(gaps))
-    if gaps.all():
-        return traces
-    return np.array([np.interp(times, times[~gaps], trace[~gaps]) for trace in traces])
+    return np.array([bridged(trace, gaps) for trace in traces])
 
 
 def _drift(traces: Floats, weights: Floats) -> Floats:
