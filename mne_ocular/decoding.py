@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from ._docs import fill
-from ._engine.pipeline import apply
+from ._engine.pipeline import clean
 from ._methods.registry import make_cleaner
 from ._typing import Floats
 
@@ -162,7 +162,9 @@ class OcularTransformer(TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         with mne.use_log_level(self.verbose):
             epochs = _as_epochs(X, self._info)
-            apply(self.cleaner_, epochs, copy=False, annotate=False, each_alone=True)
+            clean(
+                self.cleaner_, epochs, is_fitted=True, each_alone=True, annotate=False, copy=False
+            )
         return np.asarray(epochs.get_data(copy=False))
 
     def _options(self) -> dict[str, Any]:

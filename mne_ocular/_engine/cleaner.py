@@ -128,10 +128,11 @@ class BaseCleaner(Method[Model]):
         -------
         {cleaned}
         """
-        return pipeline.apply(
+        return pipeline.clean(
             self,
             inst,
             Corrections(events, protect),
+            is_fitted=True,
             annotate=annotate,
             description=description,
             copy=copy,

@@ -14,9 +14,10 @@ from .._recording.opening import open_recording, reopen_recording
 from .._recording.reader import Instance, Span
 from .._recording.recording import Recording
 from .._recording.reference import projector_vectors
+from .._slow.estimate import REACH_S as SLOW_REACH_S
 from .._threads import one_blas_thread
 from .check import SelfCheck
-from .chunks import Stage
+from .chunks import Stage, chunks_of
 from .corrections import Corrections, warn_of_unusable_events
 from .fit import Fit, Model, explain_no_blinks, log_channels, make_fit
 from .job import Job, Outcome
@@ -45,63 +46,24 @@ def clean(
     inst: Instance,
     corrections: Corrections = _NONE,
     *,
+    is_fitted: bool = False,
+    each_alone: bool = False,
     refit_s: float | None = None,
     annotate: bool = True,
     description: str | None = None,
     copy: bool = True,
 ) -> Cleaned:
-    """Fit a method on ``inst`` and clean it, as ``defl`` and the other four functions do."""
-    _check_output_options(copy, annotate, description)
-    recording = _open(method, inst, corrections, refit_s)  # the channels' roles and health
-    stages = _fit_stages(method, recording, refit_s)  # the eyes, their events, the method's model
-    job = _job(method, recording, stages)  # chunks, each with its events and its estimate
+    """Clean ``inst``, as ``defl`` does or, if the method ``is_fitted``, as ``apply`` does."""
+    check_flag("copy", copy)
+    check_flag("annotate", annotate)
+    check_description(description)
+    if is_fitted:  # open, match the earlier fit, and cut into chunks
+        job = plan_with_fit(method, inst, corrections, each_alone=each_alone)
+    else:  # open, fit, and cut into chunks
+        job = plan(method, inst, corrections, refit_s=refit_s)
     check = SelfCheck(job)
-    out, outcome = subtract(job, inst, check, copy=copy)
+    out, outcome = subtract(job, inst, check, copy=copy)  # each chunk's events and artifact
     mark(method, job, out, outcome, annotate=annotate, description=description, refit_s=refit_s)
-    check.report(method, outcome)
-    return Cleaned(out, job, outcome)
-
-
-def fit(
-    method: Method[Any],
-    inst: Instance,
-    corrections: Corrections = _NONE,
-    *,
-    reject_by_annotation: bool = True,
-) -> None:
-    """The first half of :func:`clean`: learn, and keep the fit on the method."""
-    check_flag("reject_by_annotation", reject_by_annotation)
-    recording = _open(method, inst, corrections, reject_by_annotation=reject_by_annotation)
-    spans = recording.to_learn_from(method._shortest_s())
-    fits = [_learn(method, recording, spans)]
-    # Epochs apply the projectors that a Raw only carries, so be ready for both.
-    pending = projector_vectors(inst.info, recording.channels.picks, pending=True)
-    if pending.shape[1] > fits[0].projected.shape[1]:
-        fits.append(_learn(method, replace(recording, projected=pending, cache=None), spans))
-    keep_fits(method, fits)
-    explain_no_blinks(fits[0])
-    warn_of_unusable_events(recording, fits[0].eyes, is_fitted_elsewhere=False)
-
-
-def apply(
-    method: Method[Any],
-    inst: Instance,
-    corrections: Corrections = _NONE,
-    *,
-    annotate: bool = True,
-    description: str | None = None,
-    copy: bool = True,
-    each_alone: bool = False,
-) -> Cleaned:
-    """The second half of :func:`clean`, with a fit that was made earlier.
-
-    With ``each_alone``, no epoch is compared with the others to find noise or a change of gain.
-    """
-    _check_output_options(copy, annotate, description)
-    job = plan_with_fit(method, inst, corrections, each_alone=each_alone)
-    check = SelfCheck(job)
-    out, outcome = subtract(job, inst, check, copy=copy)
-    mark(method, job, out, outcome, annotate=annotate, description=description)
     check.report(method, outcome)
     return Cleaned(out, job, outcome)
 
@@ -113,9 +75,10 @@ def plan(
     *,
     refit_s: float | None = None,
 ) -> Job:
-    """Fit on ``inst`` and return the job that cleans it, for callers who write the samples."""
-    recording = _open(method, inst, corrections, refit_s)
-    return _job(method, recording, _fit_stages(method, recording, refit_s))
+    """Fit on ``inst`` and return the job that cleans it."""
+    recording = _open(method, inst, corrections, refit_s)  # the channels' roles and health
+    stages = _fit_stages(method, recording, refit_s)  # the eyes, their events, the method's model
+    return _job(method, recording, stages)
 
 
 def plan_with_fit(
@@ -125,7 +88,10 @@ def plan_with_fit(
     *,
     each_alone: bool = False,
 ) -> Job:
-    """The job that cleans ``inst`` with the method's earlier fit."""
+    """The job that cleans ``inst`` with the method's earlier fit.
+
+    With ``each_alone``, no epoch is compared with the others to find noise or a change of gain.
+    """
     fits = current_fits(method)
     recording = reopen_recording(
         inst, fits[0].channels, shortest_s=method._shortest_s(), each_alone=each_alone
@@ -136,6 +102,27 @@ def plan_with_fit(
     warn_of_unusable_events(recording, fitted.eyes, is_fitted_elsewhere=True)
     job = _job(method, recording, [Stage(fitted)])
     return replace(job, is_fitted_elsewhere=True)
+
+
+def fit(
+    method: Method[Any],
+    inst: Instance,
+    corrections: Corrections = _NONE,
+    *,
+    reject_by_annotation: bool = True,
+) -> None:
+    """Only learn, and keep the fit on the method for :func:`plan_with_fit`."""
+    check_flag("reject_by_annotation", reject_by_annotation)
+    recording = _open(method, inst, corrections, reject_by_annotation=reject_by_annotation)
+    spans = recording.to_learn_from(method._shortest_s())
+    fits = [_learn(method, recording, spans)]
+    # Epochs apply the projectors that a Raw only carries, so be ready for both.
+    pending = projector_vectors(inst.info, recording.channels.picks, pending=True)
+    if pending.shape[1] > fits[0].projected.shape[1]:
+        fits.append(_learn(method, replace(recording, projected=pending, cache=None), spans))
+    keep_fits(method, fits)
+    explain_no_blinks(fits[0])
+    warn_of_unusable_events(recording, fits[0].eyes, is_fitted_elsewhere=False)
 
 
 def plan_detection(
@@ -150,7 +137,8 @@ def plan_detection(
     training = train(recording, spans, shortest_s, saccades=saccades, sensitivity=sensitivity)
     fitted: Fit[Any] = make_fit(recording, training, None)
     explain_no_blinks(fitted)
-    return Job(recording, [Stage(fitted)], MARGIN_S, _DETECTION_CHUNK_VALUES)
+    chunks = chunks_of(recording, MARGIN_S, _DETECTION_CHUNK_VALUES, shortest_s)
+    return Job(recording, [Stage(fitted)], chunks)
 
 
 def _open(
@@ -200,11 +188,8 @@ def _fit_stages(method: Method[Any], recording: Recording, refit_s: float | None
 
 
 def _job(method: Method[Any], recording: Recording, stages: Sequence[Stage]) -> Job:
+    # The slow pass sees only the adjoining chunks, so each has to be as long as its reach.
+    reach_s = SLOW_REACH_S if any(stage.fitted.slow is not None for stage in stages) else 0.0
     margin_s = MARGIN_S + method._reach_s()
-    return Job(recording, stages, margin_s, method._chunk_values, method, method._shortest_s())
-
-
-def _check_output_options(copy: bool, annotate: bool, description: str | None) -> None:
-    check_flag("copy", copy)
-    check_flag("annotate", annotate)
-    check_description(description)
+    chunks = chunks_of(recording, margin_s, method._chunk_values, method._shortest_s(), reach_s)
+    return Job(recording, stages, chunks, method)

@@ -13,6 +13,7 @@ from .._recording.recording import Recording
 from .._threads import one_blas_thread
 from .check import SelfCheck
 from .estimate import Estimate
+from .estimator import Estimator
 from .job import Job, Outcome
 
 _HELD_VALUES = 3_000_000  # 24 MB of estimates wait before the first is written
@@ -27,20 +28,19 @@ def subtract(job: Job, inst: Instance, check: SelfCheck, *, copy: bool) -> tuple
     """
     out = _target(job, inst, copy)
     job = replace(job, recording=job.recording.on(out))
+    estimator, indices = Estimator(job), range(len(job.chunks))
+    yet_to_read = _yet_to_read(job, estimator)
     waiting: deque[Estimate] = deque()
     found, held, changed, has_written = [], 0, False, False
     try:
-        for chunk, unread in zip(
-            with_progress(job.chunks, "Cleaning"), _yet_to_read(job), strict=True
-        ):
-            waiting.append(estimate := job.estimate(chunk))
+        for index in with_progress(indices, "Cleaning"):
+            waiting.append(estimate := estimator.estimate(index))
             check.take(estimate)
-            found.append((chunk.span.row, estimate.events))
+            found.append((estimate.span.row, estimate.events))
             held += estimate.n_values
             changed = changed or bool(estimate.parts)
-            is_last = chunk is job.chunks[-1]
-            while waiting and (is_last or held > _HELD_VALUES):
-                if (waiting[0].span.row, waiting[0].span.stop) > unread:
+            while waiting and (index == indices[-1] or held > _HELD_VALUES):
+                if (waiting[0].span.row, waiting[0].span.stop) > yet_to_read[index]:
                     break
                 held -= waiting[0].n_values
                 has_written = has_written or bool(waiting[0].parts)
@@ -55,9 +55,10 @@ def subtract(job: Job, inst: Instance, check: SelfCheck, *, copy: bool) -> tuple
     return out, Outcome(found, changed)
 
 
-def _yet_to_read(job: Job) -> list[tuple[int, int]]:
+def _yet_to_read(job: Job, estimator: Estimator) -> list[tuple[int, int]]:
     """After each chunk, the first row and sample that a later one reads."""
-    starts = [job.reads(chunk)[:2] for chunk in job.chunks[1:]] + [(job.recording.reader.n_rows, 0)]
+    starts = [estimator.first_to_read(index)[:2] for index in range(1, len(job.chunks))]
+    starts.append((job.recording.reader.n_rows, 0))
     return list(accumulate(reversed(starts), min))[::-1]
 
 

@@ -16,7 +16,8 @@ from .._docs import fill
 from .._engine.check import SelfCheck
 from .._engine.corrections import Corrections
 from .._engine.estimate import Estimate
-from .._engine.job import Job
+from .._engine.estimator import Estimator, changes_anything
+from .._engine.job import Job, Outcome
 from .._engine.marks import mark
 from .._engine.pipeline import plan
 from .._engine.subtract import subtract
@@ -109,7 +110,8 @@ def clean_file(
     if isinstance(inst, mne.BaseEpochs):
         cleaned, outcome = subtract(job, inst, check, copy=True)
     else:  # headers hold the annotations and the description, so the events are found first
-        cleaned, outcome = cleaned_as_read(job, inst, check), job.preview()
+        cleaned = cleaned_as_read(job, inst, check)
+        outcome = Outcome(job.events(), changes_anything(job))
     if written is FIF:
         fif.prepare(cleaned, inst)
     unmarked = _marks(cleaned)
@@ -158,10 +160,11 @@ def cleaned_as_read(job: Job, raw: mne.io.BaseRaw, check: SelfCheck) -> mne.io.B
     rows = [raw.ch_names.index(name) for name in job.recording.written]
     stops, length = [chunk.span.stop for chunk in job.chunks], tile_length(raw)
     progress, level = with_progress(range(0, raw.n_times, length), "Cleaning"), logger.level
+    estimator = Estimator(job)
 
     @lru_cache(maxsize=1)
     def estimate(index: int) -> Estimate:
-        check.take(estimated := job.estimate(job.chunks[index]))
+        check.take(estimated := estimator.estimate(index))
         return estimated
 
     @one_blas_thread()

@@ -14,6 +14,7 @@ from .._engine.block import Block
 from .._engine.check import SelfCheck
 from .._engine.cleaner import BaseCleaner
 from .._engine.corrections import Corrections
+from .._engine.estimator import changes_anything
 from .._engine.marks import as_call
 from .._engine.method import options_of
 from .._engine.pipeline import plan, plan_with_fit
@@ -243,8 +244,7 @@ def write_report(
         report = mne.Report(title=html.escape(title), image_format="png")
         job = plan(cleaner, before, corrections)
         if not recorded_runs(after.info):
-            changed = any(job.estimate(chunk).parts for chunk in job.chunks)
-            record(after.info, as_call(cleaner, job, refit_s), changed=changed)
+            record(after.info, as_call(cleaner, job, refit_s), changed=changes_anything(job))
         add_to_report(report, cleaner, before, cleaned=after)
         with replacing(path) as draft:
             report.save(draft, open_browser=False)

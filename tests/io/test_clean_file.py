@@ -13,7 +13,7 @@ from scenes import NO_EYES, scene
 
 import mne_ocular
 from mne_ocular import clean_file
-from mne_ocular._engine import estimate, job
+from mne_ocular._engine import chunks, estimate
 from mne_ocular._io import fif, source, tiles
 from mne_ocular._io.edf import header as edf_header
 from mne_ocular._io.edf import mend
@@ -29,7 +29,7 @@ START = datetime(2020, 2, 3, 4, 5, 6, tzinfo=timezone.utc)
 def _small_pieces(monkeypatch):
     """Seams of tiles and chunks that do not coincide, within a short recording."""
     monkeypatch.setattr(tiles, "TILE_VALUES", 21 * 1777)
-    monkeypatch.setattr(job, "LONGEST_CHUNK_S", 25.0)
+    monkeypatch.setattr(chunks, "LONGEST_CHUNK_S", 25.0)
 
 
 @pytest.fixture

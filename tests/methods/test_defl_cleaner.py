@@ -94,7 +94,7 @@ def test_the_chunk_size_changes_nothing(monkeypatch):
     raw = unfiltered(scene(duration_s=200, sfreq=128)).raw
     cleaner = DEFL().fit(raw)
     whole = cleaner.apply(raw)
-    monkeypatch.setattr("mne_ocular._engine.job.LONGEST_CHUNK_S", 31.0)
+    monkeypatch.setattr("mne_ocular._engine.chunks.LONGEST_CHUNK_S", 31.0)
     monkeypatch.setattr("mne_ocular._engine.subtract._HELD_VALUES", 0)
     cut = cleaner.apply(raw, copy=False)
     assert_allclose(cut.get_data(), whole.get_data(), atol=1e-12, rtol=0)
