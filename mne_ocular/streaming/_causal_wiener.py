@@ -29,9 +29,7 @@ class CausalWiener:
         self.freqs: Floats = np.convolve(edges, [0.5, 0.5], "valid")
         self._widths = np.diff(edges)
 
-        means = (np.eye(len(self.lags))[:-1] - np.eye(len(self.lags))[1:]) / np.diff(self.lags)[
-            :, None
-        ]
+        means = -np.diff(np.eye(len(self.lags)), axis=0) / np.diff(self.lags)[:, None]
         self._basis = means[:-1] - means[-1]
         responses = self._response(self._basis, self.lags, self.freqs)
         wanted = np.exp(-2j * np.pi * self.freqs * delay / sfreq)

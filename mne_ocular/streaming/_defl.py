@@ -5,6 +5,8 @@ simulated recordings and PhysioNet's motor imagery runs: lower ones catch smalle
 and take more of the brain's own transients with them.
 """
 
+from functools import partial
+
 import numpy as np
 
 from .._detection.eyes import Eyes
@@ -16,7 +18,7 @@ from ._causal_wiener import soonest_lag
 from ._design import Design
 from ._engine import Engine, if_any, ramp
 from ._gaps import GapFiller
-from ._spatial import SpatialFilters, SpatialUpdate
+from ._spatial import SpatialFilters, next_background, next_filters
 
 # The state of the eyes has three columns: the log power of blink activity, that of gaze activity,
 # and how much a change is like the eyes. Each of the design's blink and gaze powers applies at
@@ -94,8 +96,10 @@ class DEFLEngine(Engine):
         patterns = np.hstack([patterns, _EYES_SIZE * unsure / np.abs(unsure).max(axis=0)])
         self._fill = GapFiller(sfreq, limit, model.background + patterns @ patterns.T)
         self._precision = np.linalg.inv(model.background)
-        self._pending: SpatialUpdate | None = None
-        self._use(SpatialFilters(model.patterns, model.background))
+        self._next = SpatialFilters(model.patterns, model.background)
+        self._next.invert()
+        self._next.solve()
+        self._use(self._next)
 
     def _use(self, spatial: SpatialFilters) -> None:
         blink = self._blink_pattern @ spatial.filters @ spatial.trace_whitener
@@ -136,7 +140,7 @@ class DEFLEngine(Engine):
         if self._adapt:
             if not self._fill.is_whole:
                 power = np.where(np.isfinite(samples).all(axis=1), power, np.nan)
-            self._buffer(change, held, power)
+            self._keep(change, held, power)
         return artifact
 
     def _keep_in_range(self, increments: Floats, rows: Ints) -> None:
@@ -171,18 +175,21 @@ class DEFLEngine(Engine):
         choices = outputs[:, : self._n_sources].reshape(len(gate), -1, self._spatial.rank)
         return (mix.reshape(len(gate), 1, -1) @ choices)[:, 0] @ self._removed
 
-    def _advance_update(self) -> None:
-        if self._pending is not None:
-            self._pending.advance()
+    def _update(self, *kept: Floats) -> None:
+        if self._next is not self._spatial:
+            self._use(self._next)
+        self.chores.add(partial(self._learn_background, *kept))
 
-    def _update(self, buffered: list[tuple[Floats, ...]]) -> None:
-        if self._pending is not None:
-            self._use(self._pending.spatial)
-        change, state, power = map(np.concatenate, zip(*buffered, strict=True))
-        self._pending = None
+    def _learn_background(self, change: Floats, state: Floats, power: Floats) -> None:
         if np.count_nonzero(change) and not np.count_nonzero(np.isnan(power)):  # frozen, missing
             event_free = (power < _EVENT_FREE_SNR**2) & (state[:, 0] < _BLINK_ACTIVITY[1])
-            self._pending = SpatialUpdate(self._spatial, change, event_free, power > _ACTIVE_SNR**2)
+            background = next_background(self._spatial.background, change[event_free])
+            active = change[power > _ACTIVE_SNR**2]
+            self.chores.add(partial(self._learn_patterns, background, active))
+
+    def _learn_patterns(self, background: Floats, active: Floats) -> None:
+        self._next = next_filters(self._spatial, background, active)
+        self.chores.add(self._next.invert, self._next.solve)
 
 
 def _dots(a: Floats, b: Floats) -> Floats:

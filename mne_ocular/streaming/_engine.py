@@ -11,6 +11,7 @@ from .._methods.defl.live import CHANGE_LAG_S, CHANGE_MEAN_S
 from .._typing import Floats
 from ._blinks import BlinkWatch
 from ._causal import LONGEST_PUSH, Latch, RunningSums, mean_weights
+from ._chores import Chores
 
 # The gate opens on a clear eye event, and stays open because small saccades go unseen around large
 # ones. Once it has faded, it leaves the data bit for bit. Tuned.
@@ -44,14 +45,14 @@ class Engine(ABC):
     """Estimates the artifact ``delay`` samples ago from the samples so far.
 
     A step is many small NumPy calls, whose number decides its time. So it skips what the usual
-    chunk does not need, and learning is spread over the steps between two updates. An update
+    chunk does not need, and learning is left as ``chores`` between two updates. An update
     comes after a fixed count of samples, so that the cutting cannot matter.
     """
 
     predicts_missing: bool  # else it must see a failing channel, to learn anew or to pause
 
     def __init__(self, n_channels: int, sfreq: float, delay: int, *, learns: bool) -> None:
-        self.blinks = BlinkWatch(sfreq)
+        self.blinks, self.chores = BlinkWatch(sfreq), Chores()
         weights = np.array(change_weights(sfreq, CHANGE_MEAN_S))
         lags = np.flatnonzero(weights.any(axis=0))
         self._channels = RunningSums(n_channels, weights.shape[1])
@@ -63,7 +64,7 @@ class Engine(ABC):
         self._interval = self._stride * round(_UPDATE_S / CHANGE_MEAN_S) if learns else 0
         self._later_interval, self._n_updates = self._stride * n_rows, 0
         self._count = 0
-        self._buffered: list[tuple[Floats, ...]] = []
+        self._kept: list[Floats] = []
 
     @property
     def room(self) -> int:
@@ -76,12 +77,8 @@ class Engine(ABC):
         """From ``(n_times, n_channels)``, the artifact on the picks; None if there is none."""
 
     @abstractmethod
-    def _update(self, buffered: list[tuple[Floats, ...]]) -> None:
-        """Adopt what was learned, and take what each step has buffered since the last time."""
-
-    @abstractmethod
-    def _advance_update(self) -> None:
-        """Do a small part of the work that the next update would otherwise do."""
+    def _update(self, *kept: Floats) -> None:
+        """Adopt what was learned, and take the rows that the steps have kept since last time."""
 
     def _mean_and_change(self, increments: Floats) -> tuple[Floats, Floats]:
         self._channels.push(increments)
@@ -103,17 +100,18 @@ class Engine(ABC):
         """The rows of this step to learn from."""
         return slice(-self._count % self._stride, None, self._stride)
 
-    def _buffer(self, *arrays: Floats) -> None:
+    def _keep(self, *arrays: Floats) -> None:
         """Keep some rows to learn from, and learn if it is time. It ends every step."""
-        n_times, rows = len(arrays[0]), self._rows_to_learn
-        if rows.start < n_times:
-            self._buffered.append(tuple([array[rows] for array in arrays]))
-        if self._count + n_times == self._interval:
-            buffered, self._buffered, self._count = self._buffered, [], 0
-            self._n_updates += 1
+        if not self._count:
+            self._kept = [np.empty((self._interval // self._stride, *x.shape[1:])) for x in arrays]
+        rows, first = self._rows_to_learn, -(-self._count // self._stride)
+        self._count += len(arrays[0])
+        slots = slice(first, -(-self._count // self._stride))
+        for kept, array in zip(self._kept, arrays, strict=True):
+            kept[slots] = array[rows]
+        if self._count == self._interval:
+            self._count, self._n_updates = 0, self._n_updates + 1
             if self._n_updates == _N_EARLY_UPDATES:
                 self._interval = self._later_interval
-            return self._update(buffered)
-        if self._count:  # or else this chunk may have taken two steps
-            self._advance_update()
-        self._count += n_times
+            self.chores.finish()
+            self._update(*self._kept)

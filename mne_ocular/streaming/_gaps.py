@@ -23,12 +23,12 @@ class GapFiller:
     def __init__(self, sfreq: float, limit: Floats, covariance: Floats) -> None:
         self.limit, self._longest = limit, _LONGEST_BRIDGE_S * sfreq
         self._precision = np.linalg.inv(covariance)
-        self._predicted: list[int] = []
+        self._missing: Ints = np.zeros(0, int)  # the channels that the last sample lacked
         self._weights: Floats = np.zeros((len(limit), 0))
         self._last = np.zeros(len(limit))  # measured, plus what was predicted since
         self._missed = np.full(len(limit), np.inf)  # samples since the last measured one
         self.is_whole = False  # whether the last samples were all there, and none was jumpy
-        self._ends_whole = False
+        self._is_steady = False  # whether any sample came yet, and the last had no jumpy channel
         self._jumpy_samples, self._count = round(_JUMPY_S * sfreq), 0
         self.jumpy: Bools = np.zeros((0, len(limit)), bool)  # in the last samples, if not whole
         self._previous = np.full(len(limit), np.nan)
@@ -40,12 +40,21 @@ class GapFiller:
             increments = _differences(samples, self._previous)
         self._previous, self._count = samples[-1].copy(), self._count + len(samples)
         sizes = np.abs(increments)
-        self.is_whole = self._ends_whole and np.count_nonzero(sizes < self.limit) == sizes.size
+        # The usual chunk has no jump, and lacks the same channels as the last sample, if any.
+        n_known = sizes.size - len(samples) * len(self._missing)
+        is_usual = self._is_steady and np.count_nonzero(sizes < self.limit) == n_known
+        self.is_whole = is_usual and n_known == sizes.size
         if self.is_whole:
             self._last = self._previous
             return increments
+        is_finite = np.isfinite(samples)
+        if is_usual and np.count_nonzero(is_finite) == n_known:
+            self.jumpy = np.zeros(samples.shape, bool)
+            self._last = np.where(is_finite[-1], samples[-1], self._last)
+            return self._with_missing(np.where(is_finite, increments, 0.0))
         self.jumpy = self._is_jumpy(sizes > self.limit)
-        known = np.isfinite(samples) & ~self.jumpy
+        self._is_steady = not self.jumpy[-1].any()
+        known = is_finite & ~self.jumpy
         changes = np.flatnonzero((known[1:] != known[:-1]).any(axis=1)) + 1
         runs = pairwise([0, *changes, len(samples)])
         return np.vstack([self._run(samples[start:stop], known[start]) for start, stop in runs])
@@ -66,20 +75,26 @@ class GapFiller:
         samples = np.where(known, samples, last)
         increments, self._last = _differences(samples, last), samples[-1]
         increments[np.abs(increments) > self.limit] = 0
-        missing = np.flatnonzero(~known)
-        if 0 < len(missing) < len(known):
-            increments[:, missing] = predicted = increments @ self._predictor(missing)
-            self._last[missing] += predicted.sum(axis=0)
-        self._missed = np.where(known, 0, self._missed + len(samples))
-        self._ends_whole = not len(missing)
-        return increments
+        self._missed[known] = 0
+        self._lose(np.flatnonzero(~known))
+        return self._with_missing(increments)
 
-    def _predictor(self, missing: Ints) -> Floats:
-        """Weights ``(n_channels, n_missing)``. A lost channel tends to stay lost, so keep them."""
-        if (key := missing.tolist()) != self._predicted:
-            rows = self._precision[missing]
-            self._predicted, self._weights = key, -np.linalg.solve(rows[:, missing], rows).T
-        return self._weights
+    def _lose(self, missing: Ints) -> None:
+        """Find the weights ``(n_channels, n_missing)`` that predict these channels."""
+        if missing.tolist() == self._missing.tolist():
+            return
+        self._missing, rows = missing, self._precision[missing]
+        if 0 < len(missing) < len(self._last):
+            self._weights = -np.linalg.solve(rows[:, missing], rows).T
+        else:
+            self._weights = np.zeros(rows.T.shape)
+
+    def _with_missing(self, increments: Floats) -> Floats:
+        """Replace the zeros of the missing channels by their prediction, in place."""
+        increments[:, self._missing] = predicted = increments @ self._weights
+        self._last[self._missing] += predicted.sum(axis=0)
+        self._missed[self._missing] += len(increments)
+        return increments
 
 
 def _differences(samples: Floats, previous: Floats) -> Floats:

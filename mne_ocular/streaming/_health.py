@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from mne.utils import warn
@@ -10,11 +11,54 @@ from .._detection.failing import STILL_S, find_noise, link_limits
 from .._recording.helmet import MEG_TYPES
 from .._signal.vitals import WINDOW_BOXES, Vitals, box_length, boxes_of, measure
 from .._typing import Bools, Floats
+from ._chores import Chores
 
 _TICK_BOXES = 5  # a channel is flat if it stands still for a whole tick, a quarter of a second
 _DOUBT_TICKS = 5  # after it was flat for long, it must move this long: its offset may be new
 _REMEMBERED = 60  # windows, or two minutes
 _LOST_WINDOWS, _LINKED_WINDOWS = 3, 2  # in a row: the first call for a judgement, the second end it
+
+
+class NoiseWatch:
+    """Takes the stream window by window, and says which channels hold mere noise."""
+
+    def __init__(self, is_eog: Bools, types: Sequence[str], box: int) -> None:
+        self.chores = Chores()
+        self._is_eog, self._box = is_eog, box
+        self._kinds = np.unique(types, return_inverse=True)[1]
+        self._is_meg = np.isin(types, MEG_TYPES)
+        self._limits = link_limits(len(types))
+        self._vitals: deque[Vitals] = deque(maxlen=_REMEMBERED)
+        self._n_lost, self._n_linked = np.zeros((2, len(types)), int)  # windows in a row
+        self._is_noise = np.zeros(len(types), bool)
+
+    def take(self, window: Floats) -> None:
+        """``window`` is ``(n_channels, n_times)``, and must stay as it is until the verdict."""
+        self.chores.add(partial(self._cut_into_boxes, window), self._measure)
+
+    def _cut_into_boxes(self, window: Floats) -> None:
+        means, self._steps = boxes_of(window, self._box)
+        with np.errstate(invalid="ignore"):
+            self._changes = means[:, 2:] - means[:, :-2]
+
+    def _measure(self) -> None:
+        self._vitals.append(measure(self._changes[:, None], self._steps[:, None]))
+        link = self._vitals[-1].link[:, 0].astype(float)
+        self._n_lost = (self._n_lost + 1) * (link < self._limits.lost)
+        self._n_linked = (self._n_linked + 1) * (link > self._limits.linked)
+
+    def verdict(self) -> Bools:
+        self.chores.finish()
+        self._is_noise &= self._n_linked < _LINKED_WINDOWS
+        is_suspect = (self._n_lost >= _LOST_WINDOWS) & ~self._is_noise
+        if np.count_nonzero(is_suspect):
+            parts = [(vitals.slow, vitals.fast, vitals.link) for vitals in self._vitals]
+            history = Vitals(*map(np.hstack, zip(*parts, strict=True)))
+            noise = find_noise(history, self._is_eog, self._kinds, self._is_meg)
+            self._is_noise |= is_suspect & noise.throughout
+            for channel, runs in noise.windows.items():
+                self._is_noise[channel] |= is_suspect[channel] and runs[-1, 1] == len(parts)
+        return self._is_noise.copy()
 
 
 class HealthWatch:
@@ -23,13 +67,12 @@ class HealthWatch:
     def __init__(
         self, names: Sequence[str], is_eog: Bools, types: Sequence[str], sfreq: float
     ) -> None:
-        self._names, self._is_eog, self._sfreq = names, is_eog, sfreq
-        self._kinds = np.unique(types, return_inverse=True)[1]
-        self._is_meg = np.isin(types, MEG_TYPES)
-        self._box = box_length(sfreq)
-        self._tick, self._count = _TICK_BOXES * self._box, 0
-        self._window = np.zeros((len(names), WINDOW_BOXES * self._box))
-        self._vitals: deque[Vitals] = deque(maxlen=_REMEMBERED)
+        self._names, self._sfreq, box = names, sfreq, box_length(sfreq)
+        self._noise = NoiseWatch(is_eog, types, box) if len(names) > 1 else None
+        self.chores = Chores() if self._noise is None else self._noise.chores
+        self._tick, self._count = _TICK_BOXES * box, 0
+        # One window fills while the last is measured.
+        self._window, self._last_window = np.zeros((2, len(names), WINDOW_BOXES * box))
         self._still_ticks, self._doubt = np.zeros((2, len(names)), int)
         self._is_noise, self._was_reported = np.zeros((2, len(names)), bool)
         self._failing: Bools | None = None
@@ -46,20 +89,22 @@ class HealthWatch:
             self._window[:, at : at + stop - start] = samples[start:stop].T
             self._count += stop - start
             if not self._count % self._tick:
-                self._judge(at + stop - start)
+                self._end_tick(at + stop - start)
             start = stop
         return found
 
-    def _judge(self, filled: int) -> None:
+    def _end_tick(self, filled: int) -> None:
         tick = self._window[:, filled - self._tick : filled]
-        is_still = (tick == tick[:, :1]).all(axis=1)
-        # The search for noise takes two ticks, so that no single chunk bears the whole cost.
-        if filled == self._window.shape[1] and len(self._names) > 1:
-            self._measure(*boxes_of(self._window, self._box))
-        elif filled == self._tick and len(self._vitals) >= _LOST_WINDOWS:
-            self._judge_noise()
-        if self._failing is None and not (is_still.any() or self._is_noise.any()):
-            return
+        if self._noise is not None and filled == self._window.shape[1]:
+            self._noise.take(self._window)
+            self._window, self._last_window = self._last_window, self._window
+        elif self._noise is not None and filled == self._tick:  # a tick's time to measure it
+            self._is_noise = self._noise.verdict()
+        may_fail = self._is_noise | (tick[:, 0] == tick[:, -1])
+        if self._failing is not None or np.count_nonzero(may_fail):
+            self._judge((tick == tick[:, :1]).all(axis=1))
+
+    def _judge(self, is_still: Bools) -> None:
         self._still_ticks = (self._still_ticks + 1) * is_still
         is_flat = self._still_ticks * self._tick >= STILL_S * self._sfreq
         self._doubt = np.where(is_flat, _DOUBT_TICKS, np.maximum(self._doubt - 1, 0))
@@ -68,23 +113,6 @@ class HealthWatch:
         if not is_still.all():  # then the stream has stalled, and no electrode is to blame
             self._report(is_flat, "flat or railed")
             self._report(self._is_noise, "noise")
-
-    def _measure(self, means: Floats, steps: Floats) -> None:
-        with np.errstate(invalid="ignore"):
-            self._vitals.append(measure((means[:, 2:] - means[:, :-2])[:, None], steps[:, None]))
-
-    def _judge_noise(self) -> None:
-        limits = link_limits(len(self._names))
-        links = np.hstack([self._vitals[i].link for i in range(-_LOST_WINDOWS, 0)])
-        self._is_noise &= ~(links[:, -_LINKED_WINDOWS:] > limits.linked).all(axis=1)
-        is_suspect = (links < limits.lost).all(axis=1) & ~self._is_noise
-        if is_suspect.any():
-            parts = [(vitals.slow, vitals.fast, vitals.link) for vitals in self._vitals]
-            history = Vitals(*map(np.hstack, zip(*parts, strict=True)))
-            noise = find_noise(history, self._is_eog, self._kinds, self._is_meg)
-            self._is_noise |= is_suspect & noise.throughout
-            for channel, runs in noise.windows.items():
-                self._is_noise[channel] |= is_suspect[channel] and runs[-1, 1] == len(parts)
 
     def _report(self, is_failing: Bools, state: str) -> None:
         names = [self._names[i] for i in np.flatnonzero(is_failing & ~self._was_reported).tolist()]

@@ -48,11 +48,15 @@ class DelayLine:
         rows[:, :-2], rows[:, -2], rows[:, -1] = samples, times, 1
         if len(rows) and not self.n_seen:
             self._prime(rows[0])
-        start = 0
+        start, n_steps, had_chores = 0, 0, bool(self._watch.chores)
         while start < len(rows):
             room = LONGEST_PUSH if self.engine is None else self.engine.room
             self._step(rows[start : start + room])
-            start += room
+            start, n_steps = start + room, n_steps + 1
+        # A chunk does one chore at most, and none if an update has cut it into two steps.
+        if n_steps == 1 and self.engine is not None:
+            is_watching = had_chores or bool(self._watch.chores)
+            (self._watch if is_watching else self.engine).chores.advance()
         self.n_seen += len(rows)
         return rows[:, :-2], rows[:, -2].copy()
 

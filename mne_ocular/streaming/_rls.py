@@ -26,7 +26,6 @@ _MIN_SECOND = 0.25  # a pop on the EOG does not show on a second channel
 _BLINK_HEIGHT = 6.0  # in noise SDs of the change
 _RETURN_CHANGES = round(0.2 / CHANGE_MEAN_S)  # a blink falls this long after it rose
 _INITIAL_INVERSE = 0.1  # the first weights, zero, count as ten samples of background
-_ROUNDING = 1e-9  # of a channel's mean: all that is left of its change while it stands still
 _JUMP = 200.0  # noise SDs in one sample
 # A reference is taken to hold _EYES_OVER_BRAIN times more eyes than brain below _KNEE_HZ.
 _EYES_OVER_BRAIN, _KNEE_HZ = 40.0, 2.5
@@ -71,9 +70,8 @@ class RLSEngine(Engine):
         super().__init__(n_channels, sfreq, delay, learns=True)
         self._references, self._n_channels = references.weights, n_channels
         self._vertical = slice(n_channels, n_channels + references.n_vertical)
-        self._far_weights = np.where(np.isin(np.arange(n_channels), references.far), _MIN_LEAD, 0)[
-            :, None
-        ]
+        is_far = np.isin(np.arange(n_channels), references.far)
+        self._far_weights = np.where(is_far, _MIN_LEAD, 0)[:, None]
         self._rival_weights = np.where(references.is_close, 0.0, 1.0)
         self._is_used = references.weights.any(axis=1)
         self._fill = GapFiller(sfreq, np.full(n_channels, np.inf), np.eye(n_channels))
@@ -89,7 +87,7 @@ class RLSEngine(Engine):
         # Traces are the channels, then the references. RLS takes the references, then the picks.
         self._rls_columns = np.append(n_channels + np.arange(n_references), np.arange(n_picks))
         self._largest = np.zeros(n_channels)  # change, before there is a limit for jumps
-        self._measured = RunningNoiseSD(n_channels + n_references)
+        self._measured = RunningNoiseSD(n_channels + n_references, self.chores)
         self._noise_sd: Floats = np.full(n_channels + n_references, np.inf)
         self._units = np.full(n_references, np.inf)  # the references' first noise SDs
         self._earlier: Floats = np.zeros((_RETURN_CHANGES, references.n_vertical))
@@ -113,7 +111,7 @@ class RLSEngine(Engine):
         if (gate := self._gate(if_any(like_eyes), loose, len(samples))) is not None:
             smooth = gate[:, None] * (self._smoother @ self._traces.gather(self._taps))
             artifact = self._regress(smooth / self._units, change, learns * gate)
-        self._buffer(change, mean)
+        self._keep(change, mean)
         return artifact
 
     def _judge(self, snr: Floats) -> tuple[Floats, Floats]:
@@ -126,9 +124,8 @@ class RLSEngine(Engine):
         rivals = np.maximum((channels.T * self._far_weights).max(axis=0), _BEST_SHARE * first)
         rivals[second <= _MIN_SECOND * first] = np.inf
         # Only a blink opens the gate, because a temporal spike passes for a saccade.
-        return ramp(blink_snr, _SNR) * (blink_snr > rivals), best > np.maximum(
-            rivals, _LEARNING_SNR
-        )
+        like_blink = ramp(blink_snr, _SNR) * (blink_snr > rivals)
+        return like_blink, best > np.maximum(rivals, _LEARNING_SNR)
 
     def _regress(self, smooth: Floats, change: Floats, learns: Floats) -> Floats:
         """Predict the picks from the references, with the weights that each sample left."""
@@ -143,18 +140,16 @@ class RLSEngine(Engine):
         latest = rows.searchsorted(np.arange(len(smooth)), "right")
         return (smooth[:, None] @ weights[latest])[:, 0]
 
-    def _advance_update(self) -> None:
-        self._measured.advance()
-
-    def _update(self, buffered: list[tuple[Floats, ...]]) -> None:
-        changes, means = map(np.concatenate, zip(*buffered, strict=True))
-        sizes, floor = np.abs(changes), _ROUNDING * np.abs(means).max(axis=0)
-        floor = np.concatenate([floor, floor @ np.abs(self._references)])
-        self._noise_sd = self._measured.renew(changes * (sizes > floor))
+    def _update(self, *kept: Floats) -> None:
+        changes, means = kept
+        levels = np.abs(means).max(axis=0)
+        levels = np.concatenate([levels, levels @ np.abs(self._references)])
+        self._noise_sd = self._measured.renew(changes, levels)
         had_no_limit = np.isinf(self._fill.limit) & self._is_used
         self._fill.limit = _JUMP * self._noise_sd[: self._n_channels]
         if np.count_nonzero(had_no_limit):  # a jump until now is in the smoother's memory
-            self._largest = np.maximum(self._largest, sizes[:, : self._n_channels].max(axis=0))
+            sizes = np.abs(changes[:, : self._n_channels])
+            self._largest = np.maximum(self._largest, sizes.max(axis=0))
             if (self._largest > self._fill.limit)[had_no_limit].any():
                 self._pause(np.ones(1), 1)
         self._units = np.where(
