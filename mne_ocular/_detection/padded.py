@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from .._signal.resample import decimated_samples, mirror
+from .._signal.resample import decimated_samples, with_reflections
 from .._typing import Bools, Floats, Ints
 
 PAD = decimated_samples(0.8)  # mirrored on each side of a segment: more than any kernel reaches
@@ -25,9 +25,9 @@ class PaddedSegments:
 
     @classmethod
     def of(cls, segments: Sequence[Floats]) -> "PaddedSegments":
-        padded = [mirror(decimated, PAD, PAD) for decimated in segments]
-        inside = [np.pad(np.ones(decimated.shape[1], bool), PAD) for decimated in segments]
-        return cls(padded[0] if len(padded) == 1 else np.hstack(padded), np.concatenate(inside))
+        pieces = [piece for x in segments for piece in with_reflections(x, PAD, PAD)]
+        is_inside = np.tile([False, True, False], len(segments))
+        return cls(np.hstack(pieces), np.repeat(is_inside, [x.shape[1] for x in pieces]))
 
     def at(self, samples: Ints, kernel: Floats) -> Floats:
         """The output of a centred kernel at a few samples, on every channel."""

@@ -83,14 +83,16 @@ def slow_artifact(
     sfreq: float,
     sensitivity: float,
 ) -> Artifact | None:
-    """For the chunk ``summaries[index]`` of ``n_times`` samples. The others adjoin it."""
-    start = sum(other.data.shape[1] for other in summaries[:index])
-    length, before = summaries[index].data.shape[1], min(start, _REACH)
-    context = slice(start - before, start + length + _REACH)
+    """For the chunk ``summaries[index]`` of ``n_times`` samples.
+
+    The others adjoin it, one to either side at most, and the one before is as long as the reach.
+    """
+    cuts = [slice(-_REACH, None)] * index + [slice(None), slice(_REACH)]
     data, removed, near_events, allowed = (
-        np.concatenate([getattr(one, name) for one in summaries], axis=-1)[..., context]
+        np.hstack([getattr(one, name)[..., cut] for one, cut in zip(summaries, cuts, strict=False)])
         for name in ("data", "removed", "near_events", "allowed")
     )
+    length, before = summaries[index].data.shape[1], _REACH if index else 0
     sources = slow_sources(model, data, removed, near_events, sensitivity)
     if sources is None or not (sources := sources * allowed)[:, before : before + length].any():
         return None

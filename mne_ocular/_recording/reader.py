@@ -47,7 +47,7 @@ def check_instance(inst: Any) -> None:
 
 
 def as_slice(channels: Ints) -> Ints | slice:
-    """A slice if the indices are consecutive, which MNE and NumPy both take faster."""
+    """A slice if the indices are consecutive, which NumPy takes faster."""
     is_run = (np.diff(channels) == 1).all()
     return slice(int(channels[0]), int(channels[-1]) + 1) if is_run else channels
 
@@ -95,7 +95,7 @@ class Reader:
         if self._epochs is not None:
             data = self._epochs[span.row, channels, span.start : span.stop]
         else:
-            data = self.inst.get_data(as_slice(channels), span.start, span.stop)
+            data, _ = self.inst[channels, span.start : span.stop]  # faster to call than get_data
         if np.iscomplexobj(data):
             raise TypeError("The data are complex. Clean them before apply_hilbert.")
         return np.asarray(data, np.float64)
@@ -106,7 +106,7 @@ class Reader:
         if self._epochs is not None:
             self._epochs[span.row, channels, span.start : span.stop] = data
         else:
-            self.inst[as_slice(channels), span.start : span.stop] = data
+            self.inst[channels, span.start : span.stop] = data
 
     def row_onsets(self) -> Floats:
         """When each row starts, on the time base of the instance's annotations."""

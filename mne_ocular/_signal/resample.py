@@ -6,6 +6,7 @@ on a bounded stretch of input, so chunks with margins give the same result as th
 
 from dataclasses import dataclass
 from functools import lru_cache
+from math import gcd
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -20,8 +21,9 @@ DECIMATED_FRAME = 16  # decimated samples per frame
 _CUTOFF_HZ = 38.0
 _HALF_LENGTH_S = 0.09
 _KAISER_BETA = 5.7
-# Multiplications in one product. BLAS runs small ones in the cache, without repacking them.
-_SMALL_PRODUCT = 500_000
+_GROUP_VALUES = 2**18  # 2 MB: so many stay in the processor's cache from one step to the next
+_WINDOWS_PER_PRODUCT = 160  # measured: BLAS is fastest on small products
+_OUTPUTS_PER_HOP = 16  # measured: with fewer BLAS is slow, and with more it multiplies many zeros
 
 
 def decimated_samples(duration_s: float) -> int:
@@ -34,51 +36,79 @@ def window_length(duration_s: float) -> int:
     return 2 * decimated_samples(duration_s / 2) + 1
 
 
-def mirror(x: Floats, before: int, after: int) -> Floats:
-    """Extend the last axis by reflection, which keeps offsets out of any filter's output."""
+def with_reflections(x: Floats, before: int, after: int) -> list[Floats]:
+    """What :func:`mirror` joins: the samples before ``x``, itself, and those after it."""
     n_times = x.shape[-1]
     if max(before, after) <= n_times:
-        left, right = x[..., :before], x[..., n_times - after :]
-        return np.concatenate([left[..., ::-1], x, right[..., ::-1]], axis=-1)
-    index = np.arange(-before, n_times + after) % (2 * n_times)
-    return x[..., np.minimum(index, 2 * n_times - 1 - index)]
+        return [x[..., :before][..., ::-1], x, x[..., n_times - after :][..., ::-1]]
+    index = np.r_[-before:0, n_times : n_times + after] % (2 * n_times)
+    outside = x[..., np.minimum(index, 2 * n_times - 1 - index)]
+    return [outside[..., :before], x, outside[..., before:]]
 
 
-def _inner_frames(x: Floats, matrix: Floats) -> Floats:
-    """Map each frame but the first and last, with its neighbours, through ``(3 * n_in, n)``."""
-    n_in, n = len(matrix) // 3, matrix.shape[1]
-    used = np.flatnonzero(matrix.any(axis=1))
-    first, width = used[0], used[-1] + 1 - used[0]
-    # The rows are laid end to end for the products; what spans two rows is dropped.
-    out = np.empty((x.size // n_in, n))
-    cuts = sliding_window_view(x.ravel()[first:], width)[::n_in][: len(out) - 2]
-    # BLAS takes cuts that do not overlap as they lie, so go through them in a few turns.
-    n_turns, weights, inner = -(-width // n_in), matrix[first : first + width], out[1:-1]
-    batch = (-1, max(_SMALL_PRODUCT // weights.size, 1), n_turns)
-    done = len(cuts) - len(cuts) % (batch[1] * n_turns)
-    source, target = (a[:done].reshape(*batch, a.shape[1]).swapaxes(1, 2) for a in (cuts, inner))
-    np.matmul(source, weights, out=target)
-    for turn in range(done, done + n_turns):
-        np.matmul(cuts[turn::n_turns], weights, out=inner[turn::n_turns])
-    return out.reshape(len(x), -1)[:, n:-n]
+def mirror(x: Floats, before: int, after: int) -> Floats:
+    """Extend the last axis by reflection, which keeps offsets out of any filter's output."""
+    return np.concatenate(with_reflections(x, before, after), axis=-1)
 
 
-def _by_frames(x: Floats, matrix: Floats, n_out: int) -> Floats:
-    """The first ``n_out`` outputs for rows of any length, mirrored at both ends."""
-    if not len(x):
-        return np.zeros((0, n_out))
-    n_in = len(matrix) // 3
-    return _inner_frames(mirror(x, n_in, n_in + -x.shape[1] % n_in), matrix)[:, :n_out]
+def row_groups(x: Floats) -> list[slice]:
+    """Groups of rows that fit in the cache. Several steps on each beat each step on all rows."""
+    n_rows = max(_GROUP_VALUES * len(x) // max(x.size, 1), 1)
+    return [slice(first, first + n_rows) for first in range(0, len(x), n_rows)]
+
+
+@dataclass(frozen=True, eq=False)
+class _Filter:
+    """Every ``hop`` samples give a few outputs, which are a window of samples times ``weights``."""
+
+    weights: Floats  # (width, n_outputs)
+    hop: int
+    lead: int  # samples by which a window begins before its hop
+
+    def mirrored(self, x: Floats, n_out: int) -> Floats:
+        """The first ``n_out`` outputs for rows of any length, mirrored at both ends."""
+        width, n_outputs = self.weights.shape
+        n_hops = -(-x.shape[1] // self.hop) + (width - 1) // self.hop
+        out, after = np.empty((len(x), n_hops * n_outputs)), n_hops * self.hop - x.shape[1]
+        for rows in row_groups(x):
+            self._fill(out[rows], mirror(x[rows], self.lead, after - self.lead).ravel())
+        return out[:, :n_out]
+
+    def inner(self, x: Floats, margin: int) -> Floats:
+        """The outputs for rows of whole hops, but for ``margin`` samples at each end."""
+        n_outputs = self.weights.shape[1]
+        out = np.empty((len(x), x.shape[1] // self.hop * n_outputs))
+        for rows in row_groups(x):
+            self._fill(out[rows], x[rows].ravel()[margin - self.lead :])
+        return out[:, : (x.shape[1] - 2 * margin) // self.hop * n_outputs]
+
+    def _fill(self, out: Floats, samples: Floats) -> None:
+        """From rows that are laid end to end. The caller drops what spans two rows."""
+        width, n_outputs = self.weights.shape
+        windows = sliding_window_view(samples, width)[:: self.hop]
+        out = out.reshape(-1, n_outputs)[: len(windows)]
+        # BLAS takes windows that do not overlap as they lie, so go through them in a few turns.
+        n_turns = -(-width // self.hop)
+        batch = (-1, _WINDOWS_PER_PRODUCT, n_turns)
+        done = len(windows) - len(windows) % (_WINDOWS_PER_PRODUCT * n_turns)
+        source, target = (
+            a[:done].reshape(*batch, a.shape[1]).swapaxes(1, 2) for a in (windows, out)
+        )
+        if n_outputs < self.hop:  # measured: transposed, such a product is a tenth faster
+            target[:] = (self.weights.T @ source.swapaxes(2, 3)).swapaxes(2, 3)
+        else:
+            np.matmul(source, self.weights, out=target)
+        for turn in range(done, done + n_turns):
+            np.matmul(windows[turn::n_turns], self.weights, out=out[turn::n_turns])
 
 
 def correlate(x: Floats, kernel: Floats, step: int = 1) -> Floats:
     """Slide a centred kernel of odd length along each row; keep every ``step``-th output."""
-    half = len(kernel) // 2
-    n_in = -(-max(half, 16) // step) * step
-    matrix = np.zeros((3 * n_in, n_in // step))
-    columns = np.arange(n_in // step)
-    matrix[n_in + columns * step + np.arange(-half, half + 1)[:, None], columns] = kernel[:, None]
-    return _by_frames(x, matrix, -(-x.shape[1] // step))
+    outputs = np.arange(_OUTPUTS_PER_HOP)
+    weights = np.zeros(((_OUTPUTS_PER_HOP - 1) * step + len(kernel), _OUTPUTS_PER_HOP))
+    weights[outputs * step + np.arange(len(kernel))[:, None], outputs] = kernel[:, None]
+    sliding = _Filter(weights, _OUTPUTS_PER_HOP * step, len(kernel) // 2)
+    return sliding.mirrored(x, -(-x.shape[1] // step))
 
 
 def gaussian_kernel(sigma_s: float, half: int) -> Floats:
@@ -87,12 +117,17 @@ def gaussian_kernel(sigma_s: float, half: int) -> Floats:
     return kernel / kernel.sum()
 
 
-def _interpolator(n_in: int, n_out: int, frame_s: float, cutoff_hz: float) -> Floats:
+def _interpolator(n_in: int, n_out: int, frame_s: float, cutoff_hz: float) -> _Filter:
+    """A windowed sinc that turns a frame of ``n_in`` samples into one of ``n_out``."""
     inputs = (np.arange(-n_in, 2 * n_in) + 0.5) / n_in
     lag_s = frame_s * (inputs[:, None] - (np.arange(n_out) + 0.5) / n_out)
     inside = np.maximum(1 - (lag_s / _HALF_LENGTH_S) ** 2, 0)
     matrix = np.sinc(2 * cutoff_hz * lag_s) * np.i0(_KAISER_BETA * np.sqrt(inside)) * (inside > 0)
-    return matrix / matrix.sum(axis=0)
+    # If both halves of a frame have the same weights, a hop of one half multiplies fewer zeros.
+    n_hops = gcd(n_in, n_out, 2)
+    weights = (matrix / matrix.sum(axis=0))[:, : n_out // n_hops]
+    first, last = np.flatnonzero(weights.any(axis=1))[[0, -1]].tolist()
+    return _Filter(weights[first : last + 1].copy(), n_in // n_hops, n_in - first)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,18 +136,18 @@ class Resampler:
 
     frame: int  # samples of the recording per DECIMATED_FRAME decimated samples
     rate: float  # the exact decimated rate, within 3% of DECIMATED_HZ from 100 Hz up
-    _down: Floats
-    _up: Floats
+    _down: _Filter
+    _up: _Filter
 
     def down(self, x: Floats) -> Floats:
-        return _by_frames(x, self._down, -(-x.shape[1] * DECIMATED_FRAME // self.frame))
+        return self._down.mirrored(x, -(-x.shape[1] * DECIMATED_FRAME // self.frame))
 
     def down_inner(self, x: Floats) -> Floats:
         """The same for whole frames, of which the first and last are only margins."""
-        return _inner_frames(x, self._down)
+        return self._down.inner(x, self.frame)
 
     def up(self, decimated: Floats, n_times: int) -> Floats:
-        return _by_frames(decimated, self._up, n_times)
+        return self._up.mirrored(decimated, n_times)
 
 
 @lru_cache(maxsize=8)
