@@ -36,7 +36,6 @@ class Method(ABC, Generic[Model]):
     """
 
     _model_type: ClassVar[Any]  # the dataclass that _fit returns
-    _chunk_values: ClassVar[int] = 3_000_000  # samples times channels in a chunk
 
     picks: Any
     eog: Any
@@ -56,6 +55,11 @@ class Method(ABC, Generic[Model]):
     @abstractmethod
     def _estimate(self, block: Block, model: Model) -> Artifact | None:
         """The artifact in a block, or None if it has none."""
+
+    @property
+    def _chunk_values(self) -> int:
+        """Samples times channels in a chunk. The papers' procedures hold copies at full rate."""
+        return 3_000_000 if self._aim().is_paper else 12_000_000
 
     def _reach_s(self) -> float:
         """How far from a sample lie the data and the events that its estimate depends on."""

@@ -49,9 +49,16 @@ def fir_taps(edge_hz: float, sfreq: float, length_s: float) -> Floats:
 
 
 def filtered(data: Floats, taps: Floats) -> Floats:
-    """Rows under a symmetric filter, mirrored at their ends."""
-    padded = mirror(data, len(taps) // 2, len(taps) // 2)
-    return signal.fftconvolve(padded, taps[None], mode="valid", axes=1)
+    """Rows under a symmetric filter, mirrored at their ends.
+
+    Several filters of one length, ``(n_filters, n_taps)``, give ``(n_filters, n_rows, n_times)``.
+    """
+    half, n_times = taps.shape[-1] // 2, data.shape[1]
+    # What wraps around lands in the margins, so no zeros are needed against it.
+    n_fft = fft.next_fast_len(n_times + 2 * half, real=True)
+    spectra = fft.rfft(mirror(data, half, n_fft - n_times - half))
+    spectra = spectra * fft.rfft(taps, n_fft)[..., None, :]
+    return fft.irfft(spectra, n_fft, overwrite_x=True)[..., 2 * half : 2 * half + n_times]
 
 
 def fir_lowpass(freqs: Floats, edge_hz: float, sfreq: float, length_s: float) -> Floats:

@@ -35,6 +35,20 @@ def test_among_brain_events_and_pops(cleaner_class):
     assert error(clean(cleaner_class, sim.raw), sim.clean) < 0.3 * error(sim.raw, sim.clean)
 
 
+def test_crowded_blinks_are_cleaned_without_a_decomposition(cleaner_class, monkeypatch):
+    sim, truth = cap(saccades_per_min=0), cap(**NO_EYES).clean
+    eyes = sim.raw.get_data() - sim.clean.get_data()
+    pattern = eyes[:, eyes[0].argmax()]
+    course = np.zeros(truth.n_times)
+    onsets_s = np.arange(1, 88, 0.8) + np.random.default_rng(0).uniform(-0.1, 0.1, 109)
+    for onset in (128 * onsets_s).astype(int):
+        course[onset : onset + 48] = np.hanning(48)
+    raw = mne.io.RawArray(truth.get_data() + np.outer(pattern, course - course.mean()), truth.info)
+    for method in "ewt_sca", "rls_ica":
+        monkeypatch.delattr(f"mne_ocular._methods.{method}.default.fit")
+    assert error(clean(cleaner_class, raw), truth) < 0.3 * error(raw, truth)
+
+
 def test_blinks_leave_no_offset_in_a_dc_recording(cleaner_class):
     plain = cap(highpass_hz=0, saccades_per_min=0)
     sim = scenes.unfiltered(plain)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from ewt_measures import rhythm
+from scipy import ndimage
 
 from mne_ocular._signal.ewt import (
     RHYTHM_EDGES_HZ,
@@ -59,3 +60,12 @@ def test_delta_ratio_leaves_out_what_lies_above_gamma():
 def test_unknown_bank():
     with pytest.raises(ValueError, match="'ewt' or 'fir'"):
         filter_bank(100, 100, kind="iir")
+
+
+@pytest.mark.parametrize("n_times", [5, 101, 1000])
+def test_filtering_is_a_convolution_of_the_mirrored_rows(n_times):
+    data = np.random.default_rng(0).normal(size=(3, n_times))
+    bank = np.array([np.hanning(41), np.bartlett(41)])
+    expected = [ndimage.convolve1d(data, taps, mode="reflect") for taps in bank]
+    np.testing.assert_allclose(filtered(data, bank), expected, atol=1e-12)
+    np.testing.assert_allclose(filtered(data, bank[0]), expected[0], atol=1e-12)

@@ -25,7 +25,7 @@ from ..soft_gain.blocks import (
     segment_of,
     soft_gain_artifact,
 )
-from ..soft_gain.gain import REACH_S, SoftGain
+from ..soft_gain.gain import REACH_S, SoftGain, are_crowded, fit_undecomposed
 from . import default, paper
 
 # From below the slowest blinks to the top of alpha, which every accepted rate can hold.
@@ -141,6 +141,8 @@ class EWTSCA(BaseCleaner[EWTSCAModel]):
             return None
         segments = [segment_of(block) for block in training.blocks]
         rows = slice(len(segments[0].data))
+        if are_crowded(segments):
+            return EWTSCAModel(gain=fit_undecomposed(segments, eyes.patterns[rows]))
         gain = default.fit(
             segments,
             eyes.patterns[rows],

@@ -16,9 +16,7 @@ from ..soft_gain.gain import (
     CLIP,
     Segment,
     SoftGain,
-    are_crowded,
     band_passed,
-    fit_crowded_gain,
     fit_gain,
     joined_masks,
     speeds,
@@ -57,7 +55,7 @@ def fit(
     traces of the gaze ``(0 to 2, n_times)``. ``noise_sd`` is each channel's background, and
     ``can_be_eyes`` may veto a pattern.
     """
-    rhythms = [band_passed(segment.data) / noise_sd[:, None] for segment in segments]
+    rhythms = [segment.in_event_band / noise_sd[:, None] for segment in segments]
     blinking, stepping, event_free = joined_masks(segments)
     signals = np.hstack(rhythms)
     found: list[Floats] = [np.zeros((len(noise_sd), 0))]
@@ -77,10 +75,10 @@ def fit(
     patterns = patterns[:, [can_be_eyes(noise_sd * pattern) for pattern in patterns.T]]
     if not patterns.size:
         return None
-    if are_crowded(segments):
-        return fit_crowded_gain(segments, initial_patterns)
     has_enough = event_free.sum() > MIN_SAMPLES_PER_CHANNEL * len(signals)
-    brain = clipped_covariance(signals[:, event_free] if has_enough else signals, CLIP)
+    brain = clipped_covariance(
+        signals.compress(event_free, axis=1) if has_enough else signals, CLIP
+    )
     whitener, unwhitener = whiten(regularized(brain, LOADING, scale=np.median))
     axes, _ = distinct_axes(whitener @ patterns, MIN_DIFFERENCE)
     return fit_gain(segments, axes.T @ whitener / noise_sd, noise_sd[:, None] * (unwhitener @ axes))
@@ -91,7 +89,7 @@ def _common(signals: Floats, atoms: Floats, during: Bools, used: Bools, min_shar
     dictionary = (atoms * during)[:, used]
     if not dictionary.any() or during[used].all():
         return np.zeros((len(signals), 0))
-    correlations, _, patterns = sca(signals[:, used], dictionary, LOADING)
+    correlations, _, patterns = sca(signals.compress(used, axis=1), dictionary, LOADING)
     # Brain activity goes on regardless, and so shares as much power as the events take time.
     chance = during[used].mean()
     return patterns[:, correlations**2 - chance > min_share * (1 - chance)]

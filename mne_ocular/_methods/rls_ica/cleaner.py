@@ -25,7 +25,7 @@ from ..soft_gain.blocks import (
     segment_of,
     soft_gain_artifact,
 )
-from ..soft_gain.gain import REACH_S, SoftGain, fit_crowded_gain
+from ..soft_gain.gain import REACH_S, SoftGain, are_crowded, fit_undecomposed
 from . import default, paper
 
 _PAPERS_REFERENCES = ("Fp1", "Fp2", "F7", "F8")
@@ -93,7 +93,7 @@ class RLSICA(BaseCleaner[RLSICAModel]):
         """Every component's topography, ``(len(ch_names_), n_components)``, strongest first.
 
         With ``guided=False`` it is that of one segment, the one with the strongest references.
-        There are no columns if no ICA was run.
+        There are no columns if no ICA was run, as when blinks fill over a third of the time.
         """
         found, n_picks = _components(fit_of(self)), len(self.ch_names_)
         return found.mixing[:n_picks].copy() if found else np.zeros((n_picks, 0))
@@ -146,15 +146,17 @@ class RLSICA(BaseCleaner[RLSICAModel]):
             return None
         assert self.solver is not None
         segments = [segment_of(block) for block in training.blocks]
+        initial_patterns = training.eyes.patterns[:n_channels]
+        if are_crowded(segments):
+            return RLSICAModel(None, fit_undecomposed(segments, initial_patterns))
         traces = [training.eyes.filters @ block.decimated for block in training.blocks]
         judge = partial(can_be_eyes, training)
-        initial_patterns = training.eyes.patterns[:n_channels]
         components, gain = default.fit(
             segments, traces, initial_patterns, self.solver, *self._settings(), judge
         )
         if gain is None and training.has_given_blinks and training.eyes.blink is not None:
             # The ICA cannot isolate faint blinks, but the user's list vouches for their pattern.
-            gain = fit_crowded_gain(segments, initial_patterns)
+            gain = fit_undecomposed(segments, initial_patterns)
         return RLSICAModel(components, gain)
 
     def _fit_published(self, training: Training, rows: list[int]) -> RLSICAModel:

@@ -14,9 +14,7 @@ from ..._typing import Bools, Floats
 from ..soft_gain.gain import (
     Segment,
     SoftGain,
-    are_crowded,
     band_passed,
-    fit_crowded_gain,
     fit_gain,
     joined_masks,
     ocular_sources,
@@ -62,35 +60,29 @@ def fit(
     sources, regressors = unmixing @ data, sphere(_joined(references))[0]
     rls = RLS(len(regressors), len(sources), forgetting=forgetting, initial_inverse=CAUTIOUS_START)
     blinking, stepping, event_free = joined_masks(segments)
-    usable = free_of_interference(
-        np.hstack([band_passed(one.data) for one in segments]),
-        blinking,
-        event_free,
-        initial_patterns,
-    )
+    in_event_band = np.hstack([segment.in_event_band for segment in segments])
+    usable = free_of_interference(in_event_band, blinking, event_free, initial_patterns)
     blinking, stepping = blinking & usable, stepping & usable
     seen = sources[:, usable]
     errors = ((seen - rls.update(regressors[:, usable], seen)) ** 2).sum(1) / (seen**2).sum(1)
 
-    slow = [band_passed(unmixing @ segment.data) for segment in segments]
+    slow = [unmixing @ segment.in_event_band for segment in segments]
     rise = np.maximum(
         _rise(np.hstack(slow), blinking, event_free), _rise(speeds(slow), stepping, event_free)
     )
     plausible = np.array([can_be_eyes(pattern) for pattern in mixing.T])
     ocular = np.flatnonzero((errors < MAX_ERROR) & (rise > MIN_RISE) & plausible)
     found = Components(unmixing, mixing, errors, ocular)
-    if are_crowded(segments):
-        # Such blinks are no rare events. They are nearly Gaussian, which no ICA can isolate.
-        return found, fit_crowded_gain(segments, initial_patterns)
     if not len(ocular):
         return found, None
 
     # ICA leaves some of the eyes in the other components. Eq. 2 estimates that interference.
     gain = fit_gain(segments, unmixing[ocular], mixing[:, ocular])
     eyes = _joined(ocular_sources(gain, segment) for segment in segments)
-    others = data - gain.patterns @ sources[ocular]
+    during = usable & ~event_free
+    others = data.compress(during, axis=1) - gain.patterns @ sources[ocular][:, during]
     leak = RLS(len(eyes), len(others), initial_inverse=CAUTIOUS_START)
-    leak.update(eyes[:, usable & ~event_free], others[:, usable & ~event_free])
+    leak.update(eyes[:, during], others)
     return found, replace(gain, patterns=gain.patterns + leak.weights)
 
 

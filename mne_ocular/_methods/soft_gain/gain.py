@@ -8,7 +8,7 @@ motor imagery runs, weighing the eye activity that is left against the brain sig
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -17,7 +17,7 @@ from ..._signal.baseline import bridged
 from ..._signal.covariance import clipped_covariance, covariance, lcmv_filters, regularized
 from ..._signal.ewt import filtered, meyer_taps
 from ..._signal.gevd import gevd
-from ..._signal.resample import DECIMATED_HZ, window_length
+from ..._signal.resample import DECIMATED_HZ, correlate, window_length
 from ..._typing import Bools, Floats
 from .interference import ResidualGate, fit_gate, interference_weight, sharpness
 
@@ -74,6 +74,11 @@ class Segment:
     def is_short(self) -> bool:
         return len(self.near) < SHORT_S * DECIMATED_HZ
 
+    @cached_property
+    def in_event_band(self) -> Floats:
+        """The data in ``EVENT_BAND_HZ``."""
+        return band_passed(self.data)
+
     @property
     def event_free(self) -> Bools:
         return ~ndimage.maximum_filter1d(self.blinking | self.stepping, _CLEARANCE)
@@ -96,8 +101,8 @@ class SoftGain:
 
 def band_passed(data: Floats, band_hz: Sequence[float] = EVENT_BAND_HZ) -> Floats:
     """One stretch of the spectrum, free of offsets and drift."""
-    low, high = map(_taps, band_hz)
-    return filtered(data, np.pad(high, (len(low) - len(high)) // 2) - low)
+    low, high = _lowpasses(*band_hz)
+    return filtered(data, high - low)
 
 
 def joined_masks(segments: Sequence[Segment]) -> tuple[Bools, Bools, Bools]:
@@ -112,13 +117,20 @@ def speeds(rhythms: Sequence[Floats]) -> Floats:
 
 
 def are_crowded(segments: Sequence[Segment]) -> bool:
-    """Whether the blinks leave only short pauses, but do leave some."""
+    """Whether the blinks leave only short pauses, but do leave some.
+
+    They are then no rare events but nearly Gaussian, and no decomposition can isolate them.
+    """
     blinking, _, event_free = joined_masks(segments)
     return bool(blinking.mean() > CROWDED_SHARE and event_free.any())
 
 
-def fit_crowded_gain(segments: Sequence[Segment], patterns: Floats) -> SoftGain:
-    """Gains for the detector's own patterns. These are always open, so the filters must be good."""
+def fit_undecomposed(segments: Sequence[Segment], patterns: Floats) -> SoftGain:
+    """Gains for the detector's own patterns, where no decomposition can find better ones.
+
+    Crowded blinks keep the gains always open, so the filters must be good. They are learned with
+    the blinks cut out.
+    """
     between = [band_passed(_bridged(one.data, one.blinking), _CROWDED_BAND_HZ) for one in segments]
     background = clipped_covariance(np.hstack(between)[:, joined_masks(segments)[2]])
     filters = lcmv_filters(patterns, regularized(background, _CROWDED_LOADING))
@@ -134,7 +146,7 @@ def fit_gain(segments: Sequence[Segment], filters: Floats, patterns: Floats) -> 
     traces = [filters @ segment.data for segment in segments]
     has_drift = _has_drift(traces)
     joined = np.hstack(traces)
-    event_power = np.hstack([band_passed(x) for x in traces]).var(axis=1).sum()
+    event_power = np.hstack([filters @ one.in_event_band for one in segments]).var(axis=1).sum()
     is_centred = joined.var(axis=1).sum() < CENTRED_RATIO * event_power
     offset = joined.mean(axis=1)
     leeway = CENTRED_LEEWAY * joined.std(axis=1) if is_centred else np.zeros_like(offset)
@@ -161,7 +173,7 @@ def fit_gain(segments: Sequence[Segment], filters: Floats, patterns: Floats) -> 
         brain = regularized(brain + _BRAIN_FLOOR * during, _LOADING, scale=np.median)
         solved.append(gevd(during, brain))
     power, band_filters, band_patterns = map(np.array, zip(*solved, strict=True))
-    gate = fit_gate(np.hstack([band_passed(one.data) for one in segments]), event_free, patterns)
+    gate = fit_gate(np.hstack([one.in_event_band for one in segments]), event_free, patterns)
     return SoftGain(
         filters, patterns, band_filters, band_patterns, power, has_drift, offset, leeway, gate
     )
@@ -187,7 +199,7 @@ def ocular_sources(model: SoftGain, segment: Segment) -> Floats:
         if i >= N_SLOW_BANDS:
             gain *= _mean(ndimage.maximum_filter1d(_active(segment, i), _period(i)), _period(i))
         ocular += model.band_patterns[i] @ (gain * axes)
-    spared = interference_weight(model.gate, band_passed(segment.data), segment.blinking)
+    spared = interference_weight(model.gate, segment.in_event_band, segment.blinking)
     fast = model.band_filters[-1] @ bands[-1]
     spared = np.maximum(spared, sharpness(fast, segment.blinking | segment.stepping))
     spared[_active(segment, N_SLOW_BANDS, saccades=False)] = 0
@@ -195,9 +207,11 @@ def ocular_sources(model: SoftGain, segment: Segment) -> Floats:
 
 
 @cache
-def _taps(edge_hz: float) -> Floats:
+def _lowpasses(*edges_hz: float) -> Floats:
+    """The taps for each of some rising edges, brought to one length."""
     # The widest transition keeps a blink's ringing, and so the cleaning, close to the blink.
-    return meyer_taps(edge_hz, DECIMATED_HZ, ratio=1.0)
+    taps = [meyer_taps(edge_hz, DECIMATED_HZ, ratio=1.0) for edge_hz in edges_hz]
+    return np.array([np.pad(one, (len(taps[0]) - len(one)) // 2) for one in taps])
 
 
 def _period(band: int) -> int:
@@ -211,7 +225,7 @@ def _active(segment: Segment, band: int, saccades: bool = True) -> Bools:
 
 
 def _mean(x: Floats | Bools, length: int) -> Floats:
-    return ndimage.correlate1d(x.astype(float), np.full(length, 1 / length))
+    return correlate(np.atleast_2d(x).astype(float), np.full(length, 1 / length))
 
 
 def _bridged(traces: Floats, gaps: Bools) -> Floats:
@@ -249,4 +263,4 @@ def _bands(
         n_passes = 2 if has_drift else 1  # the second follows the bends of a strong drift
         for _ in range(n_passes):
             traces = traces - _drift(traces, np.where(lifted, _BLINK_WEIGHT, 1.0))
-    return np.diff([filtered(traces, _taps(edge)) for edge in EDGES_HZ], axis=0, prepend=0)
+    return filtered(traces, np.diff(_lowpasses(*EDGES_HZ), axis=0, prepend=0))

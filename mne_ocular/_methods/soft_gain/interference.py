@@ -29,7 +29,7 @@ _WINDOW, _SPREAD = window_length(0.12), window_length(0.3)
 _LOADING = 0.02  # of the median variance. Tuned: weaker dimensions are too poorly known
 # Interference in the covariance would hide itself, so only this share of the samples is kept,
 # the weakest, in a few rounds. Tuned.
-_KEPT_SHARE, _N_ROUNDS = 0.7, 3
+_KEPT_SHARE, _N_ROUNDS = 0.7, 2
 # In fewer dimensions the brain's own power surges too often to tell anything.
 _MIN_RESIDUAL_DIMENSIONS = 3
 # A blink holds interference if its residual has so many times this quantile of all blinks'. Tuned.
@@ -48,11 +48,11 @@ class ResidualGate:
 def fit_gate(data: Floats, event_free: Bools, patterns: Floats) -> ResidualGate:
     """Split the whitened channels into the span of ``patterns`` and the residual."""
     has_enough = event_free.sum() > MIN_SAMPLES_PER_CHANNEL * len(data)
-    kept = brain = data[:, event_free] if has_enough else data
+    brain = data.compress(event_free, axis=1) if has_enough else data
+    whitener = _whitener(brain)
     for _ in range(_N_ROUNDS):
-        whitener = whiten(regularized(covariance(kept), _LOADING, scale=np.median))[0]
         power = ndimage.maximum_filter1d(_power(whitener @ brain), _WINDOW)
-        kept = brain[:, power <= np.quantile(power, _KEPT_SHARE)]
+        whitener = _whitener(brain.compress(power <= np.quantile(power, _KEPT_SHARE), axis=1))
     filters = np.linalg.svd(whitener @ patterns)[0].T @ whitener
     eyes, residual = np.split(filters, [patterns.shape[1]])
     if len(residual) < _MIN_RESIDUAL_DIMENSIONS:
@@ -95,5 +95,9 @@ def free_of_interference(
     return ~disturbed if disturbed.mean() < _MAX_SHARE else np.ones_like(disturbed)
 
 
+def _whitener(data: Floats) -> Floats:
+    return whiten(regularized(covariance(data), _LOADING, scale=np.median))[0]
+
+
 def _power(traces: Floats) -> Floats:
-    return ndimage.correlate1d((traces**2).sum(axis=0), np.full(_WINDOW, 1 / _WINDOW))
+    return ndimage.correlate1d(np.einsum("ct,ct->t", traces, traces), np.full(_WINDOW, 1 / _WINDOW))

@@ -142,6 +142,10 @@ class SSA(BaseCleaner[default.Clusters | BySegment]):
     def _aim(self) -> Aim:
         return Aim(gaze=False, is_paper=self.segment_s is not None)
 
+    @property
+    def _chunk_values(self) -> int:
+        return min(super()._chunk_values, 6_000_000)  # each channel has an artifact of its own
+
     def _reach_s(self) -> float:
         if self.segment_s is None:
             return baseline.REACH_S + self.window_s

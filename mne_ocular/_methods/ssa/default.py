@@ -8,13 +8,14 @@ PhysioNet's motor imagery runs, weighing the eye activity left against the brain
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import fft, signal, sparse
 
 from ..._signal.covariance import covariance, regularized
 from ..._signal.dimension import marchenko_pastur_edge
-from ..._signal.resample import DECIMATED_HZ, mirror
+from ..._signal.resample import DECIMATED_HZ, correlate, decimated_samples, gaussian_kernel, mirror
 from ..._typing import Bools, Floats, Ints
 from .paper import embed, find_centres, nearest_centre
 
@@ -26,7 +27,8 @@ MAX_COMPONENTS = 6  # further ones are faster than eyes and lids move
 # of a fit grows with the square of its width.
 _HIGHEST_HZ = 16.0
 _FEATURE_STEP = 4  # the event regressors are smooth: every fourth lag describes them
-_GAZE_MEMORY_S = 0.5  # the gaze's regressors fade as they do behind a high-pass near 0.5 Hz
+# Less their mean under this Gaussian, the gaze's regressors fade as behind a high-pass near 0.5 Hz.
+_GAZE_MEMORY = gaussian_kernel(0.5, decimated_samples(2.0))
 # Their size is raised to this power, or the large blinks would take all the clusters. Tuned.
 _COMPRESSION = 0.75
 _FIT_STEP = 2  # neighbouring vectors are nearly alike: learn from every second one
@@ -68,13 +70,22 @@ def _padded(x: Floats, n_lags: int) -> Floats:
 
 def _features(regressors: Floats, n_lags: int, kept: slice) -> Floats:
     """What the eyes do in each kept vector: ``(n_vectors, n_features)``."""
-    fading = regressors - ndimage.gaussian_filter1d(regressors, _GAZE_MEMORY_S * DECIMATED_HZ)
+    fading = regressors - correlate(regressors, _GAZE_MEMORY)
     features = np.hstack(list(embed(_padded(fading, n_lags), n_lags)[:, kept, ::_FEATURE_STEP]))
     return features * (1 + np.sum(features**2, axis=1, keepdims=True)) ** ((_COMPRESSION - 1) / 2)
 
 
 def _lengths(vectors: Floats) -> Floats:
     return np.sqrt(np.einsum("vl,vl->v", vectors, vectors))
+
+
+def _middle(values: Floats) -> float:
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+
+
+def _slices(counts: Ints) -> list[slice]:
+    """Where each cluster lies among vectors that are sorted by cluster."""
+    return [slice(*ends) for ends in pairwise([0, *np.cumsum(counts).tolist()])]
 
 
 def principal_axes(
@@ -87,15 +98,14 @@ def principal_axes(
     Wiener's gain ``1 - 1 / v``. Unless ``n_components`` is given, an axis whose variance could be
     chance gets none.
     """
-    firsts = np.cumsum(counts) - counts
-    clusters = [slice(first, first + count) for first, count in zip(firsts, counts, strict=True)]
+    firsts, clusters = np.cumsum(counts) - counts, _slices(counts)
 
     def means_of(weights: Floats) -> Floats:
         sums = np.array([weights[rows] @ white[rows] for rows in clusters])
         return sums / np.add.reduceat(weights, firsts)[:, None]
 
     distances = _lengths(white - np.repeat(means_of(np.ones(len(white))), counts, axis=0))
-    medians = np.array([np.sort(distances[rows])[len(distances[rows]) // 2] for rows in clusters])
+    medians = np.array([_middle(distances[rows]) for rows in clusters])
     limits = np.repeat(_OUTLIER * medians + 1e-9, counts)
     weights = ocular_weight * (limits / np.maximum(distances, limits)) ** 2
     means = means_of(weights)
@@ -126,14 +136,17 @@ def fit(
     """Learn the clusters, and each channel's components in each. Some event must be near."""
     kept = slice(n_lags // 2, -(n_lags // 2), _FIT_STEP)
 
-    def vectors_of(rows: Sequence[Floats | Bools]) -> Floats:
-        """The vectors to learn from, given one row for each segment."""
-        return np.vstack([embed(_padded(np.asarray(x, float), n_lags), n_lags)[kept] for x in rows])
+    def embedded(parts: Sequence[Floats | Bools]) -> Floats:
+        """A view of all vectors, given one part for each segment."""
+        return embed(np.hstack([_padded(np.asarray(x, float), n_lags) for x in parts]), n_lags)
 
+    # Those to learn from, none of which spans two segments.
+    edges = np.cumsum([0] + [len(one.near) + 2 * (n_lags - 1) for one in segments])
+    starts = np.hstack([np.arange(a, b - n_lags + 1)[kept] for a, b in pairwise(edges)])
     features = np.vstack([_features(one.regressors, n_lags, kept) for one in segments])
-    weight = vectors_of([one.ocular_weight for one in segments]).min(axis=1)
-    near = np.flatnonzero(vectors_of([one.near for one in segments]).any(axis=1))
-    event_free = vectors_of([one.active for one in segments]).max(axis=1) == 0
+    weight = embedded([one.ocular_weight for one in segments])[starts].min(axis=1)
+    near = np.flatnonzero(embedded([one.near for one in segments])[starts].any(axis=1))
+    event_free = ~embedded([one.active for one in segments])[starts].any(axis=1)
     if event_free.sum() < n_lags:  # the eyes never pause, so their least active moments must do
         event_free[:] = True
     # Gaze goes on showing after a saccade: take the half of the pauses where it shows least.
@@ -151,8 +164,8 @@ def fit(
     chance = _DEGREES_PER_LAG * n_lags / n_visits[:, None]
     rows, cosines = np.concatenate(clusters), _cosines(n_lags, n_components)
 
-    def fit_channel(channel: int) -> tuple[Floats, Floats, Floats]:
-        vectors = vectors_of([one.data[channel] for one in segments]) @ cosines.T
+    def fit_channel(channel: Floats) -> tuple[Floats, Floats, Floats]:
+        vectors = channel[starts] @ cosines.T
         background = covariance(vectors[event_free].T * weight[event_free])
         floor = 1e-10 * np.mean(vectors[:, 0] ** 2) or 1.0  # for a channel that is flat in pauses
         unwhitener = np.linalg.cholesky(regularized(background, _LOADING, floor=floor))
@@ -163,7 +176,7 @@ def fit(
         to_white, to_lags = whitener @ cosines, unwhitener.T @ cosines
         return means @ to_lags, to_white.T @ axes * gains[:, None], axes.swapaxes(1, 2) @ to_lags
 
-    parts = [fit_channel(channel) for channel in range(len(segments[0].data))]
+    parts = [fit_channel(channel) for channel in embedded([one.data for one in segments])]
     return Clusters(centres[used], *map(np.array, zip(*parts, strict=True)))
 
 
@@ -178,26 +191,35 @@ def estimate(model: Clusters, segment: Segment) -> Floats:
     # These are the vectors between those of the fit, whose noise the components have learned.
     kept = slice(step - 1, None, step)
     labels = nearest_centre(_features(segment.regressors, n_lags, kept), model.centres)
-    # Sorted by cluster, each cluster's vectors are one slice.
-    order = np.argsort(labels, kind="stable")
-    used, firsts, counts = np.unique(labels[order], return_index=True, return_counts=True)
-    samples = (kept.start + step * order)[:, None] + np.arange(n_lags)  # in the padded data
-    weight = _padded(segment.ocular_weight, n_lags)[samples].min(axis=1, keepdims=True)
+    order = np.argsort(labels, kind="stable")  # the vectors are held cluster by cluster
+    used, counts = np.unique(labels, return_counts=True)
+    starts = kept.start + step * order  # in the padded data
+    weight = embed(_padded(segment.ocular_weight, n_lags), n_lags)[starts].min(axis=1)
     taper = signal.windows.tukey(n_lags + 2, _TAPERED_SHARE)[1:-1]
+    # A cluster's mean is one more shape, whose size is always 1.
+    shapes = np.concatenate([model.shapes, model.means[:, :, None]], axis=2) * taper
+    offsets = (model.means[:, :, None] @ model.filters)[:, :, 0]
+    sizes = np.ones((shapes.shape[2], len(starts)))
+    clusters = list(zip(used.tolist(), _slices(counts), strict=True))
+
+    # Vectors overlap by whole steps, so a sparse matrix can sum them up in pieces of that length.
+    piece = np.gcd(step, n_lags)
+    places = ((starts - kept.start)[:, None] // piece + np.arange(n_lags // piece)).ravel()
+    adder = sparse.csc_array((np.ones(len(places)), places, np.arange(len(places) + 1)))
 
     def overlap_add(vectors: Floats) -> Floats:
-        sums = np.asarray(np.bincount(samples.ravel(), (vectors * taper).ravel()), float)
-        return sums[n_lags - 1 :][:n_times]
+        sums = (adder @ vectors.reshape(-1, piece)).ravel()
+        return np.asarray(sums[n_lags - 1 - kept.start :][:n_times])
 
     artifact = np.empty_like(segment.data)
-    for channel, trace in enumerate(_padded(segment.data, n_lags)):
-        means = np.repeat(model.means[channel, used], counts, axis=0)
-        vectors = trace.take(samples)
-        vectors -= means
-        filters, shapes = model.filters[channel], model.shapes[channel]
-        for label, first, count in zip(used, firsts, counts, strict=True):
-            rows = slice(first, first + count)
-            np.matmul(vectors[rows] @ filters[label] * weight[rows], shapes[label], vectors[rows])
-        vectors += means
+    for channel, embedded in enumerate(embed(_padded(segment.data, n_lags), n_lags)):
+        vectors = embedded[starts]
+        for label, rows in clusters:
+            np.matmul(model.filters[channel, label].T, vectors[rows].T, out=sizes[:-1, rows])
+        sizes[:-1] -= np.repeat(offsets[channel, used].T, counts, axis=1)
+        sizes[:-1] *= weight
+        for label, rows in clusters:
+            np.matmul(sizes[:, rows].T, shapes[channel, label], out=vectors[rows])
         artifact[channel] = overlap_add(vectors)
-    return artifact * (segment.near / overlap_add(np.ones(samples.shape)))
+    artifact *= segment.near / overlap_add(np.tile(taper, (len(starts), 1)))
+    return artifact

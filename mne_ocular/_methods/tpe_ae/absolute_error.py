@@ -26,10 +26,23 @@ def _reweighted(data: Floats, basis: Floats, current: Floats) -> Floats:
     np.sqrt(weights, out=weights)
     np.reciprocal(weights, out=weights)
     n, k = basis.shape
-    gram = (weights.T @ (basis[:, :, None] * basis[:, None]).reshape(n, -1)).reshape(-1, k, k)
-    gram += np.eye(k) * (1e-12 * gram.max() + np.finfo(float).tiny)  # for a basis without rank
+    gram = ((basis.T[:, None] * basis.T).reshape(-1, n) @ weights).reshape(k, k, -1)
+    gram[range(k), range(k)] += 1e-12 * gram.max() + np.finfo(float).tiny  # if the basis lacks rank
     weights *= data
-    return np.linalg.solve(gram, (weights.T @ basis)[..., None])[..., 0].T
+    return _solved(gram, basis.T @ weights)
+
+
+def _solved(gram: Floats, targets: Floats) -> Floats:
+    """Solve many small positive definite systems, ``(k, k, m)`` and ``(k, m)``.
+
+    This is Gauss-Jordan elimination on all at once. NumPy's solver takes them one by one.
+    """
+    rows = np.concatenate([gram, targets[:, None]], axis=1)
+    for i in range(len(rows)):
+        pivot_row = rows[i] / rows[i, i]
+        rows -= rows[:, i, None] * pivot_row
+        rows[i] = pivot_row
+    return rows[:, -1]
 
 
 def multiples(data: Floats, basis: Floats) -> Floats:

@@ -46,6 +46,7 @@ _FAST_SIGMA_S = 0.012  # a blink has little above 13 Hz
 _FIXATION_SIGMA_S = 0.12  # short enough to follow a high-pass at 1 Hz
 _SLOW_SIGMA_S = 0.25  # between blinks, the lids leave only the troughs of a high-pass
 _BLINK_WEIGHT = 1e-3  # of a blink's samples in that slow part; above 0 only to keep it defined
+_BLOCK_VALUES = 2**16  # channels times samples that are fitted at once: they stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,8 @@ class Terms:
 
 
 def _smooth(x: Floats, sigma_s: float) -> Floats:
-    return ndimage.gaussian_filter1d(x, sigma_s * DECIMATED_HZ)
+    kernel = gaussian_kernel(sigma_s, decimated_samples(4 * sigma_s))
+    return correlate(np.atleast_2d(x), kernel).reshape(x.shape)
 
 
 def contested_band(decimated: Floats) -> Floats:
@@ -73,7 +75,7 @@ def reference_whitener(band: Floats, noise_sd: Floats, event_free: Bools) -> Flo
     """
     if event_free.sum() < _MIN_EVENT_FREE_S * DECIMATED_HZ:
         event_free = np.ones_like(event_free)
-    background = clipped_covariance(band[:, event_free] / noise_sd[:, None])
+    background = clipped_covariance(band.compress(event_free, axis=1) / noise_sd[:, None])
     values, vectors = np.linalg.eigh(regularized(background, _LOADING))
     return vectors / np.sqrt(values) @ vectors.T / noise_sd
 
@@ -92,9 +94,9 @@ def blink_patterns(
     patterns = expansion(white, whitener @ start[:, None])[0]
     known = np.linalg.qr(np.hstack([whitener @ gaze, patterns]))[0]
     if len(white) - known.shape[1] >= _SPARE_CHANNELS:
-        residual = white - known @ (known.T @ white)
+        residual = _unexplained(white, known)
         second = expansion(residual, principal_pattern(residual)[:, None])[0]
-        axis = (second - known @ (known.T @ second))[:, 0] @ whitener
+        axis = _unexplained(second, known)[:, 0] @ whitener
         power, usual = (np.median((axis @ x) ** 2) for x in (samples, band))
         n_independent = samples.shape[1] / _SAMPLES_PER_INDEPENDENT
         if power > marchenko_pastur_edge(len(white), n_independent) * usual:
@@ -112,29 +114,34 @@ def make_terms(whitener: Floats, gaze: Floats, blink: Floats) -> Terms:
 
 
 def _without_loose_electrode(terms: Terms, white: Floats) -> Floats:
-    """Take out, sample by sample, a large error that one electrode accounts for.
+    """Take out, sample by sample and in place, a large error that one electrode accounts for.
 
     Whitening spreads it over too many channels for the absolute error to ignore.
     """
     basis = terms.white_patterns
     if len(basis) - basis.shape[1] < _SPARE_CHANNELS:
         return white
-    residual = white - basis @ (basis.T @ white)
-    lengths = np.linalg.norm(terms.whitener - basis @ (basis.T @ terms.whitener), axis=0)
-    electrodes = terms.whitener / lengths
-    scores = residual.T @ electrodes
-    times = np.flatnonzero(np.abs(scores).max(axis=1) > _LOOSE_SIZE[0])
-    scores = scores[times]
+    beyond_terms = _unexplained(terms.whitener, basis)
+    lengths = np.linalg.norm(beyond_terms, axis=0)
+    electrodes, scores = terms.whitener / lengths, (beyond_terms / lengths).T @ white
+    times = np.flatnonzero(np.abs(scores).max(axis=0) > _LOOSE_SIZE[0])
+    if not len(times):
+        return white
+    scores, residual = scores[:, times].T, _unexplained(white[:, times], basis)
     second, first = np.sort(np.abs(scores), axis=1)[:, -2:].T
     weight = (
-        np.interp(first**2 / (residual[:, times] ** 2).sum(axis=0), _LOOSE_SHARE, [0, 1])
+        np.interp(first**2 / (residual**2).sum(axis=0), _LOOSE_SHARE, [0, 1])
         * np.interp(first, _LOOSE_SIZE, [0, 1])
         * np.interp(first / (second + 1e-12), _LOOSE_LEAD, [0, 1])
     )
     worst = np.abs(scores).argmax(axis=1)
-    white = white.copy()
     white[:, times] -= electrodes[:, worst] * (weight * scores[np.arange(len(times)), worst])
     return white
+
+
+def _unexplained(x: Floats, basis: Floats) -> Floats:
+    """What the orthonormal columns of ``basis`` leave of each column of ``x``."""
+    return x - basis @ (basis.T @ x)
 
 
 def courses(terms: Terms, data: Floats) -> Floats:
@@ -142,7 +149,9 @@ def courses(terms: Terms, data: Floats) -> Floats:
 
     They make the absolute error of ``whitener @ data - white_patterns @ courses`` small.
     """
-    return multiples(_without_loose_electrode(terms, terms.whitener @ data), terms.white_patterns)
+    blocks = np.array_split(data, -(-data.size // _BLOCK_VALUES), axis=1)
+    white = (_without_loose_electrode(terms, terms.whitener @ block) for block in blocks)
+    return np.hstack([multiples(block, terms.white_patterns) for block in white])
 
 
 def ocular_parts(
