@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from .._typing import Bools, Floats
+from .._typing import Floats
 
 # The paper's P(0) = 1e4 I, which is meant for references of unit variance.
 INITIAL_INVERSE = 1e4
@@ -51,33 +51,18 @@ class RLS:
         """The weights ``(n_signals, n_references)`` after the last sample."""
         return np.linalg.solve(_correlation(self._sums), self._sums[:, len(self._sums) :]).T
 
-    def update(
-        self,
-        references: Floats,
-        signals: Floats,
-        learn: Bools | None = None,
-        *,
-        a_posteriori: bool = False,
-    ) -> Floats:
+    def update(self, references: Floats, signals: Floats, *, a_posteriori: bool = False) -> Floats:
         """Learn from each sample, and return its prediction ``(n_signals, n_times)``.
 
         The prediction uses the weights from before the sample, ``h(n - 1) @ references(n)``, or
         with ``a_posteriori`` those that have learned from it, ``h(n) @ references(n)``.
 
-        The weights stand still where ``learn`` is false, where any value is not finite, and where
-        all references are zero. The prediction is zero where a reference is not finite.
+        All values must be finite. The weights stand still where all references are zero.
         """
-        known = np.isfinite(references).all(axis=0)
-        references = np.where(known, references, 0.0)
-        usable = np.asarray(references.any(axis=0) & np.isfinite(signals).all(axis=0))
-        if learn is not None:
-            usable &= learn
         predicted = np.empty(signals.shape)
         for start in range(0, signals.shape[1], BLOCK_TIMES):
             span = slice(start, start + BLOCK_TIMES)
-            predicted[:, span] = self._step(
-                references[:, span].T, signals[:, span].T, usable[span], a_posteriori
-            )
+            predicted[:, span] = self._step(references[:, span].T, signals[:, span].T, a_posteriori)
         return predicted
 
     def weights_along(self, rows: Floats) -> Floats:
@@ -91,10 +76,9 @@ class RLS:
         self._sums, stacked = sums[-1], np.array(sums)
         return np.linalg.inv(_correlation(stacked)) @ stacked[:, :, size:]
 
-    def _step(
-        self, references: Floats, signals: Floats, learn: Bools, a_posteriori: bool
-    ) -> Floats:
+    def _step(self, references: Floats, signals: Floats, a_posteriori: bool) -> Floats:
         """As `update`, for one block with time on the first axis of its inputs."""
+        learn = np.asarray(references.any(axis=1))
         rows = np.hstack([references, signals])[learn]
         n_references = references.shape[1]
         terms = np.concatenate([self._sums[None], rows[:, :n_references, None] * rows[:, None]])
