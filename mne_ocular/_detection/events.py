@@ -48,7 +48,7 @@ def confirmed(events: Events) -> Events:
 
 
 def merge(*groups: Events) -> Events:
-    events = np.concatenate([new_events(), *groups])
+    events = np.concatenate([new_events(), *groups], dtype=EVENT)  # else it is slow to find
     return events[np.argsort(events["peak"], kind="stable")]
 
 

@@ -14,9 +14,10 @@ _ENOUGH_SAMPLES = 1500  # the SD is then known to 4%
 
 def robust_sd(x: Floats) -> Floats:
     """The standard deviation of the background along the last axis, for zero-mean signals."""
-    sample = np.abs(x[..., :: max(x.shape[-1] // _ENOUGH_SAMPLES, 1)])
+    sample = np.abs(x[..., :: max(x.shape[-1] // _ENOUGH_SAMPLES, 1)], order="C")
     rank = int(_QUANTILE * sample.shape[-1])
-    return np.partition(sample, rank, axis=-1)[..., rank] / _GAUSSIAN_AT_QUANTILE
+    sample.partition(rank)
+    return sample[..., rank] / _GAUSSIAN_AT_QUANTILE
 
 
 def noise_power(x: Floats) -> float:
