@@ -19,12 +19,13 @@ class DecimatedCache:
     A frame is valid only if it and both neighbours lie in one unbroken span.
     """
 
-    def __init__(self, reader: Reader) -> None:
+    def __init__(self, reader: Reader, *, is_wanted: bool = True) -> None:
         self._resampler, n_channels = resampler(reader.sfreq), len(reader.names)
         self.frame = self._resampler.frame
         n_frames = max(reader.n_times // self.frame - 1, 0)
         most = min(_MAX_VALUES / n_channels, _MAX_SHARE * reader.n_times)
-        self._n_frames = 0 if reader.is_epochs or n_frames * DECIMATED_FRAME > most else n_frames
+        fits = not reader.is_epochs and n_frames * DECIMATED_FRAME <= most
+        self._n_frames = n_frames if is_wanted and fits else 0
         self._decimated = np.zeros((n_channels, self._n_frames * DECIMATED_FRAME))
 
     def take(self, data: Floats, start: int) -> None:

@@ -30,8 +30,12 @@ def open_recording(
     shortest_s: float,
     eog_is_enough: bool = False,
     reject_by_annotation: bool = True,
+    keep_decimated: bool = True,
 ) -> Recording:
-    """Open an instance to learn from it. A channel that hardly ever works counts as bad."""
+    """Open an instance to learn from it. A channel that hardly ever works counts as bad.
+
+    A caller that will not read the decimated data saves time with ``keep_decimated=False``.
+    """
     _check(inst, shortest_s)
     foreign = foreign_by_label(inst)
     shared = picks is None and _reference_includes_other_sensors(inst)
@@ -39,7 +43,7 @@ def open_recording(
     channels = choose_channels(inst.info, picks, eog, foreign=foreign, **options)
     reader = Reader(inst, channels.names)
     bad = marked_bad(reader) if reject_by_annotation else []
-    recording = _scanned(reader, channels, bad)
+    recording = _scanned(reader, channels, bad, keep_decimated=keep_decimated)
 
     useless = _useless(recording)
     odd = foreign_by_behaviour(channels, good_channels(inst.info, "eeg"), recording.health, useless)
@@ -51,7 +55,8 @@ def open_recording(
     if (channels := channels.without(useless)) != recording.channels:
         if not channels.picks:
             raise ValueError("All picked channels are flat or NaN. Check picks and the file.")
-        recording = _scanned(Reader(reader.inst, channels.names), channels, bad)
+        reader = Reader(reader.inst, channels.names)
+        recording = _scanned(reader, channels, bad, keep_decimated=keep_decimated)
     foreign = {name: sign for name, sign in foreign.items() if name not in channels.names}
     _log_foreign(foreign)
     if (picks is None or np.array_equal(picks, "data")) and not eog_is_enough:
@@ -123,9 +128,15 @@ def _reference_includes_other_sensors(inst: Instance) -> bool:
 
 
 def _scanned(
-    reader: Reader, channels: Channels, bad: list[Span], *, each_alone: bool = False
+    reader: Reader,
+    channels: Channels,
+    bad: list[Span],
+    *,
+    each_alone: bool = False,
+    keep_decimated: bool = True,
 ) -> Recording:
-    found = scan(reader, unasked=set(channels.auxiliary) - set(channels.eog))
+    unasked = set(channels.auxiliary) - set(channels.eog)
+    found = scan(reader, unasked, keep_decimated=keep_decimated)
     health = judge_health(reader, channels, found, reader.rows() if each_alone else bad)
     if not health.spans:
         raise ValueError("All picked channels are flat or NaN. Check picks and the file.")

@@ -51,10 +51,10 @@ def _spans(row: Span, runs: Ints) -> list[Span]:
 
 
 @one_blas_thread()
-def scan(reader: Reader, unasked: Collection[str] = ()) -> Scan:
+def scan(reader: Reader, unasked: Collection[str] = (), *, keep_decimated: bool = True) -> Scan:
     """Infinite values are refused, except in the ``unasked`` channels, where they count as NaN."""
     sfreq, box = reader.sfreq, box_length(reader.sfreq)
-    holes, decimated = joins(reader), DecimatedCache(reader)
+    holes, decimated = joins(reader), DecimatedCache(reader, is_wanted=keep_decimated)
     flat: dict[int, list[Span]] = defaultdict(list)
     missing: dict[int, list[Span]] = defaultdict(list)
     jumps: dict[int, list[Span]] = defaultdict(list)

@@ -168,7 +168,9 @@ def assess(
 
 def open_to_judge(inst: Instance, picks: Any, eog: Any) -> Recording:
     """Open the picked channels; with ``None`` the EEG, or else the MEG."""
-    return open_recording(inst, or_meg(inst, picks), eog, shortest_s=_SHORTEST_S)
+    return open_recording(
+        inst, or_meg(inst, picks), eog, shortest_s=_SHORTEST_S, keep_decimated=False
+    )
 
 
 def or_meg(inst: Instance, picks: Any) -> Any:

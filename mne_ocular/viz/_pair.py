@@ -93,7 +93,9 @@ def unit_of_channel(info: mne.Info, name: str) -> Unit:
 
 def _pair(part: Excerpt, after: Instance, picks: Any) -> Pair:
     picks = or_meg(part.inst, picks)
-    recording = open_recording(part.inst, picks, [], shortest_s=_SHORTEST_S, eog_is_enough=True)
+    recording = open_recording(
+        part.inst, picks, [], shortest_s=_SHORTEST_S, eog_is_enough=True, keep_decimated=False
+    )
     names = recording.channels.picks
     return Pair(part, Reader(part.inst, names), cleaned_reader(after, names), recording.spans)
 

@@ -29,3 +29,12 @@ def test_any_span_is_decimated_from_its_own_samples(seed, most_values, monkeypat
         for part in [span, *parts]:
             expected = resample.down(data[:, part.start : part.stop])
             assert_allclose(recording.read_decimated(part), expected, atol=1e-12)
+
+
+def test_nothing_is_kept_unless_it_is_wanted():
+    data = np.random.default_rng(0).normal(size=(3, 10_000))
+    raw = mne.io.RawArray(data, mne.create_info(3, 500.0, "eeg"))
+    recording = open_recording(raw, None, None, shortest_s=0.5, keep_decimated=False)
+    (span,) = recording.spans
+    assert not recording.cache.inside(span).size
+    assert_allclose(recording.read_decimated(span), resampler(500.0).down(data), atol=1e-12)
