@@ -20,6 +20,9 @@ from .padded import PaddedSegments, windows
 from .patterns import second_channel_share
 
 
+STEEP_FALL = 0.7  # see the criterion "fall"
+
+
 class Criterion(NamedTuple):
     """The points go in a straight line between two values of a measure, and are level beyond."""
 
@@ -51,6 +54,8 @@ CRITERIA = {
     # -1 if the pattern is not the eyes' field, and 1 if it is.
     "wrong_field": Criterion((-1, 0), (-8, 0), "their scalp pattern is not that of the eyes"),
     "field": Criterion((0, 1), (0, 1.5), ""),
+    # The share that reaches the row of Fz: 0.15 to 0.7 for real blinks, 0.85 up for frontal delta.
+    "fall": Criterion((STEEP_FALL, 0.9), (0, -5), "they reach too far back, as brain waves do"),
     # Blinks are positive on the forehead, unless the file is inverted.
     "upright": Criterion((0, 1), (0, 2), ""),
     # The logarithm of the SNR on the EOG over that on the EEG.
@@ -135,6 +140,8 @@ def _scalp_pattern(pattern: Floats, noise_sd: Floats, geometry: Geometry) -> dic
     if len(pattern) >= _CAP_CHANNELS:
         size = np.abs(pattern - np.median(pattern))
         measured["spread"] = np.mean(size > size.max() / 2)
+    if np.isfinite(fall := geometry.fall(pattern)):
+        measured["fall"] = fall
     if sign < 0:
         measured["focal"] = float(geometry.is_one_sided(pattern))
     return measured

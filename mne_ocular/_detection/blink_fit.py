@@ -13,7 +13,7 @@ from scipy import ndimage
 from .._signal.covariance import clipped_covariance, lcmv_filters, regularized, robust_sd
 from .._signal.resample import decimated_samples
 from .._typing import Bools, Floats
-from .blink_evidence import weigh
+from .blink_evidence import STEEP_FALL, weigh
 from .blinks import BLINK_KERNEL, FLANK, find_blinks
 from .events import Events, confirmed, cover, peak_samples
 from .eyes import BlinkModel
@@ -71,6 +71,7 @@ def _refine(
         if event_free.sum() <= _MIN_EVENT_FREE * inside.sum():
             event_free = inside
         model = blink_filter(matched, event_free, pattern, noise_sd)
+        model = replace(model, is_steep=geometry.fall(model.pattern) < STEEP_FALL)
         weights = model.filter * noise_sd
         along = (weights @ matched)[event_free]
         # Blinks that never pause would pass for the background. Then the best channel's is taken.

@@ -6,7 +6,7 @@ marked otherwise were tuned on simulated recordings and on PhysioNet's motor ima
 """
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
 
 from .._signal.resample import DECIMATED_HZ, decimated_samples, gaussian_kernel
 from .._typing import Bools, Floats, Ints
@@ -37,6 +37,10 @@ _RAGGED_SNR = 3.0  # at this SNR the background steepens the flanks enough to ad
 _CLOSING_S = (0.037, 0.25)  # height over top speed. Physiology: a pop is faster, a slow wave slower
 _MIXED_MISFIT = 1.5  # of its power, what the pattern may leave of a large blink that is cleaned
 _SECOND_CHANNEL = 0.25  # a pattern with this share on another channel can rule out a pop
+# Physiology: rhythmic frontal delta is slower than this, and the lids flutter faster.
+_FASTEST_DELTA_HZ = 3.3
+_RESTLESS = 2.5  # the period in half widths: 2 for a sine, and more if the lids rest in between
+_ALIKE = 2.5  # in height. The rebound of a high-passed blink is smaller than that
 
 
 def crossing(flanks: Floats, levels: Floats) -> Floats:
@@ -103,6 +107,19 @@ def _has_blink_timing(blinks: Events, cannot_be_pop: Bools) -> Bools:
     return is_wide_enough & is_no_pop & (closing_s < _CLOSING_S[1])
 
 
+def _in_a_delta_rhythm(peaks: Events) -> Bools:
+    """Which peaks are among three or more alike that follow each other slowly and without rest."""
+    periods, widths, heights = np.diff(peaks["peak"]), peaks["half_width"], peaks["amplitude"]
+    is_linked = (
+        (periods > DECIMATED_HZ / _FASTEST_DELTA_HZ)
+        & (periods < _RESTLESS * (widths[1:] + widths[:-1]) / 2)
+        & (np.abs(np.diff(np.log(heights))) < np.log(_ALIKE))
+    )
+    is_between = np.zeros(len(peaks), bool)
+    is_between[1:-1] = is_linked[1:] & is_linked[:-1]
+    return ndimage.binary_dilation(is_between)
+
+
 def _kept_apart(blinks: Events) -> Events:
     """End each blink where the next begins. In a burst their feet overlap."""
     earlier, later = blinks[:-1], blinks[1:]
@@ -148,6 +165,8 @@ def find_blinks(
     blinks = measure_blinks(trace, peaks, heights)
     is_bell = (np.minimum(by_height, by_slope) > _PLAIN_SYMMETRY) & (squareness(blinks) < 1)
     keep &= (heights > _CANDIDATE_SHARE * height) | (is_plain & is_bell)
+    if not model.is_steep:
+        keep &= ~_in_a_delta_rhythm(blinks)
 
     is_cut = ~windows(padded.inside, peaks, 1).all(axis=1)
     second, first = np.sort(np.abs(np.append(pattern, 0)))[-2:]

@@ -23,6 +23,8 @@ class BlinkModel:
     filter: Floats  # (n_channels,): gives the trace, on which blinks point up
     noise_sd: float  # of the trace's background, after the matched filter for blinks
     height: float  # of the typical blink on the trace
+    # Whether the pattern was seen to fall off behind the forehead, as no brain source's does.
+    is_steep: bool = False
 
     @property
     def threshold(self) -> float:

@@ -109,7 +109,7 @@ class Geometry:
         """For each placed channel: 1 near the eyes, falling to a quarter from the centre back."""
         return np.interp(self._distances, [_FP_DISTANCE, _FRONTAL], [1, 0.25])
 
-    @property
+    @cached_property
     def forehead_and_behind(self) -> Floats | None:
         """Means ``(3, n_placed)`` of the left and right forehead and of the row behind them.
 
@@ -130,6 +130,13 @@ class Geometry:
             return None
         means = groups / groups.sum(axis=1, keepdims=True)
         return means[:3] - means[3]
+
+    def fall(self, pattern: Floats) -> float:
+        """A pattern's size on the row of F3, Fz and F4 over that on the forehead; NaN if unknown."""
+        if self.forehead_and_behind is None:
+            return np.nan
+        left, right, behind = self.forehead_and_behind @ pattern[self.placed]
+        return float(abs(2 * behind / (left + right))) if left + right else np.nan
 
     @property
     def may_see_the_eyes(self) -> Bools:
