@@ -59,8 +59,8 @@ def _lids(
     trace, others = model.trace(padded.data), (model, eyes.noise_sd)
     blinks = find_blinks(padded, trace, *others, eyes.sensitivity)
     closures = find_closures(padded, trace, *others, confirmed(blinks), eyes.sensitivity)
-    # An edge of a closure can pass for a faint blink.
-    is_edge = cover(closures, len(trace))[peak_samples(blinks)] & ~blinks["confirmed"]
+    # An edge of a closure can pass for a blink.
+    is_edge = cover(closures, len(trace))[peak_samples(blinks)]
     lids = merge(blinks[~is_edge], closures)
     if given is None or given.kinds.isdisjoint(LIDS):
         return Found(lids, new_events())
