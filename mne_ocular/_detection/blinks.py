@@ -40,6 +40,7 @@ _SECOND_CHANNEL = 0.25  # a pattern with this share on another channel can rule 
 # Physiology: rhythmic frontal delta is slower than this, and the lids flutter faster.
 _FASTEST_DELTA_HZ = 3.3
 _RESTLESS = 2.5  # the period in half widths: 2 for a sine, and more if the lids rest in between
+_ABOVE_LEVEL, _AROUND = 0.8, decimated_samples(2.0)  # in heights: a half for a sine, 1 for a blink
 _ALIKE = 2.5  # in height. The rebound of a high-passed blink is smaller than that
 
 
@@ -107,8 +108,11 @@ def _has_blink_timing(blinks: Events, cannot_be_pop: Bools) -> Bools:
     return is_wide_enough & is_no_pop & (closing_s < _CLOSING_S[1])
 
 
-def _in_a_delta_rhythm(peaks: Events) -> Bools:
-    """Which peaks are among three or more alike that follow each other slowly and without rest."""
+def _in_a_delta_rhythm(trace: Floats, peaks: Events) -> Bools:
+    """Which peaks are among three or more alike that follow each other slowly and without rest.
+
+    A rhythm swings to both sides of the level around it, and the lids only to one.
+    """
     periods, widths, heights = np.diff(peaks["peak"]), peaks["half_width"], peaks["amplitude"]
     is_linked = (
         (periods > DECIMATED_HZ / _FASTEST_DELTA_HZ)
@@ -117,6 +121,10 @@ def _in_a_delta_rhythm(peaks: Events) -> Bools:
     )
     is_between = np.zeros(len(peaks), bool)
     is_between[1:-1] = is_linked[1:] & is_linked[:-1]
+    for i in np.flatnonzero(is_between):
+        peak = round(peaks["peak"][i])
+        level = np.median(trace[max(peak - _AROUND, 0) : peak + _AROUND])
+        is_between[i] = trace[peak] - level < _ABOVE_LEVEL * heights[i]
     return ndimage.binary_dilation(is_between)
 
 
@@ -166,7 +174,7 @@ def find_blinks(
     is_bell = (np.minimum(by_height, by_slope) > _PLAIN_SYMMETRY) & (squareness(blinks) < 1)
     keep &= (heights > _CANDIDATE_SHARE * height) | (is_plain & is_bell)
     if not model.is_steep:
-        keep &= ~_in_a_delta_rhythm(blinks)
+        keep &= ~_in_a_delta_rhythm(trace, blinks)
 
     is_cut = ~windows(padded.inside, peaks, 1).all(axis=1)
     second, first = np.sort(np.abs(np.append(pattern, 0)))[-2:]
