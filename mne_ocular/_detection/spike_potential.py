@@ -40,6 +40,16 @@ def wave_at(wave: Floats, lags_s: Floats) -> Floats:
     return np.interp(lags_s, _WAVE_TIMES, wave, left=0, right=0)
 
 
+def balanced_wave(wave: Floats, lags_s: Floats) -> Floats:
+    """The same without net area along the last axis. That is what can safely be subtracted.
+
+    The pattern is learned from the fast part alone. In real data the slow part has another, and
+    subtracting it would turn the dip on the forehead into a bump.
+    """
+    waves, bell = wave_at(wave, lags_s), np.exp(-0.5 * (lags_s / _BASELINE_SIGMA_S) ** 2)
+    return waves - bell * waves.sum(axis=-1, keepdims=True) / bell.sum(axis=-1, keepdims=True)
+
+
 def _matched(trace: Floats, wave: Floats, sfreq: float) -> Floats:
     """The size that a spike would have at each sample of the last axis."""
     half = int((_HALF_S + 2 * _BASELINE_SIGMA_S) * sfreq)

@@ -7,7 +7,7 @@ import numpy as np
 from .._detection.events import SACCADE, confirmed, of_kind
 from .._detection.eyes import SpikeModel
 from .._detection.regressors import placed
-from .._detection.spike_potential import MIN_SACCADES, MIN_SFREQ, WINDOW_S, fit_spike, wave_at
+from .._detection.spike_potential import MIN_SACCADES, MIN_SFREQ, WINDOW_S, balanced_wave, fit_spike
 from .._recording.reader import Span
 from .._recording.recording import Recording
 from .block import Artifact, Block
@@ -45,6 +45,6 @@ def spike_artifact(block: Block) -> Artifact | None:
     half = int(WINDOW_S * block.sfreq)
     samples = np.round(saccades["onset"]).astype(int)[:, None] + np.arange(-half, half + 1)
     lags_s = (samples - saccades["onset"][:, None]) / block.sfreq
-    spikes = saccades["spike"][:, None] * wave_at(model.wave, lags_s)
+    spikes = saccades["spike"][:, None] * balanced_wave(model.wave, lags_s)
     source = placed(saccades["onset"], spikes, block.n_times)
     return Artifact(source[None], model.pattern[: block.n_picks, None])
