@@ -8,10 +8,11 @@ up for an odd time course, and many clear peaks for an unknown field.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import signal
 
-from .._signal.resample import DECIMATED_HZ, decimated_samples
+from .._signal.resample import DECIMATED_HZ, correlate, decimated_samples
 from .._typing import Floats
-from .blinks import REACH, crossing, snr_at, squareness, symmetry
+from .blinks import BLINK_KERNEL, REACH, crossing, snr_at, squareness, symmetry
 from .events import Events, peak_samples
 from .eyes import BlinkModel
 from .geometry import Geometry
@@ -67,6 +68,9 @@ CRITERIA = {
     "spread": Criterion((0.2, 0.35), (0, -1), "they spread over much of the head"),
     # The lesser flank's slope over the greater's. The lid opens at half the speed of closing.
     "symmetry": Criterion((0.15, 0.5), (-10, 0), "they are steps, as in a change of gaze"),
+    # The size of as many dips, over that of the peaks. A blink's own dips have 0.3 to 0.65, and the
+    # eyes in REM sleep go down as they go up. Set from those two, not fitted.
+    "both_ways": Criterion((0.7, 0.9), (0, -6), "there are as many the other way, as in gaze"),
     "squareness": Criterion((1, 1.4), (0, -3), "they are flat on top, as in a look up and back"),
     # Seconds from 20% to 80% of the height: 0.03 to 0.08 for a blink, 0.09 up for a K-complex.
     "rise": Criterion((0.06, 0.18), (0, -5), "they rise too slowly, as K-complexes do"),
@@ -128,6 +132,14 @@ def _time_course(padded: PaddedSegments, trace: Floats, blinks: Events) -> dict[
     }
 
 
+def _dips_over_peaks(padded: PaddedSegments, trace: Floats, blinks: Events) -> float:
+    """The median of the blinks under the matched filter, and the dip of the same rank."""
+    matched = correlate(trace[None], BLINK_KERNEL)[0] * padded.inside
+    dips = np.append(-matched[signal.find_peaks(-matched, distance=REACH)[0]], 0)
+    dip = np.sort(dips)[-min((len(blinks) + 1) // 2, len(dips))]
+    return float(dip / np.median(matched[peak_samples(blinks)]))
+
+
 def _scalp_pattern(pattern: Floats, noise_sd: Floats, geometry: Geometry) -> dict[str, float]:
     match = {True: 1, None: 0, False: -1}[geometry.matches(pattern, noise_sd, "blink")]
     sign, snr = geometry.sign_at_the_eyes(pattern), np.abs(pattern / noise_sd)
@@ -167,6 +179,7 @@ def weigh(
         model.pattern, noise_sd, geometry
     )
     measured["size"] = float(np.median(sizes))
+    measured["both_ways"] = _dips_over_peaks(padded, trace, blinks)
     measured["count"] = np.log2(len(blinks))
     measured["rate"] = measured["crowd"] = len(blinks) / minutes
     measured["lead_in"] -= _BACKGROUND_LEAD_IN / 2 ** measured["size"] / np.sqrt(len(blinks))

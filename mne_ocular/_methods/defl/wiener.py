@@ -37,10 +37,8 @@ _TALL_WINDOW = window_length(2.0)  # and within a second of them
 _CLOSE_FADE_OCTAVE, _DURING_FADE_OCTAVE = 4, 1  # these masks fade over 0.6 s and 0.1 s
 
 # Gaze. All are tuned.
-_GAZE_MISFIT = 1.5  # missed eye movements have at most this power, over the detected ones
-# The same, and the highest gain, if there are no background components to check it against.
-_GAZE_MISFIT_ALONE = 0.5
-_BRAIN_SHARE = 0.8  # the background components are the strongest, so they overstate a little
+_GAZE_MISFIT = 0.5  # missed eye movements have at most this power, over the detected ones
+_BRAIN_IF_UNKNOWN = 0.5  # its share of the power, without background components to measure it on
 # In a short segment, unseen events add about this share of the seen ones' power below 4 Hz.
 _UNSEEN = np.array([0.1, 1.0, 1.0])
 _UNSEEN_FROM_OCTAVE = 3
@@ -110,16 +108,12 @@ def gaze_gain(gaze: Floats, total: Floats, brain: Floats | None) -> Floats:
     """The matrix that takes missed gaze out of the traces; all are ``(n_traces, n_traces)``.
 
     The arguments are covariances: of the detected gaze, of the residual, and of the brain. On
-    each axis of the first two's GEVD the gain is Wiener's, ``1 - _BRAIN_SHARE * brain / total``,
-    but at most ``_GAZE_MISFIT * gaze / total``.
+    each axis of the first two's GEVD the gain is Wiener's, ``1 - brain / total``, but at most
+    ``_GAZE_MISFIT * gaze / total``.
     """
     ratios, filters, patterns = gevd(gaze, total)
-    if brain is None:
-        gains = np.clip(_GAZE_MISFIT_ALONE * ratios, 0, _GAZE_MISFIT_ALONE)
-    else:
-        excess = 1 - _BRAIN_SHARE * np.einsum("ij,jk,ik->i", filters, brain, filters)
-        gains = np.clip(np.minimum(excess, _GAZE_MISFIT * ratios), 0, 1)
-    return patterns * gains @ filters
+    share = _BRAIN_IF_UNKNOWN if brain is None else ((filters @ brain) * filters).sum(axis=1)
+    return patterns * np.clip(np.minimum(1 - share, _GAZE_MISFIT * ratios), 0, 1) @ filters
 
 
 def fit_bands(
