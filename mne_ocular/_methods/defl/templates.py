@@ -12,8 +12,9 @@ from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, signal
+from scipy import fft, ndimage, signal
 
+from ..._signal.resample import window_length
 from ..._signal.starlet import bands
 from ..._typing import Floats
 from .batch import Batch, flat, mix
@@ -24,9 +25,10 @@ _HALF = 2 ** (N_OCTAVES + 1)
 _LONGEST_FFT = 10 * _HALF  # for speed alone
 _KINDS = np.array([[1.0, 0], [0, 1], [0, 1]])  # both gaze axes share one response
 _BLINK_WEIGHT = 0.3  # tuned: blinks vary in shape, so their own samples are the least reliable
-_RIDGE = (
-    0.1  # tuned: more keeps closer to a plain high-pass, and less learns the brain's slow waves
-)
+# Tuned: more keeps closer to a plain high-pass, and less learns the brain's slow waves.
+_RIDGE = 0.1
+# Over about the length of a tail, the background's power seldom exceeds twice its median.
+_MISFIT_WINDOW, _USUAL_MISFIT = window_length(2.0), 2.0
 
 
 @cache
@@ -58,21 +60,8 @@ def _groups(subspace: Subspace) -> list[slice]:
     return [slice(rank), *(slice(i, i + 1) for i in range(rank, len(subspace.filters)))]
 
 
-def fit_templates(batches: Sequence[Batch], traces: Sequence[Floats], subspace: Subspace) -> Floats:
-    """The basis functions' weights ``(n_groups, 2, n_basis)``, for blinks and for saccades.
-
-    They are a ridge regression of each batch's ``traces`` ``(n_traces, n_segments, n_times)`` on
-    the model of :func:`typical_waveforms`. It runs on slopes, in which EEG is nearly white and
-    drift is gone.
-    """
-    slopes, n_basis = np.diff(_basis(), prepend=0)[None], len(_basis())
-    weights = flat(np.where(batch.blinking, _BLINK_WEIGHT, 1.0) for batch in batches)
-    design = flat(
-        _respond(batch.regressors, slopes).reshape(3 * n_basis, *batch.regressors.shape[1:])
-        for batch in batches
-    )
-    design *= weights
-    targets = flat(np.diff(x, prepend=x[..., :1]) for x in traces) * weights
+def _regression(design: Floats, targets: Floats, subspace: Subspace) -> Floats:
+    n_basis = len(_basis())
     gram = (design @ design.T).reshape(3, n_basis, 3, n_basis)
     cross = (design @ targets.T).reshape(3, n_basis, -1)
     # Where the data say little, assume a plain high-pass.
@@ -87,6 +76,32 @@ def fit_templates(batches: Sequence[Batch], traces: Sequence[Floats], subspace: 
             prior + np.linalg.solve(a + np.diag(_RIDGE * (np.diag(a) + 1)), b - a @ prior)
         )
     return np.reshape(fitted, (-1, 2, n_basis))
+
+
+def fit_templates(batches: Sequence[Batch], traces: Sequence[Floats], subspace: Subspace) -> Floats:
+    """The basis functions' weights ``(n_groups, 2, n_basis)``, for blinks and for saccades.
+
+    They are a ridge regression of each batch's ``traces`` ``(n_traces, n_segments, n_times)`` on
+    the model of :func:`typical_waveforms`. It runs on slopes, in which EEG is nearly white and
+    drift is gone. It is then repeated with less weight where it fitted badly, or one movement of
+    the head would give every blink a tail.
+    """
+    slopes, n_basis = np.diff(_basis(), prepend=0)[None], len(_basis())
+    weights = flat(np.where(batch.blinking, _BLINK_WEIGHT, 1.0) for batch in batches)
+    design = flat(
+        _respond(batch.regressors, slopes).reshape(3 * n_basis, *batch.regressors.shape[1:])
+        for batch in batches
+    )
+    design *= weights
+    targets = flat(np.diff(x, prepend=x[..., :1]) for x in traces) * weights
+    components, first = _groups(subspace)[0], _KINDS @ _regression(design, targets, subspace)[0]
+    fitted = (subspace.mixing[components, :, None] * first).reshape(-1, len(design)) @ design
+    misfit = ((targets[components] - fitted) ** 2).sum(axis=0)
+    misfit = ndimage.uniform_filter1d(misfit, _MISFIT_WINDOW)
+    usual = _USUAL_MISFIT * np.median(misfit) + 1e-300
+    weights = np.sqrt(usual / np.maximum(misfit, usual))
+    design *= weights
+    return _regression(design, targets * weights, subspace)
 
 
 def typical_waveforms(
