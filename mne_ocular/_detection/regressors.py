@@ -5,7 +5,7 @@ from scipy import ndimage, special
 
 from .._signal.resample import DECIMATED_HZ, decimated_samples
 from .._typing import Floats
-from .events import BLINK, CLOSURE, SACCADE, Events, cover, of_kind
+from .events import BLINK, CLOSURE, SACCADE, Events, cover, is_kind, of_kind
 
 _NEAR_S, _FADE_S = 3.0, 2.0  # tuned: the slow tail of an event behind a usual high-pass
 _BELL_REACH = decimated_samples(1.5)  # beyond this the widest blink's bell is under 1%
@@ -48,15 +48,18 @@ def event_regressors(events: Events, n_times: int) -> Floats:
     blinks, closures, saccades = (of_kind(events, kind) for kind in (BLINK, CLOSURE, SACCADE))
     lids = _bells(blinks, n_times)
     for sign, speed in (1, closures["rise_speed"]), (-1, closures["fall_speed"]):
-        times = closures["peak"] - sign * closures["half_width"] / 2
-        lids += _steps(times, sign * closures["amplitude"], _GAUSSIAN_PEAK / speed, n_times)
+        own, speed = closures[np.isfinite(speed)], speed[np.isfinite(speed)]
+        times = own["peak"] - sign * np.nan_to_num(own["half_width"]) / 2  # NaN for a lone edge
+        lids += _steps(times, sign * own["amplitude"], _GAUSSIAN_PEAK / speed, n_times)
     sigmas = np.full(len(saccades), _SACCADE_SIGMA_S * DECIMATED_HZ)
     gaze = [_steps(saccades["peak"], sizes, sigmas, n_times) for sizes in saccades["step"].T]
     return np.array([lids, *gaze])
 
 
 def nearness(events: Events, n_times: int, near_s: float = _NEAR_S) -> Floats:
-    """1 within a few seconds of a confirmed event, fading to exactly 0 beyond."""
+    """1 within a few seconds of a confirmed event or of any closure, fading to exactly 0 beyond."""
     reach = (near_s + _FADE_S / 2) * DECIMATED_HZ
-    near = cover(events[events["confirmed"]], n_times, reach, reach).astype(float)
+    near = cover(
+        events[events["confirmed"] | is_kind(events, CLOSURE)], n_times, reach, reach
+    ).astype(float)
     return np.round(ndimage.uniform_filter1d(near, 2 * int(_FADE_S * DECIMATED_HZ / 2) + 1), 9)
