@@ -13,13 +13,12 @@ from scipy import signal
 from .._signal.resample import DECIMATED_HZ, correlate, decimated_samples
 from .._typing import Floats
 from .blinks import BLINK_KERNEL, REACH, crossing, snr_at, squareness, symmetry
-from .events import Events, peak_samples
+from .events import Events, cover, peak_samples
 from .eyes import BlinkModel
 from .geometry import Geometry
 from .heartbeat import echo, shows_a_rhythm
 from .padded import PaddedSegments, windows
 from .patterns import second_channel_share
-
 
 STEEP_FALL = 0.7  # see the criterion "fall"
 
@@ -68,9 +67,9 @@ CRITERIA = {
     "spread": Criterion((0.2, 0.35), (0, -1), "they spread over much of the head"),
     # The lesser flank's slope over the greater's. The lid opens at half the speed of closing.
     "symmetry": Criterion((0.15, 0.5), (-10, 0), "they are steps, as in a change of gaze"),
-    # The size of as many dips, over that of the peaks. A blink's own dips have 0.3 to 0.65, and the
-    # eyes in REM sleep go down as they go up. Set from those two, not fitted.
-    "both_ways": Criterion((0.7, 0.9), (0, -6), "there are as many the other way, as in gaze"),
+    # The size of the dips between the peaks, over theirs: under 0.55 for real blinks, and mostly
+    # over 0.7 in REM sleep, where the eyes go down as they go up. Set from those two, not fitted.
+    "both_ways": Criterion((0.55, 0.8), (0, -6), "there are as many the other way, as in gaze"),
     "squareness": Criterion((1, 1.4), (0, -3), "they are flat on top, as in a look up and back"),
     # Seconds from 20% to 80% of the height: 0.03 to 0.08 for a blink, 0.09 up for a K-complex.
     "rise": Criterion((0.06, 0.18), (0, -5), "they rise too slowly, as K-complexes do"),
@@ -85,6 +84,7 @@ CRITERIA = {
     "focal": Criterion((0, 1), (0, -3), "they are negative and on one side, as sharp waves"),
 }
 _BURST_GAP = decimated_samples(0.6)  # physiology: blinks that follow sooner than this form a burst
+_UNDERSHOOT = decimated_samples(0.3)  # after a high-pass at 1 Hz, its trough lies this near a blink
 _BURST_NARROWING = 0.3  # physiology: the blinks of a burst are about this much faster
 _BACKGROUND_LEAD_IN = 1.5  # what the background adds to the lead-in of one peak, times its SNR
 _BACKGROUND_SNR = 7.5
@@ -133,11 +133,17 @@ def _time_course(padded: PaddedSegments, trace: Floats, blinks: Events) -> dict[
 
 
 def _dips_over_peaks(padded: PaddedSegments, trace: Floats, blinks: Events) -> float:
-    """The median of the blinks under the matched filter, and the dip of the same rank."""
+    """Under the matched filter: the dip of the same rank as the blinks' upper quartile, over that.
+
+    Dips beside a blink do not count, because a high-pass makes those.
+    """
     matched = correlate(trace[None], BLINK_KERNEL)[0] * padded.inside
-    dips = np.append(-matched[signal.find_peaks(-matched, distance=REACH)[0]], 0)
-    dip = np.sort(dips)[-min((len(blinks) + 1) // 2, len(dips))]
-    return float(dip / np.median(matched[peak_samples(blinks)]))
+    dips = signal.find_peaks(-matched, distance=REACH)[0]
+    dips = dips[~cover(blinks, len(trace), _UNDERSHOOT, _UNDERSHOOT)[dips]]
+    rank = (len(blinks) - 1) // 4
+    if len(dips) <= rank:
+        return 0.0
+    return float(np.sort(matched[dips])[rank] / np.sort(-matched[peak_samples(blinks)])[rank])
 
 
 def _scalp_pattern(pattern: Floats, noise_sd: Floats, geometry: Geometry) -> dict[str, float]:

@@ -10,7 +10,7 @@ from scipy import ndimage, signal
 
 from .._signal.resample import DECIMATED_HZ, decimated_samples, gaussian_kernel
 from .._typing import Bools, Floats, Ints
-from .events import BLINK, Events, new_events
+from .events import BLINK, Events, new_events, peak_samples
 from .eyes import BlinkModel
 from .padded import PaddedSegments, untied, windows
 from .patterns import explained
@@ -40,8 +40,11 @@ _SECOND_CHANNEL = 0.25  # a pattern with this share on another channel can rule 
 # Physiology: rhythmic frontal delta is slower than this, and the lids flutter faster.
 _FASTEST_DELTA_HZ = 3.3
 _RESTLESS = 2.5  # the period in half widths: 2 for a sine, and more if the lids rest in between
-_ABOVE_LEVEL, _AROUND = 0.8, decimated_samples(2.0)  # in heights: a half for a sine, 1 for a blink
 _ALIKE = 2.5  # in height. The rebound of a high-passed blink is smaller than that
+_ABOVE_LEVEL, _AROUND = 0.8, decimated_samples(2.0)  # in heights: a half for a sine, 1 for a blink
+# Measured on real blinks behind a causal 4th-order high-pass at 1 Hz: the ripple comes within 0.6 s,
+# is two to four times as wide as its blink, and follows a fall of twice the blink's height.
+_RIPPLE_DELAY, _RIPPLE_WIDTH, _RIPPLE_FALL = decimated_samples(0.7), 1.5, 1.6
 
 
 def crossing(flanks: Floats, levels: Floats) -> Floats:
@@ -126,6 +129,19 @@ def _in_a_delta_rhythm(trace: Floats, peaks: Events) -> Bools:
         level = np.median(trace[max(peak - _AROUND, 0) : peak + _AROUND])
         is_between[i] = trace[peak] - level < _ABOVE_LEVEL * heights[i]
     return ndimage.binary_dilation(is_between)
+
+
+def are_ripples(trace: Floats, blinks: Events) -> Bools:
+    """A steep causal high-pass follows each blink with a deep trough and then a wider peak."""
+    first, second = blinks[:-1], blinks[1:]
+    troughs = np.minimum.reduceat(trace, peak_samples(blinks))[:-1]
+    is_ripple = np.zeros(len(blinks), bool)
+    is_ripple[1:] = (
+        (second["peak"] - first["peak"] < _RIPPLE_DELAY)
+        & (second["half_width"] > _RIPPLE_WIDTH * first["half_width"])
+        & (trace[peak_samples(first)] - troughs > _RIPPLE_FALL * first["amplitude"])
+    )
+    return is_ripple
 
 
 def _kept_apart(blinks: Events) -> Events:

@@ -34,6 +34,7 @@ _SPEED_KERNEL = -np.gradient(gaussian_kernel(0.025, decimated_samples(0.1))) * D
 # Shares of the typical blink's height. Few looks upward are as large; the lids open more slowly
 # than they close, so less of that edge is seen. Tuned.
 _MIN_CLOSING, _MIN_OPENING = 0.55, 0.35
+_MIN_REOPENED = 0.45  # of the closing edge; at 0.1 Hz a high-pass alone gives up to 0.3
 _REPORTED_ALONE = 0.8  # tuned: a smaller edge without its partner may be a slow look up or down
 _MIN_ABOVE = 0.2  # tuned: how far the closed lids must stand above the usual level at first
 # In typical heights a second. Tuned: a peak with both flanks faster than this is surely a blink.
@@ -132,6 +133,7 @@ def _pairs(lids: _Lids, closings: Ints, openings: Ints, limits: Ints, slow_blink
     for closing in closings:
         limit = min(limits[limits > closing].min(), closing + _LONGEST)
         is_later = (openings > closing) & (openings < limit)
+        is_later &= -lids.sizes[openings] > _MIN_REOPENED * lids.sizes[closing]
         if not (is_later.any() and _closes_from_rest(lids, closing)):
             continue
         opening = openings[is_later][plainness[is_later].argmax()]

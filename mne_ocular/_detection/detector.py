@@ -10,7 +10,7 @@ from .._signal.covariance import robust_sd
 from .._signal.resample import DECIMATED_HZ, correlate
 from .._typing import Floats
 from .blink_fit import STRIDE, fit_blinks
-from .blinks import BLINK_KERNEL, find_blinks
+from .blinks import BLINK_KERNEL, are_ripples, find_blinks
 from .closures import LONGEST_CLOSURE_S, find_closures
 from .events import (
     BLINK,
@@ -58,6 +58,7 @@ def _lids(
         return Found(new_events(), new_events())
     trace, others = model.trace(padded.data), (model, eyes.noise_sd)
     blinks = find_blinks(padded, trace, *others, eyes.sensitivity)
+    blinks["confirmed"] &= ~are_ripples(trace, blinks)  # they are removed, but are no blinks
     closures = find_closures(padded, trace, *others, confirmed(blinks), eyes.sensitivity)
     # An edge of a closure can pass for a blink.
     is_edge = cover(closures, len(trace))[peak_samples(blinks)]

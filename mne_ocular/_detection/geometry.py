@@ -132,7 +132,7 @@ class Geometry:
         return means[:3] - means[3]
 
     def fall(self, pattern: Floats) -> float:
-        """A pattern's size on the row of F3, Fz and F4 over that on the forehead; NaN if unknown."""
+        """A pattern on the row of F3, Fz and F4 over that on the forehead; NaN if unknown."""
         if self.forehead_and_behind is None:
             return np.nan
         left, right, behind = self.forehead_and_behind @ pattern[self.placed]

@@ -91,7 +91,7 @@ def find_eye_events(
     {sensitivity}
     kinds : "all" | str | list of str
         Which of ``"blink"``, ``"saccade"`` and ``"closure"`` to list. In a closure the eyes stay
-        shut, for up to ten seconds.
+        shut. If that lasts over ten seconds, the closing and the reopening get a row each.
     {verbose}
 
     Returns

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scenes import HEADSET_8, error, scene
+from scipy import signal, special
 
 import mne_ocular
 from mne_ocular import defl, find_eye_events
@@ -83,6 +84,54 @@ def test_closures_are_listed_on_request_and_annotated_as_blinks():
     marks = defl(sim.raw).annotations
     assert set(marks.description) == {"blink"}
     assert (marks.duration > 1).sum() >= (true["duration"] > 1.7).sum() > 0
+
+
+@pytest.mark.parametrize("phase", ["zero", "forward"])
+def test_most_closures_are_listed_behind_the_usual_high_pass(phase):
+    sim = scene(behaviour="drowsy", duration_s=120, highpass_hz=0.5, highpass_phase=phase)
+    true = sim.events.query("kind == 'closure'")
+    found = find_eye_events(sim.raw, kinds="closure")
+    is_same = np.abs(found["onset"].to_numpy()[:, None] - true["onset"].to_numpy()) < 0.5
+    assert is_same.any(axis=1).all()
+    assert is_same.any(axis=0).mean() >= 0.6
+
+
+def _with_lids(raw, trace):
+    """The Raw, with a time course added that has the pattern and the size of its blinks."""
+    blinks = raw.time_as_index(find_eye_events(raw, kinds="blink")["peak"])
+    pattern = np.mean(raw.get_data()[:, blinks] - raw.get_data()[:, blinks - 40], axis=1)
+    return mne.io.RawArray(raw.get_data() + np.outer(pattern, trace), raw.info), pattern
+
+
+def test_the_two_ends_of_half_a_minute_with_closed_eyes_are_removed_and_listed():
+    onsets = (*range(3, 40, 3), *range(85, 118, 3))
+    options = {"saccades_per_min": 0, "highpass_hz": 0.1, "highpass_phase": "forward"}
+    sim = scene(HEADSET_8, blink_onsets_s=onsets, duration_s=120, **options)
+    shut = 1.2 * (
+        special.ndtr((sim.raw.times - 45) / 0.08) - special.ndtr((sim.raw.times - 78) / 0.1)
+    )
+    shut = signal.lfilter(*signal.butter(1, 0.1, "high", fs=sim.raw.info["sfreq"]), shut)
+    raw, pattern = _with_lids(sim.raw, shut)
+    found = find_eye_events(raw, kinds="closure")
+    assert_allclose(found["peak"], [45, 78], atol=0.15)
+    assert_array_equal(found[["closing_avr", "opening_avr"]].isna(), [[False, True], [True, False]])
+    left = pattern @ (defl(raw).get_data() - sim.clean.get_data()) / (pattern @ pattern)
+    during = slice(*raw.time_as_index([44, 83]))
+    assert left[during].std() < 0.3 * shut[during].std()
+    table = find_eye_events(raw, kinds="all")
+    assert_allclose(defl(raw, events=table).get_data(), defl(raw).get_data(), atol=2e-6)
+
+
+def test_one_movement_of_the_head_gives_the_other_blinks_no_tail():
+    sim = scene(HEADSET_8, duration_s=120, saccades_per_min=0)
+    lags = sim.raw.times - sim.events["peak"].iloc[0]
+    jolt = 8 * np.exp(-0.5 * (lags / 0.07) ** 2) + 12 * np.exp(-0.5 * ((lags - 1) / 0.4) ** 2)
+    cleaned = defl(_with_lids(sim.raw, mne.filter.filter_data(jolt, 250, 0.5, None))[0])
+
+    def later(raw):
+        return np.linalg.norm((raw.get_data() - sim.clean.get_data())[:, lags > 20])
+
+    assert later(cleaned) < 1.3 * later(defl(sim.raw))
 
 
 def test_the_tail_of_a_blink_is_removed():

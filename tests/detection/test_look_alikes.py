@@ -115,3 +115,36 @@ def test_a_few_faint_peaks_in_a_real_sleep_recording_are_no_blinks():
     raw = mne.io.read_raw_edf(DATA / "sleep" / "subject1.edf", include=[*names, "M2"])
     info = mne.create_info(names, raw.info["sfreq"], ["eeg"] * 6 + ["eog"] * 2)
     assert not len(annotate_blinks(mne.io.RawArray(raw.get_data(names) - raw.get_data("M2"), info)))
+
+
+def _delta_bursts(field, frequency_hz):
+    times = scene(**NO_EYES).raw.times
+    envelope = np.sin(np.pi * np.clip((times % 8 - 3.6) / 2.8, 0, 1)) ** 0.5
+    return _on_the_scalp(field, 90e-6 * envelope * np.sin(2 * np.pi * frequency_hz * times))
+
+
+@pytest.mark.parametrize("blinks", [False, True])
+@pytest.mark.parametrize("frequency_hz", [1.5, 2, 3])
+def test_bursts_of_rhythmic_delta_on_the_forehead_are_no_blinks(frequency_hz, blinks):
+    pole = MIDLINE | {"Fp1": 1, "Fp2": 1, "Fz": 0.9, "F3": 0.8, "F4": 0.8, "Cz": 0.3}
+    added = [_delta_bursts(pole, frequency_hz)] + [_waves(BLINK, ONSETS, 200e-6)] * blinks
+    cleaned, kept = _clean(*added)
+    assert kept[0] > 0.85
+    assert len(cleaned.annotations) == len(ONSETS) * blinks
+
+
+def test_slow_blinks_in_a_row_are_no_rhythm_on_a_headset():
+    peaks = (ONSETS[:, None] + [0, 0.45, 0.9]).ravel()
+    raw = scene(**NO_EYES).raw
+    raw = mne.io.RawArray(raw.get_data() + _waves(BLINK, peaks, 200e-6, 0.07, 0.11), raw.info)
+    assert len(annotate_blinks(raw.pick(["Fp1", "Fp2", "C3", "C4"]))) == len(peaks)
+
+
+def test_peaks_that_go_both_ways_alike_are_no_blinks():
+    wave = {"volts": 70e-6, "rise_s": 0.05, "fall_s": 0.09}
+    looks = _waves(BLINK, ONSETS, **wave) - _waves(BLINK, ONSETS + 2, **wave)
+    raw = scene(**NO_EYES).raw.copy().pick(["Fp1", "Fp2", "C3", "C4"])
+    rows = [scene(**NO_EYES).raw.ch_names.index(name) for name in raw.ch_names]
+    up_only = mne.io.RawArray(raw.get_data() + np.maximum(looks[rows], 0), raw.info)
+    assert len(annotate_blinks(up_only)) >= len(ONSETS) - 1
+    assert not len(annotate_blinks(mne.io.RawArray(raw.get_data() + looks[rows], raw.info)))

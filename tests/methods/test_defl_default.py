@@ -33,9 +33,9 @@ def test_the_gaze_gain_is_wieners_but_no_more_than_the_detected_gaze_allows():
     def mixed(*powers):
         return mixing * powers @ mixing.T
 
-    gain = gaze_gain(gaze=mixed(9, 0.4, 0), total=mixed(10, 4, 1), brain=mixed(1, 1, 1))
+    gain = gaze_gain(gaze=mixed(30, 0.4, 0), total=mixed(10, 4, 1), brain=mixed(1, 1, 1))
     on_sources = np.linalg.solve(mixing, gain @ mixing)
-    assert_allclose(on_sources, np.diag([1 - 0.8 / 10, 1.5 * 0.4 / 4, 0]), atol=1e-9)
+    assert_allclose(on_sources, np.diag([1 - 1 / 10, 0.5 * 0.4 / 4, 0]), atol=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(3))
