@@ -148,3 +148,9 @@ def test_peaks_that_go_both_ways_alike_are_no_blinks():
     up_only = mne.io.RawArray(raw.get_data() + np.maximum(looks[rows], 0), raw.info)
     assert len(annotate_blinks(up_only)) >= len(ONSETS) - 1
     assert not len(annotate_blinks(mne.io.RawArray(raw.get_data() + looks[rows], raw.info)))
+
+
+def test_the_ripple_of_a_causal_high_pass_is_no_second_blink():
+    sim = scene(duration_s=120, saccades_per_min=0, highpass_hz=0.1)
+    found = annotate_blinks(sim.raw.filter(1, None, method="iir", phase="forward"))
+    assert 0.9 < len(found) / len(sim.events) < 1.15

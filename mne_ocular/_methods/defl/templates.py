@@ -28,7 +28,7 @@ _BLINK_WEIGHT = 0.3  # tuned: blinks vary in shape, so their own samples are the
 # Tuned: more keeps closer to a plain high-pass, and less learns the brain's slow waves.
 _RIDGE = 0.1
 # Over about the length of a tail, the background's power seldom exceeds twice its median.
-_MISFIT_WINDOW, _USUAL_MISFIT = window_length(2.0), 2.0
+_POWER_WINDOW, _USUAL_POWER = window_length(2.0), 2.0
 
 
 @cache
@@ -60,8 +60,28 @@ def _groups(subspace: Subspace) -> list[slice]:
     return [slice(rank), *(slice(i, i + 1) for i in range(rank, len(subspace.filters)))]
 
 
-def _regression(design: Floats, targets: Floats, subspace: Subspace) -> Floats:
-    n_basis = len(_basis())
+def fit_templates(batches: Sequence[Batch], traces: Sequence[Floats], subspace: Subspace) -> Floats:
+    """The basis functions' weights ``(n_groups, 2, n_basis)``, for blinks and for saccades.
+
+    They are a ridge regression of each batch's ``traces`` ``(n_traces, n_segments, n_times)`` on
+    the model of :func:`typical_waveforms`. It runs on slopes, in which EEG is nearly white and
+    drift is gone. Loud stretches weigh less, or one movement of the head would give every blink a
+    tail.
+    """
+    slopes, n_basis = np.diff(_basis(), prepend=0)[None], len(_basis())
+    targets = flat(np.diff(x, prepend=x[..., :1]) for x in traces)
+    power = ndimage.uniform_filter1d(
+        (targets[_groups(subspace)[0]] ** 2).sum(axis=0), _POWER_WINDOW
+    )
+    usual = _USUAL_POWER * np.median(power) + 1e-300
+    weights = flat(np.where(batch.blinking, _BLINK_WEIGHT, 1.0) for batch in batches)
+    weights *= usual / np.maximum(power, usual)
+    design = flat(
+        _respond(batch.regressors, slopes).reshape(3 * n_basis, *batch.regressors.shape[1:])
+        for batch in batches
+    )
+    design *= weights
+    targets *= weights
     gram = (design @ design.T).reshape(3, n_basis, 3, n_basis)
     cross = (design @ targets.T).reshape(3, n_basis, -1)
     # Where the data say little, assume a plain high-pass.
@@ -76,32 +96,6 @@ def _regression(design: Floats, targets: Floats, subspace: Subspace) -> Floats:
             prior + np.linalg.solve(a + np.diag(_RIDGE * (np.diag(a) + 1)), b - a @ prior)
         )
     return np.reshape(fitted, (-1, 2, n_basis))
-
-
-def fit_templates(batches: Sequence[Batch], traces: Sequence[Floats], subspace: Subspace) -> Floats:
-    """The basis functions' weights ``(n_groups, 2, n_basis)``, for blinks and for saccades.
-
-    They are a ridge regression of each batch's ``traces`` ``(n_traces, n_segments, n_times)`` on
-    the model of :func:`typical_waveforms`. It runs on slopes, in which EEG is nearly white and
-    drift is gone. It is then repeated with less weight where it fitted badly, or one movement of
-    the head would give every blink a tail.
-    """
-    slopes, n_basis = np.diff(_basis(), prepend=0)[None], len(_basis())
-    weights = flat(np.where(batch.blinking, _BLINK_WEIGHT, 1.0) for batch in batches)
-    design = flat(
-        _respond(batch.regressors, slopes).reshape(3 * n_basis, *batch.regressors.shape[1:])
-        for batch in batches
-    )
-    design *= weights
-    targets = flat(np.diff(x, prepend=x[..., :1]) for x in traces) * weights
-    components, first = _groups(subspace)[0], _KINDS @ _regression(design, targets, subspace)[0]
-    fitted = (subspace.mixing[components, :, None] * first).reshape(-1, len(design)) @ design
-    misfit = ((targets[components] - fitted) ** 2).sum(axis=0)
-    misfit = ndimage.uniform_filter1d(misfit, _MISFIT_WINDOW)
-    usual = _USUAL_MISFIT * np.median(misfit) + 1e-300
-    weights = np.sqrt(usual / np.maximum(misfit, usual))
-    design *= weights
-    return _regression(design, targets * weights, subspace)
 
 
 def typical_waveforms(
