@@ -42,8 +42,8 @@ _FASTEST_DELTA_HZ = 3.3
 _RESTLESS = 2.5  # the period in half widths: 2 for a sine, and more if the lids rest in between
 _ALIKE = 2.5  # in height. The rebound of a high-passed blink is smaller than that
 _ABOVE_LEVEL, _AROUND = 0.8, decimated_samples(2.0)  # in heights: a half for a sine, 1 for a blink
-# Measured on real blinks behind a causal 4th-order high-pass at 1 Hz: the ripple comes within 0.6 s,
-# is two to four times as wide as its blink, and follows a fall of twice the blink's height.
+# Read off real blinks behind a causal high-pass at 1 Hz: the ripple comes about 0.4 s later, is
+# twice as wide or more, and follows a fall of twice the blink's height.
 _RIPPLE_DELAY, _RIPPLE_WIDTH, _RIPPLE_FALL = decimated_samples(0.7), 1.5, 1.6
 
 

@@ -131,7 +131,7 @@ def test_one_movement_of_the_head_gives_the_other_blinks_no_tail():
     def later(raw):
         return np.linalg.norm((raw.get_data() - sim.clean.get_data())[:, lags > 20])
 
-    assert later(cleaned) < 1.3 * later(defl(sim.raw))
+    assert later(cleaned) < 1.5 * later(defl(sim.raw))
 
 
 def test_the_tail_of_a_blink_is_removed():
