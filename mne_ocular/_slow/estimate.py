@@ -17,7 +17,6 @@ _WIDEN_S, _FADE_S = 3.0, 1.5  # a sign is found in the middle of what it stands 
 _LONGEST_PAUSE_S = 30.0  # between two signs this close, the eyes only move less
 _FIRST_TAIL_OCTAVE = 5  # below 0.3 Hz, the tail of a nearby event is reason enough to look
 _PERIODS, _LONGEST_WINDOW_S = 4, 19.2  # over which the local power is averaged
-_FULL_GAIN_POWER = 2.0  # below this many times the noise's, power is only partly believed
 # A brain event also shows outside the eyes' dimensions. Beyond their usual surges and the misfit
 # of the eyes' patterns, that power is taken to put twice as much into the sources.
 _SURGE, _MISFIT, _LEAK, _LEAK_S = 2.0, 0.03, 2.0, 1.1
@@ -74,6 +73,5 @@ def slow_sources(
         share = (octave.from_traces[:, :k] ** 2).sum(axis=1, keepdims=True)
         noise = 1 + share * local_mean(leak, window)
         excess = np.maximum(sensitivity * local_mean(missed**2, window) / noise - 1, 0)
-        excess *= np.minimum(excess / (_FULL_GAIN_POWER - 1), 1)
         sources += gate * (octave.to_sources @ (missed * excess / (excess + 1)))
     return sources

@@ -1,6 +1,6 @@
 """Learn what a recording's slow eye activity looks like, or that it has none."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from .._detection.geometry import Geometry
 from .._signal.covariance import clipped_covariance, distinct_axes, regularized, robust_sd
 from .._signal.gevd import whiten
-from .._signal.starlet import bands
+from .._signal.starlet import smooth
 from .._typing import Floats
 from .bands import SLOW_BAND_HZ, SLOW_BAND_STRIDE, STRIDE, fast_band, lowered, slow_band
 from .octaves import N_OCTAVES, Octave, above_drift, fit_octave
@@ -77,6 +77,14 @@ def _patterns(
     return distinct(np.hstack([exact, better]), background, known.shape[1])
 
 
+def _thinned_octaves(low: Floats) -> Iterator[Floats]:
+    """The starlet's bands, each with a few samples a period, which say it all."""
+    for octave in range(N_OCTAVES):
+        coarser = smooth(low, 2 if octave else 1)
+        yield low - coarser
+        low = coarser[:, ::2] if octave else coarser
+
+
 def _model(data: _Bands, signs: Signs, patterns: Floats) -> SlowModel:
     n_picks, n_channels = len(patterns), len(data.slow)
     picks, background = slice(n_picks), regularized(data.fast, _LOADING)
@@ -91,8 +99,8 @@ def _model(data: _Bands, signs: Signs, patterns: Floats) -> SlowModel:
     eog_background = auxiliary @ background @ auxiliary.T
 
     octaves = []
-    for octave, parts in enumerate(zip(*(bands(x, N_OCTAVES) for x in data.lows), strict=True)):
-        x = np.hstack([part[:, :: 2 ** max(octave - 1, 0)] for part in parts])
+    for octave, parts in enumerate(zip(*map(_thinned_octaves, data.lows), strict=True)):
+        x = np.hstack(parts)
         brain = sources @ brain_covariance(x[picks], own, without_eyes) @ sources.T
         octaves.append(
             fit_octave(octave, filters @ x, brain, eog_background, not len(signs.sideways))

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize
 
-from .._signal.covariance import covariance, distinct_axes, lcmv_filters, robust_sd
+from .._signal.covariance import clipped_covariance, distinct_axes, lcmv_filters, robust_sd
 from .._signal.gevd import whiten
 from .._typing import Bools, Floats
 from .bands import SLOW_BAND_HZ
@@ -52,12 +52,8 @@ def brain_covariance(x: Floats, background: Floats, free: Floats) -> Floats:
 
 
 def _weighted_covariance(slow: Floats, weight: Floats) -> Floats:
-    lengths = np.linalg.norm(slow, axis=0)
-    longest = _CLIP * np.median(lengths[weight > 0]) + 1e-300
-    return (
-        covariance(slow * (np.sqrt(weight) * longest / np.maximum(lengths, longest)))
-        / weight.mean()
-    )
+    """The clipped covariance where ``weight`` is high. It is mostly 0 or 1."""
+    return clipped_covariance(slow * np.sqrt(weight), _CLIP) / weight.mean()
 
 
 def _holds(weight: Floats) -> bool:
