@@ -124,13 +124,18 @@ def sections(before: Reader, after: Reader, spans: Sequence[Span]) -> Iterator[S
         for piece in span.cut(ceil(span.n_times / ceil(span.n_times / length))):
             groups.setdefault((done + piece.n_times // 2) // length, []).append(piece)
             done += piece.n_times
+
+    def read_after(span: Span) -> Floats:
+        """With zeros for the EOG: arrays of one shape round alike, so no change scores as 0."""
+        return np.pad(after.read(span), [(0, len(is_horizontal)), (0, 0)])
+
     for group in groups.values():
         ours, theirs = (
-            [decimate(reader.read, span, reader, None, len(reader.names)) for span in group]
-            for reader in (before, after)
+            [decimate(read, span, before, None, len(before.names)) for span in group]
+            for read in (before.read, read_after)
         )
         edges = np.cumsum([0, *(part.shape[1] for part in ours)])
-        original, cleaned = np.nan_to_num(np.hstack(ours)), np.hstack(theirs)
+        original, cleaned = np.nan_to_num(np.hstack(ours)), np.hstack(theirs)[:n_channels]
         if not np.isfinite(cleaned).all():
             raise ValueError(
                 "The cleaned data hold NaN or infinite values where the original has none. To "
