@@ -39,7 +39,7 @@ _MIXED_MISFIT = 1.5  # of its power, what the pattern may leave of a large blink
 _SECOND_CHANNEL = 0.25  # a pattern with this share on another channel can rule out a pop
 # Physiology: rhythmic frontal delta is slower than this, and the lids flutter faster.
 _FASTEST_DELTA_HZ = 3.3
-_RESTLESS = 2.5  # the period in half widths: 2 for a sine, and more if the lids rest in between
+_RESTLESS = 2.8  # the period in half widths: 2 for a sine, and more if the lids rest in between
 _ALIKE = 2.5  # in height. The rebound of a high-passed blink is smaller than that
 _ABOVE_LEVEL, _AROUND = 0.8, decimated_samples(2.0)  # in heights: a half for a sine, 1 for a blink
 # Read off real blinks behind a causal high-pass at 1 Hz: the ripple comes about 0.4 s later, is
@@ -119,7 +119,7 @@ def _in_a_delta_rhythm(trace: Floats, peaks: Events) -> Bools:
     periods, widths, heights = np.diff(peaks["peak"]), peaks["half_width"], peaks["amplitude"]
     is_linked = (
         (periods > DECIMATED_HZ / _FASTEST_DELTA_HZ)
-        & (periods < _RESTLESS * (widths[1:] + widths[:-1]) / 2)
+        & (periods < _RESTLESS * np.minimum(widths[1:], widths[:-1]))
         & (np.abs(np.diff(np.log(heights))) < np.log(_ALIKE))
     )
     is_between = np.zeros(len(peaks), bool)
