@@ -15,6 +15,7 @@ from .._recording.reader import Span
 from .._recording.recording import Recording
 from .._signal.resample import resampler
 from .._threads import one_blas_thread
+from .._typing import Floats
 from .block import Block, Training
 from .events import block_with_events, given_in
 from .spikes import learn_spike
@@ -25,6 +26,32 @@ _STRETCH_S = 40.0
 _ENOUGH_BLINKS = 12  # with fewer in the sample, the rest of the recording is searched
 
 
+def _blocks_with(eyes: Eyes, recording: Recording, segments: dict[Span, Floats]) -> list[Block]:
+    return [block_with_events(recording, span, eyes, decimated=x) for span, x in segments.items()]
+
+
+def _with_small_saccades(
+    recording: Recording, blocks: list[Block], *, are_given: bool
+) -> Eyes | None:
+    """The blocks' eyes, with the spike potential and the faint steps; None if there are neither.
+
+    The spikes of the large saccades reveal the small ones, unless the user has given those. Their
+    spikes in turn make the model exact.
+    """
+    eyes, segments = blocks[0].eyes, {block.span: block.decimated for block in blocks}
+    if (spike := learn_spike(recording, blocks)) is not None:
+        eyes = replace(eyes, spike=spike)
+        blocks = _blocks_with(eyes, recording, segments)
+    elif not are_given:
+        return None
+    richer = learn_faint_steps(eyes, list(segments.values()), [block.events for block in blocks])
+    if spike is None:
+        return richer
+    if are_given or steps_bear_out_spikes(richer):
+        return replace(richer, spike=learn_spike(recording, blocks) or spike)
+    return replace(eyes, spike=replace(spike, reveals_saccades=False))
+
+
 def _train(
     recording: Recording,
     geometry: Geometry,
@@ -32,25 +59,15 @@ def _train(
     sensitivity: float,
     spans: Sequence[Span],
 ) -> Training:
-    segments = [recording.read_decimated(span) for span in spans]
-
-    def with_events(eyes: Eyes) -> list[Block]:
-        pairs = zip(spans, segments, strict=True)
-        return [block_with_events(recording, span, eyes, decimated=x) for span, x in pairs]
-
+    segments = {span: recording.read_decimated(span) for span in spans}
     given = [own for span in spans if (own := given_in(recording, span))] or None
-    eyes = fit_eyes(segments, geometry, saccades=saccades, sensitivity=sensitivity, given=given)
-    blocks = with_events(eyes)
-    if (spike := learn_spike(recording, blocks)) is not None or given is not None:
-        # The spikes reveal the small saccades, whose spikes in turn make the model exact.
-        richer = replace(eyes, spike=spike)
-        revealed = blocks if spike is None else with_events(richer)
-        richer = learn_faint_steps(richer, segments, [block.events for block in revealed])
-        if (given is not None and SACCADE in given[0].kinds) or steps_bear_out_spikes(richer):
-            eyes = replace(richer, spike=spike and (learn_spike(recording, revealed) or spike))
-        elif spike is not None:
-            eyes = replace(eyes, spike=replace(spike, reveals_saccades=False))
-        blocks = with_events(eyes)
+    eyes = fit_eyes(
+        list(segments.values()), geometry, saccades=saccades, sensitivity=sensitivity, given=given
+    )
+    blocks = _blocks_with(eyes, recording, segments)
+    are_given = given is not None and SACCADE in given[0].kinds
+    if (richer := _with_small_saccades(recording, blocks, are_given=are_given)) is not None:
+        eyes, blocks = richer, _blocks_with(richer, recording, segments)
     has_given_blinks = any(len(of_kind(own.events, *LIDS)) for own in given or ())
     return Training(blocks, eyes, geometry, recording.channels, recording.sfreq, has_given_blinks)
 
