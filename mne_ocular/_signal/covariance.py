@@ -12,9 +12,14 @@ _QUANTILE, _GAUSSIAN_AT_QUANTILE = 0.4, 0.5244
 _ENOUGH_SAMPLES = 1500  # the SD is then known to 4%
 
 
+def thinned(x: Floats) -> Floats:
+    """As many samples of the last axis as a standard deviation needs."""
+    return x[..., :: max(x.shape[-1] // _ENOUGH_SAMPLES, 1)]
+
+
 def robust_sd(x: Floats) -> Floats:
     """The standard deviation of the background along the last axis, for zero-mean signals."""
-    sample = np.abs(x[..., :: max(x.shape[-1] // _ENOUGH_SAMPLES, 1)], order="C")
+    sample = np.abs(thinned(x), order="C")
     rank = int(_QUANTILE * sample.shape[-1])
     sample.partition(rank)
     return sample[..., rank] / _GAUSSIAN_AT_QUANTILE
@@ -22,7 +27,7 @@ def robust_sd(x: Floats) -> Floats:
 
 def noise_power(x: Floats) -> float:
     """The mean variance of the rows' background, the same for any rotation of the rows."""
-    sample = x[:, :: max(x.shape[1] // _ENOUGH_SAMPLES, 1)]
+    sample = thinned(x)
     power = np.quantile(np.einsum("ct,ct->t", sample, sample), _QUANTILE)
     return float(power / (2 * special.gammaincinv(len(x) / 2, _QUANTILE)))
 

@@ -55,14 +55,16 @@ def slow_sources(
     sources' measure less the first estimate is passed with the gain ``1 - noise / local power``.
     """
     (n_picks, k), n_times = model.patterns.shape, low.shape[1]
-    low, removed = low / model.fast_sd[:, None], removed / model.fast_sd[:n_picks, None]
-    known = model.filters[:k, :n_picks] @ removed
-    left = slow_band(low - np.vstack([removed, model.in_auxiliary @ known]))
+    filters, fast_sd = model.filters / model.fast_sd, model.fast_sd[:, None]
+    known, left = filters[:k, :n_picks] @ removed, low.copy()
+    left[:n_picks] -= removed
+    left[n_picks:] -= fast_sd[n_picks:] * model.in_auxiliary @ known
+    left = slow_band(left) / fast_sd
     moving = _eyes_are_moving(model, left, n_times)
     if not (moving.any() or near_events.any()):
         return None
     leak, sources = _brain_events(model, left, n_times), np.zeros((k, n_times))
-    split = bands(np.vstack([model.filters @ low, known]), len(model.octaves))
+    split = bands(np.vstack([filters @ low, known]), len(model.octaves))
     for index, (octave, x) in enumerate(zip(model.octaves, split, strict=True)):
         gate = moving if index < _FIRST_TAIL_OCTAVE else np.maximum(moving, near_events)
         if not gate.any():

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize
 
-from .._signal.covariance import clipped_covariance, distinct_axes, lcmv_filters, robust_sd
+from .._signal.covariance import clipped_covariance, distinct_axes, lcmv_filters, robust_sd, thinned
 from .._signal.gevd import whiten
 from .._typing import Bools, Floats
 from .bands import SLOW_BAND_HZ
@@ -38,7 +38,7 @@ def brain_covariance(x: Floats, background: Floats, free: Floats) -> Floats:
     """
     if len(free) < _MIN_FREE:
         return background
-    own, power = (free**2).sum(axis=1), robust_sd(free @ x) ** 2
+    own, power = (free**2).sum(axis=1), robust_sd(free @ thinned(x)) ** 2
     exists = power > 1e-3 * np.median(power)  # an average reference leaves one dimension empty
     if exists.sum() < _MIN_FREE:
         return background
