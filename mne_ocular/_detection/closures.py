@@ -168,8 +168,11 @@ def find_closures(
     brisk, slow = peak_samples(blinks[is_brisk]), peak_samples(blinks[~is_brisk])
     trace = bridged(trace, cover(blinks[is_brisk], len(trace)))
     level = trace * sensitivity / model.height
-    lids = _Lids(level, edge_sizes(level), _speed(level))
     allowed = padded.inside & ~cover(blinks[is_brisk], len(trace), _EDGE, _EDGE)
+    sizes = edge_sizes(level)
+    if np.abs(sizes[allowed]).max(initial=0) < _MIN_CLOSING:  # as in most of a waking recording
+        return new_events()
+    lids = _Lids(level, sizes, _speed(level))
 
     def edges(sign: int, share: float) -> Ints:
         signed = untied(sign * lids.sizes, padded.inside, 1.0)

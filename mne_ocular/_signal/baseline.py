@@ -48,5 +48,6 @@ def bridged(trace: Floats, gaps: Bools) -> Floats:
     """One trace with a straight line across each gap. If it is all gap, it stays as it is."""
     if gaps.all():
         return trace
-    samples = np.arange(len(gaps))
-    return np.interp(samples, samples[~gaps], trace[~gaps])
+    kept, trace = np.flatnonzero(~gaps), trace.copy()
+    trace[gaps] = np.interp(np.flatnonzero(gaps), kept, trace[kept])
+    return trace

@@ -83,7 +83,7 @@ class Settings:
         check_number("window_s", self.window_s, 0, above=True)
         check_number("n_levels", self.n_levels, 1, MAX_LEVELS, integer=True)
         check_number("n_iter", self.n_iter, 1, MAX_PASSES, integer=True)
-        if self.stop_index != 0:
+        if self.stop_index != 0:  # False means 0 too, and is no number to the check
             check_number("stop_index", self.stop_index, 0, 1, below=True)
 
 
