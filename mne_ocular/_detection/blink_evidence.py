@@ -19,6 +19,7 @@ from .geometry import Geometry
 from .heartbeat import echo, shows_a_rhythm
 from .padded import PaddedSegments, windows
 from .patterns import second_channel_share
+from .trains import at_a_beat
 
 STEEP_FALL = 0.7  # see the criterion "fall"
 
@@ -44,6 +45,9 @@ CRITERIA = {
     # The same for peaks under _BACKGROUND_SNR, of which real EEG has a few a minute by itself.
     "rare": Criterion((3, 8), (-3, 0), "the background alone has as many of their size"),
     "crowd": Criterion((60, 120), (0, -5), "they never pause, as in a noisy electrode"),
+    # The share that follows at a steady beat, as triphasic waves and spike-and-wave do. A steep
+    # field counts for half of that at most: people can blink to a beat too. Set by hand.
+    "beat": Criterion((0.3, 0.7), (0, -7), "they come at a steady beat, as discharges do"),
     # In MEG: the share of the peaks that recurs at a heart's interval.
     # This one was not fitted. It is set to outweigh all that speaks for many large peaks.
     "heartbeat": Criterion((0.45, 0.7), (0, -15), "they recur steadily, as the heart beats"),
@@ -55,7 +59,7 @@ CRITERIA = {
     "wrong_field": Criterion((-1, 0), (-8, 0), "their scalp pattern is not that of the eyes"),
     "field": Criterion((0, 1), (0, 1.5), ""),
     # The share that reaches the row of Fz: 0.15 to 0.7 for real blinks, 0.85 up for frontal delta.
-    "fall": Criterion((STEEP_FALL, 0.9), (0, -5), "they reach too far back, as brain waves do"),
+    "fall": Criterion((STEEP_FALL, 1), (0, -13), "they reach too far back, as brain waves do"),
     # Blinks are positive on the forehead, unless the file is inverted.
     "upright": Criterion((0, 1), (0, 2), ""),
     # The logarithm of the SNR on the EOG over that on the EEG.
@@ -186,6 +190,7 @@ def weigh(
     )
     measured["size"] = float(np.median(sizes))
     measured["both_ways"] = _dips_over_peaks(padded, trace, blinks)
+    measured["beat"] = min(float(at_a_beat(blinks).mean()), 0.5 if model.is_steep else 1)
     measured["count"] = np.log2(len(blinks))
     measured["rate"] = measured["crowd"] = len(blinks) / minutes
     measured["lead_in"] -= _BACKGROUND_LEAD_IN / 2 ** measured["size"] / np.sqrt(len(blinks))

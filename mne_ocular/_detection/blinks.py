@@ -6,14 +6,15 @@ marked otherwise were tuned on simulated recordings and on PhysioNet's motor ima
 """
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import signal
 
 from .._signal.resample import DECIMATED_HZ, decimated_samples, gaussian_kernel
 from .._typing import Bools, Floats, Ints
-from .events import BLINK, Events, new_events, peak_samples
+from .events import BLINK, Events, new_events
 from .eyes import BlinkModel
 from .padded import PaddedSegments, untied, windows
 from .patterns import explained
+from .trains import in_a_delta_rhythm
 
 # The matched filter: a difference of Gaussians that passes 1.5 to 7 Hz, where blinks lie.
 BLINK_KERNEL = gaussian_kernel(0.025, decimated_samples(0.4)) - gaussian_kernel(
@@ -36,15 +37,8 @@ _BOX_SQUARENESS = 1.4  # twice a bell's: a look up and back down
 _RAGGED_SNR = 3.0  # at this SNR the background steepens the flanks enough to add 1 to squareness
 _CLOSING_S = (0.037, 0.25)  # height over top speed. Physiology: a pop is faster, a slow wave slower
 _MIXED_MISFIT = 1.5  # of its power, what the pattern may leave of a large blink that is cleaned
+_EXACT = (0.5, 0.1)  # the background and the misfit that a wave of a rhythm is allowed
 _SECOND_CHANNEL = 0.25  # a pattern with this share on another channel can rule out a pop
-# Physiology: rhythmic frontal delta is slower than this, and the lids flutter faster.
-_FASTEST_DELTA_HZ = 3.3
-_RESTLESS = 2.8  # the period in half widths: 2 for a sine, and more if the lids rest in between
-_ALIKE = 2.5  # in height. The rebound of a high-passed blink is smaller than that
-_ABOVE_LEVEL, _AROUND = 0.8, decimated_samples(2.0)  # in heights: a half for a sine, 1 for a blink
-# Read off real blinks behind a causal high-pass at 1 Hz: the ripple comes about 0.4 s later, is
-# twice as wide or more, and follows a fall of twice the blink's height.
-_RIPPLE_DELAY, _RIPPLE_WIDTH, _RIPPLE_FALL = decimated_samples(0.7), 1.5, 1.6
 
 
 def crossing(flanks: Floats, levels: Floats) -> Floats:
@@ -111,39 +105,6 @@ def _has_blink_timing(blinks: Events, cannot_be_pop: Bools) -> Bools:
     return is_wide_enough & is_no_pop & (closing_s < _CLOSING_S[1])
 
 
-def _in_a_delta_rhythm(trace: Floats, peaks: Events) -> Bools:
-    """Which peaks are among three or more alike that follow each other slowly and without rest.
-
-    A rhythm swings to both sides of the level around it, and the lids only to one.
-    """
-    periods, widths, heights = np.diff(peaks["peak"]), peaks["half_width"], peaks["amplitude"]
-    is_linked = (
-        (periods > DECIMATED_HZ / _FASTEST_DELTA_HZ)
-        & (periods < _RESTLESS * np.minimum(widths[1:], widths[:-1]))
-        & (np.abs(np.diff(np.log(heights))) < np.log(_ALIKE))
-    )
-    is_between = np.zeros(len(peaks), bool)
-    is_between[1:-1] = is_linked[1:] & is_linked[:-1]
-    for i in np.flatnonzero(is_between):
-        peak = round(peaks["peak"][i])
-        level = np.median(trace[max(peak - _AROUND, 0) : peak + _AROUND])
-        is_between[i] = trace[peak] - level < _ABOVE_LEVEL * heights[i]
-    return ndimage.binary_dilation(is_between)
-
-
-def are_ripples(trace: Floats, blinks: Events) -> Bools:
-    """A steep causal high-pass follows each blink with a deep trough and then a wider peak."""
-    first, second = blinks[:-1], blinks[1:]
-    troughs = np.minimum.reduceat(trace, peak_samples(blinks))[:-1]
-    is_ripple = np.zeros(len(blinks), bool)
-    is_ripple[1:] = (
-        (second["peak"] - first["peak"] < _RIPPLE_DELAY)
-        & (second["half_width"] > _RIPPLE_WIDTH * first["half_width"])
-        & (trace[peak_samples(first)] - troughs > _RIPPLE_FALL * first["amplitude"])
-    )
-    return is_ripple
-
-
 def _kept_apart(blinks: Events) -> Events:
     """End each blink where the next begins. In a burst their feet overlap."""
     earlier, later = blinks[:-1], blinks[1:]
@@ -189,8 +150,10 @@ def find_blinks(
     blinks = measure_blinks(trace, peaks, heights)
     is_bell = (np.minimum(by_height, by_slope) > _PLAIN_SYMMETRY) & (squareness(blinks) < 1)
     keep &= (heights > _CANDIDATE_SHARE * height) | (is_plain & is_bell)
-    if not model.is_steep:
-        keep &= ~_in_a_delta_rhythm(trace, blinks)
+    # Only a steep pattern, and a close match with it, can rule out rhythmic delta.
+    if (is_rhythmic := in_a_delta_rhythm(trace, blinks)).any():
+        is_exact = explained(seen, pattern[:, None], claimed, *_EXACT)
+        keep &= ~is_rhythmic | (is_exact & model.is_steep)
 
     is_cut = ~windows(padded.inside, peaks, 1).all(axis=1)
     second, first = np.sort(np.abs(np.append(pattern, 0)))[-2:]

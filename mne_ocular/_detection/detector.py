@@ -10,7 +10,7 @@ from .._signal.covariance import robust_sd
 from .._signal.resample import DECIMATED_HZ, correlate
 from .._typing import Floats
 from .blink_fit import STRIDE, fit_blinks
-from .blinks import BLINK_KERNEL, are_ripples, find_blinks
+from .blinks import BLINK_KERNEL, find_blinks
 from .closures import LONGEST_CLOSURE_S, find_closures
 from .events import (
     BLINK,
@@ -32,6 +32,7 @@ from .geometry import Geometry
 from .given import Given, agree, fit_given_blinks, given_lids, given_saccades
 from .padded import PAD, PaddedSegments
 from .saccades import MIN_FIXATION, during_blinks, find_saccades, measure_saccades
+from .trains import are_ripples
 
 MARGIN_S = LONGEST_CLOSURE_S + 2  # no event depends on data further from it than this
 _MAX_TILT = 2.0  # tuned: a channel's slow over its fast activity, against the typical channel's

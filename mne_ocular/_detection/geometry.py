@@ -19,6 +19,7 @@ _FOREHEAD_Y = 0.85  # Fp1 lies before this, AF7 behind it
 _MIDLINE, _TEMPLE = 0.1, 0.65  # in x; F3 lies within the second, F7 beyond it
 _BACK_Y = -0.3  # the parietal row and all behind it
 _FP_DISTANCE, _SAME_ROW = 0.6, 0.1  # of Fp1 from its eye; channels of one row differ by less
+_CENTRAL_SHARE = 0.4  # a frontal field at C3 over that at F3, which a bipolar F3-C3 lacks
 _MIN_CHANNELS, _CAP_CHANNELS = 3, 12
 # Heads differ from the model, so only a clear misfit counts against a pattern. This is the share of
 # its variance that the model must explain. It and the next two were tuned on our test recordings.
@@ -48,6 +49,7 @@ class Geometry:
     cathodes: Floats  # the same for the second electrode of bipolar channels
     is_eog: Bools
     helmet: Helmet | None = None  # the MEG sensors, which have no ``positions``
+    is_average: bool = False  # whether the EEG channels sum to zero
 
     @property
     def is_meg(self) -> Bools:
@@ -109,20 +111,25 @@ class Geometry:
         """For each placed channel: 1 near the eyes, falling to a quarter from the centre back."""
         return np.interp(self._distances, [_FP_DISTANCE, _FRONTAL], [1, 0.25])
 
+    @property
+    def _front_rows(self) -> tuple[Bools, Bools]:
+        """Which placed channels lie on the forehead, and which in the row of F3, Fz and F4."""
+        distances, (x, y, _) = self._distances, self.positions[self.placed].T
+        is_behind = (distances >= _PERIOCULAR) & (distances < _FRONTAL_ROW) & (y > 0)
+        return (distances < _PERIOCULAR) & (y > _FOREHEAD_Y), is_behind & (np.abs(x) < _TEMPLE)
+
     @cached_property
     def forehead_and_behind(self) -> Floats | None:
         """Means ``(3, n_placed)`` of the left and right forehead and of the row behind them.
 
         Each is taken against the back of the head. None if the channels do not allow that.
         """
-        distances, (x, y, _) = self._distances, self.positions[self.placed].T
-        is_forehead = (distances < _PERIOCULAR) & (y > _FOREHEAD_Y)
-        is_behind = (distances >= _PERIOCULAR) & (distances < _FRONTAL_ROW) & (y > 0)
+        (is_forehead, is_behind), (x, y, _) = self._front_rows, self.positions[self.placed].T
         groups = np.array(
             [
                 is_forehead & (x < -_MIDLINE),
                 is_forehead & (x > _MIDLINE),
-                is_behind & (np.abs(x) < _TEMPLE),
+                is_behind,
                 y < _BACK_Y,
             ]
         )
@@ -131,12 +138,27 @@ class Geometry:
         means = groups / groups.sum(axis=1, keepdims=True)
         return means[:3] - means[3]
 
+    @property
+    def temples(self) -> Floats:
+        """Means ``(2, n_placed)`` where a look aside shows most, less that of the far side."""
+        sides = np.maximum(np.outer([-1, 1], self.fields[:, 1]), 0) ** 2
+        far = self._is_far / max(self._is_far.sum(), 1)
+        sides /= sides.sum(axis=1, keepdims=True)
+        return sides - np.outer(sides @ self.is_referential, far)
+
     def fall(self, pattern: Floats) -> float:
         """A pattern on the row of F3, Fz and F4 over that on the forehead; NaN if unknown."""
-        if self.forehead_and_behind is None:
+        seen, (is_forehead, is_behind) = pattern[self.placed], self._front_rows
+        points_back = eye_distance(self.cathodes[self.placed]) > self._distances + _SAME_ROW
+        if self.forehead_and_behind is not None:
+            left, right, behind = self.forehead_and_behind @ seen
+            forehead = (left + right) / 2
+        elif (is_forehead & points_back).any() and (is_behind & points_back).any():
+            behind = seen[is_behind & points_back].mean() / (1 - _CENTRAL_SHARE)
+            forehead = behind + seen[is_forehead & points_back].mean()
+        else:
             return np.nan
-        left, right, behind = self.forehead_and_behind @ pattern[self.placed]
-        return float(abs(2 * behind / (left + right))) if left + right else np.nan
+        return float(abs(behind / forehead)) if forehead else np.nan
 
     @property
     def may_see_the_eyes(self) -> Bools:
@@ -153,15 +175,24 @@ class Geometry:
         pattern = np.zeros(len(self.is_eog))
         if self.can_judge:
             pattern[self.placed] = self.fields[:, ("blink", "right", "up").index(movement)]
+        if self.is_average:
+            is_eeg = ~(self.is_eog | self.is_meg)
+            pattern[is_eeg] -= pattern[is_eeg].mean()
         return pattern
+
+    @property
+    def _is_far(self) -> Bools:
+        """The half of the referential channels that lies further from the eyes."""
+        referential = self.is_referential
+        if referential.mean() < 0.5:
+            return np.zeros(len(referential), bool)
+        return referential & (self._distances >= np.median(self._distances[referential]))
 
     def _against_far_side(self, values: Floats) -> Floats:
         """Take the unknown reference out of patterns on the placed channels."""
-        referential = self.is_referential
-        if referential.mean() < 0.5:
+        if not (far := self._is_far).any():
             return values
-        far = referential & (self._distances >= np.median(self._distances[referential]))
-        return values - np.multiply.outer(referential, np.median(values[far], axis=0))
+        return values - np.multiply.outer(self.is_referential, np.median(values[far], axis=0))
 
     def _fields_of(self, kind: str) -> Floats:
         return self.fields[:, ::2] if kind == "blink" else self.fields[:, :3]

@@ -22,6 +22,9 @@ WINDOW_S = 8.0  # several periods of a rolling eye
 # Sideways: the share of the frontal power that has the field of a look aside, once the reference
 # and the field of the lids are taken out. Brain and sweat reach 0.55, and eyes 0.7 to 0.95.
 _SIDEWAYS_SHARE = (0.58, 0.7)
+# A look aside moves the two temples equally and oppositely. Their sum over their difference is
+# under 0.4 for simulated eyes, and over 0.6 for focal slowing under F7 or F8.
+_LOPSIDED = (0.4, 0.55)
 # Vertical: from the forehead to the row of F3, Fz and F4 the eyes' field falls to 0.3 to 0.5,
 # and that of the frontal lobe to 0.85 or more. Both eyes move together, and sweat does not.
 _FALL = (0.55, 0.68)
@@ -44,6 +47,7 @@ class Signs:
     """Spatial filters for each sign's traces. A sign that the sensors cannot show has none."""
 
     sideways: Floats  # (n, n_channels): orthonormal axes of the frontal EEG, the gaze's first
+    temples: Floats  # (0 or 2, n_channels): the left and the right, against the back of the head
     vertical: Floats  # (0 or 3, n_channels): left forehead, right forehead, the row behind
     # Each source as the EOG shows it, as the EEG does, and as the EEG predicts it in the EOG:
     eog: Floats  # (n_sources, 3, n_channels)
@@ -95,8 +99,12 @@ def weigh(signs: Signs, slow: Floats) -> Weights:
     sideways: Floats = np.zeros(slow.shape[1])
     vertical = sideways
     if len(signs.sideways):
-        power = (signs.sideways @ slow) ** 2
-        sideways = _ramp(_ratio(_mean(power[0]), _mean(power.sum(axis=0))), _SIDEWAYS_SHARE)
+        traces = signs.sideways @ slow
+        share = _ratio(_mean(traces[0] ** 2), _mean((traces**2).sum(axis=0)))
+        sideways = _ramp(share, _SIDEWAYS_SHARE)
+        if len(signs.temples):
+            left, right = _mean(signs.temples @ slow * traces[0])
+            sideways *= 1 - _ramp(_ratio(np.abs(left + right), np.abs(left - right)), _LOPSIDED)
     if len(signs.vertical):
         left, right, behind = signs.vertical @ slow
         forehead = (left + right) / 2
@@ -161,7 +169,7 @@ def fit_signs(
     ``fast`` is the covariance of the fast band, and ``background`` the same with more loading.
     """
     sideways: Floats = np.zeros((0, len(fast_sd)))
-    vertical = sideways
+    temples = vertical = sideways
     if geometry.covers_the_front:
         # Fields are in volts, so these filters undo the channels' scaling.
         to_volts = np.diag(fast_sd / np.median(fast_sd[geometry.placed]))[geometry.placed]
@@ -170,8 +178,9 @@ def fit_signs(
         axes = linalg.null_space((weights * ignored).T)
         turn = np.linalg.qr(axes.T @ (weights * geometry.fields[:, 1:2]), "complete")[0]
         sideways = (weights * axes @ turn).T @ to_volts
+        temples = geometry.temples @ to_volts
         if (means := geometry.forehead_and_behind) is not None:
             vertical = means @ to_volts
     elif geometry.helmet is not None and geometry.helmet.can_judge:
         sideways = _magnetic_sideways(geometry.helmet, fast_sd)
-    return Signs(sideways, vertical, _eog_filters(slow, background, fast, geometry))
+    return Signs(sideways, temples, vertical, _eog_filters(slow, background, fast, geometry))
