@@ -12,8 +12,8 @@ from .._signal.starlet import smooth
 from .._typing import Floats
 from .bands import SLOW_BAND_HZ, SLOW_BAND_STRIDE, STRIDE, fast_band, lowered, slow_band
 from .octaves import N_OCTAVES, Octave, above_drift, fit_octave
-from .patterns import brain_covariance, distinct, free_axes, from_eog, from_fields, refined
-from .signs import Signs, fit_signs, unshared, weigh
+from .patterns import brain_covariance, distinct, free_axes, from_eog, from_fields, holds, refined
+from .signs import Signs, Weights, fit_signs, unshared, weigh
 
 # Tuned on simulations. The brain's structure is only roughly the same in the fast and the slow
 # band, so filters are kept simple. What the EOG shares with the EEG is the same in both.
@@ -59,17 +59,27 @@ def _bands(segments: Sequence[Floats]) -> _Bands:
 
 
 def _patterns(
-    data: _Bands, signs: Signs, near: Floats, of_events: Floats, geometry: Geometry, n_picks: int
+    data: _Bands,
+    signs: Signs,
+    weights: Weights,
+    near: Floats,
+    of_events: Floats,
+    geometry: Geometry,
+    n_picks: int,
 ) -> Floats:
     """The patterns on the picks. Those that the EOG gives are exact, and the others are refined."""
-    weights, picks = weigh(signs, data.slow), slice(n_picks)
+    picks, of_events = slice(n_picks), of_events / data.fast_sd[:, None]
     background = regularized(data.fast, _LOADING)[picks, picks]
     exact = from_eog(signs, weights, data.slow, data.fast_sd, geometry.is_eog)[picks]
     upward = geometry.modelled_pattern("up") / data.fast_sd
-    of_fields = from_fields(signs, weights, data.slow, upward)[picks]
-    weight = np.maximum(weights.highest, near) if exact.size or of_fields.size else near
+    of_fields = from_fields(signs, weights, data.slow, upward, of_events)[picks]
+    weight = (
+        np.maximum(weights.highest, near)
+        if exact.size or of_fields.size or holds(weights.sideways)
+        else near
+    )
     most = int(np.clip(n_picks // _CHANNELS_PER_SOURCE, 1, _MAX_SOURCES))
-    known = np.hstack([exact, (of_events / data.fast_sd[:, None])[picks], of_fields])
+    known = np.hstack([exact, of_events[picks], of_fields])
     known = distinct(known, background, most)
     if not (known.size and weight.any()):
         return known[:, :0]
@@ -85,7 +95,7 @@ def _thinned_octaves(low: Floats) -> Iterator[Floats]:
         low = coarser[:, ::2] if octave else coarser
 
 
-def _model(data: _Bands, signs: Signs, patterns: Floats) -> SlowModel:
+def _model(data: _Bands, signs: Signs, patterns: Floats, *, uses_eog: bool) -> SlowModel:
     n_picks, n_channels = len(patterns), len(data.slow)
     picks, background = slice(n_picks), regularized(data.fast, _LOADING)
     own = background[picks, picks]
@@ -95,6 +105,7 @@ def _model(data: _Bands, signs: Signs, patterns: Floats) -> SlowModel:
     patterns, sources, free = unwhitener @ axes, axes.T @ whitener, others.T @ whitener
     is_picked, fast = np.arange(n_channels) < n_picks, regularized(data.fast, _EOG_LOADING)
     auxiliary = unshared(np.eye(n_channels)[n_picks:], fast, is_picked)
+    auxiliary = auxiliary if uses_eog else auxiliary[:0]
     filters = np.vstack([np.pad(sources, [(0, 0), (0, n_channels - n_picks)]), auxiliary])
     eog_background = auxiliary @ background @ auxiliary.T
 
@@ -137,8 +148,11 @@ def fit_slow(
     near = np.concatenate([x[:: STRIDE * SLOW_BAND_STRIDE] for x in near_events])
     background, fast = (regularized(data.fast, amount) for amount in (_LOADING, _EOG_LOADING))
     signs = fit_signs(data.slow, background, fast, data.fast_sd, geometry)
-    patterns = _patterns(data, signs, near, of_events, geometry, n_picks)
-    model = _model(data, signs, patterns) if patterns.size else None
+    weights = weigh(signs, data.slow)
+    patterns = _patterns(data, signs, weights, near, of_events, geometry, n_picks)
+    # Unless the EOG shows the eyes move slowly, what it shares with the EEG there is the brain's.
+    uses_eog = any(map(holds, weights.eog))
+    model = _model(data, signs, patterns, uses_eog=uses_eog) if patterns.size else None
     between = data.slow[:, near == 0]
     if signs.can_tell or between.shape[1] < min(_LONG_ENOUGH_S * SLOW_BAND_HZ, len(near) / 2):
         return model, []

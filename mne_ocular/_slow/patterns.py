@@ -7,7 +7,7 @@ from .._signal.covariance import clipped_covariance, distinct_axes, lcmv_filters
 from .._signal.gevd import whiten
 from .._typing import Bools, Floats
 from .bands import SLOW_BAND_HZ
-from .signs import WINDOW_S, Signs, Weights
+from .signs import WINDOW_S, Signs, Weights, is_a_look_aside
 
 # A sign must hold for two windows, or for a quarter of a short recording: chance fills one.
 _MIN_SIGN_S, _MIN_SIGN_SHARE = 2 * WINDOW_S, 0.25
@@ -56,7 +56,8 @@ def _weighted_covariance(slow: Floats, weight: Floats) -> Floats:
     return clipped_covariance(slow * np.sqrt(weight), _CLIP) / weight.mean()
 
 
-def _holds(weight: Floats) -> bool:
+def holds(weight: Floats) -> bool:
+    """Whether a sign holds for longer than chance would have it."""
     return bool(weight.sum() > min(_MIN_SIGN_S * SLOW_BAND_HZ, _MIN_SIGN_SHARE * len(weight)))
 
 
@@ -77,21 +78,24 @@ def from_eog(
     Each is the channels' regression on the source, less what that shares with the EEG anyway.
     """
     pairs = zip(weights.eog, signs.eog[:, 0] - signs.eog[:, 2], strict=True)
-    columns = [_weighted_covariance(slow, weight) @ own for weight, own in pairs if _holds(weight)]
+    columns = [_weighted_covariance(slow, weight) @ own for weight, own in pairs if holds(weight)]
     columns = [column for column in columns if not _is_the_reference(column, fast_sd, is_eog)]
     return np.reshape(columns, (-1, len(slow))).T
 
 
-def from_fields(signs: Signs, weights: Weights, slow: Floats, upward: Floats) -> Floats:
+def from_fields(
+    signs: Signs, weights: Weights, slow: Floats, upward: Floats, of_events: Floats
+) -> Floats:
     """The patterns of sideways and vertical movements that a cap shows by itself.
 
     Eyes that move sideways also move up and down, if too little for a sign of its own. So the
     modelled field of a look ``upward`` joins either sign, for :func:`refined` to correct.
+    If the patterns ``of_events`` hold a look aside, a second estimate would only add its drift.
     """
-    columns = []
-    if _holds(weights.sideways):
+    columns, moves_sideways = [], holds(weights.sideways)
+    if moves_sideways and not is_a_look_aside(signs, of_events):
         columns.append(_weighted_covariance(slow, weights.sideways) @ signs.sideways[0])
-    if len(signs.vertical) and (columns or _holds(weights.vertical)):
+    if len(signs.vertical) and (moves_sideways or holds(weights.vertical)):
         columns.append(upward)
     return np.reshape(columns, (-1, len(slow))).T
 

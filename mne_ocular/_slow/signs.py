@@ -118,6 +118,12 @@ def weigh(signs: Signs, slow: Floats) -> Weights:
     return Weights(sideways, vertical, np.reshape(eog, (len(eog), slow.shape[1])))
 
 
+def is_a_look_aside(signs: Signs, patterns: Floats) -> bool:
+    """Whether some mixture of the patterns ``(n_channels, k)`` would give the sideways sign."""
+    axes = np.linalg.qr(signs.sideways @ patterns)[0]
+    return bool((axes[0] ** 2).sum() > _SIDEWAYS_SHARE[1])
+
+
 def unshared(rows: Floats, fast: Floats, predictors: Bools) -> Floats:
     """Filters ``rows`` less the brain activity and reference that they share with ``predictors``.
 
