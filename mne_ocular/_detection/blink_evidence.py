@@ -47,7 +47,7 @@ CRITERIA = {
     "crowd": Criterion((60, 120), (0, -5), "they never pause, as in a noisy electrode"),
     # The share that follows at a steady beat, as triphasic waves and spike-and-wave do. A steep
     # field counts for half of that at most: people can blink to a beat too. Set by hand.
-    "beat": Criterion((0.3, 0.7), (0, -7), "they come at a steady beat, as discharges do"),
+    "beat": Criterion((0.3, 0.7), (0, -9), "they come at a steady beat, as discharges do"),
     # In MEG: the share of the peaks that recurs at a heart's interval.
     # This one was not fitted. It is set to outweigh all that speaks for many large peaks.
     "heartbeat": Criterion((0.45, 0.7), (0, -15), "they recur steadily, as the heart beats"),
@@ -60,6 +60,8 @@ CRITERIA = {
     "field": Criterion((0, 1), (0, 1.5), ""),
     # The share that reaches the row of Fz: 0.15 to 0.7 for real blinks, 0.85 up for frontal delta.
     "fall": Criterion((STEEP_FALL, 1), (0, -13), "they reach too far back, as brain waves do"),
+    # One side against the other: 0 or less even for a wink, and near 1 for a look aside.
+    "aside": Criterion((0.15, 0.5), (0, -12), "the two sides are opposite, as in a look aside"),
     # Blinks are positive on the forehead, unless the file is inverted.
     "upright": Criterion((0, 1), (0, 2), ""),
     # The logarithm of the SNR on the EOG over that on the EEG.
@@ -154,6 +156,7 @@ def _scalp_pattern(pattern: Floats, noise_sd: Floats, geometry: Geometry) -> dic
     match = {True: 1, None: 0, False: -1}[geometry.matches(pattern, noise_sd, "blink")]
     sign, snr = geometry.sign_at_the_eyes(pattern), np.abs(pattern / noise_sd)
     measured: dict[str, float] = {"wrong_field": match, "field": match, "upright": sign}
+    measured["aside"] = geometry.opposition(pattern)
     in_eog, in_eeg = (snr[rows].max(initial=0) for rows in (geometry.is_eog, ~geometry.is_eog))
     if in_eog and in_eeg:
         measured["in_eog"] = measured["not_in_eog"] = np.log(in_eog / in_eeg)

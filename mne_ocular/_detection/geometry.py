@@ -143,8 +143,16 @@ class Geometry:
         """Means ``(2, n_placed)`` where a look aside shows most, less that of the far side."""
         sides = np.maximum(np.outer([-1, 1], self.fields[:, 1]), 0) ** 2
         far = self._is_far / max(self._is_far.sum(), 1)
-        sides /= sides.sum(axis=1, keepdims=True)
+        sides /= sides.sum(axis=1, keepdims=True) + 1e-300
         return sides - np.outer(sides @ self.is_referential, far)
+
+    def opposition(self, pattern: Floats) -> float:
+        """1 if the two sides are equal and opposite, 0 if one is flat or unknown, -1 if alike."""
+        sideways = self.positions[self.placed, 0][self._distances < _FRONTAL_LOBE]
+        if not (self.can_judge and (sideways < -_MIDLINE).any() and (sideways > _MIDLINE).any()):
+            return 0.0
+        left, right = self.temples @ pattern[self.placed]
+        return float(-left * right / max(left**2, right**2, 1e-300))
 
     def fall(self, pattern: Floats) -> float:
         """A pattern on the row of F3, Fz and F4 over that on the forehead; NaN if unknown."""

@@ -57,6 +57,8 @@ def mark(
     seen = f"{counted(len(onsets), 'blink')} and {counted(n_saccades, 'saccade')}"
     if outcome.changed:
         channels = counted(len(job.recording.written), "channel")
+        if not (len(onsets) or n_saccades) and any(stage.fitted.slow for stage in job.stages):
+            seen += ", but slow eye movements"
         logger.info("%s cleaned %s; found %s.", name, channels, seen)
     elif len(onsets) or n_saccades:
         logger.info("Found %s, but nothing to remove: the data are unchanged.", seen)

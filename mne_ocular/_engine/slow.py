@@ -55,8 +55,8 @@ def learn_slow(training: Training) -> SlowModel | None:
         warn(
             f"{', '.join(training.channels.picks[row] for row in doubtful[:4])}: there is large "
             "slow activity, and these channels cannot tell slow eye movements from slow waves or "
-            "sweat. It is left in. Telling them apart needs an EOG channel, or a full cap with a "
-            "montage."
+            "sweat. It is left in. Telling them apart needs an EOG channel, or a montage with "
+            "channels on both sides of the forehead and in the row of F3 and F4."
         )
     return model
 

@@ -6,8 +6,9 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scenes import HEADSET_8, error, scene
+from scenes import HEADSET_8, NO_EYES, error, scene
 from scipy import signal, special
+from shared_data import needs_data, read_eegbci
 
 import mne_ocular
 from mne_ocular import defl, find_eye_events
@@ -43,6 +44,25 @@ def test_rolling_eyes_are_removed_without_any_event(method):
     cleaned = getattr(mne_ocular, method)(sim.raw)
     assert not len(cleaned.annotations)
     assert _share_left(cleaned, sim) < 0.4
+
+
+def test_the_log_names_slow_eye_movements(log):
+    defl(scene(behaviour="rolling", duration_s=120, highpass_hz=0.1).raw)
+    assert "found 0 blinks and 0 saccades, but slow eye movements" in log()
+
+
+@pytest.mark.parametrize("average", [False, True])
+def test_eyes_that_roll_up_and_down_are_removed_under_any_reference(average):
+    blinking, still = scene(duration_s=120).raw, scene(duration_s=120, **NO_EYES).raw
+    noise = np.random.default_rng(0).normal(size=still.n_times)
+    rolling = mne.filter.filter_data(noise, 250, 0.3, 0.6, method="iir")
+    pattern = _with_lids(blinking, np.zeros(still.n_times))[1]
+    raw = mne.io.RawArray(
+        still.get_data() + np.outer(pattern, 0.25 * rolling / rolling.std()), still.info
+    )
+    if average:
+        raw, still = raw.set_eeg_reference(), still.set_eeg_reference()
+    assert error(defl(raw), still) < 0.5 * error(raw, still)
 
 
 @pytest.mark.parametrize("eog", [False, True])
@@ -187,3 +207,17 @@ def test_the_log_says_why_no_blinks_were_found(log):
         warnings.simplefilter("error")
         defl(scene(behaviour="deep-sleep", duration_s=120).raw)
     assert "No blinks were found: " in log()
+
+
+@needs_data
+def test_real_closed_eyes_are_cleaned_alike_under_an_average_reference():
+    raw = read_eegbci("S001R02").pick(scene().raw.ch_names)
+
+    def change_db(before):
+        delta = [
+            x.compute_psd(fmin=1, fmax=4, picks="Fp1").data.sum() for x in (defl(before), before)
+        ]
+        return 10 * np.log10(delta[0] / delta[1])
+
+    assert change_db(raw.copy().set_eeg_reference()) == pytest.approx(change_db(raw), abs=1.5)
+    assert change_db(raw) < -3

@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 import pytest
-from scenes import NO_EYES, scene
+from scenes import DOUBLE_BANANA, NO_EYES, scene
 from shared_data import DATA, needs_data, read_eegbci
 
 from mne_ocular import DEFL, annotate_blinks, defl, find_eye_events
@@ -154,3 +154,47 @@ def test_the_ripple_of_a_causal_high_pass_is_no_second_blink():
     sim = scene(duration_s=120, saccades_per_min=0, highpass_hz=0.1)
     found = annotate_blinks(sim.raw.filter(1, None, method="iir", phase="forward"))
     assert 0.9 < len(found) / len(sim.events) < 1.15
+
+
+@pytest.mark.parametrize("channels", [None, ["Fp1", "Fp2", "C3", "C4", "O1", "O2"]])
+def test_a_run_of_triphasic_waves_is_no_blinking(channels):
+    peaks = np.arange(20, 45, 0.55)
+    phases = [(-0.12, -45e-6, 0.025), (0, 130e-6, 0.055), (0.22, -60e-6, 0.09)]
+    field = MIDLINE | {"Fp1": 0.9, "Fp2": 0.9, "Fz": 0.95, "Cz": 0.3, "C3": 0.25, "C4": 0.25}
+    waves = sum(_waves(field, peaks + at, volts, wide, wide) for at, volts, wide in phases)
+    raw = scene(**NO_EYES).raw
+    raw = mne.io.RawArray(raw.get_data() + waves, raw.info).pick(channels)
+    assert not len(annotate_blinks(raw))
+
+
+def test_slow_blinking_without_a_pause_is_found_on_a_bipolar_cap():
+    peaks, raw = np.arange(10, 28, 0.7), scene(**NO_EYES).raw
+    field = BLINK | {"C3": 0.17, "C4": 0.17, "T7": 0.17, "T8": 0.17}
+    raw = mne.io.RawArray(raw.get_data() + _waves(field, peaks, 250e-6, 0.1, 0.16), raw.info)
+    anodes, cathodes = map(list, zip(*(name.split("-") for name in DOUBLE_BANANA), strict=True))
+    bipolar = mne.set_bipolar_reference(raw, anodes, cathodes).pick(list(DOUBLE_BANANA))
+    assert len(annotate_blinks(bipolar)) > 0.9 * len(peaks)
+
+
+def test_looks_to_one_side_and_back_are_no_blinks_on_a_sleep_montage():
+    raw = scene(**NO_EYES).raw
+    looks = _waves(SIDEWAYS, ONSETS, 250e-6, 0.06, 0.1)
+    raw = mne.io.RawArray(raw.get_data() + looks, raw.info)
+    raw.pick(["F3", "F4", "C3", "C4", "O1", "O2", "F7", "F8"])
+    raw.rename_channels({"F7": "LOC", "F8": "ROC"})
+    raw = mne.io.RawArray(
+        raw.get_data(), mne.create_info(raw.ch_names, 250, ["eeg"] * 6 + ["eog"] * 2)
+    )
+    assert not len(annotate_blinks(raw))
+
+
+@pytest.mark.parametrize("average", [False, True])
+def test_focal_slowing_at_one_temple_stays(average):
+    raw = scene(**NO_EYES).raw
+    delta = mne.filter.filter_data(np.random.default_rng(0).normal(size=raw.n_times), 250, 1, 3)
+    focus = {"F7": 1, "Fp1": 0.55, "F3": 0.5, "T7": 0.3, "Fp2": 0.15, "Fz": 0.15}
+    raw = mne.io.RawArray(
+        raw.get_data() + _on_the_scalp(focus, 50e-6 * delta / delta.std()), raw.info
+    )
+    raw = raw.set_eeg_reference() if average else raw
+    np.testing.assert_array_equal(defl(raw).get_data(), raw.get_data())
