@@ -155,7 +155,7 @@ def _initial_steps(
     sizes = weights @ seen
     matches = _is_gaze(np.median(seen / sizes, axis=1), noise_sd, geometry)
     # Gaze goes both ways. The less the pattern and the blinks speak for it, the more is needed.
-    needed = 1 if matches or has_blinks else _ENOUGH_STEPS
+    needed = (_ENOUGH_STEPS, 1, 0)[[bool(matches), has_blinks].count(True)]
     clear = sizes if has_blinks else sizes[snr > CONFIRMED_SNR + 1]
     goes_both_ways = min((clear > 0).sum(), (clear < 0).sum()) >= needed
     # In reading, only the long sweeps back to the start of the line may stand out.

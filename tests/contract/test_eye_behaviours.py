@@ -211,7 +211,9 @@ def test_the_log_says_why_no_blinks_were_found(log):
 
 @needs_data
 def test_real_closed_eyes_are_cleaned_alike_under_an_average_reference():
-    raw = read_eegbci("S001R02").pick(scene().raw.ch_names)
+    raw = read_eegbci("S001R02")
+    mne.datasets.eegbci.standardize(raw)
+    raw.pick(scene().raw.ch_names).filter(0.5, None)
 
     def change_db(before):
         delta = [
