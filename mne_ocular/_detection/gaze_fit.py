@@ -155,12 +155,13 @@ def _initial_steps(
     sizes = weights @ seen
     matches = _is_gaze(np.median(seen / sizes, axis=1), noise_sd, geometry)
     # Gaze goes both ways. The less the pattern and the blinks speak for it, the more is needed.
-    needed = (_ENOUGH_STEPS, 1, 0)[[bool(matches), has_blinks].count(True)]
+    needed = 1 if matches or has_blinks else _ENOUGH_STEPS
     clear = sizes if has_blinks else sizes[snr > CONFIRMED_SNR + 1]
     goes_both_ways = min((clear > 0).sum(), (clear < 0).sum()) >= needed
     # In reading, only the long sweeps back to the start of the line may stand out.
-    is_reading = bool(matches) and (snr > CONFIRMED_SNR).sum() >= 2 * _ENOUGH_STEPS
-    return peaks if matches is not False and (goes_both_ways or is_reading) else peaks[:0]
+    is_reading = (snr > CONFIRMED_SNR).sum() >= 2 * _ENOUGH_STEPS
+    one_way_will_do = bool(matches) and (has_blinks or is_reading)
+    return peaks if matches is not False and (goes_both_ways or one_way_will_do) else peaks[:0]
 
 
 def _model(

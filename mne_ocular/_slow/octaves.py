@@ -12,8 +12,8 @@ from .bands import local_mean
 N_OCTAVES = 9  # down to 0.02 Hz, since a held closure is that slow behind a high-pass at 0.1 Hz
 # The brain's level in a source, over that expected from the rest of the head. It is measured in
 # the source's quietest moments, which overstates it if the eyes never rest. Tuned on simulations.
-# In the octaves above 2 Hz they rest most of the time, so more of it is believed.
-_MIN_LEVEL, _MAX_LEVEL, _MAX_FAST_LEVEL, _N_FAST_OCTAVES = 0.5, 1.3, 4.0, 2
+# In the octaves above 2 Hz they rest most of the time, so all of it is believed.
+_MIN_LEVEL, _MAX_LEVEL, _N_FAST_OCTAVES = 0.5, 1.3, 2
 # EEG has about equal power in each octave. One with twice that of 0.2 to 1.6 Hz holds drift.
 _SLOW_OCTAVES, _DRIFTING = slice(3, 6), 2.0
 _QUIET_EOG_SHARE = 0.5  # tuned: of an EOG's power in its quietest moments, the share that is noise
@@ -71,7 +71,7 @@ def fit_octave(
     k = len(brain)
     _, whitener, unwhitener = gevd(covariance(traces[:k]), brain)
     sources, eog = whitener @ traces[:k], traces[k:]
-    highest = _MAX_FAST_LEVEL if index < _N_FAST_OCTAVES else _MAX_LEVEL
+    highest = np.inf if index < _N_FAST_OCTAVES else _MAX_LEVEL
     level = np.clip(robust_sd(sources) ** 2, _MIN_LEVEL, highest)
     if trusts_eog_alone and len(eog):
         unexplained = sources - np.linalg.lstsq(eog.T, sources.T, rcond=None)[0].T @ eog
