@@ -93,6 +93,7 @@ _BURST_GAP = decimated_samples(0.6)  # physiology: blinks that follow sooner tha
 _UNDERSHOOT = decimated_samples(0.3)  # after a high-pass at 1 Hz, its trough lies this near a blink
 _BURST_NARROWING = 0.3  # physiology: the blinks of a burst are about this much faster
 _BACKGROUND_LEAD_IN = 1.5  # what the background adds to the lead-in of one peak, times its SNR
+_SHORTEST_FOR_A_RATE_S = 15.0  # so that a lone peak in a short clip has hardly any rate
 _BACKGROUND_SNR = 7.5
 _RANKED_BY = 30  # the largest peaks of a group, so that noise cannot win by number
 _CAP_CHANNELS = 12  # fewer cannot show how far a pattern spreads
@@ -187,7 +188,7 @@ def weigh(
     """The evidence that ``blinks``, which ``model`` found in the data, are what their name says."""
     trace = model.trace(padded.data)
     sizes = np.log2(np.maximum(snr_at(trace, peak_samples(blinks), model), 1))
-    minutes = max(padded.inside.sum() / DECIMATED_HZ / 60, 1)
+    minutes = padded.inside.sum() / DECIMATED_HZ / 60
     measured = _time_course(padded, trace, blinks) | _scalp_pattern(
         model.pattern, noise_sd, geometry
     )
@@ -195,14 +196,15 @@ def weigh(
     measured["both_ways"] = _dips_over_peaks(padded, trace, blinks)
     measured["beat"] = min(float(at_a_beat(blinks).mean()), 0.5 if model.is_steep else 1)
     measured["count"] = np.log2(len(blinks))
-    measured["rate"] = measured["crowd"] = len(blinks) / minutes
+    measured["rate"] = len(blinks) / max(minutes, _SHORTEST_FOR_A_RATE_S / 60)
+    measured["crowd"] = len(blinks) / max(minutes, 1)
     measured["lead_in"] -= _BACKGROUND_LEAD_IN / 2 ** measured["size"] / np.sqrt(len(blinks))
     if geometry.helmet is not None and _is_magnetic(model.pattern / noise_sd, geometry):
         measured["heartbeat"] = echo(padded, trace, peak_samples(blinks))
         is_doubtful = geometry.helmet.can_judge and measured["field"] <= 0
         measured["unseen_heart"] = float(is_doubtful and not shows_a_rhythm(padded))
     if measured["size"] < np.log2(_BACKGROUND_SNR):
-        measured["rare"] = measured["rate"]
+        measured["rare"] = measured["crowd"]
     is_ordinary = measured["field"] > 0 and measured["upright"] > 0
     if measured["size"] < CRITERIA["size"].values[1] and not is_ordinary:
         measured["chance"] = len(noise_sd) / len(blinks)

@@ -48,10 +48,11 @@ def check(inst: Instance, path: Path, units: Units) -> list[str]:
         )
         error_s = float(np.spacing(np.float32(inst.last_samp / sfreq))) / 2
         if error_s * sfreq >= 0.5:
+            n_moved = np.count_nonzero(moved)
             sentences.append(
                 f"FIF holds onsets in 32 bits, so late annotations move by up to "
-                f"{error_s * 1e3:.2g} ms: {np.count_nonzero(moved)} of yours land on another "
-                "sample."
+                f"{error_s * 1e3:.2g} ms"
+                + (f": {n_moved} of yours land on another sample." if n_moved else ".")
             )
     if hasattr(marks, "hed_string"):
         sentences.append("The HED strings will be in the annotations' extras, under 'HED'.")

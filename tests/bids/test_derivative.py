@@ -147,6 +147,8 @@ def test_a_faulty_table_of_participants_stops_nothing(tmp_path):
 def test_an_edf_whose_unit_mne_misreads(tmp_path, unit):
     path = add(tmp_path / "raw", raw := recording(), "01", format="EDF").fpath
     path.write_bytes(path.read_bytes().replace(b"uV      ", unit.ljust(8)))
+    listing = next(path.parent.glob("*_channels.tsv"))  # older mne-bids writes V for any voltage
+    listing.write_text(listing.read_text("utf-8").replace("\tV\t", "\tµV\t"), "utf-8")
     output = clean_dataset(tmp_path / "raw", tmp_path / "out")["output"][0]
     got = mne.io.read_raw(tmp_path / "out" / output)
     assert_allclose(got.get_data("VEOG"), raw.get_data("VEOG"), atol=1e-7)

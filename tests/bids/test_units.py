@@ -40,11 +40,14 @@ def as_brainvision(path):
     lines = [
         "Brain Vision Data Exchange Header File Version 1.0",
         *("[Common Infos]", f"DataFile={path.name}.eeg", "DataFormat=BINARY"),
+        f"MarkerFile={path.name}.vmrk",
         *("DataOrientation=MULTIPLEXED", "NumberOfChannels=12", "SamplingInterval=7812.5"),
         *("[Binary Infos]", "BinaryFormat=IEEE_FLOAT_32", "[Channel Infos]"),
         *(f"Ch{n}={name},,1,{unit}" for n, (name, _, unit) in enumerate(CHANNELS, 1)),
     ]
     path.with_suffix(".vhdr").write_text("\n".join(lines))
+    markers = ["Brain Vision Data Exchange Marker File, Version 1.0", "[Marker Infos]"]
+    path.with_suffix(".vmrk").write_text("\n".join(markers))
 
 
 def as_eeglab(path):
