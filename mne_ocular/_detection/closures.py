@@ -19,13 +19,12 @@ from .events import CLOSURE, Events, cover, merge, new_events, peak_samples
 from .eyes import BlinkModel
 from .padded import PaddedSegments, untied, windows
 from .patterns import explained
+from .saccades import steps_at
 
 LONGEST_CLOSURE_S = 10.0  # of longer ones, the closing and the reopening are an event each
 _LONGEST = decimated_samples(LONGEST_CLOSURE_S)
 _EDGE = decimated_samples(0.25)  # physiology: drowsy lids do most of a move in twice this time
-_FASTEST_EDGE = decimated_samples(
-    0.12
-)  # physiology: a saccade is over sooner, and the lids are not
+_FASTEST_EDGE = decimated_samples(0.12)  # physiology: only a saccade is over sooner
 _LEVEL = decimated_samples(0.05)  # the level on either side of an edge is averaged over twice this
 _USUAL = decimated_samples(3.0)  # the level with open eyes is the median of this time
 EDGE_KERNEL = np.zeros(2 * (_EDGE + _LEVEL) + 1)
@@ -74,7 +73,7 @@ def closures_between(trace: Floats, closings: Ints, openings: Ints) -> Events:
     """The closures that these edges of the blink trace begin and end."""
     first, closing = _edge_times(trace, closings, 1)
     last, opening = _edge_times(trace, openings, -1)
-    cuts = windows(trace, closings, _EDGE + _LEVEL) - windows(trace, openings, _EDGE + _LEVEL)
+    rises, falls = (steps_at(trace, edges, EDGE_KERNEL) for edges in (closings, openings))
     return new_events(
         len(closings),
         kind=CLOSURE,
@@ -82,7 +81,7 @@ def closures_between(trace: Floats, closings: Ints, openings: Ints) -> Events:
         onset=first - closing / 2,
         peak=(first + last) / 2,
         stop=last + opening / 2,
-        amplitude=cuts @ EDGE_KERNEL / 2,
+        amplitude=(rises - falls) / 2,
         half_width=np.maximum(last - first, 1),
         rise_speed=np.pi / 2 / closing,
         fall_speed=np.pi / 2 / opening,
@@ -98,7 +97,7 @@ def _halves_of_closures(trace: Floats, edges: Ints, sign: int) -> Events:
         onset=middles - durations / 2,
         peak=middles,
         stop=middles + durations / 2,
-        amplitude=sign * windows(trace, edges, _EDGE + _LEVEL) @ EDGE_KERNEL,
+        amplitude=sign * steps_at(trace, edges, EDGE_KERNEL),
     )
     halves["rise_speed" if sign > 0 else "fall_speed"] = np.pi / 2 / durations
     return halves[durations > _FASTEST_EDGE]

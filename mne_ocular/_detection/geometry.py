@@ -100,11 +100,15 @@ class Geometry:
         return int((~self.is_eog).sum()) >= _CAP_CHANNELS
 
     @property
+    def _n_frontal_pairs(self) -> int:
+        """How many channels lie over the frontal lobe, on the side that has fewer."""
+        sideways = self.positions[self.placed, 0][self._distances < _FRONTAL_LOBE]
+        return int(min((sideways < -_MIDLINE).sum(), (sideways > _MIDLINE).sum()))
+
+    @property
     def covers_the_front(self) -> bool:
         """Whether enough channels, on both sides, show how a field falls off from the eyes."""
-        sideways = self.positions[self.placed, 0][self._distances < _FRONTAL_LOBE]
-        has_pairs = min((sideways < -_MIDLINE).sum(), (sideways > _MIDLINE).sum()) >= 2
-        return self.is_decisive and bool(has_pairs)
+        return self.is_decisive and self._n_frontal_pairs >= 2
 
     @property
     def frontal_weights(self) -> Floats:
@@ -148,8 +152,7 @@ class Geometry:
 
     def opposition(self, pattern: Floats) -> float:
         """1 if the two sides are equal and opposite, 0 if one is flat or unknown, -1 if alike."""
-        sideways = self.positions[self.placed, 0][self._distances < _FRONTAL_LOBE]
-        if not (self.can_judge and (sideways < -_MIDLINE).any() and (sideways > _MIDLINE).any()):
+        if not (self.can_judge and self._n_frontal_pairs):
             return 0.0
         left, right = self.temples @ pattern[self.placed]
         return float(-left * right / max(left**2, right**2, 1e-300))

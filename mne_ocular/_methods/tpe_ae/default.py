@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from ..._recording.reference import project_out
 from ..._signal.covariance import clipped_covariance, regularized
 from ..._signal.dimension import marchenko_pastur_edge
 from ..._signal.resample import (
@@ -94,9 +95,9 @@ def blink_patterns(
     patterns = expansion(white, whitener @ start[:, None])[0]
     known = np.linalg.qr(np.hstack([whitener @ gaze, patterns]))[0]
     if len(white) - known.shape[1] >= _SPARE_CHANNELS:
-        residual = _unexplained(white, known)
+        residual = project_out(known, white)
         second = expansion(residual, principal_pattern(residual)[:, None])[0]
-        axis = _unexplained(second, known)[:, 0] @ whitener
+        axis = project_out(known, second)[:, 0] @ whitener
         power, usual = (np.median((axis @ x) ** 2) for x in (samples, band))
         n_independent = samples.shape[1] / _SAMPLES_PER_INDEPENDENT
         if power > marchenko_pastur_edge(len(white), n_independent) * usual:
@@ -121,13 +122,13 @@ def _without_loose_electrode(terms: Terms, white: Floats) -> Floats:
     basis = terms.white_patterns
     if len(basis) - basis.shape[1] < _SPARE_CHANNELS:
         return white
-    beyond_terms = _unexplained(terms.whitener, basis)
+    beyond_terms = project_out(basis, terms.whitener)
     lengths = np.linalg.norm(beyond_terms, axis=0)
     electrodes, scores = terms.whitener / lengths, (beyond_terms / lengths).T @ white
     times = np.flatnonzero(np.abs(scores).max(axis=0) > _LOOSE_SIZE[0])
     if not len(times):
         return white
-    scores, residual = scores[:, times].T, _unexplained(white[:, times], basis)
+    scores, residual = scores[:, times].T, project_out(basis, white[:, times])
     second, first = np.sort(np.abs(scores), axis=1)[:, -2:].T
     weight = (
         np.interp(first**2 / (residual**2).sum(axis=0), _LOOSE_SHARE, [0, 1])
@@ -137,11 +138,6 @@ def _without_loose_electrode(terms: Terms, white: Floats) -> Floats:
     worst = np.abs(scores).argmax(axis=1)
     white[:, times] -= electrodes[:, worst] * (weight * scores[np.arange(len(times)), worst])
     return white
-
-
-def _unexplained(x: Floats, basis: Floats) -> Floats:
-    """What the orthonormal columns of ``basis`` leave of each column of ``x``."""
-    return x - basis @ (basis.T @ x)
 
 
 def courses(terms: Terms, data: Floats) -> Floats:
