@@ -90,7 +90,7 @@ def _add_detection(group: Any) -> None:
     )
     group.add_argument(
         "--sensitivity", type=float, metavar="X",
-        help="from 0.1 to 10; above 1, the default, more counts as eye activity",
+        help="from 0.1 to 4; above 1, the default, more counts as eye activity",
     )  # fmt: skip
 
 
