@@ -20,6 +20,7 @@ HOSTILE = "_$\\nope{$ <b>"  # a formula that does not parse, and a tag
 
 @pytest.fixture(autouse=True)
 def close_figures():
+    plt.close("all")  # a test from another file may have left one open
     yield
     plt.close("all")
 
