@@ -14,7 +14,7 @@ ROOT = Path(mne_ocular.__file__).parent
 LAYERS = [
     ["_signal"],
     ["_detection"],
-    ["_slow"],
+    ["_slow", "_judge"],
     ["_recording"],
     ["_engine"],
     ["_methods", "_events"],
@@ -64,7 +64,7 @@ def test_imports_point_one_way():
     assert not wrong
 
 
-@pytest.mark.parametrize("package", ["_signal", "_detection", "_slow"])
+@pytest.mark.parametrize("package", ["_signal", "_detection", "_slow", "_judge"])
 def test_the_mathematics_uses_no_mne(package):
     names = [name for name in SOURCES if package_of(name) == package]
     assert names

@@ -7,7 +7,7 @@ import numpy as np
 from mne.utils import logger, warn
 
 from .._detection.events import BLINK
-from .._detection.leftover import PART, blinks_left, gaze_left
+from .._judge.leftover import PART, blinks_left, gaze_left
 from .._recording.reader import Span
 from .._recording.spans import common, in_words, length_of, united
 from .._signal.resample import DECIMATED_FRAME, DECIMATED_HZ, resampler

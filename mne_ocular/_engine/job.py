@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._detection.events import Events, confirmed, merge, retimed
-from .._detection.leftover import Lookouts, choose_lookouts
+from .._judge.leftover import Lookouts, choose_lookouts
 from .._recording.progress import with_progress
 from .._recording.recording import Recording
 from .._threads import one_blas_thread

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._detection.failing import find_noise
-from .._detection.gain_changes import change_point, find_gain_changes
 from .._signal.vitals import WINDOW_BOXES, Vitals, box_length, usual_of
 from .._typing import Bools, Floats, Ints
 from .channels import Channels
+from .failing import find_noise
+from .gain_changes import change_point, find_gain_changes
 from .helmet import MEG_TYPES
 from .reader import Reader, Span
 from .scan import Scan

@@ -7,14 +7,14 @@ from math import lcm
 
 import numpy as np
 
-from .._detection.failing import merged_stills, still_runs
-from .._detection.jumps import find_jumps
 from .._signal.runs import joined, runs_of
 from .._signal.vitals import Vitals, VitalsMeter, box_length, boxes_of
 from .._threads import one_blas_thread
 from .._typing import Floats, Ints
 from .decimated import DecimatedCache
+from .failing import merged_stills, still_runs
 from .helmet import MEG_TYPES
+from .jumps import find_jumps
 from .reader import Reader, Span
 from .spans import joins
 

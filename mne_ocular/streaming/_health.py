@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from mne.utils import warn
 
-from .._detection.failing import STILL_S, find_noise, link_limits
+from .._recording.failing import STILL_S, find_noise, link_limits
 from .._recording.helmet import MEG_TYPES
 from .._signal.vitals import WINDOW_BOXES, Vitals, box_length, boxes_of, measure
 from .._typing import Bools, Floats

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
+from .._detection.geometry import Geometry, eye_distance
 from .._signal.covariance import robust_sd
 from .._signal.resample import DECIMATED_HZ, correlate, gaussian_kernel
 from .._typing import Bools, Floats, Ints
-from .geometry import Geometry, eye_distance
 
 _FOREHEAD, _FRONTAL, _FURTHER = 0.75, 1.05, 0.25  # head radii: from an eye, and beyond the front
 _N_EACH = 3  # channels that stand for the middle of the head, and for the back
