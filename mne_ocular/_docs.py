@@ -27,8 +27,9 @@ eog : str | list of str | None
     name says EOG. If there are none, the eyes are found in the other channels.""",
     "sensitivity": """
 sensitivity : float
-    From 0.1 to 4. Above 1, smaller events are found and more is removed, at a greater risk to
-    the brain's signal. Try 1.5 if blinks are missed, and 0.7 if too much is taken.""",
+    From 0.1 to 4. It shifts the trained model's odds, which grow about sevenfold with each
+    doubling. Above 1, more doubtful events count, at a greater risk to the brain's signal. Try 1.5
+    if blinks are missed, and 0.7 if too much is taken.""",
     "events": """
 events : pandas.DataFrame | path-like | mne.Annotations | mne.io.Raw | None
     Your own list of eye events, to use in place of the detected ones: the table of

@@ -1,4 +1,4 @@
-"""Fit the eyes' spatial model on a recording, and find the events that it shows."""
+"""Fit the eyes' spatial model on a recording, and turn probabilities into measured events."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._signal.covariance import robust_sd
-from .._signal.resample import DECIMATED_HZ, correlate
+from .._signal.resample import DECIMATED_HZ
 from .._typing import Floats
-from .blink_fit import STRIDE, fit_blinks
-from .blinks import BLINK_KERNEL, find_blinks
-from .closures import LONGEST_CLOSURE_S, find_closures
+from .background import Sample
+from .blink_fit import fit_lids
+from .blinks import measure_blinks
+from .closures import LONGEST_CLOSURE_S, measure_closures
 from .events import (
     BLINK,
     LIDS,
@@ -29,15 +29,14 @@ from .events import (
 from .eyes import BlinkModel, Eyes
 from .gaze_fit import fit_gaze, with_faint_steps
 from .geometry import Geometry
-from .given import Given, agree, fit_given_blinks, given_lids, given_saccades
+from .given import Given, agree, fit_given_lids, given_lids, given_saccades
+from .network import REACH_S
 from .padded import PAD, PaddedSegments
-from .saccades import MIN_FIXATION, during_blinks, find_saccades, measure_saccades
-from .trains import are_ripples
+from .probabilities import LIKELY, SURE, Probabilities, look, runs
+from .saccades import MIN_FIXATION, during_blinks, measure_saccades, with_steps
+from .view import fit_view
 
-MARGIN_S = LONGEST_CLOSURE_S + 2  # no event depends on data further from it than this
-_MAX_TILT = 2.0  # tuned: a channel's slow over its fast activity, against the typical channel's
-_FAST_KERNEL = np.array([1.0, -3, 3, -1, 0])  # the third difference, which peaks near 30 Hz
-_FAST_SAMPLES = 800  # give its level to 5%
+MARGIN_S = LONGEST_CLOSURE_S + REACH_S  # no event depends on data further from it than this
 # Gaussian background reaches this SNR of the spike potential's filter every ten seconds, so such a
 # peak counts as a saccade only if it is also a fair share of the typical spike, and near others.
 _SPIKE_SNR, _SPIKE_SHARE, _SPIKE_NEAR_S = 3.5, 0.2, 4.0
@@ -53,17 +52,19 @@ class Found(NamedTuple):
 
 
 def _lids(
-    padded: PaddedSegments, model: BlinkModel | None, eyes: Eyes, given: Given | None
+    padded: PaddedSegments, model: BlinkModel | None, said: Probabilities, given: Given | None
 ) -> Found:
     if model is None:
         return Found(new_events(), new_events())
-    trace, others = model.trace(padded.data), (model, eyes.noise_sd)
-    blinks = find_blinks(padded, trace, *others, eyes.sensitivity)
-    blinks["confirmed"] &= ~are_ripples(trace, blinks)  # they are removed, but are no blinks
-    closures = find_closures(padded, trace, *others, confirmed(blinks), eyes.sensitivity)
-    # An edge of a closure can pass for a blink.
-    is_edge = cover(closures, len(trace))[peak_samples(blinks)]
-    lids = merge(blinks[~is_edge], closures)
+    trace = model.trace(padded.data)
+    blinks = measure_blinks(trace, padded.inside, *runs(said.blink))
+    closures = measure_closures(trace, padded.segment, said)
+    # Shut lids do not blink, so of two events at one time the likelier stands.
+    likeliest = np.zeros(len(trace))
+    for closure in closures:
+        likeliest[int(closure["onset"]) : int(closure["stop"]) + 1] = closure["probability"]
+    blinks = blinks[blinks["probability"] > likeliest[peak_samples(blinks)]]
+    lids = merge(blinks, closures[~cover(blinks, len(trace))[peak_samples(closures)]])
     if given is None or given.kinds.isdisjoint(LIDS):
         return Found(lids, new_events())
     return Found(*given_lids(padded, trace, lids, given))
@@ -82,7 +83,7 @@ def _from_spikes(spikes: Events, others: Events, eyes: Eyes, n_times: int) -> Ev
     times = {"onset": onsets, "peak": onsets + duration / 2, "stop": onsets + duration}
     # Their removal fades in above the limit, so that a trace of noise cannot switch it on.
     sizes = spikes["spike"][keep] * np.minimum((spikes["amplitude"][keep] - limit) / _SPIKE_FADE, 1)
-    return new_events(len(onsets), kind=SACCADE, confirmed=True, spike=sizes, **times)
+    return new_events(len(onsets), kind=SACCADE, probability=LIKELY, spike=sizes, **times)
 
 
 def _with_spikes(saccades: Events, spikes: Events) -> Events:
@@ -90,7 +91,9 @@ def _with_spikes(saccades: Events, spikes: Events) -> Events:
     saccades, reach = saccades.copy(), _SPIKE_REACH_S * DECIMATED_HZ
     first = np.searchsorted(spikes["peak"], saccades["onset"] - reach)
     stop = np.searchsorted(spikes["peak"], np.maximum(saccades["onset"] + reach, saccades["peak"]))
-    for i in np.flatnonzero((stop > first) & saccades["confirmed"] & (saccades["spike"] == 0)):
+    for i in np.flatnonzero(
+        (stop > first) & (saccades["probability"] >= LIKELY) & (saccades["spike"] == 0)
+    ):
         spike = spikes[first[i] + spikes["spike"][first[i] : stop[i]].argmax()]
         saccades["spike"][i], saccades["onset"][i] = spike["spike"], spike["peak"]
     saccades["peak"] = np.maximum(saccades["peak"], saccades["onset"])
@@ -99,29 +102,38 @@ def _with_spikes(saccades: Events, spikes: Events) -> Events:
 
 
 def _saccades(
-    padded: PaddedSegments, eyes: Eyes, lids: Events, given: Given | None, spikes: Events | None
+    padded: PaddedSegments,
+    eyes: Eyes,
+    said: Probabilities,
+    lids: Events,
+    given: Given | None,
+    spikes: Events | None,
 ) -> Found:
     found, known, dropped = new_events(), new_events(), new_events()
     if spikes is not None:  # the muscles that close the lids make spikes of their own
         spikes = spikes[~cover(confirmed(lids), len(padded.inside))[peak_samples(spikes)]]
     if eyes.gaze is not None:
-        found = find_saccades(padded, eyes.gaze, eyes.noise_sd, lids, eyes.sensitivity)
+        found = measure_saccades(padded, eyes.gaze, lids, *runs(said.saccade))
     if given is not None and SACCADE in given.kinds:
         found, known, dropped = given_saccades(found, lids, given)
     elif spikes is not None and eyes.spike is not None and eyes.spike.reveals_saccades:
         known = _from_spikes(spikes, confirmed(found), eyes, len(padded.inside))
         is_same = cover(known, len(padded.inside), *[MIN_FIXATION / 2] * 2)[peak_samples(found)]
-        found = found[found["confirmed"] | ~is_same]
+        found = found[(found["probability"] >= LIKELY) | ~is_same]
     if eyes.gaze is not None and len(known):
-        known = measure_saccades(padded, eyes.gaze, known, lids)
+        known = with_steps(padded, eyes.gaze, known, lids)
     saccades = merge(found, known)
     return Found(saccades if spikes is None else _with_spikes(saccades, spikes), dropped)
 
 
 def find_events(
-    eyes: Eyes, decimated: Floats, given: Given | None = None, spikes: Events | None = None
+    eyes: Eyes,
+    decimated: Floats,
+    said: Probabilities,
+    given: Given | None = None,
+    spikes: Events | None = None,
 ) -> Found:
-    """The events in one segment of decimated data, in its samples.
+    """The events in one segment of decimated data, in its samples, from what the model ``said``.
 
     ``given`` overrules the detector. ``spikes`` are the peaks of the spike potential's filter, with
     their SNR as the amplitude. The events' amplitudes are in the units of the eyes' traces.
@@ -130,35 +142,17 @@ def find_events(
         return Found(new_events(), new_events())
     padded = PaddedSegments.of([decimated])
     given = None if given is None else given.shifted(PAD)
-    lids = _lids(padded, eyes.blink, eyes, given)
+    said = Probabilities(*padded.spread([np.array(said)]))
+    lids = _lids(padded, eyes.blink, said, given)
     if eyes.denied_blink is not None and given is not None and BLINK in given.kinds:
-        lids = Found(new_events(), _lids(padded, eyes.denied_blink, eyes, given).dropped)
+        lids = Found(new_events(), _lids(padded, eyes.denied_blink, said, given).dropped)
     spikes = None if spikes is None else retimed(spikes, shift=PAD)
-    saccades = _saccades(padded, eyes, merge(*lids), given, spikes)
+    saccades = _saccades(padded, eyes, said, merge(*lids), given, spikes)
     found = [retimed(merge(*both), shift=-PAD) for both in zip(lids, saccades, strict=True)]
     for events in found:
         for name in TIMES:
             events[name] = np.clip(events[name], 0, decimated.shape[1] - 1)
     return Found(*found)
-
-
-def _background_levels(padded: PaddedSegments, matched: Floats) -> Floats:
-    inside = matched[:, padded.inside[::STRIDE]]
-    levels = robust_sd(inside)
-    # Where blinks never pause they set the level, but they hardly raise the fast activity.
-    samples = np.flatnonzero(padded.inside)
-    fast = robust_sd(padded.at(samples[:: max(len(samples) // _FAST_SAMPLES, 1)], _FAST_KERNEL))
-    if len(levels) > 3 and fast.all():
-        levels = np.minimum(levels, _MAX_TILT * np.median(levels / fast) * fast)
-    # The floor serves channels that are flat most of the time, or free of noise.
-    levels = np.maximum(levels, 1e-3 * np.abs(inside).max(axis=1))
-    return np.where(levels > 0, levels, 1.0)
-
-
-def background_levels(segments: Sequence[Floats]) -> Floats:
-    """What ``Eyes.noise_sd`` would be for these segments."""
-    padded = PaddedSegments.of(segments)
-    return _background_levels(padded, correlate(padded.data, BLINK_KERNEL, STRIDE))
 
 
 def _end_to_end(events: Sequence[Events], segments: Sequence[Floats]) -> Events:
@@ -167,50 +161,64 @@ def _end_to_end(events: Sequence[Events], segments: Sequence[Floats]) -> Events:
     return merge(*(retimed(own, shift=start) for own, start in zip(events, starts, strict=False)))
 
 
+def look_at(eyes: Eyes, decimated: Floats) -> Probabilities:
+    """What the trained model says of one segment, knowing these eyes."""
+    return look(eyes.view, eyes.known, decimated, eyes.sensitivity)
+
+
+def _learned(sample: Sample, eyes: Eyes, said: Probabilities, truth: Given | None) -> Eyes:
+    """The eyes' patterns, from the likely events of each kind that has a sure one.
+
+    A kind for which the user's list differs much from the model's is learned from the list.
+    """
+    padded, earlier = sample.padded, eyes.gaze
+    of_lids = said.blink, said.closing, said.opening
+    blink = None
+    if max(x.max() for x in of_lids) >= SURE:
+        blink = fit_lids(sample, *(runs(x, SURE)[0] for x in of_lids))
+    eyes = replace(eyes, blink=blink, gaze=None, denied_blink=None, is_overruled=False)
+    if truth is not None:
+        has_only_marks = blink is None and len(of_kind(truth.events, *LIDS))
+        found = of_kind(_lids(padded, blink, said, None).events, BLINK)
+        if (BLINK in truth.kinds or has_only_marks) and not agree(truth, found, BLINK):
+            eyes = replace(eyes, blink=fit_given_lids(sample, truth))
+            if eyes.blink is None and blink is not None:
+                eyes = replace(eyes, is_overruled=True, denied_blink=blink)
+    # Blinks that are to stay must not pass for steps either.
+    lids = merge(*_lids(padded, eyes.blink or blink, said, truth))
+    peaks, probabilities = runs(said.saccade, LIKELY)
+    gaze = fit_gaze(sample, peaks, lids, earlier) if said.saccade.max() >= SURE else None
+    if truth is not None and SACCADE in truth.kinds:
+        found = new_events(len(peaks), peak=peaks, probability=probabilities)
+        if gaze is None or not agree(truth, found, SACCADE):
+            listed = fit_gaze(sample, peak_samples(of_kind(truth.events, SACCADE)), lids, earlier)
+            is_denied = listed is None and gaze is not None
+            return replace(eyes, gaze=listed, is_overruled=eyes.is_overruled or is_denied)
+    return replace(eyes, gaze=gaze)
+
+
 def fit_eyes(
     segments: Sequence[Floats],
     geometry: Geometry,
     *,
-    saccades: bool = True,
     sensitivity: float = 1.0,
     given: Sequence[Given] | None = None,
-) -> Eyes:
-    """Learn from segments of decimated data where this recording's lids and gaze show.
+) -> tuple[Eyes, list[Probabilities]]:
+    """Learn where this recording's lids and gaze show. Also give what the model said.
 
-    With events ``given`` for each segment, a kind for which they differ much from what the detector
-    finds is learned from them alone.
+    The model looks twice: first with the eyes' modelled field, and then with this person's own.
     """
-    padded = PaddedSegments.of(segments)
-    matched = correlate(padded.data, BLINK_KERNEL, STRIDE)
-    noise_sd = _background_levels(padded, matched)
-    matched /= noise_sd[:, None]
-    blink, why_no_blinks = fit_blinks(padded, matched, noise_sd, geometry, sensitivity)
-    eyes, truth = Eyes(noise_sd, blink, None, why_no_blinks, sensitivity), None
+    sample, truth = Sample.of(segments), None
     if given is not None:
         truth = Given(_end_to_end([own.events for own in given], segments), given[0].kinds)
-        is_spoken_for = BLINK in truth.kinds or (
-            blink is None and len(of_kind(truth.events, *LIDS))
-        )
-        if is_spoken_for and not agree(
-            truth, of_kind(_lids(padded, blink, eyes, None).events, BLINK), BLINK
-        ):
-            listed = fit_given_blinks(padded, matched, noise_sd, truth)
-            eyes = replace(eyes, blink=listed, why_no_blinks="")
-            if listed is None and blink is not None:
-                eyes = replace(eyes, is_overruled=True, denied_blink=blink)
-    if not saccades:
-        return eyes
-    # Blinks that are to stay must not pass for steps either.
-    lids = merge(*_lids(padded, eyes.blink or blink, eyes, truth))
-    gaze = fit_gaze(padded, noise_sd, geometry, eyes.blink or blink, lids)
-    if truth is not None and SACCADE in truth.kinds:
-        found = new_events() if gaze is None else find_saccades(padded, gaze, noise_sd, lids)
-        if not agree(truth, merge(found), SACCADE):
-            peaks = peak_samples(of_kind(truth.events, SACCADE))
-            own, gaze = gaze, fit_gaze(padded, noise_sd, geometry, eyes.blink, lids, peaks)
-            if gaze is None and own is not None:
-                eyes = replace(eyes, is_overruled=True)
-    return replace(eyes, gaze=gaze)
+    eyes = Eyes(sample.noise_sd, None, None, fit_view(sample, geometry), sensitivity)
+    for _ in range(2):
+        said = [look_at(eyes, segment) for segment in segments]
+        joined = Probabilities(*sample.padded.spread([np.array(one) for one in said]))
+        eyes = _learned(sample, eyes, joined, truth)
+        if eyes.known is None:
+            break
+    return eyes, said
 
 
 def learn_faint_steps(eyes: Eyes, segments: Sequence[Floats], events: Sequence[Events]) -> Eyes:

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .probabilities import LIKELY
+
 Events = NDArray[Any]  # of dtype EVENT, in order of their peaks
 
 BLINK, SACCADE, CLOSURE = KINDS = ("blink", "saccade", "closure")
@@ -13,8 +15,7 @@ TIMES = ("onset", "peak", "stop")
 EVENT = np.dtype(
     [
         ("kind", "U7"),  # one of KINDS
-        # Others are worth cleaning but not reporting: small steps, parts of blinks.
-        ("confirmed", bool),
+        ("probability", float),  # the model's; 1 for an event that the user gave
         *((name, float) for name in TIMES),  # fractional samples
         ("amplitude", float),  # on the channel that shows this kind best, in its units
         ("half_width", float),  # of a blink, in samples
@@ -44,7 +45,8 @@ def of_kind(events: Events, *kinds: str) -> Events:
 
 
 def confirmed(events: Events) -> Events:
-    return events[events["confirmed"]]
+    """Those that are likely enough to be reported. The others are only removed, and in part."""
+    return events[events["probability"] >= LIKELY]
 
 
 def merge(*groups: Events) -> Events:

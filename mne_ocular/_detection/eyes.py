@@ -8,13 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._signal.resample import correlate, gaussian_kernel
-from .._typing import Bools, Floats
+from .._typing import Floats
+from .view import Known, View
 
 _TRACE_SMOOTHING = gaussian_kernel(0.0125, 3)  # half power at 11 Hz: a blink has little above
-_REPORTED_SHARE = 0.35  # of the typical blink's height; tuned on simulated and real blinks
-# Slow waves reach the height of blinks that are less than this many times the background, and
-# fewer channels cannot tell their patterns apart. Tuned on simulated sleep.
-_TALL, _MIN_CHANNELS = 20.0, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,18 +20,6 @@ class BlinkModel:
     filter: Floats  # (n_channels,): gives the trace, on which blinks point up
     noise_sd: float  # of the trace's background, after the matched filter for blinks
     height: float  # of the typical blink on the trace
-    # Whether the pattern was seen to fall off behind the forehead, as no brain source's does.
-    is_steep: bool = False
-
-    @property
-    def threshold(self) -> float:
-        """The height above its base from which a blink is reported."""
-        return _REPORTED_SHARE * self.height
-
-    @property
-    def is_tall(self) -> bool:
-        """Whether the size and the pattern of a wave are enough to tell the lids from the brain."""
-        return len(self.pattern) >= _MIN_CHANNELS and self.height >= _TALL * self.noise_sd
 
     def trace(self, decimated: Floats) -> Floats:
         """The lids' time course ``(n_times,)``."""
@@ -58,9 +43,6 @@ class GazeModel:
     filters: Floats
     gains: Floats
     kernel: Floats  # measures a step in this recording's background
-    noise_sd: float  # of that measure on a single channel, in units of the channel's background
-    is_eog: Bools
-    sharp_whitener: Floats | None = None  # (n_channels, n_channels): shows splices; not in format 1
     faint: FaintSteps | None = None
 
 
@@ -81,8 +63,8 @@ class Eyes:
     noise_sd: Floats  # (n_channels,): each channel's background in the band of blinks
     blink: BlinkModel | None
     gaze: GazeModel | None
-    why_no_blinks: str = ""  # the criterion that decided it, for the log
-    sensitivity: float = 1.0  # divides the limits on the size of events
+    view: View  # how the trained model sees these sensors
+    sensitivity: float = 1.0  # shifts its log odds
     spike: SpikeModel | None = None
     is_overruled: bool = False  # whether the user's list denied all events of a kind that was found
     denied_blink: BlinkModel | None = None  # if that kind is blinks: it finds them, to spare them
@@ -91,6 +73,20 @@ class Eyes:
     def has_events(self) -> bool:
         """Whether blinks or saccades were seen, so that there is a pattern to find them by."""
         return self.blink is not None or self.gaze is not None
+
+    @property
+    def known(self) -> Known | None:
+        """What the trained model is told of these eyes."""
+        lids = self.blink or self.denied_blink
+        if lids is None and self.gaze is None:
+            return None
+        filters, patterns = np.zeros((2, 3, len(self.noise_sd)))
+        gaze = slice(1, 1 + len(self.gaze_filters))
+        filters[gaze], patterns[gaze] = self.gaze_filters, self.gaze_patterns.T
+        if lids is None:
+            return Known(filters, patterns.T, 0.0)
+        filters[0], patterns[0] = lids.filter / lids.noise_sd, lids.pattern
+        return Known(filters, patterns.T, lids.height / lids.noise_sd)
 
     @property
     def blink_patterns(self) -> Floats:

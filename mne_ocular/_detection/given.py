@@ -6,24 +6,25 @@ import numpy as np
 
 from .._signal.resample import decimated_samples
 from .._typing import Bools, Floats, Ints
-from .blink_fit import STRIDE, blink_filter, typical_height
-from .blinks import BLINK_KERNEL, REACH, WIDTH_S, measure_blinks
-from .closures import EDGE_KERNEL, closures_between, edge_sizes
+from .background import BLINK_KERNEL, STRIDE, Sample
+from .blink_fit import fit_lids
+from .blinks import PEAK_SEARCH, measure_blinks
+from .closures import closures_between, edge_sizes
 from .events import (
     BLINK,
     CLOSURE,
     LIDS,
     SACCADE,
     Events,
-    cover,
+    confirmed,
     is_kind,
     merge,
     of_kind,
-    peak_samples,
     retimed,
 )
 from .eyes import BlinkModel
-from .padded import PaddedSegments, windows
+from .padded import PaddedSegments
+from .probabilities import LIKELY
 
 # How far a mark may lie beside its event. One that was drawn by hand is less exact than an eye
 # tracker's, and a blink's peak follows its onset by up to this much.
@@ -64,7 +65,7 @@ def _lid_marks(given: Given) -> Events:
 def agree(given: Given, detected: Events, kind: str) -> bool:
     """Whether the list is, for this kind, much what the detector found by itself."""
     marks = _lid_marks(given) if kind == BLINK else of_kind(given.events, kind)
-    found, listed = _covers(marks, detected[detected["confirmed"]], _SLACK[kind])
+    found, listed = _covers(marks, confirmed(detected), _SLACK[kind])
     return bool(len(found) and len(listed) and min(found.mean(), listed.mean()) >= 0.8)
 
 
@@ -80,20 +81,19 @@ def _measure_lids(padded: PaddedSegments, trace: Floats, marks: Events) -> Event
     onsets, stops, slack = marks["onset"], marks["stop"], _SLACK[BLINK] // 2
     smooth = np.correlate(trace, BLINK_KERNEL, "same")
     peaks = _highest(smooth, onsets - slack, stops + slack, padded.inside)
-    peaks = _highest(trace, peaks - slack, peaks + slack, padded.inside)
-    cut = windows(trace, peaks, REACH)
-    bases = np.maximum(cut[:, :REACH].min(axis=1), cut[:, REACH + 1 :].min(axis=1))
-    blinks = measure_blinks(trace, peaks, np.maximum(trace[peaks] - bases, 1e-6))
-    blinks["confirmed"] = True
+    peaks, first = np.unique(peaks, return_index=True)
+    blinks = measure_blinks(trace, padded.inside, peaks, np.ones(len(peaks)))
+    marks = marks[first][np.searchsorted(peaks, blinks["peak"] - PEAK_SEARCH - 1)]
+    onsets, stops = marks["onset"], marks["stop"]
 
-    is_wide = blinks["half_width"] > decimated_samples(WIDTH_S[1])
+    is_wide = blinks["half_width"] > _EDGE_SEARCH
     is_long = is_kind(marks, CLOSURE) | (stops - onsets > _LONGEST_BLINK)
     is_long |= is_wide & (stops - onsets > blinks["half_width"])
     onsets, stops, sizes = onsets[is_long], stops[is_long], edge_sizes(trace)
     reach = np.minimum(_EDGE_SEARCH, (stops - onsets) / 2)
     closings = _highest(sizes, onsets - slack, onsets + reach, padded.inside)
     openings = _highest(-sizes, stops - reach, stops + slack, padded.inside)
-    return merge(blinks[~is_long], closures_between(trace, closings, openings))
+    return merge(blinks[~is_long], closures_between(trace, closings, openings, np.ones(len(reach))))
 
 
 def given_lids(
@@ -101,58 +101,34 @@ def given_lids(
 ) -> tuple[Events, Events]:
     """The blinks and closures as the list has them, and the detected ones that it drops."""
     marks = _lid_marks(given)
-    is_found, _ = _covers(marks, detected[detected["confirmed"]], _SLACK[BLINK])
+    is_found, _ = _covers(marks, confirmed(detected), _SLACK[BLINK])
     is_listed = _covers(marks, detected, _SLACK[BLINK])[1]
-    is_dropped = detected["confirmed"] & ~is_listed & is_kind(detected, *given.kinds)
+    is_likely = detected["probability"] >= LIKELY
+    is_dropped = is_likely & ~is_listed & is_kind(detected, *given.kinds)
     added = _measure_lids(padded, trace, marks[~is_found])
-    is_replaced = ~detected["confirmed"] & _covers(added, detected, 0)[1]
+    is_replaced = ~is_likely & _covers(added, detected, 0)[1]
     return merge(detected[~(is_dropped | is_replaced)], added), detected[is_dropped]
 
 
 def given_saccades(detected: Events, lids: Events, given: Given) -> tuple[Events, Events, Events]:
     """The detected saccades that stand, the marks yet to be measured, and the dropped saccades."""
     marks, detected = of_kind(given.events, SACCADE), merge(detected)
-    is_found, _ = _covers(marks, detected[detected["confirmed"]], _SLACK[SACCADE])
+    is_found, _ = _covers(marks, confirmed(detected), _SLACK[SACCADE])
     is_listed = _covers(marks, detected, _SLACK[SACCADE])[1]
     # An eye tracker reports a saccade around each blink, as the lid sweeps over the pupil.
-    is_blink = _covers(marks, lids[lids["confirmed"]], 0)[0]
+    is_blink = _covers(marks, confirmed(lids), 0)[0]
     marks = marks[~(is_found | is_blink)]
-    marks["confirmed"] = True
-    stands = is_listed == detected["confirmed"]
-    return detected[stands], marks, detected[detected["confirmed"] & ~is_listed]
+    marks["probability"] = 1
+    is_likely = detected["probability"] >= LIKELY
+    return detected[is_listed == is_likely], marks, detected[is_likely & ~is_listed]
 
 
-def fit_given_blinks(
-    padded: PaddedSegments, matched: Floats, noise_sd: Floats, given: Given
-) -> BlinkModel | None:
-    """The model of the lids from the given marks alone. ``matched`` is as for ``fit_blinks``."""
-    marks = _lid_marks(given)
-    if not len(marks):
-        return None
-    blinks, n_times = of_kind(marks, BLINK), len(padded.inside)
-    if len(blinks):
-        strength = np.repeat((matched**2).sum(axis=0), STRIDE)[:n_times]
-        peaks = _highest(strength, blinks["onset"], blinks["stop"], padded.inside)
-        seen = padded.at(peaks, BLINK_KERNEL)
-    else:
-        edges = np.minimum(marks["onset"] + REACH // 4, marks["peak"])
-        seen = padded.at(
-            _highest(np.zeros(n_times), edges, edges + REACH, padded.inside), EDGE_KERNEL
-        )
-    seen = seen / noise_sd[:, None]
-    event_free = (padded.inside & ~cover(marks, n_times, _SLACK[BLINK], 2 * _SLACK[BLINK]))[
-        ::STRIDE
-    ]
-    if event_free.sum() <= len(noise_sd):
-        event_free = padded.inside[::STRIDE]
-    pattern = np.median(seen / (np.linalg.norm(seen, axis=0) + 1e-300), axis=1)
-    for _ in range(2):
-        if not pattern.any():
-            return None
-        model = blink_filter(matched, event_free, pattern / np.linalg.norm(pattern), noise_sd)
-        lids = _measure_lids(padded, model.trace(padded.data), marks)
-        if len(blinks := of_kind(lids, BLINK)):
-            seen = padded.at(peak_samples(blinks), BLINK_KERNEL)
-            # The mean, so that the filter's own choice of peaks adds no bias to weak blinks.
-            pattern = np.mean(seen / noise_sd[:, None] * (model.filter @ seen), axis=1)
-    return replace(model, height=typical_height(np.abs(lids["amplitude"])))
+def fit_given_lids(sample: Sample, given: Given) -> BlinkModel | None:
+    """The model of the lids from the given marks alone."""
+    marks, inside = _lid_marks(given), sample.padded.inside
+    blinks, closures = of_kind(marks, BLINK), of_kind(marks, CLOSURE)
+    strength = np.repeat((sample.matched**2).sum(axis=0), STRIDE)[: len(inside)]
+    peaks = _highest(strength, blinks["onset"], blinks["stop"], inside)
+    ends = np.minimum(closures["onset"] + _EDGE_SEARCH, closures["peak"])
+    closings = _highest(strength, closures["onset"], ends, inside)
+    return fit_lids(sample, peaks, closings, closings[:0])

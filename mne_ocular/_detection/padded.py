@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from .._signal.resample import decimated_samples, with_reflections
 from .._typing import Bools, Floats, Ints
 
 PAD = decimated_samples(0.8)  # mirrored on each side of a segment: more than any kernel reaches
-_TIE_BREAK = 1e-6  # of a trace's background: far above rounding errors, and far below any limit
 # These two only choose the faster of two ways to the same result.
 _FEW_ROWS = 4  # with fewer, windows are cut by indexing
 _WORTH_A_CALL = 500  # values: from this many, one product per window is faster than a copy of all
@@ -29,6 +29,17 @@ class PaddedSegments:
         is_inside = np.tile([False, True, False], len(segments))
         return cls(np.hstack(pieces), np.repeat(is_inside, [x.shape[1] for x in pieces]))
 
+    @property
+    def segment(self) -> Ints:
+        """For each sample, a number that is the same only within one segment."""
+        return np.cumsum(~self.inside)
+
+    def spread(self, rows: Sequence[Floats]) -> Floats:
+        """Each segment's rows at their place, with zeros in the padding."""
+        spread = np.zeros((len(rows[0]), len(self.inside)))
+        spread[:, self.inside] = np.hstack(rows)
+        return spread
+
     def at(self, samples: Ints, kernel: Floats) -> Floats:
         """The output of a centred kernel at a few samples, on every channel."""
         half = len(kernel) // 2
@@ -39,9 +50,17 @@ class PaddedSegments:
         )
 
 
-def untied(trace: Floats, inside: Bools, level: float) -> Floats:
-    """Lower the padding slightly, so that a peak always wins over its own mirror image."""
-    return trace - _TIE_BREAK * level * ~inside
+def highest_near(x: Floats, inside: Bools, samples: Ints, reach: int) -> Ints:
+    """The highest value outside the padding, within ``reach`` of each of these samples."""
+    cut = np.where(windows(inside, samples, reach), windows(x, samples, reach), -np.inf)
+    return samples - reach + cut.argmax(axis=1)
+
+
+def around(samples: Ints, reach: int, n_times: int) -> Bools:
+    """Mark all within ``reach`` of these samples."""
+    marks = np.zeros(n_times, bool)
+    marks[samples] = True
+    return ndimage.maximum_filter1d(marks, 2 * reach + 1)
 
 
 def windows(x: NDArray[Any], samples: Ints, half: int) -> NDArray[Any]:

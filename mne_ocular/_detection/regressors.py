@@ -5,7 +5,8 @@ from scipy import ndimage, special
 
 from .._signal.resample import DECIMATED_HZ, decimated_samples
 from .._typing import Floats
-from .events import BLINK, CLOSURE, SACCADE, Events, cover, is_kind, of_kind
+from .events import BLINK, CLOSURE, SACCADE, Events, confirmed, cover, of_kind
+from .probabilities import weight_of
 
 _NEAR_S, _FADE_S = 3.0, 2.0  # tuned: the slow tail of an event behind a usual high-pass
 _BELL_REACH = decimated_samples(1.5)  # beyond this the widest blink's bell is under 1%
@@ -45,6 +46,9 @@ def _steps(times: Floats, sizes: Floats, sigmas: Floats, n_times: int) -> Floats
 
 def event_regressors(events: Events, n_times: int) -> Floats:
     """Three idealised traces: smooth bumps for the lids, and the gaze along each pattern."""
+    events, weights = events.copy(), weight_of(events["probability"])
+    events["amplitude"] *= weights
+    events["step"] *= weights[:, None]
     blinks, closures, saccades = (of_kind(events, kind) for kind in (BLINK, CLOSURE, SACCADE))
     lids = _bells(blinks, n_times)
     for sign, speed in (1, closures["rise_speed"]), (-1, closures["fall_speed"]):
@@ -57,9 +61,7 @@ def event_regressors(events: Events, n_times: int) -> Floats:
 
 
 def nearness(events: Events, n_times: int, near_s: float = _NEAR_S) -> Floats:
-    """1 within a few seconds of a confirmed event or of any closure, fading to exactly 0 beyond."""
+    """1 within a few seconds of a confirmed event, fading to exactly 0 beyond."""
     reach = (near_s + _FADE_S / 2) * DECIMATED_HZ
-    near = cover(
-        events[events["confirmed"] | is_kind(events, CLOSURE)], n_times, reach, reach
-    ).astype(float)
+    near = cover(confirmed(events), n_times, reach, reach).astype(float)
     return np.round(ndimage.uniform_filter1d(near, 2 * int(_FADE_S * DECIMATED_HZ / 2) + 1), 9)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from .._detection.events import Events, retimed
 from .._detection.eyes import Eyes
 from .._detection.geometry import Geometry
+from .._detection.probabilities import Probabilities
 from .._recording.channels import Channels
 from .._recording.reader import Span
 from .._signal.resample import DECIMATED_FRAME, Resampler, resampler
@@ -27,6 +28,7 @@ class Block:
     decimated: Floats  # at about 80 Hz, with offsets and drift but no mains noise
     events: Events  # in decimated samples
     dropped: Events  # those that were found, but that the user's list lacks; they are to stay
+    said: Probabilities  # by the trained model, of each decimated sample
     eyes: Eyes
     channels: Channels
     span: Span  # where the block lies in the Raw, or in which epoch
@@ -71,6 +73,7 @@ class Training:
     geometry: Geometry
     channels: Channels
     sfreq: float
+    covariance: Floats  # of all channels' changes
     has_given_blinks: bool = False  # whether the user listed any
 
     @property

@@ -77,7 +77,6 @@ class Estimator:
             around.index(index),
             self._job.chunks[index].span.n_times,
             self._job.recording.sfreq,
-            stage.fitted.eyes.sensitivity,
         )
 
     def _neighbourhood(self, index: int) -> list[int]:

@@ -1,19 +1,23 @@
 """Find a span's events. Every method, table and figure gets them from ``block_with_events``."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from .._detection.detector import find_events
+from .._detection.detector import find_events, look_at
 from .._detection.events import Events, new_events, retimed
 from .._detection.eyes import Eyes, SpikeModel
 from .._detection.given import Given
+from .._detection.probabilities import Probabilities
 from .._detection.spike_potential import MIN_SFREQ, find_spikes
 from .._recording.reader import Span
 from .._recording.recording import Recording
+from .._signal.pops import without_pops
 from .._signal.resample import DECIMATED_FRAME, resampler
 from .._typing import Floats
 from .block import Block
+from .fit import Fit
 
 
 def _decimated_times(events: Events, sfreq: float) -> Events:
@@ -48,19 +52,21 @@ def block_with_events(
     recording: Recording,
     span: Span,
     eyes: Eyes,
+    decimated: Floats,
+    said: Probabilities | None = None,
     *,
     within: Span | None = None,
-    decimated: Floats | None = None,
 ) -> Block:
-    """Read a span, unless it comes ``decimated`` already, and say what the eyes do in it."""
-    if decimated is None:
-        decimated = recording.read_decimated(span)
+    """Say what the eyes do in a span. The model looks at it, unless it has ``said`` already."""
+    if said is None:
+        said = look_at(eyes, decimated)
     spikes = _spikes_in(recording, span, eyes.spike)
-    found = find_events(eyes, decimated, given_in(recording, span), spikes)
+    found = find_events(eyes, decimated, said, given_in(recording, span), spikes)
     return Block(
         decimated=decimated,
         events=found.events,
         dropped=found.dropped,
+        said=said,
         eyes=eyes,
         channels=recording.channels,
         span=span,
@@ -69,3 +75,10 @@ def block_with_events(
         highpass_hz=recording.reader.inst.info["highpass"],
         read=partial(recording.read, span),
     )
+
+
+def read_block(
+    recording: Recording, span: Span, fitted: Fit[Any], *, within: Span | None = None
+) -> Block:
+    decimated = without_pops(recording.read_decimated(span), fitted.covariance)
+    return block_with_events(recording, span, fitted.eyes, decimated, within=within)

@@ -2,27 +2,23 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
-import numpy as np
 from mne.utils import logger, warn
 
 from .._detection.events import LIDS, SACCADE, confirmed, merge, of_kind
 from .._detection.eyes import Eyes
 from .._detection.geometry import Geometry
+from .._detection.network import weights_version
 from .._recording.channels import Channels
 from .._recording.recording import Recording
-from .._recording.reference import null_space, orthonormal, project_out, projector_vectors
-from .._signal.covariance import covariance
-from .._signal.prediction import changes_of, clipped
+from .._recording.reference import null_space, orthonormal, projector_vectors
 from .._slow.fit import SlowModel
 from .._threads import one_blas_thread
 from .._typing import Floats
 from .block import Training
 
 Model = TypeVar("Model")
-_SHARED_WITHIN = 2.0  # head radii: neighbours of the 10-20 system then correlate by about 0.75
-_EYES_SIZE = 4.0  # in background levels, over all the time, on the channel that shows them best
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +35,8 @@ class Fit(Generic[Model]):
     n_blinks: int  # in the sample that was learned from
     n_saccades: int
     model: Model | None  # the method's own part; None if there is nothing to remove
-    covariance: Floats | None = None  # of all channels' changes, eyes included; not in format 1
+    covariance: Floats  # of all channels' changes, by which a lost one is predicted
+    weights: str | None  # the version of the trained model; None if the fit is older than any
     foreign: tuple[str, ...] = ()  # those of the unused channels that are no EEG
     slow: SlowModel | None = None  # for eye activity that is no event; not in format 1
 
@@ -80,9 +77,9 @@ def log_channels(recording: Recording) -> None:
 
 
 def explain_no_blinks(fitted: Fit[Model]) -> None:
-    """Say why no blinks were found. That proves little if no electrode was placed to see them."""
-    if fitted.eyes.why_no_blinks:
-        logger.info("No blinks were found: %s.", fitted.eyes.why_no_blinks)
+    """Say so if no blinks were found. That proves little if no electrode was placed to see them."""
+    if fitted.eyes.blink is None and not fitted.eyes.is_overruled:
+        logger.info("No blinks were found: the trained model is sure of none.")
     geometry = fitted.geometry
     is_blind = geometry.placed.all() and not (geometry.sees_the_forehead or geometry.is_eog.any())
     if is_blind and fitted.eyes.blink is None:
@@ -109,38 +106,13 @@ def make_fit(
         is_average=recording.is_average,
         has_average_reference=recording.has_average_reference,
         projected=projector_vectors(info, channels.picks, pending=recording.projected is not None),
-        null_space=null_space(segments, recording.is_average, is_meg),
+        null_space=null_space(segments, recording.keeps_zero_sum, is_meg),
         eyes=training.eyes,
         n_blinks=len(of_kind(events, *LIDS)),
         n_saccades=len(of_kind(events, SACCADE)),
         model=model,
         slow=slow,
-        covariance=_measured_covariance(recording, training),
+        covariance=training.covariance,
+        weights=weights_version(),
         foreign=recording.foreign,
     )
-
-
-def _measured_covariance(recording: Recording, training: Training) -> Floats:
-    if recording.repairs is not None and recording.projected is None:
-        return recording.repairs.covariance
-    return covariance(clipped(np.hstack([changes_of(b.decimated) for b in training.blocks])))
-
-
-def covariance_of(fitted: Fit[Any]) -> Floats:
-    """How the channels change together, by which a lost one is predicted from the others.
-
-    For a file of format 1 it is modelled: the eyes' patterns, over a background that
-    neighbouring electrodes share.
-    """
-    if fitted.covariance is not None:
-        return fitted.covariance
-    noise_sd, places = fitted.eyes.noise_sd, fitted.geometry.positions
-    distances = np.linalg.norm(places[:, None] - places, axis=2)
-    background = np.nan_to_num(np.exp(-distances / _SHARED_WITHIN))
-    np.fill_diagonal(background, 1)
-    patterns = fitted.eyes.patterns / noise_sd[:, None]
-    patterns = _EYES_SIZE * patterns / np.abs(patterns).max(axis=0)
-    modelled = (background + patterns @ patterns.T) * np.outer(noise_sd, noise_sd)
-    absent = np.zeros((len(noise_sd), fitted.null_space.shape[1]))
-    absent[: len(fitted.null_space)] = fitted.null_space
-    return project_out(absent, project_out(absent, modelled).T)

@@ -14,7 +14,7 @@ from .._recording.recording import Recording
 from .._threads import one_blas_thread
 from .block import Block
 from .chunks import Chunk, Stage
-from .events import block_with_events
+from .events import read_block
 from .method import Method
 
 
@@ -58,7 +58,7 @@ class Job:
 
     def block(self, chunk: Chunk, stage: Stage) -> Block:
         """Read a chunk with its margins, and find the events in it."""
-        return block_with_events(self.recording, chunk.wide, stage.fitted.eyes, within=chunk.within)
+        return read_block(self.recording, chunk.wide, stage.fitted, within=chunk.within)
 
     @one_blas_thread()
     def events(self) -> list[tuple[int, Events]]:

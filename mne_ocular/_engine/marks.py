@@ -7,6 +7,7 @@ import numpy as np
 from mne.utils import logger
 
 from .._detection.events import LIDS, SACCADE, Events, merge, of_kind, retimed
+from .._detection.network import weights_version
 from .._recording.annotations import add_blinks
 from .._recording.provenance import record
 from .._recording.reader import Instance, Reader
@@ -74,7 +75,7 @@ def as_call(method: Method[Any], job: Job, refit_s: float | None) -> str:
         listed += f", events=<{given.count} given>"
     if protected := job.recording.protected:
         listed += f", protect=<{counted(len(protected), 'span')}>"
-    return f"{type(method).__name__}({listed})"
+    return f"{type(method).__name__}({listed}) with model {weights_version()}"
 
 
 def _brief(value: Any) -> str:

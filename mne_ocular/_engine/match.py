@@ -7,7 +7,7 @@ import mne
 import numpy as np
 from mne.utils import warn
 
-from .._detection.detector import background_levels
+from .._detection.background import Sample
 from .._recording.channels import meg_channels, scalp_channels
 from .._recording.foreign import foreign_by_label
 from .._recording.helmet import head_movement_m
@@ -16,7 +16,7 @@ from .._recording.recording import Recording
 from .._recording.reference import project_out, projector_vectors
 from .._threads import one_blas_thread
 from .._typing import Floats
-from .fit import Fit, Model, covariance_of
+from .fit import Fit, Model
 
 _LEVEL_S, _LEVEL_PIECE_S = 20.0, 4.0  # enough data to measure each channel's background
 _NOISY, _OTHER_UNITS = 5.0, 30.0  # ratios of that background to the fit's
@@ -33,14 +33,14 @@ def _level_ratios(fitted: Fit[Model], recording: Recording) -> Floats | None:
     if len(pieces) < count:
         return None
     chosen = [pieces[i] for i in np.linspace(0, len(pieces) - 1, count).astype(int)]
-    levels = background_levels([recording.read_decimated(piece) for piece in chosen])
+    levels = Sample.of([recording.read_decimated(piece) for piece in chosen]).noise_sd
     return levels / fitted.eyes.noise_sd
 
 
 @one_blas_thread()
 def prepared_for(fitted: Fit[Model], recording: Recording) -> Recording:
     """The recording with stand-ins for the fit's lost channels, and at its gain if any part is."""
-    repaired = partial(recording.repaired, covariance_of(fitted), is_average=fitted.is_average)
+    repaired = partial(recording.repaired, fitted.covariance, is_average=fitted.is_average)
     prepared = repaired()
     if (ratios := _level_ratios(fitted, prepared)) is None:
         return prepared

@@ -8,13 +8,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from mne.utils import warn
 
 from .._detection.events import Events
+from .._detection.probabilities import weight_of
 from .._detection.regressors import nearness
 from .._recording.reader import Span
 from .._signal.resample import DECIMATED_FRAME, DECIMATED_HZ, resampler
-from .._slow.bands import STRIDE, lowered, raised
+from .._slow.bands import STRIDE, local_mean, lowered, raised
 from .._slow.estimate import REACH_S, slow_sources
 from .._slow.fit import SlowModel, fit_slow
 from .._typing import Floats
@@ -32,6 +32,7 @@ class Summary:
 
     data: Floats  # (n_channels, n_times)
     removed: Floats  # (n_picks, n_times): the method's estimate
+    moving: Floats  # the weight of slow gaze
     near_events: Floats  # 1 near an event that is removed
     allowed: Floats  # 0 near an event that is to stay
 
@@ -43,22 +44,20 @@ def _near_events(block: Block) -> Floats:
     return nearness(block.events, n_times)
 
 
+def _moving(block: Block) -> Floats:
+    weight = weight_of(block.said.slow_gaze)
+    return np.round(local_mean(weight, DECIMATED_HZ), 9)
+
+
 def learn_slow(training: Training) -> SlowModel | None:
-    model, doubtful = fit_slow(
+    return fit_slow(
         [block.decimated for block in training.blocks],
+        [block.said for block in training.blocks],
         [_near_events(block) for block in training.blocks],
         training.eyes.patterns,
         training.geometry,
         training.n_picks,
     )
-    if doubtful:
-        warn(
-            f"{', '.join(training.channels.picks[row] for row in doubtful[:4])}: there is large "
-            "slow activity, and these channels cannot tell slow eye movements from slow waves or "
-            "sweat. It is left in. Telling them apart needs an EOG channel, or a montage with "
-            "channels on both sides of the forehead and in the row of F3 and F4."
-        )
-    return model
 
 
 def summary(block: Block, span: Span, artifact: Artifact | None, spared: Events) -> Summary:
@@ -72,7 +71,8 @@ def summary(block: Block, span: Span, artifact: Artifact | None, spared: Events)
         removed = lowered(block.resampler.down(artifact.sources))[:, part]
         removed = removed if artifact.patterns is None else artifact.patterns @ removed
     allowed = 1 - nearness(spared, n_decimated)
-    return Summary(data, removed, _near_events(block)[::STRIDE][part], allowed[::STRIDE][part])
+    weights = _moving(block), _near_events(block), allowed
+    return Summary(data, removed, *(x[::STRIDE][part] for x in weights))
 
 
 def slow_artifact(
@@ -81,19 +81,18 @@ def slow_artifact(
     index: int,
     n_times: int,
     sfreq: float,
-    sensitivity: float,
 ) -> Artifact | None:
     """For the chunk ``summaries[index]`` of ``n_times`` samples.
 
     The others adjoin it, one to either side at most, and the one before is as long as the reach.
     """
     cuts = [slice(-_REACH, None)] * index + [slice(None), slice(_REACH)]
-    data, removed, near_events, allowed = (
+    data, removed, moving, near_events, allowed = (
         np.hstack([getattr(one, name)[..., cut] for one, cut in zip(summaries, cuts, strict=False)])
-        for name in ("data", "removed", "near_events", "allowed")
+        for name in ("data", "removed", "moving", "near_events", "allowed")
     )
     length, before = summaries[index].data.shape[1], _REACH if index else 0
-    sources = slow_sources(model, data, removed, near_events, sensitivity)
+    sources = slow_sources(model, data, removed, moving, near_events)
     if sources is None or not (sources := sources * allowed)[:, before : before + length].any():
         return None
     # Three frames to either side are all that the two steps back to the full rate can see.

@@ -13,6 +13,9 @@ from .._detection.geometry import Geometry
 from .._recording.progress import with_progress
 from .._recording.reader import Span
 from .._recording.recording import Recording
+from .._signal.covariance import covariance
+from .._signal.pops import without_pops
+from .._signal.prediction import changes_of, clipped
 from .._signal.resample import resampler
 from .._threads import one_blas_thread
 from .._typing import Floats
@@ -26,8 +29,11 @@ _STRETCH_S = 40.0
 _ENOUGH_BLINKS = 12  # with fewer in the sample, the rest of the recording is searched
 
 
-def _blocks_with(eyes: Eyes, recording: Recording, segments: dict[Span, Floats]) -> list[Block]:
-    return [block_with_events(recording, span, eyes, decimated=x) for span, x in segments.items()]
+def _found_again(eyes: Eyes, recording: Recording, blocks: list[Block]) -> list[Block]:
+    return [
+        block_with_events(recording, block.span, eyes, block.decimated, block.said)
+        for block in blocks
+    ]
 
 
 def _with_small_saccades(
@@ -38,18 +44,24 @@ def _with_small_saccades(
     The spikes of the large saccades reveal the small ones, unless the user has given those. Their
     spikes in turn make the model exact.
     """
-    eyes, segments = blocks[0].eyes, {block.span: block.decimated for block in blocks}
+    eyes, segments = blocks[0].eyes, [block.decimated for block in blocks]
     if (spike := learn_spike(recording, blocks)) is not None:
         eyes = replace(eyes, spike=spike)
-        blocks = _blocks_with(eyes, recording, segments)
+        blocks = _found_again(eyes, recording, blocks)
     elif not are_given:
         return None
-    richer = learn_faint_steps(eyes, list(segments.values()), [block.events for block in blocks])
+    richer = learn_faint_steps(eyes, segments, [block.events for block in blocks])
     if spike is None:
         return richer
     if are_given or steps_bear_out_spikes(richer):
         return replace(richer, spike=learn_spike(recording, blocks) or spike)
     return replace(eyes, spike=replace(spike, reveals_saccades=False))
+
+
+def _covariance_of_changes(recording: Recording, segments: Sequence[Floats]) -> Floats:
+    if recording.repairs is not None and recording.projected is None:
+        return recording.repairs.covariance
+    return covariance(clipped(np.hstack([changes_of(segment) for segment in segments])))
 
 
 def _train(
@@ -59,17 +71,22 @@ def _train(
     sensitivity: float,
     spans: Sequence[Span],
 ) -> Training:
-    segments = {span: recording.read_decimated(span) for span in spans}
+    segments = [recording.read_decimated(span) for span in spans]
+    of_changes = _covariance_of_changes(recording, segments)
+    segments = [without_pops(segment, of_changes) for segment in segments]
     given = [own for span in spans if (own := given_in(recording, span))] or None
-    eyes = fit_eyes(
-        list(segments.values()), geometry, saccades=saccades, sensitivity=sensitivity, given=given
-    )
-    blocks = _blocks_with(eyes, recording, segments)
+    eyes, said = fit_eyes(segments, geometry, sensitivity=sensitivity, given=given)
+    blocks = [
+        block_with_events(recording, span, eyes, decimated, own)
+        for span, decimated, own in zip(spans, segments, said, strict=True)
+    ]
     are_given = given is not None and SACCADE in given[0].kinds
-    if (richer := _with_small_saccades(recording, blocks, are_given=are_given)) is not None:
-        eyes, blocks = richer, _blocks_with(richer, recording, segments)
+    if saccades and (richer := _with_small_saccades(recording, blocks, are_given=are_given)):
+        eyes, blocks = richer, _found_again(richer, recording, blocks)
     has_given_blinks = any(len(of_kind(own.events, *LIDS)) for own in given or ())
-    return Training(blocks, eyes, geometry, recording.channels, recording.sfreq, has_given_blinks)
+    return Training(
+        blocks, eyes, geometry, recording.channels, recording.sfreq, of_changes, has_given_blinks
+    )
 
 
 def _counts(training: Training) -> list[tuple[int, int]]:

@@ -25,6 +25,7 @@ _COLUMNS = {
     "opening_avr": ("The blink's amplitude over its highest opening velocity.", "s"),
     "interval": ("From the previous blink's peak; n/a after a gap and in a new epoch.", "s"),
     "rate": ("Blinks in the minute of usable data around this one.", "1/min"),
+    "probability": ("How sure the trained model is of the event, from 0.5 to 1.", None),
 }
 _LEVELS = {
     "blink": "The lids close and open again.",

@@ -109,6 +109,8 @@ def find_eye_events(
         ``amplitude``, ``channel``
             The size in volts (for MEG, in T or T/m), on the picked channel where the event's
             pattern is largest.
+        ``probability``
+            How sure the trained model is of the event, from 0.5 to 1.
 
         The other columns are NaN for saccades, and the last two for closures.
 

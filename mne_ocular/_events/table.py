@@ -74,6 +74,7 @@ def event_table(
             },
             "interval": interval,
             "rate": rate,
+            "probability": events["probability"],
         }
     )
     if reader.is_epochs:

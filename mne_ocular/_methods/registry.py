@@ -9,6 +9,7 @@ from typing import Any
 from .._catalogue import METHODS
 from .._engine.cleaner import BaseCleaner
 from .._engine.fit import Fit
+from .._engine.formats import completed
 from .._engine.method import check_options, keep_fits
 from .._engine.storage import damaged, read_model, rebuild
 
@@ -50,7 +51,7 @@ def read_cleaner(fname: str | Path) -> BaseCleaner[Any]:
     method, params, fits = read_model(path)
     try:
         cleaner = make_cleaner(method, **params)
-        fits = [rebuild(fitted, Fit, cleaner._model_type) for fitted in fits]
+        fits = [completed(rebuild(fitted, Fit, cleaner._model_type)) for fitted in fits]
         if not fits[0].channels.names:
             raise ValueError("no channels")
         keep_fits(cleaner, fits)

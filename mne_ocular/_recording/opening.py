@@ -61,7 +61,8 @@ def open_recording(
     _log_foreign(foreign)
     if (picks is None or np.array_equal(picks, "data")) and not eog_is_enough:
         _log_meg_left(inst.info, channels)
-    recording = _without_fragments(replace(recording, foreign=tuple(foreign)), shortest_s)
+    recording = replace(recording, foreign=tuple(foreign), useless=tuple(f.name for f in failures))
+    recording = _without_fragments(recording, shortest_s)
     _report_health(recording, failures)
     return recording.repaired(is_average=recording.is_average)
 

@@ -1,7 +1,7 @@
 """Say in the instance how it was cleaned, and read that back.
 
 Each run adds a line to ``info["description"]``, such as
-``mne-ocular 1.0: DEFL(picks=None, eog='VEOG')``.
+``mne-ocular 1.0: DEFL(picks=None, eog='VEOG') with model 0123abcd``.
 """
 
 import ast
@@ -13,7 +13,9 @@ import mne
 from .._version import __version__
 
 _UNCHANGED = " changed nothing"
-_LINE = re.compile(rf"^mne-ocular (\S+): (\w+)\((.*)\)({_UNCHANGED})?\s*$", re.MULTILINE)
+_LINE = re.compile(
+    rf"^mne-ocular (\S+): (\w+)\((.*)\)(?: with model (\w+))?({_UNCHANGED})?\s*$", re.MULTILINE
+)
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 # A value runs to the next option's name, but not to one within quotes or round brackets.
 _OPTION = re.compile(rf"(\w+)=((?:{_QUOTED}|\([^()]*\)|.)*?)(?=, \w+=|$)")
@@ -24,6 +26,7 @@ class Run(NamedTuple):
     class_name: str
     options: dict[str, Any]  # what is not a plain value, such as "<3 spans>", stays text
     changed: bool
+    model: str = ""  # the version of the trained model's weights
 
 
 def record(info: mne.Info, call: str, *, changed: bool = True) -> None:
@@ -37,8 +40,10 @@ def recorded_runs(info: mne.Info) -> list[Run]:
     if re.search(r"^mne-ocular \S+: INTERRUPTED", info["description"] or "", re.MULTILINE):
         raise ValueError("A cleaning of these data stopped midway. Read and clean them again.")
     return [
-        Run(version, name, {key: _value(text) for key, text in _OPTION.findall(listed)}, not same)
-        for version, name, listed, same in _LINE.findall(info["description"] or "")
+        Run(
+            version, name, {k: _value(text) for k, text in _OPTION.findall(listed)}, not same, model
+        )
+        for version, name, listed, model, same in _LINE.findall(info["description"] or "")
     ]
 
 

@@ -28,6 +28,7 @@ class Recording:
     cache: DecimatedCache | None = None
     repairs: Repairs | None = None  # only if a channel fails or the gain changes
     foreign: tuple[str, ...] = ()  # signals that are typed as EEG, but are none
+    useless: tuple[str, ...] = ()  # channels that are left out, because they hardly ever work
     projected: Floats | None = None  # vectors to remove while reading, as apply_proj would
     given: GivenEvents | None = None  # the events that the user named
     protected: Sequence[Span] = ()  # what is to stay bit for bit
@@ -109,6 +110,13 @@ class Recording:
         if self.is_average or is_all or len(eeg) < 2:
             return self.is_average
         return sums_to_zero(Reader(self.reader.inst, eeg).read(self._excerpt))
+
+    @property
+    def keeps_zero_sum(self) -> bool:
+        """Whether the estimate must sum to zero: the picks do, or do with channels that failed."""
+        eeg = set(good_channels(self.reader.inst.info, "eeg"))
+        is_all_that_works = eeg - set(self.written) <= set(self.useless) and not self.has_meg
+        return self.is_average or (is_all_that_works and self.has_average_reference)
 
     @property
     def may_have_average_reference(self) -> bool:

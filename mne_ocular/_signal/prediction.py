@@ -8,13 +8,13 @@ from .._typing import Bools, Floats
 from .covariance import regularized
 
 _LOADING = 1e-3  # of each channel's variance: keeps the weights small where channels are alike
-_LAG, _CLIP = 8, 8.0  # a change over 0.1 s of decimated data; in median lengths, above a blink
+LAG, _CLIP = 8, 8.0  # a change over 0.1 s of decimated data; in median lengths, above a blink
 _ROUNDS = 20  # of expectation maximisation
 
 
 def changes_of(decimated: Floats) -> Floats:
     """The changes over 0.1 s, which hold blinks, saccades and background, but no drift."""
-    return np.diff(decimated[:, ::_LAG])
+    return np.diff(decimated[:, ::LAG])
 
 
 def clipped(changes: Floats) -> Floats:

@@ -6,14 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._detection.geometry import Geometry
+from .._detection.probabilities import LIKELY, SURE, Probabilities, weight_of
 from .._signal.covariance import clipped_covariance, distinct_axes, regularized, robust_sd
 from .._signal.gevd import whiten
 from .._signal.starlet import smooth
 from .._typing import Floats
 from .bands import SLOW_BAND_HZ, SLOW_BAND_STRIDE, STRIDE, fast_band, lowered, slow_band
 from .octaves import N_OCTAVES, Octave, above_drift, fit_octave
-from .patterns import brain_covariance, distinct, free_axes, from_eog, from_fields, holds, refined
-from .signs import Signs, Weights, fit_signs, unshared, weigh
+from .patterns import (
+    brain_covariance,
+    distinct,
+    free_axes,
+    from_eog,
+    from_fields,
+    refined,
+    unshared,
+    weighted_covariance,
+)
 
 # Tuned on simulations. The brain's structure is only roughly the same in the fast and the slow
 # band, so filters are kept simple. What the EOG shares with the EEG is the same in both.
@@ -21,21 +30,15 @@ _LOADING, _EOG_LOADING = 0.1, 0.003
 _CLIP = 2.0  # in median lengths: blinks and muscle bursts weigh little in the background
 _MAX_SOURCES = 3  # the lids, and two directions of gaze
 _CHANNELS_PER_SOURCE = 3  # with fewer, the sources would hold most of the brain's activity too
-# Slow activity of this many times the fast background's power is no ordinary waking EEG, which
-# has 2 to 8. Rolling eyes on the forehead, and deep sleep, have 15 or more.
-_LARGE = 15.0
-_LONG_ENOUGH_S = 30.0  # without events, for that to be measured
+# The model must be sure for this long, or for a quarter of a short recording: chance fills less.
+_LONG_ENOUGH_S = 8.0
 
 
 @dataclass(frozen=True, eq=False)
 class SlowModel:
     fast_sd: Floats  # (n_channels,): the unit of each channel in all below but `patterns`
-    signs: Signs
     filters: Floats  # (n_traces, n_channels): k sources, then each auxiliary channel's own part
     patterns: Floats  # (n_picks, k), in the channels' units
-    in_auxiliary: Floats  # (n_auxiliary, k): how the sources show on the auxiliary channels
-    free: Floats  # (n_picks - k, n_picks): the dimensions without the eyes, whitened
-    free_power: float  # their usual power in the slow band
     octaves: list[Octave]
 
 
@@ -58,33 +61,40 @@ def _bands(segments: Sequence[Floats]) -> _Bands:
     return _Bands(fast_sd, clipped_covariance(fast / fast_sd[:, None], _CLIP), lows, slow)
 
 
+def _lasts(weight: Floats) -> bool:
+    return bool(weight.sum() > min(_LONG_ENOUGH_S * SLOW_BAND_HZ, len(weight) / 4))
+
+
 def _patterns(
-    data: _Bands,
-    signs: Signs,
-    weights: Weights,
-    near: Floats,
-    of_events: Floats,
-    geometry: Geometry,
-    n_picks: int,
-) -> Floats:
-    """The patterns on the picks. Those that the EOG gives are exact, and the others are refined."""
+    data: _Bands, moves: Floats, near: Floats, of_events: Floats, geometry: Geometry, n_picks: int
+) -> tuple[Floats, bool]:
+    """The patterns on the picks, and whether the EOG gave any. Those are exact; others are refined.
+
+    ``moves`` ``(2, n_times)`` are the weights of the gaze moving sideways and vertically.
+    """
     picks, of_events = slice(n_picks), of_events / data.fast_sd[:, None]
-    background = regularized(data.fast, _LOADING)[picks, picks]
-    exact = from_eog(signs, weights, data.slow, data.fast_sd, geometry.is_eog)[picks]
-    upward = geometry.modelled_pattern("up") / data.fast_sd
-    of_fields = from_fields(signs, weights, data.slow, upward, of_events)[picks]
-    weight = (
-        np.maximum(weights.highest, near)
-        if exact.size or of_fields.size or holds(weights.sideways)
-        else near
-    )
+    background, weight = regularized(data.fast, _LOADING), near
+    exact = of_fields = of_events[:, :0]
+    if _lasts(moves.max(axis=0)):
+        moving, weight = (
+            weighted_covariance(data.slow, moves.max(axis=0)),
+            np.maximum(moves.max(axis=0), near),
+        )
+        fast = regularized(data.fast, _EOG_LOADING)
+        exact = from_eog(moving, background, fast, data.fast_sd, geometry.is_eog)
+        fields = np.column_stack([geometry.modelled_pattern(way) for way in ("right", "up")])
+        of_fields = from_fields(moving, fields / data.fast_sd[:, None], geometry.is_eog)
+        if not _lasts(
+            moves[0]
+        ):  # eyes that move sideways also move up and down, but not the reverse
+            of_fields = of_fields[:, 1:] if fields.any() else of_fields[:, :1]
     most = int(np.clip(n_picks // _CHANNELS_PER_SOURCE, 1, _MAX_SOURCES))
-    known = np.hstack([exact, of_events[picks], of_fields])
-    known = distinct(known, background, most)
+    background = background[picks, picks]
+    known = distinct(np.hstack([exact, of_events, of_fields])[picks], background, most)
     if not (known.size and weight.any()):
-        return known[:, :0]
+        return known[:, :0], False
     better = refined(known, data.slow[picks], weight, background)
-    return distinct(np.hstack([exact, better]), background, known.shape[1])
+    return distinct(np.hstack([exact[picks], better]), background, known.shape[1]), bool(exact.size)
 
 
 def _thinned_octaves(low: Floats) -> Iterator[Floats]:
@@ -95,14 +105,14 @@ def _thinned_octaves(low: Floats) -> Iterator[Floats]:
         low = coarser[:, ::2] if octave else coarser
 
 
-def _model(data: _Bands, signs: Signs, patterns: Floats, *, uses_eog: bool) -> SlowModel:
+def _model(data: _Bands, patterns: Floats, *, uses_eog: bool, is_dense: bool) -> SlowModel:
     n_picks, n_channels = len(patterns), len(data.slow)
     picks, background = slice(n_picks), regularized(data.fast, _LOADING)
     own = background[picks, picks]
     without_eyes = free_axes(own, patterns)
     whitener, unwhitener = whiten(brain_covariance(data.slow[picks], own, without_eyes))
-    axes, others = distinct_axes(whitener @ patterns, 1e-3)
-    patterns, sources, free = unwhitener @ axes, axes.T @ whitener, others.T @ whitener
+    axes = distinct_axes(whitener @ patterns, 1e-6)[0]
+    patterns, sources = unwhitener @ axes, axes.T @ whitener
     is_picked, fast = np.arange(n_channels) < n_picks, regularized(data.fast, _EOG_LOADING)
     auxiliary = unshared(np.eye(n_channels)[n_picks:], fast, is_picked)
     auxiliary = auxiliary if uses_eog else auxiliary[:0]
@@ -113,48 +123,38 @@ def _model(data: _Bands, signs: Signs, patterns: Floats, *, uses_eog: bool) -> S
     for octave, parts in enumerate(zip(*map(_thinned_octaves, data.lows), strict=True)):
         x = np.hstack(parts)
         brain = sources @ brain_covariance(x[picks], own, without_eyes) @ sources.T
-        octaves.append(
-            fit_octave(octave, filters @ x, brain, eog_background, not len(signs.sideways))
-        )
-    in_auxiliary = np.linalg.lstsq(
-        (sources @ data.slow[picks]).T, data.slow[n_picks:].T, rcond=None
-    )
+        octaves.append(fit_octave(octave, filters @ x, brain, eog_background, not is_dense))
     return SlowModel(
         fast_sd=data.fast_sd,
-        signs=signs,
         filters=filters,
         patterns=patterns * data.fast_sd[picks, None],
-        in_auxiliary=in_auxiliary[0].T,
-        free=free,
-        free_power=float(np.median(((free @ data.slow[picks]) ** 2).sum(axis=0))),
         octaves=above_drift(octaves),
     )
 
 
 def fit_slow(
     segments: Sequence[Floats],
+    said: Sequence[Probabilities],
     near_events: Sequence[Floats],
     of_events: Floats,
     geometry: Geometry,
     n_picks: int,
-) -> tuple[SlowModel | None, list[int]]:
-    """The model, if a sign holds or there are events, and the channels that leave a doubt.
+) -> SlowModel | None:
+    """The model, if the gaze moves slowly or there are events.
 
     ``segments`` are decimated data, ``near_events`` are 1 where they lie near an eye event, and
-    ``of_events`` ``(n_channels, k)`` are the patterns of those events. A channel leaves a doubt if
-    its slow activity is large between the events, and the sensors cannot show whose that is.
+    ``of_events`` ``(n_channels, k)`` are the patterns of those events.
     """
+    step = STRIDE * SLOW_BAND_STRIDE
+    near = np.concatenate([x[::step] for x in near_events])
+    moves = np.hstack([[one.sideways[::step], one.vertical[::step]] for one in said])
+    moves = weight_of(moves, LIKELY, SURE)
+    if not (near.any() or _lasts(moves.max(axis=0))):
+        return None
     data = _bands(segments)
-    near = np.concatenate([x[:: STRIDE * SLOW_BAND_STRIDE] for x in near_events])
-    background, fast = (regularized(data.fast, amount) for amount in (_LOADING, _EOG_LOADING))
-    signs = fit_signs(data.slow, background, fast, data.fast_sd, geometry)
-    weights = weigh(signs, data.slow)
-    patterns = _patterns(data, signs, weights, near, of_events, geometry, n_picks)
     # Unless the EOG shows the eyes move slowly, what it shares with the EEG there is the brain's.
-    uses_eog = any(map(holds, weights.eog))
-    model = _model(data, signs, patterns, uses_eog=uses_eog) if patterns.size else None
-    between = data.slow[:, near == 0]
-    if signs.can_tell or between.shape[1] < min(_LONG_ENOUGH_S * SLOW_BAND_HZ, len(near) / 2):
-        return model, []
-    is_large = robust_sd(between) ** 2 > _LARGE
-    return model, np.flatnonzero((is_large & geometry.may_see_the_eyes)[:n_picks]).tolist()
+    patterns, uses_eog = _patterns(data, moves, near, of_events, geometry, n_picks)
+    if not patterns.size:
+        return None
+    is_dense = geometry.is_decisive or geometry.helmet is not None
+    return _model(data, patterns, uses_eog=uses_eog, is_dense=is_dense)

@@ -1,21 +1,21 @@
-"""Learn the scalp patterns of the eyes' slow activity, from the times at which a sign shows it."""
+"""Learn the scalp patterns of the eyes' slow activity, from when the model sees it."""
 
 import numpy as np
 from scipy import optimize
 
 from .._signal.covariance import clipped_covariance, distinct_axes, lcmv_filters, robust_sd, thinned
-from .._signal.gevd import whiten
+from .._signal.gevd import gevd, whiten
 from .._typing import Bools, Floats
-from .bands import SLOW_BAND_HZ
-from .signs import WINDOW_S, Signs, Weights, is_a_look_aside
 
-# A sign must hold for two windows, or for a quarter of a short recording: chance fills one.
-_MIN_SIGN_S, _MIN_SIGN_SHARE = 2 * WINDOW_S, 0.25
 _MIN_EXCESS = 2.0  # a trace's power over the brain's. Tuned: EEG alone stays below this
 _DISTINCT = 0.1  # tuned: whitened patterns that differ by less are one
 # The share of a pattern's power that is common to all channels: 0.6 or less for the eyes on a
 # whole head. On a few central channels they are flat too, but 5 or more times larger on the EOG.
 _FLAT, _FAR_LARGER = 0.8, 3.0
+# A source's power in the EOG, over what the EOG would show of it if it lay in the brain. Simulated
+# brain sources reach 1.5. The eyes lie nearer to an EOG, and reach 4 or more.
+_SURPLUS = 2.3
+_COHERENCE = 0.25  # the least squared correlation of its traces in EOG and EEG; drift has none
 _CLIP = 4.0  # in median lengths: a movement of the head must not lead a pattern
 _MIN_FREE = 2  # dimensions without the eyes, to fit the brain's level on
 _OUTLYING_POWER = 3.0  # over the fitted power: what one dimension, such as sweat, counts for
@@ -51,14 +51,9 @@ def brain_covariance(x: Floats, background: Floats, free: Floats) -> Floats:
     return max(a, _MIN_BRAIN_SHARE * np.median(power)) * background + b * np.eye(len(background))
 
 
-def _weighted_covariance(slow: Floats, weight: Floats) -> Floats:
+def weighted_covariance(slow: Floats, weight: Floats) -> Floats:
     """The clipped covariance where ``weight`` is high. It is mostly 0 or 1."""
     return clipped_covariance(slow * np.sqrt(weight), _CLIP) / weight.mean()
-
-
-def holds(weight: Floats) -> bool:
-    """Whether a sign holds for longer than chance would have it."""
-    return bool(weight.sum() > min(_MIN_SIGN_S * SLOW_BAND_HZ, _MIN_SIGN_SHARE * len(weight)))
 
 
 def _is_the_reference(pattern: Floats, fast_sd: Floats, is_eog: Bools) -> bool:
@@ -70,34 +65,51 @@ def _is_the_reference(pattern: Floats, fast_sd: Floats, is_eog: Bools) -> bool:
     )
 
 
+def unshared(rows: Floats, fast: Floats, predictors: Bools) -> Floats:
+    """Filters ``rows`` less the brain activity and reference that they share with ``predictors``.
+
+    What they share is learned from ``fast``, the covariance of the band where the eyes are weak.
+    """
+    shared = np.linalg.solve(fast[np.ix_(predictors, predictors)], fast[predictors] @ rows.T)
+    rows = rows.copy()
+    rows[:, predictors] -= shared.T
+    return rows
+
+
 def from_eog(
-    signs: Signs, weights: Weights, slow: Floats, fast_sd: Floats, is_eog: Bools
+    moving: Floats, background: Floats, fast: Floats, fast_sd: Floats, is_eog: Bools
 ) -> Floats:
-    """The patterns ``(n_channels, k)`` of the sources for which the EOG vouches.
+    """The patterns ``(n_channels, k)`` of the sources that the EOG shares with the scalp.
 
-    Each is the channels' regression on the source, less what that shares with the EEG anyway.
+    ``moving`` is the covariance while the eyes move. Each pattern is the channels' regression on a
+    source of the EOG, less what that shares with the EEG anyway.
     """
-    pairs = zip(weights.eog, signs.eog[:, 0] - signs.eog[:, 2], strict=True)
-    columns = [_weighted_covariance(slow, weight) @ own for weight, own in pairs if holds(weight)]
-    columns = [column for column in columns if not _is_the_reference(column, fast_sd, is_eog)]
-    return np.reshape(columns, (-1, len(slow))).T
+    if is_eog.all() or not is_eog.any():
+        return moving[:, :0]
+    eog, eeg = np.ix_(is_eog, is_eog), np.ix_(~is_eog, ~is_eog)
+    sources = gevd(moving[eog], background[eog])[1] @ np.eye(len(moving))[is_eog]
+    columns = []
+    for source, own in zip(sources, unshared(sources, fast, ~is_eog), strict=True):
+        in_eeg = np.zeros(len(moving))
+        in_eeg[~is_eog] = np.linalg.solve(background[eeg], moving[~is_eog] @ source)
+        shared, predicted = (np.array([source, source - own]) @ moving @ in_eeg) ** 2
+        is_coherent = shared > _COHERENCE * (source @ moving @ source) * (in_eeg @ moving @ in_eeg)
+        is_near_the_eog = shared > _SURPLUS * predicted
+        if is_coherent and is_near_the_eog and not _is_the_reference(moving @ own, fast_sd, is_eog):
+            columns.append(moving @ own)
+    return np.reshape(columns, (-1, len(moving))).T
 
 
-def from_fields(
-    signs: Signs, weights: Weights, slow: Floats, upward: Floats, of_events: Floats
-) -> Floats:
-    """The patterns of sideways and vertical movements that a cap shows by itself.
+def from_fields(moving: Floats, fields: Floats, is_eog: Bools) -> Floats:
+    """First patterns of a look aside and a look up, for :func:`refined` to correct.
 
-    Eyes that move sideways also move up and down, if too little for a sign of its own. So the
-    modelled field of a look ``upward`` joins either sign, for :func:`refined` to correct.
-    If the patterns ``of_events`` hold a look aside, a second estimate would only add its drift.
+    ``fields`` are the modelled ones, in that order. Without a model, the strongest patterns of the
+    covariance ``moving`` serve.
     """
-    columns, moves_sideways = [], holds(weights.sideways)
-    if moves_sideways and not is_a_look_aside(signs, of_events):
-        columns.append(_weighted_covariance(slow, weights.sideways) @ signs.sideways[0])
-    if len(signs.vertical) and (moves_sideways or holds(weights.vertical)):
-        columns.append(upward)
-    return np.reshape(columns, (-1, len(slow))).T
+    if not fields.any():
+        scalp = np.outer(~is_eog, ~is_eog)
+        return np.linalg.eigh(moving * scalp)[1][:, ::-1][:, :2]
+    return fields
 
 
 def distinct(patterns: Floats, background: Floats, most: int) -> Floats:
@@ -117,7 +129,7 @@ def refined(patterns: Floats, slow: Floats, weight: Floats, background: Floats) 
     ``w``, its pattern is ``(C - B) w``. That of a trace that does not stand out of the brain stays
     as it was. If none does, there are no patterns. More rounds would drift towards the brain's.
     """
-    cov = _weighted_covariance(slow, weight)
+    cov = weighted_covariance(slow, weight)
     brain = brain_covariance(slow, background, free_axes(background, patterns))
     filters = lcmv_filters(patterns, brain)
     filters = whiten(filters @ brain @ filters.T)[0] @ filters

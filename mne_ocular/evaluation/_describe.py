@@ -20,11 +20,12 @@ _MNE_REFERENCE = (
 )
 # What every default shares. A method's own differences from its paper are in the catalogue.
 _DETECTOR = (
-    "is instead guided by blinks (single or in bursts), eye closures and saccades, which it {finds}"
+    "is instead guided by blinks (single or in bursts), eye closures and saccades, which a small "
+    "trained convolutional network (weights {model}) {finds}"
 )
 _SHARED_STEPS = (
-    "In two further steps, it removes slow eye movements where the EOG or the scalp pattern tells "
-    "them from brain activity, and the saccadic spike potential where the data show one (at "
+    "In two further steps, it removes slow eye movements where that network tells them from brain "
+    "activity, and the saccadic spike potential where the data show one (at "
     f"sampling rates of {MIN_SFREQ:g} Hz or more)."
 )
 _ABOUT_THE_RECORDING = ("events", "protect")
@@ -111,7 +112,7 @@ def procedure(run: Run) -> Iterator[str]:
             finds = "detects unless they are supplied" if is_told else "detects automatically"
             yield (
                 f"The published one {entry.paper_does}. The package's procedure "
-                f"{_DETECTOR.format(finds=finds)}. It {entry.default_does}."
+                f"{_DETECTOR.format(finds=finds, model=run.model)}. It {entry.default_does}."
             )
             if aim_with(make_cleaner(run.class_name), run.options).is_thorough:
                 yield _SHARED_STEPS

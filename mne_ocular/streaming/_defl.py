@@ -39,6 +39,7 @@ _LOOSE_SNR, _LOOSE_SHARE = np.array([10.0, 20.0]), np.array([0.7, 0.85])
 _LOOSE_CHANNELS = 8  # among fewer, the eyes too can show on one electrode alone
 _MISFIT_PRIOR = 4  # degrees of freedom: steadies the misfit when there are few channels
 _JUMP = 100.0  # noise SDs in one sample, beyond what a blink adds
+_LEAST_BLINK = 0.35  # of the typical height, to be reported; tuned on simulated and real blinks
 _EYES_SIZE = 10.0  # in noise SDs, for predicting a missing channel
 _EVENT_FREE_SNR, _ACTIVE_SNR = 4.0, 6.0  # the background is learned below, and patterns above
 
@@ -84,7 +85,7 @@ class DEFLEngine(Engine):
             self._blink_pattern = blink.pattern / noise_sd
             best = abs(blink.pattern[np.abs(self._blink_pattern).argmax()])
             self._blink_filter = best * blink.filter * noise_sd
-            self._blink_threshold = best * blink.threshold
+            self._blink_threshold = best * _LEAST_BLINK * blink.height
             limit += 2 * np.abs(self._blink_pattern) * blink.height
         patterns = eyes.patterns / noise_sd[:, None]
         patterns *= _EYES_SIZE / np.sqrt(

@@ -1,4 +1,4 @@
-"""The trace in which blinks are looked for, with the threshold and what was found."""
+"""The lids' trace, with the trained model's probabilities and the events."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from .._detection.events import LIDS, SACCADE, confirmed, of_kind
 from .._detection.geometry import eye_distance
+from .._detection.probabilities import LIKELY
 from .._docs import fill
 from .._engine.block import Block
 from .._engine.cleaner import BaseCleaner
@@ -18,7 +19,8 @@ from ._canvas import ACCENT, AFTER, BEFORE, WIDE, finish, legend, literal, panel
 from ._excerpt import Excerpt, excerpt
 from ._pair import seen_afresh, seen_by, unit_of_channel
 
-_MARK_S = 0.5  # the length of the line that marks a threshold
+_KINDS = {"Blink or closure": BEFORE, "Saccade": ACCENT, "Slow gaze": "0.55"}
+_STRIP = 0.25  # of the height
 
 
 def _holds(part: Span, block: Block) -> bool:
@@ -32,6 +34,14 @@ def _trace(block: Block, frontal: int) -> Floats:
     else:
         decimated = blink.trace(block.decimated) * np.abs(blink.pattern[: block.n_picks]).max()
     return block.resampler.up((decimated - np.median(decimated))[None], block.n_times)[0]
+
+
+def _probabilities(block: Block) -> Floats:
+    """Of each of the kinds, at the recording's rate."""
+    said = block.said
+    rows = np.max([said.blink, said.closing, said.opening], axis=0), said.saccade, said.slow_gaze
+    at = np.linspace(0, len(said.blink) - 1, block.n_times)
+    return np.array([np.interp(at, np.arange(len(row)), row) for row in rows])
 
 
 def draw_detection(
@@ -50,41 +60,39 @@ def draw_detection(
             counts[peaks + block.span.start - part.start] = 1
     window = shown.window(start, duration_s, interest)
 
-    traces, marks = [], []
+    curves, blinks, saccades = [], [], []
     for piece, (index, first, last) in enumerate(window.pieces):
-        trace = np.full(shown.parts[index].n_times, np.nan)
+        rows = np.full((1 + len(_KINDS), shown.parts[index].n_times), np.nan)
         for block in members[index]:
             offset = block.span.start - shown.parts[index].start
-            trace[offset : offset + block.n_times] = unit.factor * _trace(block, frontal)
+            own = np.vstack([unit.factor * _trace(block, frontal), _probabilities(block)])
+            rows[:, offset : offset + block.n_times] = own
             for event in confirmed(block.events_at_full_rate):
                 peak = offset + int(np.clip(round(event["peak"]), 0, block.n_times - 1))
                 if first <= peak < last:
-                    reach = np.array([-1, 0, 1]) * _MARK_S * shown.sfreq / 2
-                    marks.append((event, window.x(piece, peak + reach), trace[peak]))
-        traces.append(trace[first:last])
-    ax.plot(*window.trace(traces), color=AFTER, linewidth=0.7)
-
-    title = f"No blinks were found; this is {literal(names[frontal])}"
-    if eyes.blink is not None:
-        sizes = unit.factor * np.abs(eyes.blink.pattern[: len(names)])
-        threshold = sizes.max() * eyes.blink.threshold
-        blinks = [mark for mark in marks if mark[0]["kind"] in LIDS]
-        tops = np.array([top for *_, top in blinks])
-        x = np.reshape([x for _, x, _ in blinks], (-1, 3))
-        bases = tops - sizes.max() * np.array([event["amplitude"] for event, *_ in blinks])
-        ax.plot(x[:, 1], tops, "o", color=BEFORE, markersize=4, label="Blink")
-        # A peak is measured from its own base, so drift does not carry it over the threshold.
-        label = f"Least height of a blink: {threshold:.0f} {unit.name}"
-        ax.hlines(bases + threshold, x[:, 0], x[:, 2], color=BEFORE, linewidth=1.5, label=label)
-        title = f"What the detector sees, at the size of {literal(names[largest])}"
-    if saccades := [x[1] for event, x, _ in marks if event["kind"] == SACCADE]:
-        foot = ax.get_xaxis_transform()
-        ax.plot(saccades, [0.02] * len(saccades), "^", c=ACCENT, transform=foot, label="Saccade")
-    ax.margins(y=0.08)
+                    marks = saccades if event["kind"] == SACCADE else blinks
+                    marks.append((window.x(piece, np.array([peak]))[0], rows[0, peak]))
+        curves.append(rows[:, first:last])
+    ax.plot(*window.trace([rows[0] for rows in curves]), color=AFTER, linewidth=0.7)
+    if blinks:
+        ax.plot(*np.transpose(blinks), "o", color=BEFORE, markersize=4, label="Blink")
+    # The probabilities have a strip of their own, below the trace.
+    strip = ax.inset_axes((0, 0, 1, _STRIP), sharex=ax, ylim=(0, 1.05), yticks=[0, LIKELY, 1])
+    for row, (kind, colour) in enumerate(_KINDS.items(), 1):
+        strip.plot(*window.trace([rows[row] for rows in curves]), c=colour, lw=0.8, label=kind)
+        ax.plot([], [], c=colour, lw=0.8, label=f"P({kind.lower()})")
+    if saccades:
+        strip.plot([x for x, _ in saccades], [0.1] * len(saccades), "^", c=ACCENT, markersize=4)
+    strip.tick_params(left=False, labelleft=False, right=True, labelright=True, labelbottom=False)
+    strip.spines["top"].set_visible(False)
+    low, high = ax.get_ylim()
+    ax.set_ylim(high - (high - low) / (1 - _STRIP), high)
+    title = f"What the model sees, at the size of {literal(names[largest])}"
+    if eyes.blink is None:
+        title = f"No blinks were found; this is {literal(names[frontal])}"
     tidy(ax, title, ylabel=unit.name)
     window.label(ax)
-    if eyes.blink is not None or saccades:
-        legend(ax)
+    legend(ax)
 
 
 @fill
@@ -97,11 +105,10 @@ def plot_detection(
     show: bool = True,
     axes: Axes | None = None,
 ) -> Figure:
-    """Draw the trace in which blinks are found, with the threshold and the events.
+    """Draw the lids' trace with the events, and below it the trained model's probabilities.
 
-    The trace is the weighted sum of channels that shows blinks best. A peak must rise above its
-    own base by the threshold, and have the shape and the scalp pattern of a blink. Saccades are
-    found in other traces, and only marked here.
+    The trace is the weighted sum of channels that shows blinks best. An event is reported where
+    its probability reaches 0.5, and removed in part from 0.2. Triangles mark saccades.
 
     Parameters
     ----------

@@ -10,7 +10,7 @@ import numpy as np
 from .._detection.geometry import eye_distance
 from .._engine.block import Block
 from .._engine.cleaner import BaseCleaner
-from .._engine.events import block_with_events
+from .._engine.events import read_block
 from .._engine.job import Job
 from .._engine.match import prepared_for
 from .._engine.method import current_fits
@@ -125,9 +125,7 @@ def cleaned_pair(
 
 
 def _blocks(recording: Recording, job: Job) -> list[Block]:
-    return [
-        block_with_events(recording, span, job.stages[0].fitted.eyes) for span in recording.spans
-    ]
+    return [read_block(recording, span, job.stages[0].fitted) for span in recording.spans]
 
 
 def seen_by(cleaner: BaseCleaner[Any], part: Excerpt) -> list[Block]:

@@ -20,6 +20,7 @@ class Batch:
     blinking: Bools  # (1, n_segments, n_times)
     near: Floats  # (1, n_segments, n_times): 1 near eye activity, 0 far from it
     within_reach: Floats  # the same, wide enough for an event's slow tails
+    share: Floats  # (1, n_segments, n_times): of the power along their patterns, the eyes' part
 
     def take(self, segments: Ints) -> "Batch":
         return Batch(*(getattr(self, field.name)[:, segments] for field in fields(self)))

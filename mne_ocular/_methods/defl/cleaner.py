@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from ..._checks import check_choice
-from ..._detection.events import LIDS, cover, of_kind
+from ..._detection.events import LIDS, confirmed, cover, of_kind
 from ..._detection.geometry import eye_distance
 from ..._detection.regressors import event_regressors, nearness
 from ..._docs import fill
@@ -52,6 +52,7 @@ def _batch(block: Block) -> Batch:
         blinking=cover(of_kind(events, *LIDS), n_times)[None, None],
         near=nearness(events, n_times)[None, None],
         within_reach=nearness(events, n_times, _TAILS_S)[None, None],
+        share=block.said.share[None, None],
     )
     everywhere = np.ones_like(batch.near)
     return replace(batch, near=everywhere, within_reach=everywhere) if batch.is_short else batch
@@ -59,7 +60,7 @@ def _batch(block: Block) -> Batch:
 
 def _fit_default(training: Training) -> DefaultModel | None:
     eyes = training.eyes
-    if not any(block.events["confirmed"].any() for block in training.blocks):
+    if not any(len(confirmed(block.events)) for block in training.blocks):
         return None
     initial_patterns = np.zeros((len(eyes.noise_sd), 3))
     initial_patterns[:, eyes.regressor_rows] = eyes.patterns

@@ -9,7 +9,7 @@ from ..._signal.resample import DECIMATED_HZ, decimated_samples, gaussian_kernel
 from ..._typing import Floats
 from .batch import Batch, batched, filtered, flat, mix
 from .limiter import Limiter, fit_limiter, limited
-from .subspace import Subspace, fit_subspace
+from .subspace import STEP, Subspace, fit_subspace
 from .templates import fit_templates, typical_waveforms
 from .wiener import Band, MeanGaze, fit_bands, fit_mean_gaze, gaze_in_means, shrink
 
@@ -19,7 +19,6 @@ REACH_S = 17.0
 # The subspace is fitted from about 1.5 to 15 Hz, above drift and below most muscle activity.
 _HALF_KERNEL = decimated_samples(0.4)
 _EYE_BAND = gaussian_kernel(0.012, _HALF_KERNEL) - gaussian_kernel(0.12, _HALF_KERNEL)
-_STEP = 2  # every second sample holds all of that band
 # The indices only describe the fit, so its most eventful minute is enough for them.
 _INDEX_S = 60.0
 
@@ -55,10 +54,10 @@ def fit(
     The first ``n_picks`` channels are cleaned.
     """
     batches = batched(batches)
-    eye_band = [filtered(batch.decimated, _EYE_BAND, _STEP) for batch in batches]
-    regressors = [filtered(batch.regressors, _EYE_BAND, _STEP) for batch in batches]
-    blinking = flat(batch.blinking[..., ::_STEP].astype(float) for batch in batches)[0] > 0
-    near = flat(batch.near[..., ::_STEP] for batch in batches)[0] > 0
+    eye_band = [filtered(batch.decimated, _EYE_BAND, STEP) for batch in batches]
+    regressors = [filtered(batch.regressors, _EYE_BAND, STEP) for batch in batches]
+    blinking = flat(batch.blinking[..., ::STEP].astype(float) for batch in batches)[0] > 0
+    near = flat(batch.near[..., ::STEP] for batch in batches)[0] > 0
     subspace, background = fit_subspace(
         flat(eye_band), flat(regressors), blinking, near, initial_patterns, noise_sd, n_picks
     )
@@ -75,7 +74,7 @@ def fit(
     batch = batch.take(busiest)
     first = typical[largest][:rank, busiest]
     second = first + np.add(*shrink(residuals[largest][:, busiest], batch, subspace, bands))
-    passes = [flat([filtered(x, _EYE_BAND, _STEP)]) for x in (first, second)]
+    passes = [flat([filtered(x, _EYE_BAND, STEP)]) for x in (first, second)]
     moving = flat([mix(subspace.mixing, regressors[largest][:, busiest])])
     active = np.linalg.norm(moving, axis=0) > np.sqrt(len(moving))
     energies = _energies(

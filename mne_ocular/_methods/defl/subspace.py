@@ -6,24 +6,17 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, signal
 
-from ..._detection.patterns import is_one_electrode
+from ..._signal.blink_axes import blink_axes
 from ..._signal.covariance import clipped_covariance, distinct_axes, regularized, robust_sd
-from ..._signal.dimension import marchenko_pastur_edge
-from ..._signal.gevd import gevd, whiten
-from ..._signal.resample import window_length
+from ..._signal.gevd import whiten
+from ..._signal.resample import DECIMATED_HZ, window_length
 from ..._typing import Bools, Floats
 
+STEP = 2  # the subspace is fitted on every second decimated sample
 # Of the mean variance. Tuned: less lets the filters cancel frontal evoked responses.
 _LOADING = 0.01
-# Lid and eyeball give a blink two dimensions, and real heads add a little more. An idle one
-# costs nothing, because the second pass gives it no gain.
-_MAX_BLINK_DIMENSIONS = 4
-# A further dimension must exceed the eigenvalue of chance by this factor. Tuned, and low for the
-# same reason.
-_ABOVE_CHANCE = 1.1
-_SAMPLES_PER_INDEPENDENT = 4  # the band's power lies below 5 Hz, which 10 samples a second hold
 _MIN_DIFFERENCE = 0.02  # tuned: patterns that differ by less give filters that amplify noise
 _N_BACKGROUND_COMPONENTS = 6  # tuned: more cost time, and fewer give a noisier mean power
 _MIN_BACKGROUND_POWER = 0.1  # a whitened axis with less holds only the loading
@@ -31,8 +24,8 @@ _MIN_BACKGROUND_POWER = 0.1  # a whitened axis with less holds only the loading
 _MAX_MISFIT = 4.0
 # In median lengths. Tuned: lenient, so that the filters learn to cancel the brain's own bursts.
 _BACKGROUND_CLIP = 8.0
-# The background keeps 0.2 s from each blink, for its tail. These data have half the decimated rate.
-_BLINK_CLEARANCE = window_length(0.4 / 2)
+# The background keeps 0.2 s from each blink, for its tail.
+_BLINK_CLEARANCE = window_length(0.4 / STEP)
 # A covariance needs this many samples per channel or, in a short recording, this share of them.
 _MIN_SAMPLES_PER_CHANNEL, _MIN_SHARE = 20, 0.1
 
@@ -75,7 +68,8 @@ def fit_subspace(
     """Find the eyes' patterns ``A``, and the filters that pass them with the least background.
 
     ``A`` spans the gaze's patterns, from a regression, and the blinks', from a GEVD of the
-    covariance during blinks against the background ``C``. The filters are the LCMV ones,
+    covariance during blinks against the background ``C`` that ``blink_axes`` then corrects.
+    The filters are the LCMV ones,
     ``inv(A.T @ inv(C) @ A) @ A.T @ inv(C)``, and the background has power 1 on each trace.
 
     Auxiliary channels stay separate, as traces of their own. They are often filtered differently
@@ -113,19 +107,15 @@ def fit_subspace(
     measured = clipped_covariance(x[:, blink_free], _BACKGROUND_CLIP)
     background = regularized(measured, _LOADING, floor=1e-9)
 
-    columns: list[Floats] = [initial_patterns[picks, 1:]]
-    if blinking.any():
-        active = clipped_covariance(x[picks, blinking])
-        ratios, _, patterns = gevd(active, background[picks, picks])  # eq. 4
-        chance = marchenko_pastur_edge(n_picks, blinking.sum() / _SAMPLES_PER_INDEPENDENT)  # eq. 15
-        n_more = (ratios[1:_MAX_BLINK_DIMENSIONS] > _ABOVE_CHANCE * chance).sum()
-        # A pop during a blink adds a dimension too, but on a single electrode.
-        more = [i for i in range(1, 1 + n_more) if not is_one_electrode(patterns[:, i])]
-        columns.append(patterns[:, [0, *more]])
-    else:
-        columns.append(initial_patterns[picks, :1])
     whitener, unwhitener = whiten(background[picks, picks])
-    eye_axes, other_axes = distinct_axes(whitener @ np.hstack(columns), _MIN_DIFFERENCE)
+    lids = whitener @ initial_patterns[picks, :1]
+    if len(peaks := signal.find_peaks(regressors[0] * blinking, height=0)[0]):
+        white = whitener @ x[picks]
+        strongest = np.linalg.eigh(clipped_covariance(white[:, blinking]))[1][:, -1]  # eq. 4
+        lids = blink_axes(white, strongest, peaks, DECIMATED_HZ / STEP)
+    eye_axes, other_axes = distinct_axes(
+        np.hstack([whitener @ initial_patterns[picks, 1:], lids]), _MIN_DIFFERENCE
+    )
     rank, others = eye_axes.shape[1], other_axes.T @ whitener
 
     filters = np.zeros((rank + len(x) - n_picks, len(x)))

@@ -11,9 +11,9 @@ from mne.utils import warn
 from scipy.signal import periodogram
 
 from ..._checks import check_number
-from ..._detection.events import LIDS, cover, of_kind
+from ..._detection.events import LIDS, confirmed, cover, of_kind
+from ..._detection.probabilities import weight_of
 from ..._detection.regressors import event_regressors, nearness
-from ..._detection.residual import ocular_weight
 from ..._docs import fill
 from ..._engine.block import Artifact, Block, Training
 from ..._engine.cleaner import BaseCleaner
@@ -31,9 +31,6 @@ _WINDOW_S = (0.05, 2.0)  # from four decimated samples to several blinks
 _SEGMENT_WINDOWS = 4  # a segment needs more lagged vectors than lags, also when it is cut short
 _MAX_CLUSTERS = 200
 _BLINK_MARGIN_S = 0.15  # the tail of a blink, beyond its detected end
-# Strict: a channel alone cannot tell a K-complex from gaze, and sparing too much costs it little.
-# Tuned on simulated recordings and PhysioNet's motor imagery runs.
-_ORDINARY_POWER = 0.5
 # The eyes hold little of this band, so a channel that keeps less than this share has lost its EEG.
 _RHYTHMS_HZ, _MIN_KEPT = (8.0, 30.0), 0.5
 
@@ -58,9 +55,7 @@ def _segment(block: Block) -> default.Segment:
         regressors=np.linalg.qr(patterns, mode="r") @ traces,
         active=cover(events, n_times),
         # Real blinks have more than one pattern, and must not be spared for that.
-        ocular_weight=np.maximum(
-            ocular_weight(block.decimated, eyes, _ORDINARY_POWER), around_blinks
-        ),
+        ocular_weight=np.maximum(weight_of(block.said.share), around_blinks),
         near=nearness(events, n_times),
     )
 
@@ -165,7 +160,7 @@ class SSA(BaseCleaner[default.Clusters | BySegment]):
             self._n_lags(training.sfreq)
             return BySegment()
         n_lags = self._n_lags(DECIMATED_HZ)
-        if not any(block.events["confirmed"].any() for block in training.blocks):
+        if not any(len(confirmed(block.events)) for block in training.blocks):
             return None
         segments = [_segment(block) for block in training.blocks]
         return default.fit(segments, n_lags, self.n_clusters, self.n_components)
@@ -173,7 +168,7 @@ class SSA(BaseCleaner[default.Clusters | BySegment]):
     def _estimate(self, block: Block, model: default.Clusters | BySegment) -> Artifact | None:
         if isinstance(model, BySegment):
             return self._by_segment(block)
-        if not block.events["confirmed"].any():
+        if not len(confirmed(block.events)):
             return None
         artifact = default.estimate(model, _segment(block))
         return Artifact(block.upsampled(artifact))

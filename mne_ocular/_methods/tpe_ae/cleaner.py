@@ -19,8 +19,8 @@ from ..._detection.events import (
     merge,
     of_kind,
 )
+from ..._detection.probabilities import weight_of
 from ..._detection.regressors import nearness
-from ..._detection.residual import ocular_weight
 from ..._docs import fill
 from ..._engine.block import Artifact, Block, Training
 from ..._engine.cleaner import BaseCleaner
@@ -44,7 +44,6 @@ _TAPERED_SHARE = 0.2  # of a window, at each end
 _PAUSE_S = 0.2  # the reference keeps this far from every event
 _BLINK_MARGINS_S, _BLINK_FADE_S = (0.06, 0.12), 0.15  # lids close fast, and open with a long tail
 _SACCADE_MARGINS_S = (0.04, 0.08)  # of a saccade, whose end the user does not give
-_ORDINARY_POWER = 1.0  # lenient, because the patterns already keep most other events out
 _WEIGHT_FADE_S = 0.25  # slow enough to leave no step
 
 
@@ -207,7 +206,7 @@ class TPEAE(BaseCleaner[default.Terms | ByWindow]):
     def _estimate(self, block: Block, model: default.Terms | ByWindow) -> Artifact | None:
         events = self._events(block)
         if isinstance(model, ByWindow):
-            return self._by_window(block, events[events["confirmed"]])
+            return self._by_window(block, confirmed(events))
         if not len(events):
             return None
         n_times, fade_s = block.decimated.shape[1], _TAPERED_SHARE * self.window_s
@@ -220,7 +219,7 @@ class TPEAE(BaseCleaner[default.Terms | ByWindow]):
         half_s = (self.window_s - fade_s) / 2
         sources *= _window(events, n_times, half_s, half_s, fade_s)
         if block.eyes.has_events:
-            weight = ocular_weight(block.decimated, block.eyes, _ORDINARY_POWER)
+            weight = weight_of(block.said.share)
             width = int(_WEIGHT_FADE_S * DECIMATED_HZ) | 1
             sources *= ndimage.uniform_filter1d(ndimage.minimum_filter1d(weight, width), width)
         if self.blinks:

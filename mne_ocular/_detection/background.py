@@ -1,0 +1,53 @@
+"""The band in which blinks lie, and each channel's background in it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._signal.covariance import robust_sd
+from .._signal.resample import correlate, decimated_samples, gaussian_kernel
+from .._typing import Bools, Floats
+from .padded import PaddedSegments
+
+# The matched filter for blinks: a difference of Gaussians that passes 1.5 to 7 Hz.
+_HALF_KERNEL = decimated_samples(0.4)
+BLINK_KERNEL = gaussian_kernel(0.025, _HALF_KERNEL) - gaussian_kernel(0.15, _HALF_KERNEL)
+STRIDE = 3  # its output is smooth enough to be kept at every third sample
+_FAST_KERNEL = np.append(np.poly(np.ones(3)), 0)  # the third difference, which peaks near 30 Hz
+_FAST_SAMPLES = 800  # give its level to 5%
+_MAX_TILT = 2.0  # tuned: a channel's slow over its fast activity, against the typical channel's
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The data that the eyes' patterns are learned from."""
+
+    padded: PaddedSegments
+    matched: Floats  # every STRIDE-th output of the matched filter, in units of noise_sd
+    noise_sd: Floats  # (n_channels,): the background of that output
+
+    @classmethod
+    def of(cls, segments: Sequence[Floats]) -> "Sample":
+        padded = PaddedSegments.of(segments)
+        matched = correlate(padded.data, BLINK_KERNEL, STRIDE)
+        noise_sd = _levels(padded, matched[:, padded.inside[::STRIDE]])
+        return cls(padded, matched / noise_sd[:, None], noise_sd)
+
+    @property
+    def inside(self) -> Bools:
+        """Which columns of ``matched`` are no padding."""
+        return self.padded.inside[::STRIDE]
+
+
+def _levels(padded: PaddedSegments, matched: Floats) -> Floats:
+    levels = robust_sd(matched)
+    # Where blinks never pause they set the level, but they hardly raise the fast activity.
+    samples = np.flatnonzero(padded.inside)
+    samples = samples[:: max(len(samples) // _FAST_SAMPLES, 1)]
+    fast = robust_sd(sum(w * padded.data[:, samples + i - 2] for i, w in enumerate(_FAST_KERNEL)))
+    if len(levels) > 3 and fast.all():
+        levels = np.minimum(levels, _MAX_TILT * np.median(levels / fast) * fast)
+    # The floor serves channels that are flat most of the time, or free of noise.
+    levels = np.maximum(levels, 1e-3 * np.abs(matched).max(axis=1))
+    return np.where(levels > 0, levels, 1.0)

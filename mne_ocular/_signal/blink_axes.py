@@ -1,0 +1,54 @@
+"""The spatial axes of blinks, estimated so that a brain response under them cannot enter.
+
+A plain regression on the blinks takes in whatever comes with them, such as a P3. But a response is
+slow, and is no larger under a large blink than under a small one. So the slow part of the average
+blink is set aside. The main axis then rests on the blinks' fast flanks, and on how they differ from
+one another. That costs some precision, but noise averages out over a study, and a bias does not.
+"""
+
+import numpy as np
+from scipy import signal
+
+from .._typing import Floats, Ints
+from .resample import correlate
+
+_RESPONSES_BELOW_HZ = 4.0  # physiology: late components are wider than 100 ms
+_SPAN_S = (-0.25, 0.6)  # physiology: around its peak, a blink with its tail
+_LAGS_S = np.array(
+    [-0.05, 0, 0.05, 0.125, 0.225, 0.35]
+)  # the eyeball moves out of step with the lid
+_MARGIN_S = 0.4  # for the filter and the lags
+_ABOVE_CHANCE = 1.8  # of a second axis. Tuned on simulations: the background is not white in time
+
+
+def blink_axes(white: Floats, axis: Floats, peaks: Ints, rate: float) -> Floats:
+    """The lid's axis, of about unit length, and the eyeball's if it shows: ``(n_rows, 1 or 2)``.
+
+    ``white`` ``(n_rows, n_times)`` are band-passed data whose background is white and of unit
+    power, ``axis`` is a first estimate, and ``peaks`` are the samples at which blinks peak.
+    """
+    margin = round(_MARGIN_S * rate)
+    first, last = (round(seconds * rate) for seconds in _SPAN_S)
+    samples = peaks[:, None] + np.arange(first - margin, last + margin)
+    cuts = np.take(white, samples, axis=1, mode="clip")
+    core, axis = np.arange(margin, cuts.shape[2] - margin), axis / np.linalg.norm(axis)
+    lids = np.tensordot(axis, cuts, 1)
+    # A blink that meets a movement or a discharge weighs little.
+    misfits = (cuts**2).sum(axis=(0, 2)) - (lids**2).sum(axis=1) + 1e-9
+    weights = np.minimum(np.median(misfits) / np.abs(misfits), 1)[:, None]
+
+    lagged = [(weights * lids[:, core - round(lag * rate)]).ravel() for lag in _LAGS_S]
+    shared = (weights * cuts[..., core]).reshape(len(cuts), -1) @ np.linalg.qr(
+        np.transpose(lagged)
+    )[0]
+    axes, sizes, _ = np.linalg.svd(shared, full_matrices=False)
+    axes = axes[:, : 1 + (sizes[1:2] > _ABOVE_CHANCE * (np.sqrt(len(cuts)) + 1)).sum()]
+    axes[:, 0] *= np.copysign(1, axes[:, 0] @ axis)
+
+    low_pass = signal.firwin(2 * margin + 1, _RESPONSES_BELOW_HZ, fs=rate)
+    slow = correlate(np.average(cuts, 1, weights[:, 0] ** 2), low_pass)
+    varying = (weights * (cuts - slow[:, None])[..., core]).reshape(len(cuts), -1)
+    trace = axes[:, 0] @ varying
+    unbiased = varying @ trace / (trace @ trace + 1e-300)
+    axes[:, 0] += unbiased - axes @ (axes.T @ unbiased)
+    return axes

@@ -1,0 +1,58 @@
+"""Examples on disk. Making one takes longer than learning from it, so each serves many times."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.random import Generator
+
+from mne_ocular._detection.network import STEP, features
+from mne_ocular._signal.resample import DECIMATED_FRAME
+
+from .examples import Example, draw_example
+from .recordings import N_GROUPS, read_recordings
+from .signals import SFREQ, one_of
+
+SHARD = 1000  # examples in a file
+_BATCH_S = 410
+# The lengths of the pieces in seconds, with their chances. The short ones stand for epochs.
+_LENGTHS_S = {25.6: 45, 12.8: 35, 5.0: 8, 2.0: 6, 1.2: 4, 0.8: 2}
+
+
+def make_shard(folder: Path, data: Path, seed: int, index: int) -> None:
+    """Each file draws on one group of patients. Nothing is done if it is there already."""
+    if (path := folder / f"examples-{index:03}.npz").exists():
+        return
+    rng, recordings = np.random.default_rng([seed, index]), read_recordings(data, index % N_GROUPS)
+    examples = [draw_example(rng, recordings) for _ in range(SHARD)]
+    parts = [np.clip(part, -6e4, 6e4).astype(np.float16) for part in zip(*examples, strict=True)]
+    np.savez(draft := folder / f"draft-{index}.npz", **Example(*parts)._asdict())
+    draft.rename(path)
+
+
+def read_bank(folder: Path, n_shards: int, left_out: int | None) -> list[Example]:
+    """Without the examples that draw on the group of patients ``left_out``."""
+    indices = [index for index in range(n_shards) if index % N_GROUPS != left_out]
+    shards = [Example(**np.load(folder / f"examples-{index:03}.npz")) for index in indices]
+    return [Example(*one) for shard in shards for one in zip(*shard, strict=True)]
+
+
+def draw_batch(
+    rng: Generator, bank: list[Example], chances: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Equal pieces of examples: their indices, features, descriptions, and labels.
+
+    The labels are ``(n_pieces, n_frames, n_outputs)``. ``chances`` are relative ones.
+    """
+    length_s = one_of(rng, _LENGTHS_S)
+    n_frames = round(length_s * SFREQ / DECIMATED_FRAME) * DECIMATED_FRAME // STEP
+    indices = rng.choice(len(bank), int(_BATCH_S / max(length_s, 2)), p=chances / chances.sum())
+    pieces = []
+    for index in indices:
+        traces, about, labels = bank[index]
+        start = rng.integers(labels.shape[1] - n_frames + 1)
+        stop = start + n_frames
+        pieces.append((traces[:, STEP * start : STEP * stop], about, labels[:, start:stop].T))
+    traces, about, labels = (np.array(part, np.float32) for part in zip(*pieces, strict=True))
+    # The background is measured on the whole recording, and may be another than a piece's.
+    traces *= rng.lognormal(0, 0.3, (len(traces), 1, 1)).astype(np.float32)
+    return indices, np.ascontiguousarray(features(traces)), about, labels
