@@ -11,12 +11,13 @@ import torch
 from threadpoolctl import threadpool_limits
 
 from .bank import make_shard, read_bank
+from .live import LiveNetwork
 from .loop import train
 from .network import Network
 from .recordings import N_GROUPS
 
 
-def save_weights(network: Network, path: Path) -> None:
+def save_weights(network: torch.nn.Module, path: Path) -> None:
     """In half precision, with a version that is a digest of them."""
     weights = {name: x.numpy().astype(np.float16) for name, x in network.state_dict().items()}
     digest = hashlib.sha256(b"".join(x.tobytes() for x in weights.values())).hexdigest()
@@ -29,6 +30,7 @@ def main() -> None:
     parser.add_argument("work", type=Path, help="a folder for examples, checkpoints and weights")
     parser.add_argument("--shards", type=int, default=60, help="thousands of examples")
     parser.add_argument("--steps", type=int, default=30_000)
+    parser.add_argument("--live", action="store_true", help="train the causal network")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=2, help="processes that make examples")
     parser.add_argument(
@@ -41,9 +43,10 @@ def main() -> None:
         list(pool.map(partial(make_shard, examples, args.data, args.seed), range(args.shards)))
     torch.set_num_threads(1)  # more gain little on so small a network, and change the result
     name = "weights" if args.leave_out is None else f"without-group-{args.leave_out}"
+    kind, name = (LiveNetwork, f"live-{name}") if args.live else (Network, name)
     bank = read_bank(examples, args.shards, args.leave_out)
     checkpoint = examples / f"{name}-{args.shards}-{args.steps}.pt"
-    save_weights(train(bank, args.steps, args.seed, checkpoint), args.work / f"{name}.npz")
+    save_weights(train(kind, bank, args.steps, args.seed, checkpoint), args.work / f"{name}.npz")
     print("Wrote", args.work / f"{name}.npz")
 
 

@@ -1,21 +1,28 @@
 """Examples on disk. Making one takes longer than learning from it, so each serves many times."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from mne_ocular._detection.network import STEP, features
+from mne_ocular._detection.network import STEP
 from mne_ocular._signal.resample import DECIMATED_FRAME
 
 from .examples import Example, draw_example
 from .recordings import N_GROUPS, read_recordings
-from .signals import SFREQ, one_of
+from .signals import SFREQ
 
 SHARD = 1000  # examples in a file
 _BATCH_S = 410
-# The lengths of the pieces in seconds, with their chances. The short ones stand for epochs.
-_LENGTHS_S = {25.6: 45, 12.8: 35, 5.0: 8, 2.0: 6, 1.2: 4, 0.8: 2}
+
+
+class Batch(NamedTuple):
+    """Pieces of equal length, along the first axis."""
+
+    inputs: np.ndarray  # traces (n_pieces, n_traces, n_times), until a network has prepared them
+    about: np.ndarray
+    labels: np.ndarray  # (n_pieces, n_frames, n_outputs)
 
 
 def make_shard(folder: Path, data: Path, seed: int, index: int) -> None:
@@ -37,13 +44,9 @@ def read_bank(folder: Path, n_shards: int, left_out: int | None) -> list[Example
 
 
 def draw_batch(
-    rng: Generator, bank: list[Example], chances: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Equal pieces of examples: their indices, features, descriptions, and labels.
-
-    The labels are ``(n_pieces, n_frames, n_outputs)``. ``chances`` are relative ones.
-    """
-    length_s = one_of(rng, _LENGTHS_S)
+    rng: Generator, bank: list[Example], chances: np.ndarray, length_s: float
+) -> tuple[np.ndarray, Batch]:
+    """Pieces of examples that are drawn with these relative chances, and the examples' indices."""
     n_frames = round(length_s * SFREQ / DECIMATED_FRAME) * DECIMATED_FRAME // STEP
     indices = rng.choice(len(bank), int(_BATCH_S / max(length_s, 2)), p=chances / chances.sum())
     pieces = []
@@ -55,4 +58,4 @@ def draw_batch(
     traces, about, labels = (np.array(part, np.float32) for part in zip(*pieces, strict=True))
     # The background is measured on the whole recording, and may be another than a piece's.
     traces *= rng.lognormal(0, 0.3, (len(traces), 1, 1)).astype(np.float32)
-    return indices, np.ascontiguousarray(features(traces)), about, labels
+    return indices, Batch(traces, about, labels)

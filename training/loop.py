@@ -8,22 +8,12 @@ import torch
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, max_pool1d
 
-from mne_ocular._detection.network import OUTPUTS
-
 from .bank import draw_batch
 from .examples import Example
+from .live import LiveNetwork
 from .network import Network
+from .signals import one_of
 
-# Brief events fill few frames, so theirs count for more.
-_WEIGHTS = {
-    "blink": 8,
-    "closing": 4,
-    "opening": 4,
-    "saccade": 6,
-    "sideways": 0.6,
-    "vertical": 0.4,
-    "share": 0.6,
-}
 _RATE, _MATRIX_RATE, _DECAY = 3e-3, 8e-3, 0.03
 _WARM_UP, _COOL_DOWN = 100, 0.6  # in steps, and as a share of all steps
 _CHECKPOINT_STEPS = 1000
@@ -67,12 +57,23 @@ def _false_alarms(odds: Tensor, labels: Tensor) -> np.ndarray:
     return (odds.detach().sigmoid() * is_absent).amax(dim=(1, 2)).numpy()
 
 
-def train(bank: list[Example], n_steps: int, seed: int, checkpoint: Path) -> Network:
+def train(
+    kind: type[Network | LiveNetwork],
+    bank: list[Example],
+    n_steps: int,
+    seed: int,
+    checkpoint: Path,
+) -> torch.nn.Module:
+    def draw(step: int) -> tuple[np.ndarray, list[Tensor]]:
+        rng = np.random.default_rng([seed, step])
+        length_s = one_of(rng, dict(kind.lengths_s))
+        indices, batch = draw_batch(rng, bank, 1 + _REPEATS * alarms, length_s)
+        return indices, [torch.from_numpy(part) for part in kind.prepared(rng, batch)]
+
     torch.manual_seed(seed)
     torch.set_flush_denormal(True)
     alarms = np.full(len(bank), 0.5)
-    _, features, about, _ = draw_batch(np.random.default_rng(seed), bank, alarms)
-    network = Network(features.shape[-1], about.shape[-1])
+    network = kind(*(part.shape[-1] for part in draw(0)[1][:2]))
     matrices, others = [], []
     for name, weights in network.named_parameters():
         is_hidden = weights.ndim == 2 and not any(
@@ -86,16 +87,14 @@ def train(bank: list[Example], n_steps: int, seed: int, checkpoint: Path) -> Net
         alarms = saved_alarms.numpy()
         for part, state in zip([network, *optimisers], states, strict=True):
             part.load_state_dict(state)
-    importance = torch.tensor([_WEIGHTS[name] for name in OUTPUTS])
+    names, importance = zip(*kind.importance, strict=True)
     for step in range(first, n_steps):
         pace = min((step + 1) / _WARM_UP, 1, (1 - step / n_steps) / _COOL_DOWN)
-        rng = np.random.default_rng([seed, step])
-        indices, *batch = draw_batch(rng, bank, 1 + _REPEATS * alarms)
-        features, about, labels = map(torch.from_numpy, batch)
+        indices, (features, about, labels) = draw(step)
         each = losses(odds := network(features, about), labels)
         alarms[indices] = (alarms[indices] + _false_alarms(odds, labels)) / 2
         network.zero_grad()
-        (each @ importance).backward()
+        (each @ torch.tensor(importance)).backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0, error_if_nonfinite=True)
         for optimiser, rate in zip(optimisers, (_MATRIX_RATE, _RATE), strict=True):
             optimiser.param_groups[0]["lr"] = pace * rate
@@ -106,6 +105,6 @@ def train(bank: list[Example], n_steps: int, seed: int, checkpoint: Path) -> Net
             draft = checkpoint.with_suffix(".draft")
             torch.save([step + 1, torch.from_numpy(alarms), *states], draft)
             draft.replace(checkpoint)
-            means = zip(OUTPUTS, np.mean(history[-_CHECKPOINT_STEPS:], axis=0), strict=True)
+            means = zip(names, np.mean(history[-_CHECKPOINT_STEPS:], axis=0), strict=True)
             print(f"step {step + 1}:", *(f"{name} {loss:.4f}" for name, loss in means), flush=True)
     return network

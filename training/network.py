@@ -1,10 +1,14 @@
 """The network in PyTorch. ``mne_ocular/_detection/network.py`` runs the same weights in NumPy."""
 
+import numpy as np
 import torch
+from numpy.random import Generator
 from torch import Tensor, nn
 from torch.nn.functional import conv2d, relu
 
-from mne_ocular._detection.network import N_AFTER, N_AROUND, N_BEFORE, OUTPUTS, STEP
+from mne_ocular._detection.network import N_AFTER, N_AROUND, N_BEFORE, OUTPUTS, STEP, features
+
+from .bank import Batch
 
 WIDTH, HIDDEN, CONTEXT = 64, 48, 32
 
@@ -38,6 +42,11 @@ class Stack(nn.ModuleList):
 
 
 class Network(nn.Module):
+    # Of each output in the loss. Brief events fill few frames, so theirs count for more.
+    importance = tuple(zip(OUTPUTS, (8, 4, 4, 6, 0.8, 0.4, 0.6), strict=True))
+    # Of the pieces that it learns from, with their chances. The short ones stand for epochs.
+    lengths_s = ((25.6, 45), (12.8, 35), (5.0, 8), (2.0, 6), (1.2, 4), (0.8, 2))
+
     def __init__(self, n_features: int, n_about: int) -> None:
         super().__init__()
         self.about, self.gain = nn.Linear(n_about, CONTEXT), nn.Linear(CONTEXT, WIDTH)
@@ -46,11 +55,15 @@ class Network(nn.Module):
         self.before, self.around, self.after = Stack(N_BEFORE), Stack(N_AROUND), Stack(N_AFTER)
         nn.init.constant_(self.head.bias, -3)  # events are rare
 
-    def forward(self, features: Tensor, about: Tensor) -> Tensor:
+    def forward(self, inputs: Tensor, about: Tensor) -> Tensor:
         """Log odds ``(n_examples, n_frames, len(OUTPUTS))``."""
         context = relu(self.about(about))
-        x = self.before(self.stem(features) * (1 + self.gain(context))[:, None], context)
+        x = self.before(self.stem(inputs) * (1 + self.gain(context))[:, None], context)
         steps = x.unflatten(1, (-1, STEP))
         around = self.down(torch.cat([steps.mean(dim=2), steps.amax(dim=2)], dim=2))
         steps = steps + self.up(self.around(around, context))[:, :, None]
         return self.head(self.after(steps.flatten(1, 2), context))
+
+    @staticmethod
+    def prepared(rng: Generator, batch: Batch) -> Batch:
+        return batch._replace(inputs=np.ascontiguousarray(features(batch.inputs)))

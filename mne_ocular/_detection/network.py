@@ -28,9 +28,13 @@ REACH_S = (STEP * 2**N_AROUND + 2**N_BEFORE + 2**N_AFTER + _DRIFT_FRAMES) / FRAM
 
 
 @cache
-def _weights() -> dict[str, Any]:
-    with files(__package__).joinpath("weights.npz").open("rb") as file, np.load(file) as stored:
+def stored_weights(package: str) -> dict[str, Any]:
+    with files(package).joinpath("weights.npz").open("rb") as file, np.load(file) as stored:
         return {k: x.astype(np.float32) if x.ndim else x.item() for k, x in stored.items()}
+
+
+def _weights() -> dict[str, Any]:
+    return stored_weights(__package__)
 
 
 def weights_version() -> str:

@@ -23,6 +23,10 @@ _SITES = np.column_stack([np.sin(_AZIMUTHS), np.cos(_AZIMUTHS), np.tan(_ELEVATIO
 _SITES /= np.linalg.norm(_SITES, axis=1, keepdims=True)
 _SITE_RADIUS = 0.2  # in head radii: half the distance between electrodes of the 10-20 system
 _N_SOURCES = _N_EOG = _N_OWN = 3
+# The rows of a view. The first four sites are those on the forehead.
+N_TRACES = _N_SOURCES + len(_SITES) + 1 + _N_EOG
+SOURCES, SCALP = slice(_N_SOURCES), slice(_N_SOURCES, N_TRACES - _N_EOG)
+FOREHEAD, EOG = slice(SCALP.start, SCALP.start + 4), slice(SCALP.stop, N_TRACES)
 _LOADING = 0.15  # a modelled field is only roughly this head's, so its filter is kept simple
 
 
@@ -124,16 +128,35 @@ def view_from(
     scalp, coverage = _scalp(geometry)
     eog = _eog(geometry, total, sources[0])
     filters = np.vstack([sources, scalp * noise_sd, eog])
-    powers = _powers(filters, background)
-    # The sites share one unit, because their proportions tell the eyes from the brain.
-    sites = slice(_N_SOURCES, -_N_EOG)
-    powers[sites] = powers[sites].sum() / max(coverage @ coverage, 1)
-    filters /= np.sqrt(np.where(powers > 0, powers, 1))[:, None] * noise_sd
     kind = [is_modelled, geometry.is_meg.any(), geometry.is_average]
     kind += [not geometry.is_referential.all(), geometry.is_eog.all()]
     count = np.log10(min(len(noise_sd), 64))
     layout = np.concatenate([coverage, eog.any(axis=1), kind, [count]])
-    return View(filters, fields * noise_sd[:, None], layout)
+    units = trace_units(_powers(filters, background), layout)[:, None]
+    return View(filters / units / noise_sd, fields * noise_sd[:, None], layout)
+
+
+def trace_units(powers: Floats, layout: Floats) -> Floats:
+    """From the power of each trace's background.
+
+    The sites share one unit, because their proportions tell the eyes from the brain.
+    """
+    powers, coverage = powers.copy(), layout[: len(_SITES) + 1]
+    powers[SCALP] = powers[SCALP].sum() / max(coverage @ coverage, 1)
+    return np.sqrt(np.where(powers > 0, powers, 1))
+
+
+def sees_the_eyes_plainly(layout: Floats) -> bool:
+    """Whether there is an EOG or an electrode on the forehead, so that no sources are needed."""
+    return bool(layout[len(_SITES) + 1] or layout[:4].max() > 0.9)
+
+
+def plain_view(geometry: Geometry) -> View:
+    """For a stream of which nothing is known yet: without sources, and in the channels' units."""
+    channels = np.eye(len(geometry.is_eog))
+    view = view_from(geometry, np.ones(len(channels)), channels, channels)
+    view.filters[SOURCES] = 0
+    return view
 
 
 def fit_view(sample: Sample, geometry: Geometry) -> View:

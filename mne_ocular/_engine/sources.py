@@ -11,6 +11,7 @@ from .job import Job
 from .marks import event_times
 
 NAMES = ("lids", "horizontal", "vertical")
+_SAME_DIRECTION = 0.05  # two patterns of gaze that differ by less show one direction
 _USUAL_BACKGROUND = 5e-6  # volts in the band of blinks, for traces from sensors that are no EEG
 
 
@@ -21,7 +22,7 @@ def _gaze_axes(fitted: Fit[object], patterns: Floats) -> Floats:
         fields = np.column_stack([geometry.modelled_pattern(way) for way in ("right", "up")])
         rows = np.flatnonzero(fields[: len(patterns)].any(axis=1))
         fields, seen = (x[rows] - x[rows].mean(axis=0) for x in (fields, patterns))
-        return np.linalg.lstsq(fields / np.linalg.norm(fields, axis=0), seen, rcond=1e-3)[0]
+        return np.linalg.lstsq(fields / np.linalg.norm(fields, axis=0), seen, rcond=None)[0]
     # Without positions, up is the direction that resembles a blink, and right is across it.
     white = patterns / noise_sd
     axes = np.linalg.svd(white, full_matrices=False)[0]
@@ -33,6 +34,19 @@ def _gaze_axes(fitted: Fit[object], patterns: Floats) -> Floats:
         return np.array([[0.0], [1.0]] if is_up else [[1.0], [0.0]]) * (axes.T @ white)
     up = like_blink[:2, 0] if like_blink.size else np.array([0.0, 1.0])
     return np.array([[up[1], -up[0]], up]) / np.linalg.norm(up) @ axes[:, :2].T @ white
+
+
+def right_and_up(fitted: Fit[object]) -> Floats:
+    """From a saccade's steps to its size ``(2, k)`` on the channels that show each direction best.
+
+    Without positions left cannot be told from right, and that row is NaN.
+    """
+    gaze = fitted.eyes.gaze_patterns[: len(fitted.channels.picks)]
+    if not gaze.size:
+        return np.zeros((2, 0))
+    axes = _gaze_axes(fitted, gaze)
+    axes *= np.abs(gaze @ np.linalg.pinv(axes, rcond=_SAME_DIRECTION)).max(axis=0)[:, None]
+    return axes if fitted.geometry.can_judge else axes * [[np.nan], [1]]
 
 
 def _filters_and_patterns(fitted: Fit[object]) -> tuple[Floats, Floats]:
@@ -55,7 +69,7 @@ def _filters_and_patterns(fitted: Fit[object]) -> tuple[Floats, Floats]:
         return filters, patterns
     axes = _gaze_axes(fitted, gaze[:n_picks])
     filters[1:] = axes @ sources
-    patterns[:, 1:] = gaze[:n_picks] @ np.linalg.pinv(axes, rcond=0.05)
+    patterns[:, 1:] = gaze[:n_picks] @ np.linalg.pinv(axes, rcond=_SAME_DIRECTION)
     if gaze.shape[1] == 1:  # one direction is known, and the other trace would only repeat it
         filters[1 + np.abs(axes).argmin()] = 0
     return filters, patterns

@@ -26,6 +26,8 @@ _COLUMNS = {
     "interval": ("From the previous blink's peak; n/a after a gap and in a new epoch.", "s"),
     "rate": ("Blinks in the minute of usable data around this one.", "1/min"),
     "probability": ("How sure the trained model is of the event, from 0.5 to 1.", None),
+    "right": ("The saccade's part to the right, where that shows best; leftward is negative.", "V"),
+    "up": ("The saccade's upward part, where that shows best; downward is negative.", "V"),
 }
 _LEVELS = {
     "blink": "The lids close and open again.",

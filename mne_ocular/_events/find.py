@@ -111,6 +111,10 @@ def find_eye_events(
             pattern is largest.
         ``probability``
             How sure the trained model is of the event, from 0.5 to 1.
+        ``right``, ``up``
+            For saccades: the step to the person's right and upward, in volts on the channel that
+            shows each best. Left and down are negative. Without the positions of three EEG
+            channels or more, one of them frontal, ``right`` is NaN.
 
         The other columns are NaN for saccades, and the last two for closures.
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._detection.events import BLINK, KINDS, LIDS, Events, is_kind, new_events, retimed
 from .._engine.job import Job
+from .._engine.sources import right_and_up
 from .._typing import Floats, Ints
 
 _RATE_WINDOW_S = 60.0
@@ -49,6 +50,9 @@ def event_table(
 
     sizes = np.vstack([events["amplitude"], events["step"].T])[eyes.regressor_rows]
     fields = eyes.patterns[: len(picks)] @ sizes
+    directions = right_and_up(job.stages[0].fitted)
+    looks = directions @ events["step"].T[: directions.shape[1]]
+    right, up = np.where(is_kind(events, *LIDS), np.nan, looks)
     closing, opening = (
         1 / np.where(events[name] > 0, events[name], np.nan)
         for name in ("rise_speed", "fall_speed")
@@ -75,6 +79,8 @@ def event_table(
             "interval": interval,
             "rate": rate,
             "probability": events["probability"],
+            "right": right,
+            "up": up,
         }
     )
     if reader.is_epochs:

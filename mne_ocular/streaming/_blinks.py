@@ -16,7 +16,6 @@ _WIDTH_S = (0.06, 0.5)  # at half height; spikes are narrower, and glances and s
 _FALL_S = 0.3  # to half height; a filtered saccade sinks more slowly
 # The width at 80% of the height over that at 50% is 0.57 for a bell, and near 1 for a glance.
 _TOP, _FLAT_TOP = 0.8, 0.82
-_MIN_OCULAR_WEIGHT = 0.5  # the channels must move more like the eyes than not
 _LONGEST_S = 3 * _WIDTH_S[1]  # from base to base
 
 
@@ -51,11 +50,11 @@ class BlinkWatch:
         self._skip = 0
         self._recent: deque[float] = deque(maxlen=round(_RISE_S / self._step_s))
         self._pulse: list[float] = []  # from the base on, while the trace is up
-        self._top, self._ocular_weight = 0, 0.0
+        self._top, self._is_eyes = 0, False
         self.found: list[Blink] = []
 
-    def feed(self, trace: Floats, ocular_weights: Floats, times: Floats, threshold: float) -> None:
-        """``ocular_weights`` say, from 0 to 1, whether the channels move as the eyes make them."""
+    def feed(self, trace: Floats, moves: Floats, times: Floats, threshold: float) -> None:
+        """``moves`` is 1 where the trained model sees an eye event."""
         ticks = slice(self._skip, None, self._step)
         self._skip = (self._skip - len(trace)) % self._step
         if not (values := trace[ticks].tolist()):
@@ -63,21 +62,22 @@ class BlinkWatch:
         if not self._pulse and max(values) - min([*self._recent, *values]) <= threshold:
             self._recent.extend(values)
             return
-        columns = values, ocular_weights[ticks].tolist(), times[ticks].tolist()
-        for value, ocular_weight, time in zip(*columns, strict=True):
+        columns = values, moves[ticks].tolist(), times[ticks].tolist()
+        for value, move, time in zip(*columns, strict=True):
             if self._pulse:
-                self._follow(value, ocular_weight, time)
+                self._follow(value, move, time)
                 continue
             self._recent.append(value)
             if value - (base := min(self._recent)) > threshold:
                 self._pulse = list(self._recent)[self._recent.index(base) :]
-                self._top, self._ocular_weight = len(self._pulse) - 1, ocular_weight
+                self._top, self._is_eyes = len(self._pulse) - 1, bool(move)
                 self._recent.clear()
 
-    def _follow(self, value: float, ocular_weight: float, time: float) -> None:
+    def _follow(self, value: float, move: float, time: float) -> None:
         pulse = self._pulse
         if value > pulse[self._top]:
-            self._top, self._ocular_weight = len(pulse), max(self._ocular_weight, ocular_weight)
+            self._top = len(pulse)
+        self._is_eyes |= bool(move)
         pulse.append(value)
         half = (pulse[0] + pulse[self._top]) / 2
         fall_s = (len(pulse) - 1 - self._top) * self._step_s
@@ -87,7 +87,7 @@ class BlinkWatch:
             height = pulse[self._top] - pulse[0]
             top_s = (sum(past > pulse[0] + _TOP * height for past in pulse) - 1) * self._step_s
             is_shaped = _WIDTH_S[0] < width_s < _WIDTH_S[1] and top_s < _FLAT_TOP * width_s
-            if is_shaped and self._ocular_weight > _MIN_OCULAR_WEIGHT:
+            if is_shaped and self._is_eyes:
                 peak = time - fall_s - CHANGE_MEAN_S / 2
                 self.found.append(Blink(peak - 2 * rise_s, peak, 2 * width_s, height))
         if value < half or fall_s > _FALL_S or len(pulse) * self._step_s > _LONGEST_S:

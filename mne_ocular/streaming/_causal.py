@@ -72,11 +72,6 @@ def mean_weights(start: float, stop: float, reach: int) -> Floats:
     return (near[0] - near[1]) / (stop - start)
 
 
-def _held(values: Floats, ramp: Floats, last: Floats | float) -> Floats:
-    """The highest of ``last`` and the values so far, each less what ``ramp`` has risen since."""
-    return np.maximum(np.maximum.accumulate(values + ramp), last) - ramp
-
-
 class PeakHold:
     """Follows each column up at once, and down by at most ``fall`` a sample. Never below 0."""
 
@@ -84,29 +79,7 @@ class PeakHold:
         self._ramp, self._last = _COUNT * fall, np.zeros(len(fall))
 
     def __call__(self, values: Floats) -> Floats:
-        held = _held(values, self._ramp[: len(values)], self._last)
+        ramp = self._ramp[: len(values)]
+        held = np.maximum(np.maximum.accumulate(values + ramp), self._last) - ramp
         self._last = held[-1].copy()
         return held
-
-
-class Latch:
-    """Rises to 1 with a trigger, stays there for ``hold`` samples, and then fades over ``fade``.
-
-    A trigger below 1 holds it for that share of the time.
-    """
-
-    def __init__(self, hold: float, fade: float) -> None:
-        self._top, self._fall = 1 + hold / fade, 1 / fade
-        self._ramp, self._last = _COUNT[:, 0] / fade, 0.0
-
-    def __call__(self, triggers: Floats | None, n_times: int) -> Floats | float:
-        """One value for each sample, or a plain 0 or 1 for all. None stands for no trigger."""
-        ramp = self._ramp[:n_times]
-        if triggers is None:
-            last, self._last = self._last, max(self._last - n_times * self._fall, 0.0)
-            if last == 0 or self._last >= 1:
-                return min(last, 1.0)
-            return np.clip(last - ramp, 0, 1)
-        held = _held(triggers * self._top, ramp, self._last)
-        self._last = float(held[-1])
-        return np.minimum(held, 1)

@@ -8,6 +8,7 @@ import numpy as np
 from mne.utils import logger, warn
 
 from .._detection.geometry import eye_distance
+from .._detection.view import plain_view
 from .._engine.fit import Fit
 from .._recording.channels import Channels, scalp_channels
 from .._recording.names import key
@@ -20,8 +21,6 @@ from ._rls import References
 
 ABSENT = -1
 _NEAR_EYES = 0.8  # head radii: the Fp and AF rows, and F7 and F8
-_FAR_FROM_EYES = 0.9  # F3, Fz and beyond, where a blink has less than half its size
-_CLOSER = 0.05  # more than AF7 is closer to the eye than Fp1
 _FP1_FP2 = np.array([[-0.31, 0.95, -0.05], [0.31, 0.95, -0.05]])
 _HORIZONTAL = re.compile("heo|eogh|hor")  # such an EOG shows no blinks
 _SPOT_CHECK_SAMPLES = decimated_samples(2.0)
@@ -54,14 +53,13 @@ def references(info: mne.Info, channels: Channels) -> References:
         raise ValueError("RLS needs two channels or more. For one, use a fitted DEFL.")
     rows, geometry = np.eye(len(names)), channels.geometry(info)
     places, distances = geometry.positions, eye_distance(geometry.positions)
-    far = np.flatnonzero((distances > _FAR_FROM_EYES) & ~geometry.is_eog)
-    on_face = np.isfinite(distances) & ~geometry.placed & ~geometry.is_eog
+    view = plain_view(geometry)
     if channels.eog:
         logger.info("Using as EOG: %s", ", ".join(channels.eog))
         is_sideways = np.array([bool(_HORIZONTAL.search(key(name))) for name in names])
         upright, sideways = (rows[:, geometry.is_eog & m] for m in (~is_sideways, is_sideways))
         n_vertical = upright.shape[1] or sideways.shape[1]
-        return References(np.hstack([upright, sideways]), n_vertical, far, on_face)
+        return References(np.hstack([upright, sideways]), n_vertical, view)
     near = np.flatnonzero(geometry.placed & (distances < _NEAR_EYES))
     if not len(near):
         raise ValueError(
@@ -75,8 +73,7 @@ def references(info: mne.Info, channels: Channels) -> References:
     columns = [rows[front].mean(axis=0)]
     if left != right:
         columns.append(rows[left] - rows[right])
-    is_closer = distances < distances[front].min() - _CLOSER
-    return References(np.column_stack(columns), 1, far, on_face | is_closer)
+    return References(np.column_stack(columns), 1, view)
 
 
 class SpotCheck:

@@ -10,33 +10,23 @@ from functools import partial
 import numpy as np
 
 from .._detection.eyes import Eyes
+from .._detection.view import SOURCES, sees_the_eyes_plainly
 from .._methods.defl.live import LiveModel
 from .._recording.reference import project_out
-from .._typing import Bools, Floats, Ints
+from .._typing import Floats, Ints
 from ._causal import History, PeakHold, RunningSums
 from ._causal_wiener import soonest_lag
 from ._design import Design
-from ._engine import Engine, if_any, ramp
+from ._engine import Engine
 from ._gaps import GapFiller
+from ._gate import Gate
 from ._spatial import SpatialFilters, next_background, next_filters
 
-# The state of the eyes has three columns: the log power of blink activity, that of gaze activity,
-# and how much a change is like the eyes. Each of the design's blink and gaze powers applies at
-# one of these activities, given in noise SDs.
+# The state of the eyes has two columns: the log power of blink activity, and that of gaze activity.
+# Each of the design's blink and gaze powers applies at one of these activities, given in noise SDs.
 _BLINK_ACTIVITY, _GAZE_ACTIVITY = 2 * np.log([2.0, 4.0, 12.0]), 2 * np.log([3.0, 7.0])
-_HIGHEST = np.array([_BLINK_ACTIVITY[-1], _GAZE_ACTIVITY[-1], 1])
+_HIGHEST = np.array([_BLINK_ACTIVITY[-1], _GAZE_ACTIVITY[-1]])
 _BLINK_DECAY_S, _GAZE_DECAY_S = 0.165, 0.025  # a blink has a tail and a saccade has none
-# The gate opens between these excesses of the eyes' change over its usual size, in noise
-# SDs, and between these shares of the channels' change that the eyes' patterns explain.
-_EXCESS, _SHARE = np.array([4.5, 6.0]), np.array([0.3, 0.6])
-# A temporal spike has the pattern of a look to the side. So a change opens the gate at once only
-# if this share of it is along the blink's pattern, and otherwise if it lasts: the means between
-# the first four of these lags must all differ clearly from the mean between the last two.
-_BLINK_LIKE, _LASTING_S, _LASTING_SNR = 0.6, (0, 0.05, 0.1, 0.15, 0.2, 0.3), 5.0
-# A loose electrode moves the eyes' traces by these many noise SDs, and alone explains
-# these shares of the change that the eyes do not.
-_LOOSE_SNR, _LOOSE_SHARE = np.array([10.0, 20.0]), np.array([0.7, 0.85])
-_LOOSE_CHANNELS = 8  # among fewer, the eyes too can show on one electrode alone
 _MISFIT_PRIOR = 4  # degrees of freedom: steadies the misfit when there are few channels
 _JUMP = 100.0  # noise SDs in one sample, beyond what a blink adds
 _LEAST_BLINK = 0.35  # of the typical height, to be reported; tuned on simulated and real blinks
@@ -61,32 +51,34 @@ class DEFLEngine(Engine):
         adapt: bool,
     ) -> None:
         noise_sd = self._noise_sd = eyes.noise_sd
-        super().__init__(len(noise_sd), sfreq, delay, learns=adapt)
+        super().__init__(len(noise_sd), sfreq, learns=adapt)
+        self._gate, self._view = (
+            Gate(eyes.view.layout, sfreq, delay),
+            (eyes.view.filters * noise_sd).T,
+        )
+        if sees_the_eyes_plainly(eyes.view.layout):
+            self._view[:, SOURCES] = 0
         self._adapt, self._absent = adapt, absent
         n_traces, self._n_sources = model.spectra.shape[-1], design.sources.shape[1]
         self._weights = np.hstack([_increments_of(design.sources), design.activity])
-        self._activity_sums = np.zeros((design.activity.shape[1], 3))
+        self._activity_sums = np.zeros((design.activity.shape[1], 2))
         self._activity_sums[0, 0] = self._activity_sums[1:, 1] = 1
         self._traces = RunningSums(n_traces, design.lags[-1])
-        self._taps, self._excess = self._traces.taps(design.lags), _EXCESS + n_traces**0.5
-        self._blink_power = (_EXCESS[0] / 2 + n_traces**0.5) ** 2
-        decays_s = np.array([_BLINK_DECAY_S, _GAZE_DECAY_S, _LASTING_S[-1]])
-        self._hold, self._states = PeakHold(1 / sfreq / decays_s), History(3, delay)
+        self._taps = self._traces.taps(design.lags)
+        decays_s = np.array([_BLINK_DECAY_S, _GAZE_DECAY_S])
+        self._hold, self._states = PeakHold(1 / sfreq / decays_s), History(2, delay)
         # A filter must suit all that it sees of the future, as well as the sample that it cleans.
         lags = np.unique(np.linspace(soonest_lag(sfreq, delay), delay, 3).astype(int))
         self._state_taps = self._states.taps(lags) if delay else None
-        lags = np.round(np.multiply(_LASTING_S, sfreq)).astype(int)
-        means = -np.diff(np.eye(len(lags)), axis=0) / np.diff(lags)[:, None]
-        self._lasting_taps, self._lasting = self._traces.taps(lags), means[:3] - means[-1]
 
-        self._blink_pattern, self._blink_filter = np.zeros((2, len(noise_sd)))
+        self._blink_filter = np.zeros(len(noise_sd))
         self._blink_threshold, limit = np.inf, np.full(len(noise_sd), _JUMP)
         if (blink := eyes.blink) is not None:
-            self._blink_pattern = blink.pattern / noise_sd
-            best = abs(blink.pattern[np.abs(self._blink_pattern).argmax()])
+            pattern = blink.pattern / noise_sd
+            best = abs(blink.pattern[np.abs(pattern).argmax()])
             self._blink_filter = best * blink.filter * noise_sd
             self._blink_threshold = best * _LEAST_BLINK * blink.height
-            limit += 2 * np.abs(self._blink_pattern) * blink.height
+            limit += 2 * np.abs(pattern) * blink.height
         patterns = eyes.patterns / noise_sd[:, None]
         patterns *= _EYES_SIZE / np.sqrt(
             (patterns * np.linalg.solve(model.background, patterns)).sum(axis=0)
@@ -96,15 +88,13 @@ class DEFLEngine(Engine):
         unsure[: len(absent)] = absent / noise_sd[: len(absent), None]
         patterns = np.hstack([patterns, _EYES_SIZE * unsure / np.abs(unsure).max(axis=0)])
         self._fill = GapFiller(sfreq, limit, model.background + patterns @ patterns.T)
-        self._precision = np.linalg.inv(model.background)
         self._next = SpatialFilters(model.patterns, model.background)
         self._next.invert()
         self._next.solve()
         self._use(self._next)
 
     def _use(self, spatial: SpatialFilters) -> None:
-        blink = self._blink_pattern @ spatial.filters @ spatial.trace_whitener
-        self._spatial, self._along_blink = spatial, blink / np.sqrt(blink @ blink + 1e-300)
+        self._spatial = spatial
         removed = spatial.patterns * self._noise_sd[: spatial.n_picks, None]
         self._removed = project_out(self._absent, removed).T
 
@@ -118,30 +108,22 @@ class DEFLEngine(Engine):
 
         # What the eyes' patterns leave unexplained is a pop, a brain event or a noisy spell.
         # It raises the noise against which the eyes' power is judged.
-        eyes, n_residual = change @ spatial.white_filters, spatial.n_picks - spatial.rank
-        power, misfit = _dots(eyes, eyes), _dots(change @ spatial.misfit, change)
-        surplus = np.maximum(misfit - n_residual, 1e-12)
-        noise_ratio = 1 + surplus / (n_residual + _MISFIT_PRIOR)
-        fits, snr_power = ramp(power / (power + surplus), _SHARE), power / noise_ratio
-        ocular_weight = fits * (snr_power > self._blink_power)
-        self.blinks.feed(mean @ self._blink_filter, ocular_weight, times, self._blink_threshold)
-
+        misfit, n_residual = _dots(change @ spatial.misfit, change), spatial.n_picks - spatial.rank
+        noise_ratio = 1 + np.maximum(misfit - n_residual, 0) / (n_residual + _MISFIT_PRIOR)
         activity = np.square(outputs[:, self._n_sources :]) @ self._activity_sums
         now = np.log(np.maximum(activity / noise_ratio[:, None], 1))
-        now[:, 2] = like_eyes = fits * ramp(np.sqrt(snr_power), self._excess)
         state = held = self._hold(np.minimum(now, _HIGHEST))
         if self._state_taps is not None:
             self._states.push(held)
             state = self._states.gather(self._state_taps).max(axis=1)
-        if (opening := if_any(held[:, 2])) is not None:
-            is_blink = np.square(eyes @ self._along_blink) > _BLINK_LIKE * power
-            opening = np.maximum(like_eyes * is_blink, np.minimum(2 * opening, 1) * self._lasts())
-        gate = self._gate(opening, self._loose(change, power), len(samples))
+        gate, moves = self._gate(increments @ self._view)
+        self.blinks.feed(mean @ self._blink_filter, moves, times, self._blink_threshold)
         artifact = None if gate is None else self._mix(outputs, state, gate)
         if self._adapt:
+            power = _dots(eyes := change @ spatial.white_filters, eyes)
             if not self._fill.is_whole:
                 power = np.where(np.isfinite(samples).all(axis=1), power, np.nan)
-            self._keep(change, held, power)
+            self._keep(change, held, power, moves)
         return artifact
 
     def _keep_in_range(self, increments: Floats, rows: Ints) -> None:
@@ -149,25 +131,6 @@ class DEFLEngine(Engine):
         picks, scale = slice(len(self._absent)), self._noise_sd[: len(self._absent)]
         changes = (increments[rows, picks] * scale).T
         increments[rows, picks] = project_out(self._absent, changes).T / scale
-
-    def _loose(self, change: Floats, power: Floats) -> Floats | None:
-        """From 0 to 1, how much an electrode that moves by itself upsets the eyes' traces."""
-        if change.shape[1] < _LOOSE_CHANNELS or if_any(power > _LOOSE_SNR[0] ** 2) is None:
-            return None
-        weighted = change @ self._precision
-        alone = (np.square(weighted) / self._precision.diagonal()).max(axis=1)
-        share = (alone - power) / np.maximum(_dots(weighted, change) - power, 1)
-        if if_any(share > _LOOSE_SHARE[0]) is None:
-            return None
-        return ramp(np.sqrt(power), _LOOSE_SNR) * ramp(share, _LOOSE_SHARE)
-
-    def _lasts(self) -> Bools:
-        """For each sample, whether the traces have stayed clearly away from where they were."""
-        traces = self._traces.gather(self._lasting_taps)
-        steps = self._lasting @ traces @ self._spatial.trace_whitener
-        along = (steps @ (steps[:, 0] + steps[:, 1] + steps[:, 2])[:, :, None])[:, :, 0].T
-        weakest = np.minimum(np.minimum(along[0], along[1]), along[2])
-        return weakest > _LASTING_SNR * np.sqrt(np.abs(along[0] + along[1] + along[2]))
 
     def _mix(self, outputs: Floats, state: Floats, gate: Floats) -> Floats:
         """Interpolate between the design's filters, along the activity of blinks and of gaze."""
@@ -181,11 +144,13 @@ class DEFLEngine(Engine):
             self._use(self._next)
         self.chores.add(partial(self._learn_background, *kept))
 
-    def _learn_background(self, change: Floats, state: Floats, power: Floats) -> None:
+    def _learn_background(
+        self, change: Floats, state: Floats, power: Floats, moves: Floats
+    ) -> None:
         if np.count_nonzero(change) and not np.count_nonzero(np.isnan(power)):  # frozen, missing
             event_free = (power < _EVENT_FREE_SNR**2) & (state[:, 0] < _BLINK_ACTIVITY[1])
             background = next_background(self._spatial.background, change[event_free])
-            active = change[power > _ACTIVE_SNR**2]
+            active = change[moves * power > _ACTIVE_SNR**2]
             self.chores.add(partial(self._learn_patterns, background, active))
 
     def _learn_patterns(self, background: Floats, active: Floats) -> None:
@@ -207,7 +172,7 @@ def _increments_of(sources: Floats) -> Floats:
 def _ramps() -> tuple[Floats, Floats]:
     """For each activity a constant 1, and lines that rise from 0 to 1 between its knots."""
     slopes, starts = [], []
-    for axis, knots in zip(np.eye(3), (_BLINK_ACTIVITY, _GAZE_ACTIVITY), strict=False):
+    for axis, knots in zip(np.eye(2), (_BLINK_ACTIVITY, _GAZE_ACTIVITY), strict=True):
         slopes += [0 * axis, *(axis / width for width in np.diff(knots))]
         starts += [-1, *(knots[:-1] / np.diff(knots))]
     return np.transpose(slopes), np.array(starts)

@@ -9,20 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._detection.view import View, trace_units
 from .._methods.defl.live import CHANGE_MEAN_S
 from .._signal.rls import RLS
 from .._typing import Bools, Floats, Ints
 from ._causal import RunningSums
 from ._causal_wiener import CausalWiener
-from ._engine import DRIFT_HZ, Engine, if_any, ramp
+from ._engine import DRIFT_HZ, Engine
 from ._gaps import GapFiller
+from ._gate import Gate
 from ._noise import RunningNoiseSD
 
-_SNR = np.array([4.5, 6.0])  # of a reference's change, in noise SDs: opens the gate
-_LEARNING_SNR = 4.5  # the weights learn from changes above this
-_MIN_LEAD = 1.5  # a reference shows the eyes more clearly, by this much, than far channels do
-_BEST_SHARE = 0.7  # and nearly as clearly as any channel, unlike a spike or a pop in the EEG
-_MIN_SECOND = 0.25  # a pop on the EOG does not show on a second channel
+_LEARNING_SNR = 4.5  # in noise SDs: while the eyes move, the weights learn from changes above this
+_PAUSE_S = 6.0  # the smoother takes this long to forget a jump
+# Derived for a 1/f spectrum: the SD of a change, over that behind the matched filter for blinks.
+_CHANGE_SD = 1.9
 _BLINK_HEIGHT = 6.0  # in noise SDs of the change
 _RETURN_CHANGES = round(0.2 / CHANGE_MEAN_S)  # a blink falls this long after it rose
 _INITIAL_INVERSE = 0.1  # the first weights, zero, count as ten samples of background
@@ -36,9 +37,8 @@ _MAINS_POWER = 100.0  # in units of that flat part; large, so that the filter ha
 
 class References(NamedTuple):
     weights: Floats  # (n_channels, n_references)
-    n_vertical: int  # the first so many may show blinks, which open the gate
-    far: Ints  # channels that are known to lie far from the eyes
-    is_close: Bools  # so close to the eyes that it may show them better than the references do
+    n_vertical: int  # the first so many may show blinks
+    view: View  # for the trained model, in the channels' own units
 
 
 def _smoother(sfreq: float, delay: int) -> tuple[Ints, Floats]:
@@ -67,12 +67,13 @@ class RLSEngine(Engine):
         memory_s: float,
     ) -> None:
         n_channels, n_references = references.weights.shape
-        super().__init__(n_channels, sfreq, delay, learns=True)
+        super().__init__(n_channels, sfreq, learns=True)
         self._references, self._n_channels = references.weights, n_channels
         self._vertical = slice(n_channels, n_channels + references.n_vertical)
-        is_far = np.isin(np.arange(n_channels), references.far)
-        self._far_weights = np.where(is_far, _MIN_LEAD, 0)[:, None]
-        self._rival_weights = np.where(references.is_close, 0.0, 1.0)
+        self._gate, self._view = Gate(references.view.layout, sfreq, delay), references.view
+        self._gate.units *= np.inf
+        self._traces_of = np.hstack([references.weights, references.view.filters.T])
+        self._pause, self._count_seen, self._paused_until = int(_PAUSE_S * sfreq) + delay, 0, 0
         self._is_used = references.weights.any(axis=1)
         self._fill = GapFiller(sfreq, np.full(n_channels, np.inf), np.eye(n_channels))
         lags, self._smoother = _smoother(sfreq, delay)
@@ -84,11 +85,13 @@ class RLSEngine(Engine):
         )
         self._weights = np.zeros((n_references, n_picks))
 
-        # Traces are the channels, then the references. RLS takes the references, then the picks.
+        # Traces are the channels, the references, and the view's. RLS takes the references first.
+        n_traces = n_channels + self._traces_of.shape[1]
+        self._at_references = slice(n_channels, n_channels + n_references)
         self._rls_columns = np.append(n_channels + np.arange(n_references), np.arange(n_picks))
         self._largest = np.zeros(n_channels)  # change, before there is a limit for jumps
-        self._measured = RunningNoiseSD(n_channels + n_references, self.chores)
-        self._noise_sd: Floats = np.full(n_channels + n_references, np.inf)
+        self._measured = RunningNoiseSD(n_traces, self.chores)
+        self._noise_sd: Floats = np.full(n_traces, np.inf)
         self._units = np.full(n_references, np.inf)  # the references' first noise SDs
         self._earlier: Floats = np.zeros((_RETURN_CHANGES, references.n_vertical))
         self._votes = np.zeros(references.n_vertical)
@@ -97,35 +100,35 @@ class RLSEngine(Engine):
     def step(self, samples: Floats, times: Floats) -> Floats | None:
         increments = self._fill(samples)
         mean, change = self._mean_and_change(increments)
-        self._traces.push(increments @ self._references)
-        change = np.concatenate([change, change @ self._references], axis=1)
-        like_eyes, learns = self._judge(np.abs(change) / self._noise_sd)
-
-        loose = None
-        if not self._fill.is_whole:
-            loose = if_any(self._fill.jumpy[:, self._is_used].any(axis=1).astype(float))
-            learns = learns * np.isfinite(samples[:, self._is_used]).all(axis=1)
+        traces = increments @ self._traces_of
+        self._traces.push(traces[:, : len(self._units)])
+        gate, moves = self._gate(traces[:, len(self._units) :])
+        change = np.concatenate([change, change @ self._traces_of], axis=1)
         threshold = _BLINK_HEIGHT * float(self._noise_sd[self._blink_row])
-        self.blinks.feed(mean @ self._blink_filter, like_eyes, times, threshold)
-        artifact = None
-        if (gate := self._gate(if_any(like_eyes), loose, len(samples))) is not None:
+        self.blinks.feed(mean @ self._blink_filter, moves, times, threshold)
+
+        is_running, artifact = self._is_running(len(samples)), None
+        if gate is not None:
+            gate, rows = gate * is_running, self._at_references
+            snr = (np.abs(change[:, rows]) / self._noise_sd[rows]).max(axis=1)
+            learns = gate * moves * (snr > _LEARNING_SNR)
+            if not self._fill.is_whole:
+                learns *= np.isfinite(samples[:, self._is_used]).all(axis=1)
             smooth = gate[:, None] * (self._smoother @ self._traces.gather(self._taps))
-            artifact = self._regress(smooth / self._units, change, learns * gate)
+            artifact = self._regress(smooth / self._units, change, learns)
         self._keep(change, mean)
         return artifact
 
-    def _judge(self, snr: Floats) -> tuple[Floats, Floats]:
-        """For each sample: how much it is like a blink, and whether the eyes clearly move."""
-        channels, references = snr[:, : self._n_channels], snr[:, self._n_channels :]
-        if not np.count_nonzero(references > _LEARNING_SNR):
-            return (nothing := np.zeros(len(snr))), nothing
-        best, blink_snr = references.max(axis=1), snr[:, self._blink_row]
-        second, first = np.sort(channels * self._rival_weights)[:, -2:].T
-        rivals = np.maximum((channels.T * self._far_weights).max(axis=0), _BEST_SHARE * first)
-        rivals[second <= _MIN_SECOND * first] = np.inf
-        # Only a blink opens the gate, because a temporal spike passes for a saccade.
-        like_blink = ramp(blink_snr, _SNR) * (blink_snr > rivals)
-        return like_blink, best > np.maximum(rivals, _LEARNING_SNR)
+    def _is_running(self, n_times: int) -> Bools | bool:
+        """False for a while after a reference has kept jumping, which would reach all channels."""
+        first, self._count_seen = self._count_seen, self._count_seen + n_times
+        if self._fill.is_whole and first >= self._paused_until:
+            return True
+        now = np.arange(first, self._count_seen)
+        jumps = not self._fill.is_whole and self._fill.jumpy[:, self._is_used].any(axis=1)
+        until = np.maximum.accumulate(np.where(jumps, now + self._pause, self._paused_until))
+        self._paused_until = int(until[-1])
+        return np.asarray(now >= until)
 
     def _regress(self, smooth: Floats, change: Floats, learns: Floats) -> Floats:
         """Predict the picks from the references, with the weights that each sample left."""
@@ -143,7 +146,7 @@ class RLSEngine(Engine):
     def _update(self, *kept: Floats) -> None:
         changes, means = kept
         levels = np.abs(means).max(axis=0)
-        levels = np.concatenate([levels, levels @ np.abs(self._references)])
+        levels = np.concatenate([levels, levels @ np.abs(self._traces_of)])
         self._noise_sd = self._measured.renew(changes, levels)
         had_no_limit = np.isinf(self._fill.limit) & self._is_used
         self._fill.limit = _JUMP * self._noise_sd[: self._n_channels]
@@ -151,10 +154,13 @@ class RLSEngine(Engine):
             sizes = np.abs(changes[:, : self._n_channels])
             self._largest = np.maximum(self._largest, sizes.max(axis=0))
             if (self._largest > self._fill.limit)[had_no_limit].any():
-                self._pause(np.ones(1), 1)
+                self._paused_until = self._count_seen + self._pause
         self._units = np.where(
-            np.isinf(self._units), self._noise_sd[self._n_channels :], self._units
+            np.isinf(self._units), self._noise_sd[self._at_references], self._units
         )
+        noise_sd = self._noise_sd[self._at_references.stop :] / _CHANGE_SD
+        powers = np.where(self._view.filters.any(axis=1), noise_sd**2, 0)
+        self._gate.units = trace_units(powers, self._view.layout)
         self._orient(changes[:, self._vertical] / self._units[: len(self._votes)])
 
     def _orient(self, change: Floats) -> None:

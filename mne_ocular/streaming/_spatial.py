@@ -39,10 +39,9 @@ class SpatialFilters:
     def solve(self) -> None:
         # (n_channels, n_traces)
         self.filters = trace_filters(self.patterns, self.background, self._precision).T
-        # Gives the traces' background unit variance: (n_traces, n_traces).
+        # The same, turned and scaled so that the traces' background is white.
         root = np.linalg.cholesky(self.filters.T @ self.background @ self.filters)
-        self.trace_whitener = np.linalg.inv(root).T
-        self.white_filters = self.filters @ self.trace_whitener
+        self.white_filters = self.filters @ np.linalg.inv(root).T
         # The quadratic form of what the patterns leave on the picks, in noise SDs.
         picks, self.misfit = slice(self.n_picks), np.zeros(self.background.shape)
         explained = self.filters[picks, : self.rank] @ (self.patterns.T @ self._precision)

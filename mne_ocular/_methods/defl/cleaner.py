@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from ..._checks import check_choice
-from ..._detection.events import LIDS, confirmed, cover, of_kind
+from ..._detection.events import LIDS, SACCADE, confirmed, cover, of_kind
 from ..._detection.geometry import eye_distance
 from ..._detection.regressors import event_regressors, nearness
 from ..._docs import fill
@@ -58,16 +58,15 @@ def _batch(block: Block) -> Batch:
     return replace(batch, near=everywhere, within_reach=everywhere) if batch.is_short else batch
 
 
-def _fit_default(training: Training) -> DefaultModel | None:
+def _fit_default(training: Training, *, for_streams: bool) -> DefaultModel | None:
     eyes = training.eyes
     if not any(len(confirmed(block.events)) for block in training.blocks):
         return None
     initial_patterns = np.zeros((len(eyes.noise_sd), 3))
     initial_patterns[:, eyes.regressor_rows] = eyes.patterns
     batches = [_batch(block) for block in training.blocks]
-    return DefaultModel(
-        default.fit(batches, initial_patterns, eyes.noise_sd, training.n_picks), fit_live(training)
-    )
+    denoiser = default.fit(batches, initial_patterns, eyes.noise_sd, training.n_picks)
+    return DefaultModel(denoiser, fit_live(training) if for_streams else None)
 
 
 def _reference_filters(training: Training) -> Floats:
@@ -101,6 +100,7 @@ class DEFL(BaseCleaner[DEFLModel]):
     """
 
     _model_type = DEFLModel
+    _is_kept = True  # whether anyone gets the fit, who might then clean a stream with it
     _chunk_values = 12_000_000  # the default holds only the decimated data of a chunk
 
     def __init__(
@@ -185,7 +185,7 @@ class DEFL(BaseCleaner[DEFLModel]):
 
     def _fit(self, training: Training) -> DEFLModel | None:
         if self.threshold == "events":
-            return _fit_default(training)
+            return _fit_default(training, for_streams=self._is_kept)
         data, filters = [block.read() for block in training.blocks], _reference_filters(training)
         segments, references = [x[: training.n_picks] for x in data], [filters @ x for x in data]
         deflation = paper.fit(segments, references, training.sfreq, self._settings())
@@ -206,8 +206,15 @@ class DEFL(BaseCleaner[DEFLModel]):
         if not (blinks or saccades) or not batch.within_reach.any():
             return None
         trusts_steps = eyes.gaze is not None and eyes.gaze.faint is not None
+        dropped, n_times = of_kind(block.dropped, SACCADE), block.decimated.shape[1]
+        spared = event_regressors(dropped, n_times)[:, None] if len(dropped) else None
         sources = default.sources(
-            model.denoiser, batch, blinks=blinks, saccades=saccades, trusts_steps=trusts_steps
+            model.denoiser,
+            batch,
+            blinks=blinks,
+            saccades=saccades,
+            trusts_steps=trusts_steps,
+            spared=spared,
         )[:, 0]
         return Artifact(block.upsampled(sources), model.denoiser.subspace.patterns)
 
@@ -279,6 +286,7 @@ def defl(
         n_iter=n_iter,
         stop_index=stop_index,
     )
+    cleaner._is_kept = False
     return clean(
         cleaner,
         inst,

@@ -107,6 +107,7 @@ def sources(
     blinks: bool = True,
     saccades: bool = True,
     trusts_steps: bool = False,
+    spared: Floats | None = None,
 ) -> Floats:
     """The artifact's time courses ``(n_components, n_segments, n_times)``.
 
@@ -114,11 +115,14 @@ def sources(
     ``w + shrink(y - w)``, limited. The artifact is ``model.subspace.patterns`` times them.
 
     With ``trusts_steps``, the saccades' times are known from more than their steps, so the sharp
-    edges of their typical waveforms go even where they are no larger than the background.
+    edges of their typical waveforms go even where they are no larger than the background. ``spared``
+    are the regressors of events that are to stay.
     """
     subspace, rank = model.subspace, model.subspace.patterns.shape[1]
     blink, gaze = typical_waveforms(batch.regressors, subspace, model.templates)
     residual = mix(subspace.filters, batch.decimated) - blink - gaze
+    if spared is not None:
+        residual -= np.add(*typical_waveforms(spared, subspace, model.templates))
     more_blink, more_gaze = shrink(residual, batch, subspace, model.bands)
     if batch.is_short and model.mean_gaze is not None:
         more_gaze += gaze_in_means(residual, model.mean_gaze)

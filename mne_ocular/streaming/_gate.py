@@ -1,0 +1,68 @@
+"""Say, from the causal network's probabilities, when a stream is to be cleaned."""
+
+import numpy as np
+
+from .._detection.network import FRAME_HZ
+from .._detection.view import N_TRACES
+from .._typing import Floats
+from ._causal import LONGEST_PUSH, RunningSums
+from ._network import CausalNetwork, feature_weights
+
+# The gate opens on an eye event, and stays open because small saccades go unseen around large ones.
+# Once it has faded, it leaves the data bit for bit. Tuned on simulated recordings.
+_HOLD_S, _FADE_S = 7.0, 1.0
+_TAIL_S = 0.25  # physiology: for so long after an event, what is large is the event's own
+_SHUT, _OPEN = np.zeros(LONGEST_PUSH), np.ones(LONGEST_PUSH)
+
+
+class Gate:
+    """Opens when the eyes are likely to move, and shuts as soon as something else is likely to.
+
+    So a discharge, or a loose electrode, ends the cleaning until the next eye event.
+    """
+
+    def __init__(self, layout: Floats, sfreq: float, delay: int) -> None:
+        self.units = np.ones(N_TRACES)  # each trace's background
+        self._network, self._frame = CausalNetwork(layout), round(sfreq / FRAME_HZ)
+        weights = feature_weights(sfreq)
+        lags = np.flatnonzero(weights.any(axis=0))
+        self._traces = RunningSums(N_TRACES, lags[-1])
+        self._taps, self._weights = self._traces.taps(lags), weights[:, lags]
+        self._tail, self._hold = _TAIL_S * sfreq + delay, _HOLD_S * sfreq + delay
+        self._fade, self._count = _FADE_S * sfreq, 0
+        self._last_event, self._is_shut = -np.inf, True
+        # At the last frame: its sample, the level before it and after it, and if the eyes moved.
+        self._frames = [(-self._frame, 0.0, 0.0, False)]
+
+    def __call__(self, increments: Floats) -> tuple[Floats | None, Floats]:
+        """From the increments ``(n_times, n_traces)`` of a view's traces, two values a sample.
+
+        They are how far the gate is open, or None if it is shut, and 1 while the eyes move.
+        """
+        self._traces.push(increments)
+        first, n_times, frames = self._count, len(increments), self._frames[-1:]
+        ticks = range(-first % self._frame, n_times, self._frame)
+        if ticks:
+            past = self._traces.gather(self._taps[ticks.start : ticks.stop : ticks.step])
+            odds = self._network(self._weights @ past / self.units).tolist()
+            for tick, (eyes, foreign) in zip(ticks, odds, strict=True):
+                level = self._level(first + tick, eyes > 0, foreign > 0)
+                frames.append((first + tick, frames[-1][2], level, eyes > 0))
+        self._count, self._frames = first + n_times, frames
+        states = {frame[1:] for frame in frames}
+        if states == {(0, 0, False)}:
+            return None, _SHUT[:n_times]
+        if states == {(1, 1, False)}:
+            return _OPEN[:n_times], _SHUT[:n_times]
+        table, samples = np.array(frames), np.arange(first, self._count)
+        starts, before, after, moves = table[table[:, 0].searchsorted(samples, "right") - 1].T
+        # It opens at once, and shuts over a frame.
+        gate = np.maximum(after, before + (after - before) * (samples - starts) / self._frame)
+        return gate, moves
+
+    def _level(self, sample: int, is_eyes: bool, is_foreign: bool) -> float:
+        if is_eyes:
+            self._last_event, self._is_shut = sample, False
+        since = sample - self._last_event
+        self._is_shut = self._is_shut or (is_foreign and since > self._tail)
+        return 0.0 if self._is_shut else min(max(1 - (since - self._hold) / self._fade, 0), 1)
