@@ -48,8 +48,8 @@ annotate : bool
     Whether to add an annotation for each blink and each longer closure of the eyes.""",
     "description": """
 description : str | None
-    The blinks' label. ``None`` gives ``"blink"``, or ``"~blink"`` if that would renumber
-    the codes that :func:`mne.events_from_annotations` gives your own labels.""",
+    The blinks' label. ``None`` gives ``"blink"``, or another such as ``"~blink"`` if that would
+    renumber the codes that :func:`mne.events_from_annotations` gives your own labels.""",
     "copy": """
 copy : bool
     If ``False``, clean in place and return the same object.""",

@@ -9,10 +9,10 @@ import mne
 from .._files import check_target
 from .._recording.annotations import (
     BLINK_LABELS,
-    MARKER_ADVICE,
+    codes_in_fif,
     default_label,
     has_marker_codes,
-    has_marker_codes_in_fif,
+    marker_label,
 )
 from .._recording.reader import Instance
 from . import fif
@@ -80,7 +80,9 @@ def is_copy(source: Source, path: Path) -> bool:
 
 
 def label_to_use(source: Source, path: Path, description: str | None) -> str | None:
-    """``description``, or the plain label where a copy's encoding cannot spell the default."""
+    """``description``, or another label where the default does not suit the file."""
+    if description is None and format_of(path) is FIF:
+        return marker_label(source.inst)
     if description is not None or source.original is None or not is_copy(source, path):
         return description
     return None if source.original.can_spell(default_label(source.inst)) else BLINK_LABELS[0]
@@ -148,11 +150,13 @@ def _when_anew(source: Source, path: Path, label: str | None) -> list[str]:
 
 def _lost_codes(raw: mne.io.BaseRaw, written: Format, label: str | None) -> list[str]:
     """For a source whose event codes MNE reads out of BrainVision's markers."""
-    labels = set(raw.annotations.description) | (set() if label is None else {label})
-    if written.name == "BrainVision" or (written is FIF and has_marker_codes_in_fif(labels)):
+    if written.name == "BrainVision":
         return []
-    sentence = (
+    labels = set(raw.annotations.description) | (set() if label is None else {label})
+    codes = mne.events_from_annotations(raw, verbose="error")[1]
+    if written is FIF and codes.items() <= codes_in_fif(labels).items():
+        return []
+    return [
         "MNE will number the BrainVision markers of the new file 1, 2, 3 and so on, and not by "
         "their codes. Select events by their labels, or write BrainVision (.vhdr)."
-    )
-    return [sentence, MARKER_ADVICE] if written is FIF else [sentence]
+    ]

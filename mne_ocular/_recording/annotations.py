@@ -15,10 +15,10 @@ from .reader import Instance
 # full-width tilde sorts after Cyrillic and CJK labels.
 BLINK_LABELS = ("blink", "~blink", "ÿblink", "\uff5eblink")
 BLINK_HED = "Blink"  # the tag in HED's standard schema
-MARKER_ADVICE = (
-    "In a FIF, MNE reads BrainVision's codes only while every label is such a marker. To keep "
-    "them, pass annotate=False, or a description with a free code, such as 'Event/999'."
-)
+# In a FIF or an array, MNE reads the code 21 out of "Stimulus/S 21" only while every label has the
+# form of such a marker. These two have, and are too long to be anyone's own. The second sorts after
+# markers of four digits, which MNE numbers in order.
+MARKER_LABELS = ("Event/9999", "Stimulus/S999999")
 UNCODED = re.compile("bad|edge", re.IGNORECASE)  # mne.events_from_annotations skips these
 
 
@@ -41,7 +41,8 @@ def as_in_fif(text: str) -> str:
 def is_blink_label(label: str) -> bool:
     """Whether the label is one of ours, also after a stay in a FIF or BrainVision file."""
     kind, _, name = as_in_fif(label).rpartition("/")
-    return kind in ("", "Comment", name) and name in map(as_in_fif, BLINK_LABELS)
+    is_spelled_out = kind in ("", "Comment", name) and name in map(as_in_fif, BLINK_LABELS)
+    return is_spelled_out or label in MARKER_LABELS
 
 
 def has_marker_codes(raw: mne.io.BaseRaw) -> bool:
@@ -55,30 +56,31 @@ def has_marker_codes(raw: mne.io.BaseRaw) -> bool:
     return any(read[label] != counted[label] for label in numbered)
 
 
-def has_marker_codes_in_fif(labels: Collection[str]) -> bool:
-    """The same for a FIF, or an array, with these labels."""
-    if not labels or not all("/" in label for label in labels):
-        return False
+def codes_in_fif(labels: Collection[str]) -> dict[str, int]:
+    """The event codes that MNE gives these labels in a FIF, or in an array."""
+    if all(map(UNCODED.match, labels)):
+        return {}
     raw = mne.io.RawArray(np.zeros((1, 1)), mne.create_info(1, 1.0), verbose="error")
-    return has_marker_codes(raw.set_annotations(mne.Annotations([0] * len(labels), 0, [*labels])))
+    raw.set_annotations(mne.Annotations([0] * len(labels), 0, [*labels]))
+    return dict(mne.events_from_annotations(raw, verbose="error")[1])
 
 
-def _check_marker_codes(inst: Instance, label: str) -> bool:
-    """Whether the codes come from markers, whose order is no matter. Warns if ours spoils that."""
+def _moved_in_fif(labels: set[str], ours: str) -> list[str]:
+    """The labels whose codes ours would change there."""
+    after = codes_in_fif(labels | {ours})
+    return sorted(
+        str(label) for label, code in codes_in_fif(labels).items() if after[label] != code
+    )
+
+
+def marker_label(inst: Instance) -> str | None:
+    """The blinks' label for a FIF or an array, if only a marker keeps the event codes there."""
     labels = _labels(inst)
-    if not has_marker_codes_in_fif(labels):
-        return False
-    if has_marker_codes_in_fif(labels | {label}):
-        return True
-    if isinstance(inst, mne.io.Raw | mne.io.RawArray):
-        warn(
-            f"The label {label!r} renumbers the codes that mne.events_from_annotations gives "
-            f"{sorted(labels)} to 1, 2, 3 and so on. {MARKER_ADVICE}"
-        )
-        return True
-    if isinstance(inst, mne.io.BaseRaw) and has_marker_codes(inst):
-        logger.info("Saved as FIF, the markers would be renumbered. %s", MARKER_ADVICE)
-    return False
+    if not isinstance(inst, mne.io.BaseRaw) or not all("/" in label for label in labels):
+        return None
+    if not _moved_in_fif(labels, default_label(inst)):
+        return None
+    return next((label for label in MARKER_LABELS if not _moved_in_fif(labels, label)), None)
 
 
 def _coded(inst: Instance) -> set[str]:
@@ -100,13 +102,15 @@ def default_label(inst: Instance) -> str:
 
 def blink_label(inst: Instance, description: str | None) -> str:
     """The label to use, with a warning if it changes the user's event codes."""
-    coded = _coded(inst)
+    coded, is_as_in_fif = _coded(inst), isinstance(inst, mne.io.Raw | mne.io.RawArray)
     if description is None:
-        description = default_label(inst)
+        marker = marker_label(inst)
+        description = marker if marker is not None and is_as_in_fif else default_label(inst)
         known = description in coded
-        if not known and any(as_in_fif(label) > as_in_fif(description) for label in coded):
-            is_bound_for_fif = isinstance(inst, mne.io.Raw | mne.io.RawArray)
-            tell = warn if is_bound_for_fif else logger.info
+        if marker is not None and not is_as_in_fif and has_marker_codes(inst):
+            logger.info("To keep the markers' codes in a FIF, pass description=%r.", marker)
+        if not known and description != marker and _is_unsorted_by_fif(coded, description):
+            tell = warn if is_as_in_fif else logger.info
             tell(
                 "Your labels mix Latin and other letters. Saved as FIF, MNE will respell the "
                 f"others, and the blinks' label {description!r}, and renumber the event codes. "
@@ -114,16 +118,22 @@ def blink_label(inst: Instance, description: str | None) -> str:
             )
         if not known and description != BLINK_LABELS[0]:
             logger.info(
-                "Blinks are labelled %r, because 'blink' would renumber the event codes of %s.",
+                "Blinks are labelled %r, because 'blink' would renumber your event codes.",
                 description,
-                _shifted(coded, BLINK_LABELS[0]),
             )
-    if not _check_marker_codes(inst, description) and (moved := _shifted(coded, description)):
+    moved = _moved_in_fif(_labels(inst), description)
+    if moved and not is_as_in_fif:  # any other reader numbers by order, or has fixed codes
+        moved = _shifted(coded, description)
+    if moved:
         warn(
             f"The label {description!r} renumbers the codes that mne.events_from_annotations "
             f"gives {moved}. Pass event_id there, or use another description."
         )
     return description
+
+
+def _is_unsorted_by_fif(coded: set[str], ours: str) -> bool:
+    return any(as_in_fif(label) > as_in_fif(ours) for label in coded)
 
 
 def add_blinks(inst: Instance, onsets: Floats, durations: Floats, description: str | None) -> None:

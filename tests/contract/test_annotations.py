@@ -44,12 +44,11 @@ def test_event_codes_do_not_change(clean, labels, ours, log):
     assert len(to_epochs(cleaned)) == len(to_epochs(raw))
 
 
-def test_the_codes_of_brainvision_markers_do_not_change_silently_in_an_array_or_fif(clean):
+def test_the_codes_of_brainvision_markers_do_not_change_in_an_array_or_fif(clean):
     raw = annotated("Stimulus/S 10", "Stimulus/S  2", "Response/R  1")
     codes = {"Stimulus/S 10": 10, "Stimulus/S  2": 2, "Response/R  1": 1001}
     assert mne.events_from_annotations(raw)[1] == codes
-    with pytest.warns(RuntimeWarning, match="renumbers.*Event/999"):
-        assert "blink" in clean(raw).annotations.description
+    assert mne.events_from_annotations(clean(raw))[1] == codes | {"Event/9999": 10001}
     with warnings.catch_warnings():
         warnings.simplefilter("error", RuntimeWarning)
         cleaned = clean(raw, description="Event/999")

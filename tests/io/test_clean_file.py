@@ -325,6 +325,11 @@ def test_brainvision_codes_survive_in_fif_or_are_warned_of(raw, tmp_path):
         warnings.simplefilter("error", RuntimeWarning)
         got = mne.io.read_raw(clean_file(header, tmp_path / "a_raw.fif", description="Event/999"))
     assert mne.events_from_annotations(got)[1] == codes | {"Event/999": 999}
-    for name in "b.edf", "b_raw.fif":
+    for given, name in (header, "b_raw.fif"), (raw, "c_raw.fif"):
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", RuntimeWarning)
+            got = mne.io.read_raw(clean_file(given, tmp_path / name))
+        assert mne.events_from_annotations(got)[1] == codes | {"Event/9999": 10001}
+    for name, description in ("d.edf", None), ("d_raw.fif", "blink"):
         with pytest.warns(RuntimeWarning, match="not by their codes"):
-            clean_file(header, tmp_path / name)
+            clean_file(header, tmp_path / name, description=description)

@@ -7,6 +7,7 @@ from scenes import scene
 
 import mne_ocular
 from mne_ocular._recording.annotations import add_blinks
+from mne_ocular._recording.given_events import kind_of_label
 
 
 def labelled(*labels):
@@ -29,6 +30,35 @@ def test_codes_stay_in_memory_and_in_fif(tmp_path, labels):
     again = mne.io.read_raw(path)
     add_blinks(again, np.array([5.0]), np.array([0.3]), None)
     assert len(again.annotations) == len(labels) + 1
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ("Stimulus/S 21", "Stimulus/S 42"),
+        ("New Segment/", "Response/R  1", "Event/999", "SyncStatus/Sync On"),
+        ("Stimulus/S  21", "Stimulus/S1042", "Stimulus/S9999"),
+        ("Stimulus/S 21", "Comment/start"),
+        ("Stimulus/S 21", "BAD_move"),
+    ],
+)
+def test_the_codes_of_brainvision_markers_stay(tmp_path, labels):
+    raw, path = labelled(*labels), tmp_path / "a_raw.fif"
+    codes = mne.events_from_annotations(raw)[1]
+    add_blinks(raw, np.array([5.0]), np.array([0.3]), None)
+    after = codes_in_fif(raw, path)
+    assert codes.items() < after.items()
+    assert len(set(after.values())) == len(after)
+    again = mne.io.read_raw(path)
+    add_blinks(again, np.array([5.0]), np.array([0.3]), None)
+    kinds = [kind_of_label(label) for label in again.annotations.description]
+    assert kinds == [None] * len(labels) + ["blink"]
+
+
+def test_a_given_label_that_spoils_the_markers_codes_is_warned_of():
+    with pytest.warns(RuntimeWarning, match="renumbers.*S 21"):
+        add_blinks(labelled("Stimulus/S 21"), np.array([5.0]), np.array([0.3]), "blink")
 
 
 def test_mixed_alphabets_are_warned_of():
