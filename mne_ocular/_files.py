@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -22,16 +22,36 @@ def check_target(fname: Any, overwrite: bool) -> Path:
     return path
 
 
+def move_all(moves: Sequence[tuple[Path, Path]]) -> None:
+    """Move each file to its place, in order. After a failure, all are back where they were."""
+    begun = []
+    try:
+        for source, target in moves:
+            begun.append((source, target))
+            target.parent.mkdir(parents=True, exist_ok=True)
+            source.replace(target)
+    except BaseException:
+        for source, target in reversed(begun):
+            if not os.path.lexists(source) and os.path.lexists(target):
+                target.replace(source)
+        raise
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a path of the same name in a hidden folder beside ``path``.
 
-    On success all that was written there moves into place, ``path`` itself last.
+    On success all that was written there moves into place. Of several files, ``path`` goes first
+    and comes last, so that an old header never fronts new samples.
     """
-    with tempfile.TemporaryDirectory(prefix=".mne-ocular-", dir=path.parent) as folder:
-        yield Path(folder, path.name)
-        for written in sorted(Path(folder).iterdir(), key=lambda other: other.name == path.name):
-            written.replace(path.parent / written.name)
+    with tempfile.TemporaryDirectory(prefix=".mne-ocular-", dir=path.parent) as name:
+        new, old = Path(name, "new"), Path(name, "old")
+        new.mkdir()
+        yield new / path.name
+        parts = sorted((part.name for part in new.iterdir()), key=lambda part: part == path.name)
+        taken = [part for part in reversed(parts) if (path.parent / part).is_file()]
+        aside = [(path.parent / part, old / part) for part in taken if len(parts) > 1]
+        move_all(aside + [(new / part, path.parent / part) for part in parts])
 
 
 def no_formula(cell: Any) -> Any:

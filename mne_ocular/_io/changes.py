@@ -11,7 +11,6 @@ import numpy as np
 from .._recording.reader import Instance
 from .edf.mend import in_whole_records
 from .edf.original import EdfOriginal
-from .holding import positions_of
 from .marks import marks_of
 from .original import Original
 from .tiles import tile_length, tiles
@@ -34,7 +33,7 @@ def difference(inst: Instance, stored: Instance, original: Original) -> str:
         pairs = zip(inst.get_data(copy=False), stored.get_data(copy=False), strict=True)
     else:
         if Counter(marks_of(stored)) - Counter(marks_of(inst)):
-            return "its annotations were changed in memory"
+            return "its annotations were changed in memory, or read with an encoding not given here"
         pairs = zip(tiles(_readable(inst, original)), tiles(stored), strict=True)
     # Loading all at once and reading in parts may round differently.
     if not all(np.allclose(*pair, rtol=1e-12, atol=1e-18, equal_nan=True) for pair in pairs):
@@ -56,12 +55,6 @@ def _identity(inst: Instance) -> tuple[object, ...]:
 
 def _readable(raw: mne.io.BaseRaw, original: Original) -> mne.io.BaseRaw:
     return in_whole_records(raw, original) if isinstance(original, EdfOriginal) else raw
-
-
-def has_new_montage(inst: Instance, stored: Instance) -> bool:
-    """Whether channel types or positions were set."""
-    is_moved = not np.allclose(positions_of(inst), positions_of(stored))
-    return is_moved or inst.get_channel_types() != stored.get_channel_types()
 
 
 def counterparts(inst: Instance, stored: Instance, original: Original) -> dict[str, str]:

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -31,7 +32,7 @@ from .._typing import Floats
 from . import fif
 from .marks import Mark, marks_of
 from .original import Edit
-from .source import Source, open_source
+from .source import Source, files_of, open_source
 from .target import FIF, alterations, check_free, format_of, is_copy, label_to_use
 from .tiles import TiledRaw, tile_length
 
@@ -99,6 +100,7 @@ def clean_file(
     written = format_of(path)
     opened = open_source(source, bads=bads, encoding=encoding)
     inst = opened.inst
+    opened = replace(opened, files=opened.files + files_of(events) + files_of(protect))
     check_free([path, *map(path.with_suffix, written.further)], opened, overwrite)
     description = label_to_use(opened, path, description)
     label = (description or BLINK_LABELS[0]) if annotate else None
@@ -126,9 +128,7 @@ def clean_file(
         else:
             written.write(cleaned, draft, opened.units)
         parts = [path.with_name(part.name) for part in draft.parent.iterdir()]
-        check_free(parts, opened, overwrite)  # only now is it known whether a FIF was split
-        if len(parts) > 1:
-            path.unlink(missing_ok=True)  # an old header must never front new samples
+        check_free(parts, opened, overwrite)  # only now are the names of all parts known
     check.report(cleaner, outcome)
     logger.info("Wrote %s", path)
     return path
@@ -152,7 +152,7 @@ def _edit(source: Source, job: Job, cleaned: Instance, blinks: list[Mark]) -> Ed
     def change(start: int, stop: int) -> Floats:
         return np.nan_to_num(read(cleaned, start, stop) - read(source.inst, start, stop))
 
-    return Edit(cleaned, rows, change, sorted(source.added + blinks), source.has_new_montage)
+    return Edit(cleaned, rows, change, sorted(source.added + blinks), source.stored)
 
 
 def cleaned_as_read(job: Job, raw: mne.io.BaseRaw, check: SelfCheck) -> mne.io.BaseRaw:

@@ -1,22 +1,44 @@
 """FIF, which MNE writes buffer by buffer."""
 
+import gzip
 import re
+import struct
 import warnings
 from datetime import datetime, timezone
 from pathlib import Path
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
 from .._recording.annotations import as_in_fif
 from .._recording.reader import Instance
 from .holding import some
+from .original import READ_WHAT_IS_THERE, DamagedError
 from .units import Units, misread_channels
 
 SPLIT_SIZE = "2GB"  # the format's limit
 # Dates are seconds from 1970, in 32 bits.
 _EARLIEST = datetime(1901, 12, 14, tzinfo=timezone.utc)
 _LATEST = datetime(2038, 1, 19, tzinfo=timezone.utc)
+
+
+def is_fif(path: Path) -> bool:
+    return path.name.lower().endswith((".fif", ".fif.gz"))
+
+
+def check_whole(path: Path) -> None:
+    """MNE reads a FIF as far as it goes. In a whole one, each block that begins also ends."""
+    depth = 0
+    with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
+        while len(tag := file.read(16)) == 16:
+            kind, _, size, following = struct.unpack(">iiIi", tag)
+            depth += {FIFF.FIFF_BLOCK_START: 1, FIFF.FIFF_BLOCK_END: -1}.get(kind, 0)
+            if following == FIFF.FIFFV_NEXT_NONE:
+                return
+            file.seek(max(following, file.tell() + size))
+    if depth > 0:
+        raise DamagedError(f"{path} is truncated: it lacks the end of a FIF. {READ_WHAT_IS_THERE}")
 
 
 def check(inst: Instance, path: Path, units: Units) -> list[str]:

@@ -25,6 +25,12 @@ def positions_of(inst: Instance) -> Floats:
     return np.nan_to_num([channel["loc"][:3] for channel in inst.info["chs"]])
 
 
+def has_new_montage(inst: Instance, stored: Instance) -> bool:
+    """Whether channel types or positions were set."""
+    is_moved = not np.allclose(positions_of(inst), positions_of(stored))
+    return is_moved or inst.get_channel_types() != stored.get_channel_types()
+
+
 def one_line(text: str) -> str:
     """For formats in which a line break or another control character would end the entry."""
     return _CONTROL.sub(" ", text)

@@ -19,7 +19,7 @@ READ_WHAT_IS_THERE = (
 
 
 class DamagedError(ValueError):
-    """A file contradicts its own header."""
+    """A file contradicts its own header, or is of a kind that MNE cannot read."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Edit:
     # What to add to those rows, from a start to a stop, in volts. Epochs lie end to end.
     change: Callable[[int, int], Floats]
     marks: list[Mark]  # to add
-    has_new_montage: bool  # whether the user has set channel types or positions since reading
+    stored: Instance  # the file as MNE reads it, before the user set any types or positions
 
 
 class Original(ABC):
@@ -47,7 +47,11 @@ class Original(ABC):
 
     @abstractmethod
     def check_whole(self) -> None:
-        """Raise a DamagedError if the file contradicts its own header."""
+        """Raise a DamagedError if MNE would misread the file, or fail without naming the cause."""
+
+    def reader_options(self) -> dict[str, str]:
+        """What MNE's reader must be told of this file."""
+        return {}
 
     def remarks(self, inst: Instance) -> list[str]:
         """Sentences on signs of damage that are no proof of it."""

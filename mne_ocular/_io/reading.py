@@ -1,7 +1,6 @@
 """Read a file with MNE, without loading it, or say why that cannot be done."""
 
 import codecs
-import re
 import tempfile
 import warnings
 from pathlib import Path
@@ -9,12 +8,14 @@ from pathlib import Path
 import mne
 
 from .._recording.reader import Instance
+from . import fif
 from .brainvision.original import BrainVisionOriginal
 from .edf.original import EdfOriginal
 from .eeglab.original import EeglabOriginal
-from .original import READ_WHAT_IS_THERE, DamagedError, Original
+from .original import DamagedError, Original
 
 HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}  # of a format's further files
+_EDF = (".edf", ".bdf")
 _BARE_NUMBERS = (".csv", ".tsv", ".txt", ".mat", ".npy", ".xlsx")
 
 
@@ -40,7 +41,7 @@ def open_original(path: Path, encoding: str | None = None) -> Original | None:
     """None for a format that we do not copy, and for a header that makes no sense."""
     suffix = path.suffix.lower()
     try:
-        if suffix in (".edf", ".bdf"):
+        if suffix in _EDF:
             return EdfOriginal(path, encoding)
         if suffix == ".vhdr":
             return BrainVisionOriginal(path)
@@ -62,47 +63,60 @@ def check_encoding(encoding: str | None) -> None:
         ) from None
 
 
-def read(path: Path, encoding: str | None = None) -> tuple[Instance, list[str]]:
-    """The recording, and what MNE warned of."""
+def read(path: Path, **options: str) -> tuple[Instance, list[str]]:
+    """The recording, and what MNE warned of. The options are those of its reader."""
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("ignore")
             warnings.simplefilter("always", RuntimeWarning)
             warnings.filterwarnings("ignore", ".*does not conform to MNE naming conventions")
-            inst = _read(path, {} if encoding is None else {"encoding": encoding})
+            inst = _read(path, options)
             # Most readers notice a missing end only when asked for it. An EDF's is checked already.
-            if isinstance(inst, mne.io.BaseRaw) and path.suffix.lower() not in (".edf", ".bdf"):
+            if isinstance(inst, mne.io.BaseRaw) and path.suffix.lower() not in _EDF:
                 inst.get_data(start=inst.n_times - 1)
-    except (MemoryError, PermissionError):
+    except (MemoryError, PermissionError, DamagedError):
         raise
     except Exception as error:  # a damaged file can fail anywhere inside a reader
-        raise ValueError(_explained(path, error, encoding)) from error
+        raise ValueError(_explained(path, error, options.get("encoding"))) from error
     remarks = [" ".join(str(warning.message).split()) for warning in caught]
-    # MNE reads a FIF as far as its tags are whole.
-    if any(remark.startswith("Invalid tag") for remark in remarks):
-        raise DamagedError(f"{path} is truncated: it lacks the end of a FIF. {READ_WHAT_IS_THERE}")
     return inst, list(dict.fromkeys(remarks))
+
+
+def holds_continuous_data(path: Path) -> bool:
+    try:
+        return isinstance(read(path)[0], mne.io.BaseRaw)
+    except ValueError:
+        return False
 
 
 def _read(path: Path, options: dict[str, str]) -> Instance:
     if path.suffix.lower() == ".vhdr" and path.suffix != ".vhdr":
         return _read_through_links(path, options)
+    if fif.is_fif(path):
+        return _read_fif(path, options)
     try:
         return mne.io.read_raw(path, verbose="warning", **options)
-    except (TypeError, ValueError) as error:  # the name does not tell a file of epochs
-        if "number of trials" in str(error):
-            return mne.read_epochs_eeglab(path, verbose="warning")
-        if "No raw data" in str(error):
-            return mne.read_epochs(path, proj=False, verbose="warning")
-        raise
+    except TypeError:  # how MNE refuses EEGLAB's epochs, which the name does not tell
+        if path.suffix.lower() != ".set":
+            raise
+        return mne.read_epochs_eeglab(path, verbose="warning", **options)
+
+
+def _read_fif(path: Path, options: dict[str, str]) -> Instance:
+    fif.check_whole(path)
+    if mne.what(path) == "epochs":
+        return mne.read_epochs(path, proj=False, verbose="warning", **options)
+    raw = mne.io.read_raw(path, verbose="warning", **options)
+    for part in raw.filenames[1:]:
+        fif.check_whole(Path(part))
+    return raw
 
 
 def _read_through_links(header: Path, options: dict[str, str]) -> mne.io.BaseRaw:
-    """MNE refuses ".VHDR", so it is shown the same folder with the header in lower case."""
+    """MNE refuses ".VHDR", so it is shown the same files with the header in lower case."""
     with tempfile.TemporaryDirectory() as folder:
-        for path in header.absolute().parent.iterdir():
-            if path.suffix.lower() != ".vhdr":
-                Path(folder, path.name).symlink_to(path)
+        for path in BrainVisionOriginal(header).files[1:]:
+            Path(folder, path.name).symlink_to(path.absolute())
         (twin := Path(folder, f"{header.stem}.vhdr")).write_bytes(header.read_bytes())
         raw = mne.io.read_raw(twin, verbose="warning", **options)
         raw.filenames = [Path(name).resolve() for name in raw.filenames]
@@ -110,22 +124,26 @@ def _read_through_links(header: Path, options: dict[str, str]) -> mne.io.BaseRaw
 
 
 def _explained(path: Path, error: Exception, encoding: str | None) -> str:
-    reason = str(error) or type(error).__name__
-    if path.suffix.lower() in _BARE_NUMBERS:
+    suffix, reason = path.suffix.lower(), str(error).rstrip(".") or type(error).__name__
+    if suffix in _BARE_NUMBERS:
         return (
             f"MNE cannot read {path}: a {path.suffix} file, such as a Muse's or an OpenBCI's, has "
             "no fixed place for the rate and the units. In Python, make an mne.io.RawArray of it, "
             "in volts, and pass that to mne_ocular.clean_file. The manual's tutorial 'A headset "
             "with one to four channels' has the few lines that it takes."
         )
-    if isinstance(error, TypeError) and "'encoding'" in reason:
+    if isinstance(error, TypeError) and encoding is not None and suffix not in _EDF:
         return f"MNE's reader for {path} takes no encoding; those of EDF and BDF do. Leave it out."
-    if isinstance(error.__cause__, UnicodeDecodeError) and re.search("encoding", reason):
+    if isinstance(error.__cause__, UnicodeDecodeError) and suffix in _EDF:
         return (
             f"The annotations of {path} are not in {encoding or 'UTF-8'}. Say which encoding they "
             "have, such as encoding='latin1', or --encoding latin1 on the command line."
         )
-    return (
-        f"MNE cannot read {path}: {reason.rstrip('.')}. If the file is truncated or damaged, copy "
-        "or export it again."
-    )
+    if isinstance(error, UnicodeDecodeError) and suffix == ".vhdr":
+        return (
+            f"MNE cannot read the markers of {path}, which are not in {error.encoding}. Save the "
+            ".vmrk as UTF-8 in a text editor, and set its line Codepage=UTF-8."
+        )
+    if isinstance(error, NotImplementedError | ImportError):
+        return f"MNE cannot read this kind of file, {path}: {reason}."
+    return f"MNE cannot read {path}: {reason}. Check that it was copied whole, or export it again."

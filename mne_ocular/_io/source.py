@@ -2,49 +2,49 @@
 
 import copy
 import os
-import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
+from mne.utils import logger
 
 from .._recording.channels import find_name
 from .._recording.reader import Instance
-from .changes import counterparts, difference, has_new_montage
+from .changes import counterparts, difference
 from .edf.mend import in_whole_records, with_annotations
 from .edf.original import EdfOriginal
-from .holding import some
+from .holding import has_new_montage, some
 from .marks import Mark, marks_of
 from .original import DamagedError, Original
 from .reading import check_encoding, header_beside, header_of, open_original, read
 from .units import Units, scaled_to_volts
-
-# MNE warns of these things because it leaves them out. A copy has them all.
-_LEFT_OUT_BY_MNE = re.compile(
-    r"Channels contain different|annotation\(s\)|'boundary' events|multiple events|Unknown types|"
-    "names are not unique|onset that is NaN|No coordinate information|Not setting position|"
-    "mistakes the unit"
-)
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
     inst: Instance  # what is cleaned
     files: list[Path]  # all that must not be written to
-    remarks: list[str] = field(default_factory=list)  # sentences on what reading found or did
+    remarks: list[str] = field(default_factory=list)  # sentences on what reading left out or did
     units: Units = field(default_factory=dict)
     original: Original | None = None
     stored: Instance | None = None  # the original, as MNE reads it
     obstacle: str = ""  # why the output cannot be a copy of the original
     added: list[Mark] = field(default_factory=list)  # the user's, since reading the file
     has_new_montage: bool = False
+    doubts: list[str] = field(default_factory=list)  # sentences on signs of damage
 
     def remarks_for_a_copy(self) -> list[str]:
-        return [remark for remark in self.remarks if not _LEFT_OUT_BY_MNE.search(remark)]
+        """A copy lacks nothing that reading left out, so that is only logged."""
+        if self.original is None:
+            return self.remarks
+        for remark in self.remarks:
+            logger.info("On reading %s: %s", self.original.path.name, remark)
+        return self.doubts
 
 
 def open_source(
@@ -65,7 +65,19 @@ def open_source(
     return opened if bads is None else replace(opened, inst=_with_bads(opened.inst, bads))
 
 
-def _files_of(inst: Instance) -> list[Path]:
+def files_of(inst: Any) -> list[Path]:
+    """All files that a Raw or Epochs was read from. Anything else has none."""
+    headers = [header_of(path) for path in _data_files(inst) if path.is_file()]
+    files = _data_files(inst) + headers
+    for header in headers:
+        with suppress(DamagedError):  # since it was read
+            files += getattr(open_original(header), "files", [])
+    return files
+
+
+def _data_files(inst: Any) -> list[Path]:
+    if not isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs):
+        return []
     names = inst.filenames if isinstance(inst, mne.io.BaseRaw) else [inst.filename]
     return [Path(name) for name in names if isinstance(name, str | os.PathLike)]
 
@@ -75,23 +87,23 @@ def _from_file(path: Path, encoding: str | None) -> Source:
         raise FileNotFoundError(f"{path} does not exist.")
     if (header := header_beside(path)) is not None:
         raise ValueError(f"{path.name} is only a part of the recording. Give {header}.")
-    if (original := open_original(path, encoding)) is not None:
-        original.check_whole()
-    inst, remarks = read(path, encoding)
-    files = [path, *_files_of(inst)]
-    if original is None:
-        return Source(inst, files, remarks)
-    remarks += original.remarks(inst)
-    units = original.units(inst)
-    return Source(inst, files + original.files, remarks, units, original, inst, original.obstacle)
+    options = {} if encoding is None else {"encoding": encoding}
+    if (original := open_original(path, encoding)) is None:
+        inst, remarks = read(path, **options)
+        return Source(inst, [path, *_data_files(inst)], remarks)
+    original.check_whole()
+    inst, remarks = read(path, **options, **original.reader_options())
+    files = [*original.files, *_data_files(inst)]
+    units, doubts = original.units(inst), original.remarks(inst)
+    return Source(inst, files, remarks, units, original, inst, original.obstacle, doubts=doubts)
 
 
 def _from_object(inst: Instance, encoding: str | None) -> Source:
     """Find the file that it was read from, and how it differs from that."""
-    files = _files_of(inst)
+    files = files_of(inst)
     if isinstance(inst, mne.BaseEpochs) and not inst.preload:
         inst = inst.copy().load_data()
-    paths = [header_of(path) for path in files if path.is_file()]
+    paths = [header_of(path) for path in _data_files(inst) if path.is_file()]
     try:
         originals = [open_original(path, encoding) for path in dict.fromkeys(paths)]
     except DamagedError:  # since it was read
@@ -101,7 +113,6 @@ def _from_object(inst: Instance, encoding: str | None) -> Source:
             raise _pauses_unknown(other)
     if not originals or (original := originals[0]) is None:
         return Source(inst, files)
-    files += original.files
     try:
         stored = _read_again(original, inst)
     except ValueError:  # the user's reader had options that we lack
@@ -125,19 +136,22 @@ def _from_object(inst: Instance, encoding: str | None) -> Source:
 def _read_again(original: Original, inst: Instance) -> Instance:
     if not isinstance(original, EdfOriginal):
         return read(original.path)[0]
-    # The labels will be compared, so this only has to read what the user could: any bytes.
-    try:
-        stored = read(original.path, original.encoding)[0]
-    except ValueError:
-        original.encoding = "latin1"
-        stored = read(original.path, original.encoding)[0]
+    # Latin-1 hands over any bytes. If the user's reader had another encoding, the labels differ.
+    stored = read(original.path, encoding="latin1")[0]
+    stored.annotations.rename(
+        {
+            label: label.encode("latin1").decode(original.encoding, "replace")
+            for label in map(str, stored.annotations.description)
+        }
+    )
     return in_whole_records(stored, original, at_once=inst.preload)
 
 
 def _pauses_unknown(original: EdfOriginal) -> ValueError:
     return ValueError(
         f"{original.path} is an EDF+D with pauses, which MNE reads as continuous, and this Raw was "
-        "changed since. Its annotations may be misplaced. Give the name of the file instead."
+        "changed since, or read with an encoding. Its annotations may be misplaced. Give the name "
+        "of the file instead."
     )
 
 
@@ -167,7 +181,7 @@ def _in_true_time(opened: Source, original: EdfOriginal) -> Source:
         if opened.obstacle:
             raise _pauses_unknown(original)
         raw = with_annotations(raw, original.marks_across_pauses(raw.ch_names) + opened.added)
-        remarks = [remark for remark in remarks if "annotation(s)" not in remark]
+        remarks = []  # MNE's are about the annotations that it misplaced
     return replace(opened, inst=raw, remarks=remarks)
 
 

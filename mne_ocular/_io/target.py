@@ -20,6 +20,7 @@ from .brainvision import write as brainvision
 from .edf import write as edf
 from .eeglab import write as eeglab
 from .holding import contents
+from .reading import header_beside, holds_continuous_data
 from .source import Source
 from .units import Units
 
@@ -68,6 +69,13 @@ def check_free(paths: Iterable[Path], source: Source, overwrite: bool) -> None:
     for path in paths:
         if path.exists() and any(file.exists() and path.samefile(file) for file in source.files):
             raise ValueError(f"{path} is the input. Write to another name.")
+        # Epochs do not say which Raw they were cut from, so they replace none.
+        is_epochs = isinstance(source.inst, mne.BaseEpochs)
+        if is_epochs and path.is_file() and holds_continuous_data(header_beside(path) or path):
+            raise ValueError(
+                f"{path} is the input that the epochs were cut from, or another continuous "
+                "recording. Write to another name."
+            )
         check_target(path, overwrite)
 
 
@@ -145,7 +153,7 @@ def _when_anew(source: Source, path: Path, label: str | None) -> list[str]:
         )
     if isinstance(inst, mne.io.BaseRaw) and has_marker_codes(inst):
         sentences += _lost_codes(inst, written, label)
-    return sentences + source.remarks
+    return sentences + source.doubts + source.remarks
 
 
 def _lost_codes(raw: mne.io.BaseRaw, written: Format, label: str | None) -> list[str]:

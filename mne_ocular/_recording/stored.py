@@ -13,17 +13,17 @@ import numpy as np
 from .reader import Instance
 
 _VOLTS = re.compile(r"(.*?)v(olts?)?", re.IGNORECASE)
-# Micro is also met as a Greek letter, in Shift JIS, and in UTF-8 that was read as Latin-1.
-_PREFIXES = {"": 1.0, "m": 1e-3, "milli": 1e-3, "n": 1e-9, "nano": 1e-9} | dict.fromkeys(
-    ("u", "micro", "µ", "μ", "\x83ê", "âµ", "î¼"), 1e-6
-)
+_PREFIXES = {"": 1.0, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "micro": 1e-6, "n": 1e-9, "nano": 1e-9}
 _INHERITED = "_ocular_stored_signals"
 
 
 def volts_per_unit(unit: str) -> float | None:
     """None if the unit is no voltage."""
     found = _VOLTS.fullmatch(unit.strip(" \0"))
-    return None if found is None else _PREFIXES.get(found[1].lower())
+    if found is None:
+        return None
+    # Micro is the only prefix outside ASCII, so it does not matter how it was encoded.
+    return _PREFIXES.get(re.sub(r"[^\0-\x7f]+", "u", found[1]).lower())
 
 
 class StoredSignal(NamedTuple):

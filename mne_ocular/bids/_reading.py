@@ -55,7 +55,9 @@ def read_recording(source: Source, scratch: Path, encoding: str | None) -> Opene
     except MemoryError:
         raise
     except Exception as error:
-        read(source.path, encoding)  # raises if the data file itself is at fault
+        read(
+            source.path, **({"encoding": encoding} if encoding else {})
+        )  # raises if the data file itself is at fault
         suspects = _culprit(mirror, path, encoding) if mirror is not source else None
         raise ValueError(
             f"mne-bids cannot read {suspects or f'the sidecars of {source.name}'} "

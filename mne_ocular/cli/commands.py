@@ -1,6 +1,7 @@
 """What each command does. It gets the parsed arguments, and returns the exit code."""
 
 import inspect
+import io
 import re
 from argparse import Namespace
 from pathlib import Path
@@ -22,7 +23,7 @@ from .._methods.registry import METHODS, make_cleaner
 from .._words import counted
 
 _TABLES = (".tsv", ".csv", ".txt")
-_DEMO_PICTURE = Path("mne-ocular-demo.png")
+_DEMO_PICTURE = "mne-ocular-demo"
 
 
 def _names(words: list[str]) -> list[str]:
@@ -62,7 +63,6 @@ def demo(args: Namespace) -> int:
     from ..evaluation import simulate
     from ..viz import plot_overlay
 
-    path = check_target(_DEMO_PICTURE, overwrite=True)
     with mne.use_log_level("warning"):
         simulation = simulate()
         raw, truth = simulation.raw, simulation.clean.get_data()
@@ -70,8 +70,12 @@ def demo(args: Namespace) -> int:
         found = find_eye_events(raw)["kind"].value_counts()
         figure = Figure(figsize=(10, 5), layout="constrained")
         plot_overlay(raw, cleaned, show=False, axes=figure.subplots())
+    figure.savefig(picture := io.BytesIO(), format="png", dpi=130)
+    path, number = Path(f"{_DEMO_PICTURE}.png"), 1
+    while path.exists() and (path.is_dir() or path.read_bytes() != picture.getvalue()):
+        path = Path(f"{_DEMO_PICTURE}-{(number := number + 1)}.png")
     with replacing(path) as draft:
-        figure.savefig(draft, dpi=130)
+        draft.write_bytes(picture.getvalue())
     made = simulation.events["kind"].value_counts()
     removed = 1e6 * np.abs(raw.get_data() - cleaned.get_data()).max(axis=1)
     before, after = (np.std(inst.get_data() - truth) / np.std(truth) for inst in (raw, cleaned))

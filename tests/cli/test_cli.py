@@ -42,6 +42,10 @@ def test_demo(tmp_path, monkeypatch, capsys):
     assert "Found 15 blinks" in capsys.readouterr().out
     assert os.listdir() == ["mne-ocular-demo.png"]
     assert (tmp_path / "mne-ocular-demo.png").read_bytes().startswith(b"\x89PNG")
+    (tmp_path / "mne-ocular-demo.png").write_text("mine")
+    assert main(["demo"]) == main(["demo"]) == 0
+    assert sorted(os.listdir()) == ["mne-ocular-demo-2.png", "mne-ocular-demo.png"]
+    assert (tmp_path / "mne-ocular-demo.png").read_text() == "mine"
 
 
 def test_clean_passes_its_options_on(raw):

@@ -159,3 +159,58 @@ def test_another_spelling_of_microvolts_gives_the_same(tmp_path, unit):
     assert_allclose(*(np.fromfile(tmp_path / f"{n}.eeg", "<i2") for n in ("out", "usual")), atol=1)
     out, _ = cleaned(source, tmp_path / "out_raw.fif")
     assert_allclose(mne.io.read_raw(out).get_data("eeg")[:8], wanted, atol=1e-7)
+
+
+@pytest.mark.parametrize("name", ["Müller", "Пример 1"])
+@pytest.mark.parametrize("codepage", [b"", b"Codepage=ANSI"])
+def test_any_name_can_be_opened_whatever_the_code_page(tmp_path, codepage, name):
+    source, data = written(tmp_path)
+    source.write_bytes(source.read_bytes().replace(b"Codepage=ANSI", codepage))
+    out, _ = cleaned(source, tmp_path / f"{name}.vhdr")
+    assert_array_equal(numbers(out)[8:], data[8:])
+    read = mne.io.read_raw(out)
+    assert_allclose(read.get_data(), in_memory(source).get_data(), atol=1e-7)
+    assert "Stimulus/S  7" in read.annotations.description
+    with pytest.raises(ValueError, match="is the input"):
+        cleaned(read, out, overwrite=True)
+
+
+def as_text(folder, spell, orientation="MULTIPLEXED"):
+    source, data = written(folder, orientation=orientation)
+    layout = b"[ASCII Infos]\r\nDecimalSymbol=.\r\nSkipLines=1\r\nSkipColumns=0"
+    header = source.read_bytes().replace(b"=BINARY", b"=ASCII")
+    source.write_bytes(header.replace(b"[Binary Infos]\r\nBinaryFormat=INT_16", layout))
+    rows = data if orientation == "VECTORIZED" else data.T
+    text = "names\n" + "".join(" ".join(map(str, row)) + "\n" for row in rows)
+    (folder / "in.eeg").write_text(spell(text))
+    return source
+
+
+@pytest.mark.parametrize("separator", [" ", ","])
+def test_samples_as_text_are_cleaned(tmp_path, separator):
+    wanted = in_memory(written(tmp_path)[0]).get_data()
+    source = as_text(tmp_path, lambda text: text.replace(" ", separator))
+    out, _ = cleaned(source, tmp_path / "out.vhdr")
+    assert_allclose(mne.io.read_raw(out).get_data(), wanted, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("spell", "orientation", "words"),
+    [
+        (lambda text: text[: text.index("\n", 99_000) + 1], "MULTIPLEXED", "is truncated"),
+        (lambda text: text[:-15], "MULTIPLEXED", "is truncated"),
+        (lambda text: text.replace(" ", "\t"), "MULTIPLEXED", "parted by tabs"),
+        (lambda text: text + "\n", "MULTIPLEXED", "empty lines"),
+        (str, "VECTORIZED", "a line for each channel"),
+    ],
+)
+def test_text_that_cannot_be_read_gets_its_true_cause(tmp_path, spell, orientation, words):
+    with pytest.raises(ValueError, match=words):
+        cleaned(as_text(tmp_path, spell, orientation), tmp_path / "out.vhdr")
+
+
+def test_an_unknown_binary_format_is_named(tmp_path):
+    source, _ = written(tmp_path)
+    source.write_bytes(source.read_bytes().replace(b"INT_16", b"UINT_16"))
+    with pytest.raises(ValueError, match="as 'UINT_16', which MNE cannot read"):
+        cleaned(source, tmp_path / "out.vhdr")

@@ -3,6 +3,7 @@
 import errno
 import warnings
 from datetime import date, datetime, timedelta, timezone
+from pathlib import Path
 
 import edfio
 import mne
@@ -227,6 +228,42 @@ def test_it_never_writes_onto_its_input_or_unasked(raw, tmp_path):
         clean_file(path, tmp_path / "out.set")
     assert (tmp_path / "out.fdt").read_text() == "mine"
     assert clean_file(path, tmp_path / "out.set", overwrite=True).exists()
+
+
+@pytest.mark.parametrize("name", ["in_raw.fif", "in.set"])
+@pytest.mark.parametrize("preload", [False, True])
+def test_epochs_never_replace_the_recording_that_they_were_cut_from(raw, tmp_path, name, preload):
+    path = clean_file(raw, tmp_path / name)
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    epochs = mne.make_fixed_length_epochs(mne.io.read_raw(path), 2, preload=preload)
+    with pytest.raises(ValueError, match="is the input"):
+        clean_file(epochs, path, overwrite=True)
+    assert before == {file: file.read_bytes() for file in tmp_path.iterdir()}
+    other = clean_file(epochs, tmp_path / name.replace("in", "out").replace("_raw", "-epo"))
+    assert clean_file(epochs, other, overwrite=True) == other
+
+
+def test_the_recording_that_gives_the_events_is_an_input_too(raw, tmp_path):
+    marked = clean_file(raw, tmp_path / "marked_raw.fif")
+    with pytest.raises(ValueError, match="is the input"):
+        clean_file(raw, marked, events=mne.io.read_raw(marked), overwrite=True)
+
+
+@pytest.mark.parametrize("refused", range(6))
+def test_a_file_that_cannot_be_moved_leaves_the_old_ones(raw, tmp_path, monkeypatch, refused):
+    path = clean_file(raw, tmp_path / "out.vhdr", picks=["O1", "O2"])
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    move, count = Path.replace, iter(range(100))
+
+    def refusing(self, target):
+        if next(count) == refused:
+            raise PermissionError("Another program has the file open")
+        return move(self, target)
+
+    monkeypatch.setattr(Path, "replace", refusing)
+    with pytest.raises(PermissionError):
+        clean_file(raw, path, overwrite=True)
+    assert before == {file: file.read_bytes() for file in tmp_path.iterdir()}
 
 
 @pytest.mark.parametrize("name", TARGETS)

@@ -306,6 +306,9 @@ def test_annotations_in_another_encoding(tmp_path):
         out, _ = cleaned(given, tmp_path / "out.edf", encoding="latin1", overwrite=True)
         codes = mne.events_from_annotations(mne.io.read_raw(out, encoding="latin1"))[1]
         assert codes == {"öffnen": 1, "ÿblink": 2}
+    out, said = cleaned(given, tmp_path / "anew.edf")
+    assert "an encoding not given here" in said
+    assert mne.events_from_annotations(mne.io.read_raw(out))[1] == codes
 
 
 def test_damage_is_named(tmp_path):

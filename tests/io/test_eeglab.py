@@ -1,5 +1,7 @@
 """EEGLAB datasets, as SciPy reads them."""
 
+import struct
+
 import mne
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from stored_files import NAMES, SFREQ, as_raw, cleaned, microvolts
 
 import mne_ocular
 from mne_ocular._io import tiles
+from mne_ocular._io.eeglab import matfile, original
 
 
 @pytest.fixture(autouse=True)
@@ -133,8 +136,69 @@ def test_a_dataset_that_matlab_wrote(tmp_path):
 
 
 def test_numbers_as_event_types_are_warned_of(tmp_path):
-    written(tmp_path)
-    fields = {k: v for k, v in loadmat(tmp_path / "in.set").items() if not k.startswith("__")}
-    savemat(tmp_path / "in.set", fields | {"event": structures(type=[7.0], latency=[100.0])})
+    rewritten(tmp_path, event=structures(type=[7.0], latency=[100.0]))
     assert "7 into '7'" in cleaned(tmp_path / "in.set", tmp_path / "marked.set")[1]
     assert not cleaned(tmp_path / "in.set", tmp_path / "plain.set", annotate=False)[1]
+
+
+def rewritten(folder, **changes):
+    fields = {k: v for k, v in loadmat(written(folder)).items() if not k.startswith("__")}
+    savemat(folder / "in.set", fields | changes)
+    return folder / "in.set"
+
+
+@pytest.mark.parametrize("radius", [0.09, 1.0, 9.0, 85.0])
+def test_only_what_was_set_changes_in_the_positions(tmp_path, radius):
+    angles = np.linspace(-1, 1, 10)
+    x, y, z = radius * np.array([0.8 * np.cos(angles), 0.8 * np.sin(angles), 0.6 + 0 * angles])
+    source = rewritten(tmp_path, chanlocs=structures(labels=[*microvolts()], X=x, Y=y, Z=z))
+    raw = mne.io.read_raw(source, verbose="error").set_channel_types({"VEOG": "eog"})
+    raw.info["chs"][2]["loc"][2] /= 2
+    out, _ = cleaned(raw, tmp_path / "out.set")
+    got = np.array([[row[axis] for axis in "XYZ"] for row in load(out)[0]["chanlocs"]]).T
+    z[2] /= 2
+    assert_allclose(got, [x, y, z], rtol=1e-12)
+    assert mne.io.read_raw(out, verbose="error").get_channel_types() == raw.get_channel_types()
+
+
+@pytest.mark.parametrize(("tmin", "tmax", "at_s"), [(0.25, 2, 0.25), (-2, -0.5, -0.5), (-1, 1, 0)])
+def test_each_epochs_event_lies_within_it(tmp_path, tmin, tmax, at_s):
+    events = mne.make_fixed_length_events(raw := as_raw(), duration=2.0)[1:-1]
+    epochs = mne.Epochs(raw, events, None, tmin, tmax, baseline=None, preload=True)
+    out, said = cleaned(epochs, tmp_path / "out.set")
+    fields = load(out)[0]
+    for event, epoch in zip(fields["event"], fields["epoch"], strict=True):
+        number, sample = divmod(event["latency"] - 1, fields["pnts"])
+        assert (number + 1, tmin + sample / SFREQ) == (event["epoch"], at_s)
+        assert epoch["eventlatency"] == 1000 * at_s
+    assert ("nearest sample" in said) == (at_s != 0)
+    assert_allclose(mne.read_epochs_eeglab(out).times, epochs.times)
+
+
+def in_16_bits(*lines):
+    """A matrix of text, as MATLAB 6 stores it."""
+    units = np.array([np.frombuffer(line.encode("utf-16-le"), "<u2") for line in lines])
+    head = struct.pack("<10I", 6, 8, 4, 0, 5, 8, *units.shape, 1, 0)
+    return (
+        head + struct.pack("<II", 4, units.nbytes) + units.tobytes("F") + bytes(-units.nbytes % 8)
+    )
+
+
+def test_text_in_16_bits(tmp_path):
+    variables = matfile.read_variables(source := written(tmp_path))
+    events = matfile.Structures.of(variables["event"])
+    events.rows[2]["type"] = in_16_bits("Größe")
+    lines = ["Müller, сон", "睡眠 at night"]
+    changes = {"comments": in_16_bits(*lines), "event": events.encode()}
+    matfile.write_variables(source, variables | changes)
+    comments = load(cleaned(source, tmp_path / "out.set")[0])[0]["comments"]
+    assert [line.strip() for line in comments[:2]] == lines
+    out, _ = cleaned(source, tmp_path / "out_raw.fif")
+    assert "Größe" in mne.io.read_raw(out).annotations.description
+
+
+def test_matlab_7_3_without_its_reader_gets_advice(tmp_path, monkeypatch):
+    monkeypatch.setattr(original, "find_spec", lambda name: None)
+    (source := tmp_path / "in.set").write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+    with pytest.raises(ValueError, match=r"format 7\.3.*pymatreader"):
+        cleaned(source, tmp_path / "out.set")

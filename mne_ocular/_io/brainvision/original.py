@@ -2,8 +2,11 @@
 
 import re
 import shutil
-from collections.abc import Sequence
+import string
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from pathlib import Path
+from urllib.parse import quote
 
 import numpy as np
 
@@ -25,11 +28,14 @@ class BrainVisionOriginal(Original):
         super().__init__(path)
         self.header = header = Text(path.read_bytes())
         self.data_path = path.parent / header.get("DataFile")
+        if not self.data_path.name.isascii() and not self.data_path.is_file():
+            self.data_path = path.with_suffix(".eeg")  # the header may not name its code page
         # After a renaming, the header often names a marker file that is gone. MNE looks beside it.
         named = header.get("MarkerFile")
         places = [path.parent / named, path.with_suffix(".vmrk")] if named else []
         marker_paths = [place for place in places if place.is_file()][:1]
         self.files += [self.data_path, *marker_paths]
+        self.lost_markers = "" if marker_paths else named
         empty = f"{MARKER_FILE}\n\n[Common Infos]\nCodepage=UTF-8\nDataFile=\n\n[Marker Infos]\n"
         self.markers = Text(marker_paths[0].read_bytes() if marker_paths else empty.encode())
         self.encoding = self.markers.encoding
@@ -52,10 +58,12 @@ class BrainVisionOriginal(Original):
                 f"{self.path} says NumberOfChannels={self.n_channels}, but lists another number "
                 "of channels. Correct it, or export the recording again."
             )
-        if not self.is_binary or header.get("BinaryFormat") not in TYPES:
-            return
-        frame_bytes = self.n_channels * np.dtype(TYPES[header.get("BinaryFormat")]).itemsize
-        n_times = self.data_path.stat().st_size / frame_bytes
+        if kind := self._unreadable_kind():
+            raise DamagedError(
+                f"{self.path} stores its samples as {kind}, which MNE cannot read. Export the "
+                "recording in binary form, as IEEE_FLOAT_32."
+            )
+        n_times = self._count_samples()
         stated = int(header.get("DataPoints") or 0)
         if not n_times.is_integer() or not n_times or stated not in (0, n_times):
             raise DamagedError(
@@ -63,6 +71,36 @@ class BrainVisionOriginal(Original):
                 f"{n_times:.10g} samples of {self.n_channels} channels, and not "
                 f"{stated or 'a whole, positive number'}. {READ_WHAT_IS_THERE}"
             )
+
+    def _unreadable_kind(self) -> str:
+        if self.is_binary:
+            return "" if (kind := self.header.get("BinaryFormat")) in TYPES else repr(kind)
+        if self.header.get("DataOrientation") == "VECTORIZED":
+            return "text with a line for each channel (VECTORIZED)"
+        if self.header.get("SkipColumns") not in ("", "0"):
+            return "text with further columns (SkipColumns)"
+        for line in map(bytes.strip, self._text_lines()):
+            if not line:
+                return "text with empty lines"
+            if b"\t" in line and b" " not in line:
+                return "text that is parted by tabs"
+        return ""
+
+    def _text_lines(self) -> Iterator[bytes]:
+        with self.data_path.open("rb") as file:
+            yield from islice(file, int(self.header.get("SkipLines") or 0), None)
+
+    def _count_samples(self) -> float:
+        """Per channel. It is no whole number if the file ends within a sample."""
+        if self.is_binary:
+            item_bytes = np.dtype(TYPES[self.header.get("BinaryFormat")]).itemsize
+            return self.data_path.stat().st_size / item_bytes / self.n_channels
+        # MNE takes commas for separators only in a line without spaces.
+        rows = (
+            line.split() if b" " in line.strip() else line.split(b",")
+            for line in self._text_lines()
+        )
+        return sum(map(len, rows)) / self.n_channels
 
     def _channel_fields(self) -> list[list[str]]:
         """Name, reference, resolution and unit."""
@@ -74,6 +112,8 @@ class BrainVisionOriginal(Original):
         return [[*entry.split(","), "", "", "", "", ""] for entry in self.markers.values(r"Mk\d+")]
 
     def remarks(self, inst: Instance) -> list[str]:
+        if self.lost_markers:
+            return [f"The marker file {self.lost_markers!r} is missing, so its events are too."]
         positions = [int(f[2]) for f in self._marker_fields() if f[2].isdecimal()]
         if (beyond_s := (max(positions, default=0) - inst.n_times) / inst.info["sfreq"]) < 1:
             return []
@@ -109,8 +149,12 @@ class BrainVisionOriginal(Original):
         return [name for name, is_there in present.items() if is_there]
 
     def write_copy(self, path: Path, edit: Edit) -> None:
-        data_path, marker_path = path.with_suffix(".eeg"), path.with_suffix(".vmrk")
         header, markers = Text(self.header.content), Text(self.markers.content)
+        name = path.name
+        if {header.codepage, markers.codepage} != {"UTF-8"}:
+            # Programs disagree on what other bytes than ASCII mean there. "ü" becomes "%C3%BC".
+            name = quote(name, safe=string.printable)
+        data_path, marker_path = (path.with_name(name).with_suffix(s) for s in (".eeg", ".vmrk"))
         header.set("DataFile", data_path.name)
         header.set("MarkerFile", marker_path.name)
         provenance = one_line(edit.cleaned.info["description"].splitlines()[-1])

@@ -10,7 +10,8 @@ class Text:
         self.content = content
         self.newline = b"\r\n" if b"\r\n" in content else b"\n"
         self.encoding = "utf-8"
-        if self.get("Codepage") == "ANSI":
+        self.codepage = self.get("Codepage").upper()
+        if self.codepage == "ANSI":
             self.encoding = "cp1252"
 
     def lines(self, key: str) -> list[re.Match[bytes]]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from copy import deepcopy
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any
 
 import numpy as np
 from mne.utils import logger
@@ -17,12 +17,10 @@ from ..tiles import tile_length
 from .annotations import as_rows, spread, stamp_of, time_stamp
 from .header import LARGEST_RECORD_BYTES, Fields, Header, is_annotations, n_samples, number, spelled
 from .plus import as_plus
-
-if TYPE_CHECKING:
-    from .original import EdfOriginal
+from .records import Records
 
 
-def write_copy(original: "EdfOriginal", path: Path, edit: Edit, added: list[bytes]) -> None:
+def write_copy(original: Records, path: Path, edit: Edit, added: list[bytes]) -> None:
     """``added`` are the entries of the new annotations."""
     old = original.header
     new, notes = _layout(original, added)
@@ -52,7 +50,7 @@ def write_copy(original: "EdfOriginal", path: Path, edit: Edit, added: list[byte
             file.write(np.hstack([columns[index] for index in sorted(columns)]).tobytes())
 
 
-def _batches(original: "EdfOriginal", edit: Edit) -> Iterator[tuple[int, Any]]:
+def _batches(original: Records, edit: Edit) -> Iterator[tuple[int, Any]]:
     """The index of a record, and from there on some records' bytes, ``(n_records, n_bytes)``."""
     header = original.header
     batch = max(tile_length(edit.cleaned) * original.n_records // edit.cleaned.n_times, 1)
@@ -64,7 +62,7 @@ def _batches(original: "EdfOriginal", edit: Edit) -> Iterator[tuple[int, Any]]:
 
 
 def _park(
-    original: "EdfOriginal", edit: Edit, cleaned: list[int], file: IO[bytes]
+    original: Records, edit: Edit, cleaned: list[int], file: IO[bytes]
 ) -> tuple[Floats, Floats]:
     """Write the cleaned signals in their old digital units, and return the extremes of each."""
     header, places, volts = original.header, original.header.places(), original.volts_per_unit
@@ -114,7 +112,7 @@ def _widen(signal: Fields, low: float, high: float, top: int) -> None:
     logger.info("Widening the range of %s, which its cleaned samples leave.", signal["label"])
 
 
-def _layout(original: "EdfOriginal", added: list[bytes]) -> tuple[Header, dict[int, list[bytes]]]:
+def _layout(original: Records, added: list[bytes]) -> tuple[Header, dict[int, list[bytes]]]:
     """The new header, and for each of its annotation signals the text in each record.
 
     If the annotations would push a record beyond the standard's size, records are cut in parts.
@@ -134,7 +132,7 @@ def _layout(original: "EdfOriginal", added: list[bytes]) -> tuple[Header, dict[i
 
 
 def _in_parts(
-    original: "EdfOriginal", notes: list[list[bytes]], added: list[bytes], n_parts: int
+    original: Records, notes: list[list[bytes]], added: list[bytes], n_parts: int
 ) -> tuple[Header, dict[int, list[bytes]]]:
     header = as_plus(original.header) if added else deepcopy(original.header)
     if notes and not any(map(is_annotations, header.signals)):

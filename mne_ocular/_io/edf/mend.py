@@ -1,6 +1,5 @@
 """Views of an EDF that make up for what MNE's reader gets wrong."""
 
-import warnings
 from collections.abc import Sequence
 
 import mne
@@ -37,9 +36,7 @@ def in_whole_records(
 
     def read(start: int, stop: int) -> Floats:
         first, last = max(start - margin, 0), min(stop + margin, raw.n_times)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Loading an EDF with mixed sampling frequencies")
-            data = raw.get_data(None, first, last, verbose="error")
+        data = raw.get_data(None, first, last, verbose="error")
         return data[:, start - first : stop - first].copy()
 
     return TiledRaw(raw, length, read)

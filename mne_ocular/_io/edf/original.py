@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
 
@@ -17,21 +16,19 @@ from ..original import READ_WHAT_IS_THERE, DamagedError, Edit, Original
 from ..units import MICROVOLTS, Unit, Units
 from .annotations import entries, read_marks, stamp_of
 from .copy import write_copy
-from .header import is_annotations, n_samples, number, read_header
+from .header import n_samples, number
 from .plus import as_plus, has_free_patient_text
+from .records import Records
 
 # MNE scales these spellings, and takes the numbers of any other signal for volts.
 _SCALED_BY_MNE = ("uV", "µV", "\x83\xcaV", "mV")
 
 
-class EdfOriginal(Original):
+class EdfOriginal(Records, Original):
     def __init__(self, path: Path, encoding: str | None = None) -> None:
-        super().__init__(path)
+        Records.__init__(self, path)
+        Original.__init__(self, path)
         self.extension, self.encoding = path.suffix.lower(), encoding or "utf-8"
-        self.header = header = read_header(path)
-        self.signals = [signal for signal in header.signals if not is_annotations(signal)]
-        self.record_s = Decimal(repr(number(header.fields["record_s"]) or 1.0))
-        self.n_records = (path.stat().st_size - header.n_bytes) // header.record_bytes
 
     def check_whole(self) -> None:
         if not self.signals:
@@ -52,11 +49,6 @@ class EdfOriginal(Original):
                 f"{max(self.n_records, 0)}. {READ_WHAT_IS_THERE}"
             )
 
-    @property
-    def volts_per_unit(self) -> list[float]:
-        """For each signal; 1 where the unit is no voltage."""
-        return [volts_per_unit(signal["unit"]) or 1.0 for signal in self.signals]
-
     def missing_scales(self, inst: Instance, for_blanks: Sequence[str] = ()) -> Floats:
         scales = np.ones(len(self.signals))
         for index, kind in enumerate(inst.get_channel_types()):
@@ -72,20 +64,6 @@ class EdfOriginal(Original):
             channel: MICROVOLTS if volts_per_unit(name) else Unit(name)
             for channel, name in zip(inst.ch_names, names, strict=True)
         }
-
-    def notes(self) -> list[list[bytes]]:
-        """For each annotation signal, its text in each record."""
-        header = self.header
-        notes: list[list[bytes]] = []
-        with self.path.open("rb", buffering=0) as file:
-            for signal, place in zip(header.signals, header.places(), strict=True):
-                if is_annotations(signal):
-                    notes.append([])
-                    for record in range(self.n_records):
-                        file.seek(header.n_bytes + record * header.record_bytes + place.start)
-                        text = file.read(place.stop - place.start).rstrip(b"\0")
-                        notes[-1].append(text and text + b"\0")
-        return notes
 
     @cached_property
     def _starts_s(self) -> Floats:

@@ -19,6 +19,7 @@ from scipy.io import loadmat, savemat
 
 _HEADER_BYTES = 128
 _INT8, _INT32, _UINT32, _MATRIX, _COMPRESSED = 1, 5, 6, 14, 15  # types of element
+_UINT16 = 4  # MATLAB 6 stores text so, as UTF-16
 _STRUCTURE, _TEXT = 2, 4  # classes of matrix, which the first byte of its flags gives
 _SUBSYSTEM = slice(116, 124)  # the header's pointer to the nameless variable that backs objects
 
@@ -51,9 +52,14 @@ def _name(matrix: Matrix) -> str:
 
 
 def is_supported(path: Path) -> bool:
-    """Version 7.3 is another format, HDF5."""
     with path.open("rb") as file:
         return file.read(_HEADER_BYTES).endswith(b"\x00\x01IM")
+
+
+def is_hdf5(path: Path) -> bool:
+    """Whether it is of version 7.3, which is another format."""
+    with path.open("rb") as file:
+        return file.read(_HEADER_BYTES).endswith(b"\x00\x02IM")
 
 
 def read_variables(path: Path) -> dict[str, Matrix]:
@@ -97,6 +103,10 @@ def decode(matrix: Matrix) -> Any:
     """Text, or an array in the shape and class that it has in MATLAB."""
     if not len(matrix):  # MATLAB's short form of []
         return np.zeros((0, 0))
+    if is_wide_text(matrix):  # SciPy would keep the low byte of each letter
+        units = np.frombuffer(list(_elements(matrix))[3][1], "<u2")
+        rows = units.reshape(shape(matrix)[0], -1, order="F")
+        return "\n".join(row.tobytes().decode("utf-16-le", "replace") for row in rows)
     file = io.BytesIO(_header() + _element(_MATRIX, _named(matrix, "value")))
     value = loadmat(file, mat_dtype=True)["value"]
     return "\n".join(value.ravel()) if value.dtype.kind == "U" else value
@@ -108,6 +118,12 @@ def is_structure(matrix: Matrix) -> bool:
 
 def is_text(matrix: Matrix) -> bool:
     return bool(len(matrix)) and next(_elements(matrix))[1][0] == _TEXT
+
+
+def is_wide_text(matrix: Matrix) -> bool:
+    """Whether it is text in units of 16 bits."""
+    content = list(_elements(matrix))[3:] if is_text(matrix) else []
+    return any(kind == _UINT16 and len(units) for kind, units in content)
 
 
 def shape(matrix: Matrix) -> tuple[int, ...]:

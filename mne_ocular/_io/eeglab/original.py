@@ -3,19 +3,20 @@
 import math
 import struct
 import zlib
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 
 from ..._recording.reader import Instance
-from ..holding import some
+from ..holding import has_new_montage, positions_of, some
 from ..marks import Mark
 from ..original import DamagedError, Edit, Original
 from ..tiles import tile_length
 from ..units import MICROVOLTS, Units
 from . import matfile
 from .matfile import Matrix, Structures, decode, encode
-from .write import locations
+from .write import coordinates
 
 _EVENT_FIELDS = ("type", "latency", "duration")  # those that MNE reads
 
@@ -57,6 +58,11 @@ class EeglabOriginal(Original):
         return self._count("nbchan"), self._count("pnts") * self._count("trials")
 
     def check_whole(self) -> None:
+        if matfile.is_hdf5(self.path) and not find_spec("pymatreader"):
+            raise DamagedError(
+                f"{self.path} is in MATLAB's format 7.3, which MNE reads only with the package "
+                "pymatreader. Install that, or save the dataset from EEGLAB in format 6 or 7."
+            )
         if self.obstacle:
             return
         if self.data_path is None:
@@ -74,6 +80,16 @@ class EeglabOriginal(Original):
                 f"{self.path.name} says {self._shape[1]}. Copy it again, or save it again from "
                 "EEGLAB."
             )
+
+    def reader_options(self) -> dict[str, str]:
+        """MNE garbles labels in 16 bits, other than ASCII, unless it is told their encoding."""
+        labels = (
+            row.get(field, b"")
+            for name, field in (("event", "type"), ("chanlocs", "labels"))
+            for row in Structures.of(self.fields.get(name, b"")).rows
+        )
+        is_needed = any(matfile.is_wide_text(x) and not decode(x).isascii() for x in labels)
+        return {"uint16_codec": "utf-16-le"} if is_needed else {}
 
     def units(self, inst: Instance) -> Units:
         """EEGLAB names none, and MNE takes all channels for microvolts."""
@@ -134,8 +150,8 @@ class EeglabOriginal(Original):
             )
         if edit.marks:
             fields["event"] = self._events_with(edit.marks, inst.info["sfreq"])
-        if edit.has_new_montage:
-            fields["chanlocs"] = self._locations_of(inst)
+        if has_new_montage(inst, edit.stored):
+            fields["chanlocs"] = self._locations_of(inst, edit.stored)
         if self.is_nested:
             fields = self.variables | {"EEG": Structures([], [fields]).encode()}
         matfile.write_variables(path, fields)
@@ -170,11 +186,22 @@ class EeglabOriginal(Original):
             events.rows.insert(int(np.searchsorted(reached, values[1], "right")), row)
         return events.encode()
 
-    def _locations_of(self, inst: Instance) -> Matrix:
+    def _locations_of(self, inst: Instance, stored: Instance) -> Matrix:
         """With the types and positions that the user has set since reading the file."""
         channels = Structures.of(self.fields.get("chanlocs", b""))
-        channels.rows = channels.rows or [{} for _ in inst.ch_names]
-        for name, values in locations(inst).items():
-            for row, value in zip(channels.rows, values, strict=True):
-                row[name] = encode(value)
+        rows = channels.rows = channels.rows or [{"labels": encode(x)} for x in inst.ch_names]
+        kinds, before, after = stored.get_channel_types(), positions_of(stored), positions_of(inst)
+        # The file does not name the unit of its positions. New ones get that of the old ones.
+        per_m = 1e3
+        for row, position in zip(rows, before, strict=True):
+            if position.any():
+                in_file = [decode(row[axis]).item() for axis in "XYZ"]
+                per_m = float(np.linalg.norm(in_file) / np.linalg.norm(position))
+                break
+        places = coordinates(per_m * after)
+        for index, kind in enumerate(inst.get_channel_types()):
+            if kind != kinds[index]:
+                rows[index]["type"] = encode(kind.upper())
+            if not np.allclose(after[index], before[index]):
+                rows[index] |= {name: encode(values[index]) for name, values in places.items()}
         return channels.encode()

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.io import savemat
 
 from ..._recording.reader import Instance
+from ..._typing import Floats
 from ..holding import positions_of, some
 from ..marks import marks_of, unmarked_joins
 from ..tiles import tiles
@@ -39,6 +40,11 @@ def check(inst: Instance, path: Path, units: Units) -> list[str]:
             "Each join gets EEGLAB's event 'boundary', to which MNE will give an event code too. "
             "Select events by their labels."
         )
+    if isinstance(inst, mne.BaseEpochs) and not inst.tmin <= 0 <= inst.tmax:
+        sentences.append(
+            "EEGLAB drops events outside the data, so each epoch's event moves from time zero to "
+            "the nearest sample."
+        )
     return sentences
 
 
@@ -64,7 +70,7 @@ def write(inst: Instance, path: Path, units: Units) -> None:
         "ref": "common",
         "data": data_path.name,
         "datfile": data_path.name,
-        "chanlocs": _structures(locations(inst)),
+        "chanlocs": _structures(_locations(inst)),
     }
     events = _epoch_events(inst) if is_epochs else {"event": _events(inst)}
     with path.open("wb") as file:
@@ -85,16 +91,16 @@ def _events(raw: mne.io.BaseRaw) -> Any:
 
 
 def _epoch_events(epochs: mne.BaseEpochs) -> dict[str, Any]:
-    """One event at time zero of each epoch, and each epoch's own list of it."""
+    """One event in each epoch, as near to time zero as it goes, and each epoch's list of it."""
     names = {code: name for name, code in epochs.event_id.items()}
     labels = [names[code] for code in epochs.events[:, 2]]
     numbers = np.arange(1.0, len(epochs) + 1)
-    latencies = (numbers - 1) * len(epochs.times) - round(epochs.tmin * epochs.info["sfreq"]) + 1
+    nearest = np.abs(epochs.times).argmin()
+    latencies = (numbers - 1) * len(epochs.times) + nearest + 1
+    times_ms = np.full(len(epochs), 1e3 * epochs.times[nearest])
     return {
         "event": _structures({"type": labels, "latency": latencies, "epoch": numbers}),
-        "epoch": _structures(
-            {"event": numbers, "eventtype": labels, "eventlatency": np.zeros(len(epochs))}
-        ),
+        "epoch": _structures({"event": numbers, "eventtype": labels, "eventlatency": times_ms}),
     }
 
 
@@ -103,28 +109,30 @@ def _structures(columns: dict[str, Any]) -> Any:
     return np.array(list(zip(*columns.values(), strict=True)), [(name, object) for name in columns])
 
 
-def locations(inst: Instance) -> dict[str, Any]:
-    """The columns of EEGLAB's ``chanlocs``."""
-    kinds = [kind.upper() for kind in inst.get_channel_types()]
-    columns = {"labels": inst.ch_names, "type": kinds}
+def _locations(inst: Instance) -> dict[str, Any]:
+    """The columns of EEGLAB's ``chanlocs``, in millimetres."""
+    columns = {"labels": inst.ch_names, "type": [x.upper() for x in inst.get_channel_types()]}
     positions_mm = 1e3 * positions_of(inst)
-    is_known = [position.any() for position in positions_mm]
-    if not any(is_known):
-        return columns
-    right, x, z = positions_mm.T  # EEGLAB's x points to the nose, and its y to the left
+    return columns | coordinates(positions_mm) if positions_mm.any() else columns
+
+
+def coordinates(positions: Floats) -> dict[str, list[Any]]:
+    """Those columns that hold positions. An unknown one, which is zero, becomes ``[]``."""
+    right, x, z = positions.T  # EEGLAB's x points to the nose, and its y to the left
     azimuth = np.degrees(np.arctan2(-right, x))
     elevation = np.degrees(np.arctan2(z, np.hypot(x, right)))
-    coordinates = {
+    columns = {
         "X": x,
         "Y": -right,
         "Z": z,
         "sph_theta": azimuth,
         "sph_phi": elevation,
-        "sph_radius": np.linalg.norm(positions_mm, axis=1),
+        "sph_radius": np.linalg.norm(positions, axis=1),
         "theta": -azimuth,
         "radius": 0.5 - elevation / 180,
     }
-    for name, values in coordinates.items():
-        pairs = zip(values, is_known, strict=True)
-        columns[name] = [value if known else np.zeros((0, 0)) for value, known in pairs]
-    return columns
+    is_known, empty = [position.any() for position in positions], np.zeros((0, 0))
+    return {
+        name: [value if known else empty for value, known in zip(values, is_known, strict=True)]
+        for name, values in columns.items()
+    }
