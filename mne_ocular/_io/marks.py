@@ -24,7 +24,7 @@ def marks_of(raw: mne.io.BaseRaw) -> list[Mark]:
     return list(map(Mark, onsets.tolist(), durations.tolist(), labels, names))
 
 
-def unmarked_joins(raw: mne.io.BaseRaw, own_label: str) -> list[int]:
+def unmarked_joins(raw: mne.io.BaseRaw, own_label: str | None = None) -> list[int]:
     """The first sample after each join that lacks the label that a format has for joins."""
     joins, marked = set(), set()
     for mark in marks_of(raw):

@@ -1,7 +1,5 @@
 """The researcher's edited tables of eye events, which a run reads and never writes."""
 
-import hashlib
-import shutil
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -12,40 +10,48 @@ from mne.utils import warn
 from .._detection.events import KINDS
 from .._engine.corrections import Corrections
 from .._recording.event_table import read_table
+from ._keeping import digest
 from ._ledger import Entry
+from ._source import Source
 
 FOLDER = "corrections"
 TABLE = "_eyeevents.tsv"
 
 
-def edited_table(out: Path, stem: str) -> Path:
-    """Where the edited copy belongs, for the output of this name."""
-    return out / FOLDER / f"{stem}{TABLE}"
+def report_stem(source: Source, entity: str) -> str:
+    """How the names of its report and its table begin. An EEG can have the entities of an MEG."""
+    return source.output_stem(entity) + ("_meg" if source.datatype == "meg" else "")
 
 
-def fingerprint(path: Path) -> str:
-    """Of an edited table's content; empty if there is none."""
-    return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else ""
+def edited_table(out: Path, source: Source, entity: str) -> Path:
+    """Where the edited copy of the recording's table belongs."""
+    path = out / FOLDER / f"{report_stem(source, entity)}{TABLE}"
+    # Version 0.2 read an MEG's table under the name that an EEG's would have.
+    former = out / FOLDER / f"{source.output_stem(entity)}{TABLE}"
+    if former.is_file() and not path.is_file():
+        has_twin = any(source.path.parent.with_name("eeg").glob(f"{source.stem}_eeg.*"))
+        return path if has_twin else former
+    return path
 
 
-def warn_of_strays(out: Path, stems: Iterable[str]) -> None:
+def warn_of_strays(out: Path, sources: Iterable[Source], entity: str) -> None:
     """An edit under a wrong name must not go unused without a word."""
-    known = {edited_table(out, stem) for stem in stems}
+    known = {edited_table(out, source, entity) for source in sources}
     for path in sorted(set(out.glob(f"{FOLDER}/sub-*")) - known):
         if path.suffix != ".json":
             warn(f"{path} is not used. It needs the very name of a *{TABLE} in reports.")
 
 
-def rescue_edit(out: Path, old: Entry | None) -> None:
-    """Keep a table that was edited where it lay, since the new one is about to replace it."""
-    if old is None or not (name := old.file(TABLE)) or not (path := out / name).is_file():
-        return
-    if path.stat().st_size != old.files[name]:
-        kept = shutil.copyfile(path, path.with_suffix(f".{fingerprint(path)[:8]}.tsv"))
-        warn(
-            f"{name} was changed, and is kept as {kept.name}. To have an edited table used, put "
-            f"it into {FOLDER} as {path.name}."
-        )
+def misplaced_edit(out: Path, entry: Entry | None) -> list[str]:
+    """Nor must a table that was edited where it lay. Returns the sentence that says so."""
+    name = "" if entry is None else entry.file(TABLE)
+    if (
+        entry is None
+        or name not in entry.digests
+        or digest(out / name) in ("", entry.digests[name])
+    ):
+        return []
+    return [f"{name} was edited, which has no effect there. To have it used, put it into {FOLDER}."]
 
 
 def corrections_for(raw: mne.io.BaseRaw, table: Path, protect: Sequence[str]) -> Corrections:

@@ -1,74 +1,75 @@
-"""A recording's samples and markers, written by mne-bids: EEG as BrainVision, MEG as FIF."""
+"""A recording's samples and markers: EEG as BrainVision, MEG as FIF."""
 
+import mmap
+import re
 import warnings
 from pathlib import Path
 from typing import Any
 
 import mne
 import mne_bids
-import numpy as np
-from mne.io.constants import FIFF
 
-from .._io.brainvision.text import Text
-from .._io.units import MICROVOLTS, Unit
-from ._text import MISSING, Row
+from .._io.brainvision import write as brainvision
+from ._events import EDGE
+from ._mirror import bids_path
+from ._reading import Opened
+from ._source import parse
+from ._text import MISSING
+
+_SEGMENT = "New Segment/"
 
 
-def write_data(
-    cleaned: mne.io.BaseRaw,
-    path: mne_bids.BIDSPath,
-    units: list[Unit],
-    codes: dict[str, Any],
-    rows: list[Row],
-) -> Path:
-    """Return the header. ``rows`` are those of events.tsv, and ``cleaned`` is used up."""
-    # Positions and participants are copied from the source, not derived from the Raw.
-    cleaned.set_montage(None).info["subject_info"] = None
-    kinds = dict(zip(cleaned.ch_names, cleaned.get_channel_types(), strict=True))
-    # mne-bids would move an eye tracker's channels into files of their own.
-    tracked = {name: "misc" for name, kind in kinds.items() if kind in ("eyegaze", "pupil")}
-    cleaned.set_channel_types(tracked, on_unit_change="ignore")
-    # pybv turns volts into microvolts, and writes all other numbers as they are.
-    for index, (channel, unit) in enumerate(zip(cleaned.info["chs"], units, strict=True)):
-        channel["unit"] = FIFF.FIFF_UNIT_V if unit == MICROVOLTS else FIFF.FIFF_UNIT_NONE
-        if unit != MICROVOLTS:
-            cleaned[index, :] = cleaned.get_data([index]) * unit.scale
-
+def write_eeg(opened: Opened, cleaned: mne.io.BaseRaw, header: Path) -> list[Path]:
+    """Return the files, with the header first. ``cleaned`` is used up."""
+    sfreq = cleaned.info["sfreq"]
     # The marker file holds whole numbers at whole samples. Events without one are left to the TSV.
-    values = {row.get("trial_type", ""): row.get("value") for row in rows} | codes
-    numbers = {label: int(str(code)) for label, code in values.items() if str(code).isdecimal()}
-    marks = cleaned.annotations
-    onsets = marks.onset - cleaned.first_time
-    fits = np.round(onsets * cleaned.info["sfreq"]) < cleaned.n_times
-    fits &= np.array([label in numbers for label in marks.description], bool)
-    cleaned.set_annotations(mne.Annotations(onsets[fits], 0.0, marks.description[fits]))
+    markers = [(sample, _SEGMENT) for sample in opened.joins]
+    for row in opened.events.rows:
+        code = re.fullmatch(r"(\d+)(\.0*)?", row["value"])
+        if code and row["onset"] != MISSING and row["trial_type"] not in (EDGE, _SEGMENT):
+            markers.append((round(float(row["onset"]) * sfreq), f"Stimulus/S{int(code[1]):3}"))
+    markers = [(sample, label) for sample, label in markers if 0 <= sample < cleaned.n_times]
+    onsets, labels = [sample / sfreq for sample, _ in markers], [label for _, label in markers]
+    cleaned.set_annotations(mne.Annotations(onsets, 1 / sfreq, labels), emit_warning=False)
+    header.parent.mkdir(parents=True)
+    brainvision.write(cleaned, header, opened.units)
+    return [header, header.with_suffix(".vmrk"), header.with_suffix(".eeg")]
+
+
+def eeg_sidecar(raw: mne.io.BaseRaw, name: str) -> dict[str, Any]:
+    """What BIDS asks of an eeg.json, as far as the data say it."""
+    kinds = raw.get_channel_types()
+    counted = {"EEG": "eeg", "EOG": "eog", "ECG": "ecg", "EMG": "emg", "Trigger": "stim"}
+    return {
+        "TaskName": parse(name)[0].get("task", MISSING),
+        "PowerLineFrequency": raw.info["line_freq"] or MISSING,
+        "SamplingFrequency": raw.info["sfreq"],
+        "SoftwareFilters": MISSING,
+        "RecordingDuration": (raw.n_times - 1) / raw.info["sfreq"],
+        "RecordingType": "continuous",
+        "EEGReference": MISSING,
+    } | {f"{key}ChannelCount": kinds.count(kind) for key, kind in counted.items()}
+
+
+def write_meg(cleaned: mne.io.BaseRaw, draft: Path, stem: str) -> list[Path]:
+    """By mne-bids, with its sidecars. Return the file, or its parts. ``cleaned`` is used up."""
+    cleaned.info["subject_info"] = None
+    path = bids_path(draft, f"{stem}_meg.fif")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # all about converting, or about files that we replace
-        written = mne_bids.write_raw_bids(
-            cleaned,
-            path,
-            event_id=numbers if fits.any() else None,
-            format="BrainVision",
-            allow_preload=True,
-            verbose="error",
-        )
-    _name_units(Path(written.fpath), units)
-    return Path(written.fpath)
-
-
-def write_fif(cleaned: mne.io.BaseRaw, path: mne_bids.BIDSPath) -> list[Path]:
-    """Return the file, or its parts in order. ``cleaned`` is used up."""
-    cleaned.info["subject_info"] = None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # as above
         mne_bids.write_raw_bids(cleaned, path, format="FIF", allow_preload=True, verbose="error")
-    return sorted(Path(path.directory).glob("*_meg.fif"))
+    return _split_before_desc(sorted(Path(path.directory).glob("*_meg.fif")))
 
 
-def _name_units(path: Path, units: list[Unit]) -> None:
-    """mne-bids can only name the unit that belongs to a channel's type."""
-    header = Text(path.read_bytes())
-    for number, unit in enumerate(units, 1):
-        before_unit = header.get(f"Ch{number}").rpartition(",")[0]
-        header.set(f"Ch{number}", f"{before_unit},{unit.name.replace(',', '.') or MISSING}")
-    path.write_bytes(header.content)
+def _split_before_desc(parts: list[Path]) -> list[Path]:
+    """MNE puts ``split`` last in a name, and BIDS puts it before ``desc``.
+
+    Each part names its neighbours. The right names are as long, so they fit into the same place.
+    """
+    names = {x.name: re.sub(r"(_desc-[^_]+)(_split-\d+)", r"\2\1", x.name) for x in parts}
+    for index, part in enumerate(parts if len(parts) > 1 else []):
+        with part.open("r+b") as file, mmap.mmap(file.fileno(), 0) as content:
+            for other in parts[max(index - 1, 0) : index] + parts[index + 1 : index + 2]:
+                if (at := content.find(old := other.name.encode())) >= 0:
+                    content[at : at + len(old)] = names[other.name].encode()
+    return [part.rename(part.with_name(names[part.name])) for part in parts]

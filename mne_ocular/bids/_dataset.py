@@ -8,13 +8,13 @@ from contextlib import closing
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import joblib
 import mne
 import numpy as np
 import pandas as pd
-from mne.utils import logger
+from mne.utils import logger, warn
 
 from .._checks import check_choice, check_flag, check_number
 from .._docs import fill
@@ -26,10 +26,15 @@ from .._recording.time_base import is_labels
 from .._version import __version__
 from .._words import counted
 from . import _root
-from ._corrections import edited_table, fingerprint, warn_of_strays
-from ._ledger import Entry, read_entries, read_entry, sweep, write_entry
+from ._corrections import edited_table, misplaced_edit, warn_of_strays
+from ._drafts import sweep
+from ._keeping import KEPT, digest, shared_files
+from ._ledger import Entry, forget_failure, read_entries, read_entry
 from ._source import Source, find_recordings, select
-from ._text import write_table
+from ._text import for_people
+
+if TYPE_CHECKING:
+    from ._task import Task
 
 Labels = str | int | Sequence[str | int] | None
 
@@ -60,6 +65,9 @@ def clean_dataset(
     A recording that cannot be cleaned fails alone: check the returned table. One that is done
     with the same settings, from the same files, is skipped. To correct a recording's eye events,
     copy its table from ``reports`` into ``corrections``, edit it there, and run again.
+
+    Bad channels and ``BAD_`` spans that you mark in the derivative's tables carry over into a new
+    result. Any other file that you edited is copied into ``kept`` before it is replaced.
 
     Parameters
     ----------
@@ -99,34 +107,30 @@ def clean_dataset(
         from ``out_root``, and any ``warnings``. The file ``status.tsv`` also lists earlier runs'.
         If a failed recording has an ``output``, it is an earlier run's, as the ``reason`` says.
     """
-    if not all(map(find_spec, ("mne_bids", "pybv"))):
-        raise ImportError("BIDS needs mne-bids and pybv: install mne-ocular's extra 'bids'.")
+    check_extra()
     from ._task import Task
     from ._workers import run_all
 
     settings = _settings(method, options, refit_s, entity)
     check_flag("annotate", annotate)
     check_encoding(encoding)
-    # Older logs lack these keys, so their defaults are not written out.
-    if not annotate:
-        settings["annotate"] = False
-    if encoding is not None:
-        settings["encoding"] = encoding
-    if protect is not None:
-        if not is_labels(protect):
-            raise TypeError(f"protect must be a trial_type, or a list of them; got {protect!r}.")
-        settings["protect"] = [protect] if isinstance(protect, str) else list(protect)
+    if protect is not None and not is_labels(protect):
+        raise TypeError(f"protect must be a trial_type, or a list of them; got {protect!r}.")
+    labels = [] if protect is None else [protect] if isinstance(protect, str) else list(protect)
+    settings |= {"annotate": bool(annotate), "encoding": encoding, "protect": labels}
     n_workers = _count_workers(n_jobs, scheduler)
     root, out = folder(bids_root), folder(out_root)
     filters = {"sub": subjects, "ses": sessions, "task": tasks, "run": runs}
     names = find_recordings(root)
     sources = [Source(root, name) for name in select(names, filters)]
     _root.check_folders(root, out)
-    _root.describe(root, out)
-    warn_of_strays(out, (Source(root, name).output_stem(entity) for name in names))
+    with shared_files(out) as shared:
+        _root.describe(root, shared)
+    warn_of_strays(out, (Source(root, name) for name in names), entity)
 
-    entries = {source.name: _standing(source, out, settings) for source in sources}
-    todo = [Task(s, out, settings, options) for s in sources if entries[s.name].status == "pending"]
+    chosen = [Task(source, out, settings, options) for source in sources]
+    entries = {task.source.name: _standing(task) for task in chosen}
+    todo = [task for task in chosen if entries[task.source.name].status == "pending"]
     logger.info("Recordings: %d to clean, %d done before.", len(todo), len(sources) - len(todo))
     sweep(out, sources)
     try:
@@ -136,14 +140,25 @@ def clean_dataset(
                 logger.info("[%d/%d] %s", count, len(todo), _outcome(entry))
     finally:
         sweep(out, sources)
-        everything = read_entries(out)
-        _root.list_contents(root, out, everything)
-        listed = {entry.recording: entry.as_reported() for entry in everything} | entries
-        write_table(out / "status.tsv", _status(listed.values()))
+        with shared_files(out) as shared:
+            everything = read_entries(out)
+            _root.list_contents(root, shared, everything)
+            listed = {entry.recording: entry.as_reported() for entry in everything} | entries
+            shared.put("status.tsv", for_people(_status(listed.values(), out)))
+    if kept := [entry.kept for entry in entries.values() if entry.status == "done" and entry.kept]:
+        warn(
+            f"Earlier files of {counted(len(kept), 'recording')} may hold your edits, and are kept "
+            f"in {out / (kept[0] if len(kept) == 1 else KEPT)}. status.tsv names them."
+        )
     counts = Counter(entry.status for entry in entries.values())
     tally = ", ".join(f"{counts[status]} {status}" for status in ("done", "skipped", "failed"))
     logger.info("%s: see %s", tally, out / "status.tsv")
-    return _status(entries.values())
+    return _status(entries.values(), out)
+
+
+def check_extra() -> None:
+    if not all(map(find_spec, ("mne_bids", "filelock"))):
+        raise ImportError("BIDS needs mne-bids and filelock: install mne-ocular's extra 'bids'.")
 
 
 def folder(path: Any) -> Path:
@@ -182,15 +197,23 @@ def _count_workers(n_jobs: int | None, scheduler: Any) -> int:
     return int(joblib.effective_n_jobs(n_jobs))
 
 
-def _standing(source: Source, out: Path, settings: dict[str, Any]) -> Entry:
+def _standing(task: "Task") -> Entry:
+    source, out = task.source, task.out
     entry = read_entry(out, source.name)
-    is_current = entry and entry.settings == settings and entry.source_state == source.state()
-    correction = fingerprint(edited_table(out, source.output_stem(settings["entity"])))
-    if entry and is_current and entry.correction == correction and entry.is_intact(out):
-        if entry.reason:  # back at the settings that worked, so the failure is past
-            write_entry(out, entry := replace(entry, reason=""))
-        return replace(entry, status="skipped")
-    return Entry(source.name, "pending")
+    is_current = (
+        entry is not None
+        and (entry.settings, entry.source_state) == (task.settings, source.state())
+        and entry.correction == digest(edited_table(out, source, task.settings["entity"]))
+        and entry.is_complete(out)
+        and task.has_marks_of(entry)
+    )
+    if entry is None or not is_current:
+        return Entry(source.name, "pending")
+    if entry.reason:  # back at the settings that worked, so the failure is past
+        forget_failure(out, entry)
+    if notes := misplaced_edit(out, entry):
+        warn(notes[0])
+    return replace(entry, status="skipped", reason="", warnings=entry.warnings + notes)
 
 
 def _outcome(entry: Entry) -> str:
@@ -201,10 +224,12 @@ def _outcome(entry: Entry) -> str:
     return f"{name}: {counted(int(entry.quality['n_blinks']), 'blink')}{warned}"
 
 
-def _status(entries: Iterable[Entry]) -> pd.DataFrame:
-    rows = [
-        (e.recording, e.status, e.reason, e.output, e.file(".html"), " | ".join(e.warnings))
-        for e in entries
-    ]
+def _status(entries: Iterable[Entry], out: Path) -> pd.DataFrame:
+    rows = []
+    for entry in entries:
+        names = [entry.file(".vhdr") or entry.file(".fif"), entry.file(".html")]
+        output, report = (name if (out / name).is_file() else "" for name in names)
+        notes = " | ".join(entry.warnings)
+        rows.append((entry.recording, entry.status, entry.reason, output, report, notes))
     columns = ["recording", "status", "reason", "output", "report", "warnings"]
     return pd.DataFrame(sorted(rows), columns=columns)

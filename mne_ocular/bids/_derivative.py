@@ -1,4 +1,4 @@
-"""One recording, written by mne-bids, with all that its source's sidecars said."""
+"""One cleaned recording, with all that its source's sidecars said."""
 
 from importlib.metadata import version
 from pathlib import Path
@@ -7,43 +7,39 @@ from typing import Any
 import mne
 from mne.utils import warn
 
-from .._io.units import MICROVOLTS, Unit, written_units
-from .._recording.stored import volts_per_unit
-from ._data import write_data, write_fif
-from ._events import events_table
+from .._io.units import written_units
+from ._channels import channels_table, eeg_channels
+from ._data import eeg_sidecar, write_eeg, write_meg
+from ._events import add_blinks
 from ._events_sidecar import events_sidecar
 from ._links import SOURCE, relinked
 from ._positions import anchored
-from ._reading import Opened, bids_path
-from ._text import MISSING, read_json, read_tsv, write_json, write_tsv
+from ._reading import Opened
+from ._text import Table, as_json, as_tsv, read_json, read_tsv, write
 
 _PACKAGES = ("mne-ocular", "mne", "mne-bids", "numpy", "scipy")
 
 
-def write(
+def write_recording(
     opened: Opened, cleaned: mne.io.BaseRaw, draft: Path, stem: str, cleaning: dict[str, Any]
 ) -> list[Path]:
     """Write into the dataset ``draft``, and return the files to keep. ``cleaned`` is used up."""
-    source = opened.source
-    columns, rows, label = events_table(opened.events, opened.raw, cleaned, opened.codes)
-    units = None
-    if source.datatype == "meg":
-        files = write_fif(cleaned, bids_path(draft, f"{stem}_meg.fif"))
+    source, events = opened.source, opened.events
+    folder, is_meg = (draft / source.name).parent, source.datatype == "meg"
+    label = add_blinks(events, opened.raw, cleaned)
+    if is_meg:
+        files = write_meg(cleaned, draft, stem)
+        measured = read_json(folder / f"{stem}_meg.json")
+        channels = read_tsv(folder / f"{stem}_channels.tsv")
     else:
         if cleaned.get_montage() is not None and not source.files("electrodes"):
             warn(
                 "The source has no electrodes.tsv, so the positions in its data file are left out."
             )
-        units, path = written_units(cleaned, opened.units), bids_path(draft, f"{stem}_eeg.vhdr")
-        header = write_data(cleaned, path, units, opened.codes, rows)
-        files = [header, header.with_suffix(".vmrk"), header.with_suffix(".eeg")]
-    sidecar, channels, events = (
-        files[0].with_name(f"{stem}_{end}")
-        for end in (f"{source.datatype}.json", "channels.tsv", "events.tsv")
-    )
-    files += [sidecar, channels]
+        files = write_eeg(opened, cleaned, folder / f"{stem}_eeg.vhdr")
+        measured = eeg_sidecar(cleaned, source.path.name)
+        channels = eeg_channels(cleaned, written_units(cleaned, opened.units))
 
-    measured = read_json(sidecar)
     versions = {name: version(name) for name in _PACKAGES}
     ours = {
         "SamplingFrequency": measured["SamplingFrequency"],
@@ -53,39 +49,17 @@ def write(
         "OcularCleaning": cleaning | {"BlinkLabel": label, "Versions": versions},
     }
     inherited = anchored(relinked(source.metadata(source.datatype)), Path(source.name))
-    write_json(sidecar, measured | {"Manufacturer": "n/a"} | inherited | ours)
-    _write_channels(channels, opened.channels, units)
+    channels = channels_table(opened.channels, channels, is_fif=is_meg)
+    texts = {
+        f"{source.datatype}.json": as_json(measured | {"Manufacturer": "n/a"} | inherited | ours),
+        "channels.tsv": as_tsv(Table(channels.columns, relinked(channels.rows))),
+    }
     if described := relinked(source.metadata("channels")):
-        write_json(channels.with_suffix(".json"), described)
-        files.append(channels.with_suffix(".json"))
-    if rows:
-        described = events_sidecar(relinked(source.metadata("events")), columns, rows, label)
-        write_tsv(events, columns, relinked(rows))
-        write_json(events.with_suffix(".json"), described)
-        files += [events, events.with_suffix(".json")]
-    return files
-
-
-def _write_channels(path: Path, original: Path | None, units: list[Unit] | None) -> None:
-    """Put the source's rows in place of those of mne-bids, with the units and rates as written.
-
-    Without ``units``, those that mne-bids listed hold.
-    """
-    columns, written = read_tsv(path)
-    rows = [row | {"units": MISSING} for row in written]
-    if original is not None:
-        columns, listed = read_tsv(original)
-        by_name = {row["name"]: row for row in listed}
-        rows = [by_name[row["name"]] for row in written]
-    for index, (row, new) in enumerate(zip(rows, written, strict=True)):
-        row["sampling_frequency"] = new["sampling_frequency"]
-        # Any other unit that the source lists still holds: the numbers are those of its file.
-        given = row.get("units", MISSING)
-        if units is None:
-            row["units"] = new["units"]
-        elif given == MISSING or (units[index] == MICROVOLTS and volts_per_unit(given)):
-            row["units"] = units[index].name
-        for name, spell in (("type", str.upper), ("status", str.lower)):
-            if row.get(name, MISSING) != MISSING:  # the validator takes only one case
-                row[name] = spell(row[name])
-    write_tsv(path, columns, relinked(rows))
+        texts["channels.json"] = as_json(described)
+    if events.rows:
+        described = events_sidecar(relinked(source.metadata("events")), events, label)
+        texts["events.json"] = as_json(described)
+        texts["events.tsv"] = as_tsv(Table(events.columns, relinked(events.rows)))
+    for end, text in texts.items():
+        write(folder / f"{stem}_{end}", text)
+    return files + [folder / f"{stem}_{end}" for end in texts]

@@ -10,13 +10,14 @@ import pandas as pd
 from mne.utils import logger, warn
 
 from .._docs import fill
-from ._dataset import Labels, folder
+from ._dataset import Labels, check_extra, folder
+from ._keeping import shared_files
 from ._ledger import Entry, read_entries
 from ._page import group_page
 from ._paragraph import methods_text
 from ._quality import MEASURES, SIZE_COLUMNS, completed, outliers
 from ._source import parse, select
-from ._text import write_table, write_text
+from ._text import for_people
 
 _ENTITIES = {"sub": "subject", "ses": "session", "task": "task", "run": "run"}
 _FIGURES = ["duration_s", "n_channels", "n_blinks", *MEASURES]
@@ -56,6 +57,7 @@ def summarize_dataset(
         ``unchanged`` says that the cleaner found nothing to remove. If there were corrections,
         ``n_given`` counts the events of an edited table, and ``n_protected`` the stretches.
     """
+    check_extra()
     out = folder(out_root)
     found = {entry.recording: entry for entry in read_entries(out)}
     filters = {"sub": subjects, "ses": sessions, "task": tasks, "run": runs}
@@ -86,12 +88,14 @@ def summarize_dataset(
         warn(f"The recordings were cleaned with {len(alike)} different settings: see methods.txt.")
     groups = [(json.loads(settings), table.loc[indices]) for settings, indices in alike.items()]
     methods = methods_text(groups, len(table) - len(done))
-    write_text(out / "reports" / "methods.txt", methods)
-    write_text(page := out / "reports" / "group.html", group_page(table, verdicts, methods))
+    texts = {"methods.txt": methods, "group.html": group_page(table, verdicts, methods)}
     for_meg = [name for unit, name in SIZE_COLUMNS.items() if unit != "µV"]
     unused = [name for name in for_meg + _CORRECTIONS if table[name].isna().all()]
     table = table.drop(columns=["findings", *unused])
-    write_table(out / "reports" / "group.tsv", table)
+    with shared_files(out) as shared:
+        for name, text in (texts | {"group.tsv": for_people(table)}).items():
+            shared.put(f"reports/{name}", text)
+    page = out / "reports" / "group.html"
     n_flagged, n_failed = (table.loc[done.index, "flags"] != "").sum(), len(table) - len(done)
     logger.info("%d cleaned, %d flagged, %d failed: see %s", len(done), n_flagged, n_failed, page)
     return table
@@ -101,8 +105,9 @@ def _row(entry: Entry, out: Path) -> dict[str, Any]:
     entities = parse(PurePosixPath(entry.recording).name)[0]
     row = {"recording": entry.recording, "flags": "", "reason": "", "report": "", "channel": ""}
     row |= {name: entities.get(key, "") for key, name in _ENTITIES.items()}
-    if entry.is_intact(out):
-        row |= {"status": "done", "reason": entry.reason, "report": entry.file(".html")}
+    if entry.has_result(out):
+        report = entry.file(".html") if (out / entry.file(".html")).is_file() else ""
+        row |= {"status": "done", "reason": entry.reason, "report": report}
         return row | completed(entry.quality)
-    reason = entry.reason or "Its files are incomplete. Run the participant level again."
+    reason = entry.reason or "Its data are missing. Run the participant level again."
     return row | {"status": "failed", "flags": "failed", "reason": reason}

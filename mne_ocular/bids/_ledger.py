@@ -4,18 +4,16 @@ Only a recording's own job writes its entry, so runs on different participants c
 derivative, and every table of the whole can be rebuilt from the entries.
 """
 
-import shutil
-from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from ._source import Source
-from ._text import read_json, write_json
+from .._files import move_all
+from ._keeping import LOGS, digest, keep, kept_in, locked
+from ._text import as_json, read_json, write
 
-DRAFTS = ".drafts"
 _HEADERS = (".vhdr", ".fif")
+_SAMPLES = (".eeg", ".fif")
 
 
 @dataclass
@@ -29,29 +27,45 @@ class Entry:
     quality: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     acq_time: str = ""
-    correction: str = ""  # the fingerprint of the edited table of events, if one was used
+    correction: str = ""  # the digest of the edited table of events, if one was used
+    # Versions 0.1 and 0.2 logged none of the following.
+    digests: dict[str, str] = field(default_factory=dict)  # of the files, as they were written
+    source_marks: dict[str, Any] | None = None  # the bad channels and spans that the source gave
+    hand_marks: dict[str, Any] = field(default_factory=dict)  # and those carried over
+    kept: str = ""  # the folder with copies of what this result replaced, if any were made
 
     def file(self, extension: str) -> str:
         return next((name for name in self.files if name.endswith(extension)), "")
 
     @property
-    def output(self) -> str:
-        """The cleaned recording's file to open."""
-        return self.file(".vhdr") or self.file(".fif")
+    def outputs(self) -> list[str]:
+        """The cleaned recording's file to open, and after it any further parts of a FIF."""
+        return [name for name in self.files if name.endswith(_HEADERS)]
 
     def as_reported(self) -> "Entry":
         """With the status of the last attempt."""
         return replace(self, status="failed") if self.reason else self
 
-    def is_intact(self, out: Path) -> bool:
-        return self.status == "done" and all(
-            (out / name).is_file() and (out / name).stat().st_size == size
-            for name, size in self.files.items()
+    def has_result(self, out: Path) -> bool:
+        """Whether the cleaned data are there, edited or not."""
+        data = [out / name for name in self.files if name.endswith(_HEADERS + _SAMPLES)]
+        return self.status == "done" and all(x.is_file() and x.stat().st_size for x in data)
+
+    def is_complete(self, out: Path) -> bool:
+        """Whether no file is missing, and no sample."""
+        return (
+            self.has_result(out)
+            and all((out / name).is_file() for name in self.files)
+            and all(
+                (out / name).stat().st_size == size
+                for name, size in self.files.items()
+                if name.endswith(_SAMPLES)
+            )
         )
 
 
 def _path(out: Path, recording: str) -> Path:
-    return out / "logs" / f"{PurePosixPath(recording).stem}.json"
+    return out / LOGS / f"{PurePosixPath(recording).stem}.json"
 
 
 def _read(path: Path) -> Entry | None:
@@ -66,51 +80,65 @@ def read_entry(out: Path, recording: str) -> Entry | None:
 
 
 def read_entries(out: Path) -> list[Entry]:
-    return [entry for path in sorted(out.glob("logs/sub-*.json")) if (entry := _read(path))]
+    return [entry for path in sorted(out.glob(f"{LOGS}/sub-*.json")) if (entry := _read(path))]
 
 
-def write_entry(out: Path, entry: Entry) -> None:
-    write_json(_path(out, entry.recording), asdict(entry))
+def _write_entry(out: Path, entry: Entry) -> None:
+    write(_path(out, entry.recording), as_json(asdict(entry)))
 
 
-def commit(out: Path, entry: Entry, draft: Path | None = None) -> None:
+def commit(out: Path, entry: Entry, draft: Path) -> Entry:
     """Replace whatever the recording had by the entry and its files in ``draft``.
 
-    The header goes first and comes last, so a recording that can be opened is whole.
+    The header goes first and comes last, so a recording that can be opened is whole. After a
+    failure, all is as it was. The caller holds the lock.
     """
-    old = read_entry(out, entry.recording)
-    for name in sorted(old.files if old else (), key=lambda name: not name.endswith(_HEADERS)):
-        if (out / name).parent.resolve().is_relative_to(out):  # the entry is a file, after all
-            (out / name).unlink(missing_ok=True)
-    if draft is not None:
-        write_entry(out, replace(entry, status="pending"))
-        for name in sorted(entry.files, key=lambda name: name.endswith(_HEADERS)):
-            (out / name).parent.mkdir(parents=True, exist_ok=True)
-            (draft / name).replace(out / name)
-    write_entry(out, entry)
+    old = read_entry(out, entry.recording) or Entry(entry.recording, "failed")
+    # A log can be edited too, and must not lead out of the derivative.
+    ours = [name for name in old.files if (out / name).parent.resolve().is_relative_to(out)]
+    found = {name: digest(out / name) for name in [*ours, *entry.files] if (out / name).is_file()}
+    edited = [
+        name
+        for name in found
+        if found[name] not in (old.digests.get(name), entry.digests.get(name))
+    ]
+    if any(name.endswith(_HEADERS + _SAMPLES) for name in edited):
+        edited = list(found)  # so that the copy can be opened
+    if edited:
+        folder = keep(out, {name: found[name] for name in edited})
+        entry = replace(entry, kept=folder, warnings=[*entry.warnings, kept_in(folder, edited)])
+
+    leaving = sorted(found, key=lambda name: not name.endswith(_HEADERS))
+    coming = sorted(entry.files, key=lambda name: name.endswith(_HEADERS))
+    aside = draft.with_name("replaced")
+    moves = [(out / name, aside / name) for name in leaving]
+    moves += [(draft / name, out / name) for name in coming]
+    _write_entry(out, replace(entry, status="pending"))  # which holds the marks, if we are killed
+    try:
+        move_all(moves)
+    except BaseException:
+        _write_entry(out, old)
+        raise
+    _write_entry(out, entry)
+    return entry
 
 
 def commit_failure(out: Path, entry: Entry) -> Entry:
-    """Record a failure. A whole earlier result stays, under the settings that it was made with."""
-    old = read_entry(out, entry.recording)
-    if old is None or not old.is_intact(out):
-        commit(out, entry)
-        return entry
-    origin = "other settings" if old.settings != entry.settings else "earlier source files"
-    kept = replace(old, reason=f"{entry.reason} [The output is kept, and is from {origin}.]")
-    write_entry(out, kept)
-    return kept.as_reported()
+    """Record a failure. An earlier result stays, under the settings that it was made with."""
+    with locked(out):
+        old = read_entry(out, entry.recording)
+        if old is not None and old.has_result(out):
+            origin = "other settings" if old.settings != entry.settings else "earlier source files"
+            entry = replace(
+                old, reason=f"{entry.reason} [The output is kept, and is from {origin}.]"
+            )
+        elif old is not None and old.files:
+            entry = replace(old, reason=entry.reason)
+        _write_entry(out, entry)
+    return entry.as_reported()
 
 
-def draft_prefix(source: Source) -> str:
-    return f"{source.stem}."
-
-
-def sweep(out: Path, sources: Iterable[Source]) -> None:
-    """Remove the drafts that killed jobs left for these recordings; others may be at work."""
-    prefixes = set(map(draft_prefix, sources))
-    for folder in out.glob(f"{DRAFTS}/*"):
-        if folder.name.rpartition(".")[0] + "." in prefixes:
-            shutil.rmtree(folder, ignore_errors=True)
-    with suppress(OSError):
-        (out / DRAFTS).rmdir()
+def forget_failure(out: Path, entry: Entry) -> None:
+    with locked(out):
+        if read_entry(out, entry.recording) == entry:  # and no other run has replaced it since
+            _write_entry(out, replace(entry, reason=""))

@@ -11,24 +11,28 @@ from mne.utils import warn
 
 from .._io.edf.original import EdfOriginal
 from .._io.holding import some
+from .._io.marks import unmarked_joins
 from .._io.original import DamagedError, Original
 from .._io.reading import open_original, read
 from .._io.units import MICROVOLTS, Units
+from .._recording.annotations import UNCODED
 from .._recording.stored import declare_volts, stored_signals
-from ._source import Source, parse
-from ._text import read_json, read_tsv
+from ._channels import in_order, with_status
+from ._events import add_joins, read_events, source_events
+from ._mirror import Mirror
+from ._source import Source
+from ._text import Table
 
 _DURATION_SLACK_S = 1.0  # sidecars often round to whole seconds
-_SIDECARS = ("channels", "events", "eeg", "meg", "scans", "electrodes")
 
 
 @dataclass(frozen=True, eq=False)
 class Opened:
     source: Source
     raw: mne.io.BaseRaw
-    codes: dict[str, Any]
-    events: Path | None
-    channels: Path | None
+    events: Table
+    channels: Table
+    joins: list[int]  # the first sample after each break that the data file marks
     units: Units
 
 
@@ -40,36 +44,25 @@ def read_recording(source: Source, scratch: Path, encoding: str | None) -> Opene
         )
     if (original := open_original(source.path)) is not None:
         original.check_whole()
-    for sidecar in source.files(*_SIDECARS, "coordsystem"):
-        if sidecar.suffix == ".json":
-            read_json(sidecar)  # its error says where the fault is
-    mirror = source.mirrored(scratch)
-    path = bids_path(mirror.root, source.path.name)
-    events, channels = (
-        path.find_matching_sidecar(suffix, ".tsv", on_error="ignore")
-        for suffix in ("events", "channels")
-    )
-    encoding = encoding if isinstance(original, EdfOriginal) else None  # others take none
+    mirror = Mirror(source, scratch, [] if original is None else original.files)
+    is_edf = isinstance(original, EdfOriginal)  # other readers take no encoding
+    options = {"encoding": encoding} if is_edf and encoding is not None else {}
+    ch_names, joins = _survey(mirror, options)
+    events = channels = None
+    if paths := source.nearest("events", ".tsv"):
+        events = read_events(paths[-1])
+    if paths := source.nearest("channels", ".tsv"):
+        channels = in_order(paths[-1], ch_names)
+    mirror.add_sidecars(channels, events)
     try:
-        raw, codes = _read_raw(path, encoding)
+        raw, codes = _read_raw(mirror.path, options)
     except MemoryError:
         raise
     except Exception as error:
-        read(
-            source.path, **({"encoding": encoding} if encoding else {})
-        )  # raises if the data file itself is at fault
-        suspects = _culprit(mirror, path, encoding) if mirror is not source else None
         raise ValueError(
-            f"mne-bids cannot read {suspects or f'the sidecars of {source.name}'} "
-            f"({type(error).__name__}: {error}). Correct it; the BIDS validator can say how."
+            f"mne-bids cannot read {_culprit(mirror, options)} ({type(error).__name__}: {error}). "
+            "Correct it; the BIDS validator can say how."
         ) from error
-    if channels is not None:
-        listed = [row.get("name") for row in read_tsv(Path(channels))[1]]
-        if sorted(map(str, listed)) != sorted(raw.ch_names):
-            raise ValueError(
-                f"{Path(channels).name} does not list the channels of the data file, so its types "
-                "and bad channels cannot be trusted. Correct it."
-            )
     stated_s = source.metadata(source.datatype).get("RecordingDuration")
     if isinstance(stated_s, int | float) and raw.duration < stated_s - _DURATION_SLACK_S:
         warn(
@@ -80,52 +73,58 @@ def read_recording(source: Source, scratch: Path, encoding: str | None) -> Opene
     units: Units = {}
     if isinstance(original, EdfOriginal):
         _check_timing(raw, original)
+    channels = with_status(channels, raw)
     if original is not None:
-        scaled = _to_volts(raw, original, channels and Path(channels))
+        scaled = _to_volts(raw, original, [row.get("units", "") for row in channels.rows])
         units = original.units(raw) | dict.fromkeys(scaled, MICROVOLTS)
-    return Opened(source, raw, codes, events and Path(events), channels and Path(channels), units)
+    events = source_events(events, raw, codes)
+    add_joins(events, raw, joins)
+    return Opened(source, raw, events, channels, joins, units)
 
 
-def bids_path(root: Path, name: str) -> mne_bids.BIDSPath:
-    entities = {
-        key: label for key, label in mne_bids.get_entities_from_fname(name).items() if label
-    }
-    return mne_bids.BIDSPath(
-        root=root,
-        datatype=parse(name)[1],
-        suffix=parse(name)[1],
-        extension=Path(name).suffix,
-        check=False,
-        **entities,
-    )
+def _survey(mirror: Mirror, options: dict[str, str]) -> tuple[list[str], list[int]]:
+    """The channels and the joins of the data file, while the mirror has no sidecars."""
+    path = mirror.source.path
+    try:
+        raw = _read_quietly(mirror.path, options)
+    except Exception:
+        if isinstance(read(path, **options)[0], mne.BaseEpochs):  # raises if it knows the cause
+            raise ValueError(
+                f"{path} holds epochs, and only continuous recordings are cleaned here. Use "
+                "clean_file, or 'mne-ocular clean'."
+            ) from None
+        raise
+    return raw.ch_names, unmarked_joins(raw)
 
 
 def _read_raw(
-    path: mne_bids.BIDSPath, encoding: str | None
+    path: mne_bids.BIDSPath, options: dict[str, str]
 ) -> tuple[mne.io.BaseRaw, dict[str, Any]]:
-    options = {} if encoding is None else {"encoding": encoding}
     if path.find_matching_sidecar("events", ".tsv", on_error="ignore") is not None:
-        return mne_bids.read_raw_bids(path, options, return_event_dict=True)
-    raw = mne_bids.read_raw_bids(path, options)
-    return raw, mne.events_from_annotations(raw)[1] if len(raw.annotations) else {}
+        return mne_bids.read_raw_bids(path, dict(options), return_event_dict=True)
+    raw = mne_bids.read_raw_bids(path, dict(options))
+    has_codes = not all(map(UNCODED.match, raw.annotations.description))
+    return raw, mne.events_from_annotations(raw)[1] if has_codes else {}
 
 
-def _culprit(mirror: Source, path: mne_bids.BIDSPath, encoding: str | None) -> str | None:
+def _read_quietly(path: mne_bids.BIDSPath, options: dict[str, str]) -> mne.io.BaseRaw:
+    with warnings.catch_warnings(), mne.use_log_level("error"):
+        warnings.simplefilter("ignore")
+        return _read_raw(path, options)[0]
+
+
+def _culprit(mirror: Mirror, options: dict[str, str]) -> str:
     """The errors of mne-bids name no file. Take sidecars out of the mirror until it can read."""
-    for suffix in _SIDECARS:
-        for sidecar in mirror.files(suffix):
-            if sidecar.suffix not in (".tsv", ".json"):
-                continue
-            sidecar.unlink()
-            try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")
-                    _read_raw(path, encoding)
-            except Exception:
-                continue
-            partners = mirror.files("coordsystem") if suffix == "electrodes" else []
-            return " or ".join(str(file) for file in [sidecar, *partners])
-    return None
+    for sidecar, origins in mirror.origins.items():
+        sidecar.unlink()
+        try:
+            _read_quietly(mirror.path, options)
+        except Exception:
+            continue
+        if sidecar.name.endswith("_electrodes.tsv"):
+            origins = origins + mirror.source.nearest("coordsystem", ".json")
+        return " or ".join(map(str, origins))
+    return f"the sidecars of {mirror.source.name}"
 
 
 def _check_timing(raw: mne.io.BaseRaw, original: EdfOriginal) -> None:
@@ -141,10 +140,8 @@ def _check_timing(raw: mne.io.BaseRaw, original: EdfOriginal) -> None:
         warn(f"BrainVision has one rate for all channels, so {some(slower)} get {sfreq:g} Hz.")
 
 
-def _to_volts(raw: mne.io.BaseRaw, original: Original, channels: Path | None) -> list[str]:
+def _to_volts(raw: mne.io.BaseRaw, original: Original, listed: list[str]) -> list[str]:
     """Scale and name the signals whose unit MNE does not know. channels.tsv may fill a blank."""
-    rows = {row.get("name"): row for row in read_tsv(channels)[1]} if channels else {}
-    listed = [rows.get(name, {}).get("units", "") for name in raw.ch_names]
     scaled = []
     for index, scale in enumerate(original.missing_scales(raw, listed)):
         if scale != 1:

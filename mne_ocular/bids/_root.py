@@ -10,9 +10,10 @@ from mne.utils import warn
 
 from .._version import __version__
 from ._corrections import FOLDER as CORRECTIONS
+from ._keeping import KEPT, LOGS, SharedFiles
 from ._ledger import Entry, read_entries
 from ._links import SOURCE, dataset_links, link_to, relinked, target_of
-from ._text import Row, read_json, read_tsv, write_json, write_text, write_tsv
+from ._text import Table, as_json, as_tsv, read_json, read_tsv, write
 
 _NAME = "mne-ocular"
 _BIDS_VERSION = "1.10.0"
@@ -25,6 +26,7 @@ versions. Its *_events.tsv has the source's events and the blinks.
 status.tsv    whether each recording was cleaned, and if not, why
 reports/      a report and a table of eye events for each recording; the group's page and table
 corrections/  yours: an edited copy of a table of eye events here is used on the next run
+kept/         copies of files that you may have edited, from before a run replaced them
 logs/         what was done from which files, so that a second run can skip it
 """
 
@@ -32,19 +34,28 @@ logs/         what was done from which files, so that a second run can skip it
 def is_ours(out: Path) -> bool:
     path = out / "dataset_description.json"
     makers = read_json(path).get("GeneratedBy") if path.is_file() else None
-    return isinstance(makers, list) and any(
-        isinstance(maker, dict) and maker.get("Name") == _NAME for maker in makers
-    )
+    return isinstance(makers, list) and any(map(_is_us, makers))
+
+
+def _is_us(maker: object) -> bool:
+    return isinstance(maker, dict) and maker.get("Name") == _NAME
+
+
+def _is_in_source(folder: Path, root: Path) -> bool:
+    return folder.is_relative_to(root) and root / "derivatives" not in folder.parents
 
 
 def check_folders(root: Path, out: Path) -> None:
     """Refuse an output folder that is in the source, or holds another dataset."""
-    inside = out.relative_to(root).parts if out.is_relative_to(root) else None
-    if inside is not None and (len(inside) < 2 or inside[0] != "derivatives"):
+    if _is_in_source(out, root):
         raise ValueError(
             f"{out} would write into the source. Choose a folder outside it, or "
             f"{root / 'derivatives' / _NAME}."
         )
+    for pattern in ("sub-*", "sub-*/ses-*", "sub-*/[em]eg", "sub-*/ses-*/[em]eg"):
+        for link in out.glob(pattern):
+            if link.is_symlink() and _is_in_source(link.resolve(), root):
+                raise ValueError(f"{link} is a link, and would write into the source. Remove it.")
     if out.exists() and not out.is_dir():
         raise NotADirectoryError(f"{out} is a file. Give a folder for the output.")
     claimed = ("dataset_description.json", "sub-*", "README", "participants.*", "status.tsv")
@@ -76,8 +87,8 @@ def _is_derived_from(root: Path, out: Path) -> bool:
     return any(all(is_unchanged(*item) for item in state.items()) for state in states)
 
 
-def describe(root: Path, out: Path) -> None:
-    path = root / "dataset_description.json"
+def describe(root: Path, shared: SharedFiles) -> None:
+    out, path = shared.out, root / "dataset_description.json"
     source = read_json(path) if path.is_file() else {}
     own = read_json(out / path.name) if is_ours(out) else {}  # the user may have added to it
     first = {
@@ -89,26 +100,38 @@ def describe(root: Path, out: Path) -> None:
     origin = {"URL": links[SOURCE]}
     if "DatasetDOI" in source:
         origin["DOI"] = source["DatasetDOI"]
+    # Other makers and sources that the user has listed stay, and so do further keys of ours.
+    makers = [
+        maker | {"Version": __version__} if _is_us(maker) else maker
+        for maker in own.get("GeneratedBy", [{"Name": _NAME}])
+    ]
+    origins = own["SourceDatasets"] if isinstance(own.get("SourceDatasets"), list) else [origin]
+    origins = [
+        x | origin if isinstance(x, dict) and x.get("URL") == own_links.get(SOURCE) else x
+        for x in origins
+    ]
     current = {
         "DatasetType": "derivative",
-        "GeneratedBy": [{"Name": _NAME, "Version": __version__}],
-        "SourceDatasets": [origin],
+        "GeneratedBy": makers,
+        "SourceDatasets": origins,
         "DatasetLinks": own_links | links,
     }
-    write_json(out / path.name, first | own | current)
-    if not (out / "README").exists():
-        write_text(out / "README", _README)
+    if (description := first | own | current) != own:
+        shared.put(path.name, as_json(description))
+    if not any(out.glob("README*")):
+        shared.put("README", _README)
     (out / CORRECTIONS).mkdir(exist_ok=True)
     path = out / ".bidsignore"
-    ignored = path.read_text("utf-8").splitlines() if path.is_file() else []
-    ignored += [x for x in (CORRECTIONS, "logs", "reports", "status.tsv") if x not in ignored]
-    write_text(path, "".join(f"{line}\n" for line in ignored))
+    ignored = path.read_bytes().splitlines() if path.is_file() else []
+    ours = [name.encode() for name in (CORRECTIONS, KEPT, LOGS, "reports", "status.tsv")]
+    if missing := [line for line in ours if line not in ignored]:  # lines are only ever added
+        write(path, b"\n".join([*ignored, *missing, b""]))
     if (root / "stimuli").is_dir():  # events.tsv may name its files
         with suppress(OSError, ValueError):
             (out / "stimuli").symlink_to(os.path.relpath(root / "stimuli", out), True)
 
 
-def _listing(path: Path, key: str) -> tuple[list[str], list[Row]]:
+def _listing(path: Path, key: str) -> Table:
     """A table that the cleaning does not depend on, so a fault in it stops nothing."""
     try:
         columns, rows = read_tsv(path) if path.is_file() else ([], [])
@@ -116,56 +139,59 @@ def _listing(path: Path, key: str) -> tuple[list[str], list[Row]]:
             raise ValueError(f"{path} has no column {key!r}. Its columns must be parted by tabs.")
     except ValueError as error:
         warn(f"{error} Its content is left out of the derivative.")
-        return [], []
-    return columns, relinked(rows)
+        return Table([], [])
+    return Table(columns, relinked(rows))
 
 
-def _copy_description(root: Path, out: Path, name: PurePosixPath | str) -> None:
+def _copy_description(root: Path, shared: SharedFiles, name: PurePosixPath | str) -> None:
     """The JSON file that explains a table's columns, if there is one."""
     if (root / name).is_file():
         try:
-            write_json(out / name, relinked(read_json(root / name)))
+            shared.put(name, as_json(relinked(read_json(root / name))))
         except ValueError as error:
-            warn(f"{error}. It is left out of the derivative.")
+            warn(f"{error} It is left out of the derivative.")
 
 
-def list_contents(root: Path, out: Path, entries: Sequence[Entry]) -> None:
+def list_contents(root: Path, shared: SharedFiles, entries: Sequence[Entry]) -> None:
     """Write the tables of participants, sessions and scans, for what the derivative holds."""
-    present = sorted(path.name for path in out.glob("sub-*") if path.is_dir())
+    present = sorted(path.name for path in shared.out.glob("sub-*") if path.is_dir())
     columns, rows = _listing(root / "participants.tsv", "participant_id")
     columns = list(dict.fromkeys(["participant_id", *columns]))
     known = {row.get("participant_id"): row for row in rows}
     rows = [known.get(subject, {"participant_id": subject}) for subject in present]
-    write_tsv(out / "participants.tsv", columns, rows)
+    shared.put("participants.tsv", as_tsv(Table(columns, rows)))
     for table in ("participants", "sessions", "scans"):
-        _copy_description(root, out, f"{table}.json")
+        _copy_description(root, shared, f"{table}.json")
     for subject in present:
         columns, rows = _listing(root / subject / f"{subject}_sessions.tsv", "session_id")
         if rows:
-            write_tsv(out / subject / f"{subject}_sessions.tsv", columns, rows)
+            shared.put(f"{subject}/{subject}_sessions.tsv", as_tsv(Table(columns, rows)))
         for table in ("sessions", "scans"):
-            _copy_description(root, out, f"{subject}/{subject}_{table}.json")
+            _copy_description(root, shared, f"{subject}/{subject}_{table}.json")
 
     sessions = defaultdict(list)
     for entry in entries:
         sessions[PurePosixPath(entry.recording).parents[1]].append(entry)
     for folder, members in sessions.items():
-        _list_scans(root, out, folder, [entry for entry in members if entry.status == "done"])
+        _list_scans(root, shared, folder, [x for x in members if x.has_result(shared.out)])
 
 
-def _list_scans(root: Path, out: Path, folder: PurePosixPath, done: Sequence[Entry]) -> None:
+def _list_scans(
+    root: Path, shared: SharedFiles, folder: PurePosixPath, done: Sequence[Entry]
+) -> None:
     """A session's scans.tsv: the source's rows and columns, under the new files' names."""
     name = folder / f"{'_'.join(folder.parts)}_scans.tsv"
     if not done:
-        (out / name).unlink(missing_ok=True)
+        shared.remove(name)
         return
     columns, rows = _listing(root / name, "filename")
     known = {f"{folder}/{row.get('filename')}": row for row in rows}
     rows = [
         {"acq_time": entry.acq_time}
         | known.get(entry.recording, {})
-        | {"filename": entry.output.removeprefix(f"{folder}/")}
+        | {"filename": output.removeprefix(f"{folder}/")}
         for entry in done
+        for output in entry.outputs
     ]
-    write_tsv(out / name, list(dict.fromkeys(["filename", *columns, "acq_time"])), rows)
-    _copy_description(root, out, name.with_suffix(".json"))
+    shared.put(name, as_tsv(Table(list(dict.fromkeys(["filename", *columns, "acq_time"])), rows)))
+    _copy_description(root, shared, name.with_suffix(".json"))

@@ -8,8 +8,7 @@ from typing import Any
 
 from mne.utils import warn
 
-from ._events import read_events
-from ._text import read_json, read_tsv, write_tsv
+from ._text import read_json
 
 # The file to open, for each file of a recording. A header that is missing is then reported.
 _HEADERS = {".vhdr": ".vhdr", ".eeg": ".vhdr", ".vmrk": ".vhdr", ".set": ".set", ".fdt": ".set"}
@@ -72,6 +71,11 @@ class Source:
             found += [folder / name for _, name in sorted(here) if not name.endswith(".lock")]
         return found
 
+    def nearest(self, suffix: str, extension: str) -> list[Path]:
+        """Those in the lowest folder that has any. Of tables, only the last one holds."""
+        paths = [path for path in self.files(suffix) if path.suffix == extension]
+        return [path for path in paths if path.parent == paths[-1].parent]
+
     def metadata(self, suffix: str) -> dict[str, Any]:
         """The JSON sidecars, merged."""
         paths = [path for path in self.files(suffix) if path.suffix == ".json"]
@@ -83,29 +87,6 @@ class Source:
         paths += sorted(self.path.glob("*")) if self.path.is_dir() else []
         stats = {path.relative_to(self.root): path.stat() for path in paths if path.exists()}
         return {path.as_posix(): [stat.st_size, stat.st_mtime_ns] for path, stat in stats.items()}
-
-    def mirrored(self, root: Path) -> "Source":
-        """The same through links, since mne-bids puts lock files beside those that it reads.
-
-        The tables of channels, events and scans are tidied copies, so that it reads them as we do.
-        """
-        try:
-            for folder in self.folders():
-                (twin := root / folder.relative_to(self.root)).mkdir()
-                for entry in os.scandir(folder):
-                    is_data = entry.is_file() or entry.name.endswith(".ds")  # CTF's is a folder
-                    if is_data and not entry.name.endswith(".lock"):
-                        (twin / entry.name).symlink_to(entry.path)
-        except OSError:  # a system without symbolic links
-            return self
-        for suffix, read in (("channels", read_tsv), ("events", read_events), ("scans", read_tsv)):
-            for path in [path for path in self.files(suffix) if path.suffix == ".tsv"][-1:]:
-                (twin := root / path.relative_to(self.root)).unlink(missing_ok=True)
-                write_tsv(twin, *read(path))
-        # Nothing depends on the participants' table, so a fault in it must not stop the reading.
-        (twin := root / "participants.tsv").unlink(missing_ok=True)
-        write_tsv(twin, ["participant_id"], [{"participant_id": self.name.partition("/")[0]}])
-        return Source(root, self.name)
 
 
 def _meg_recordings(root: Path) -> list[Path]:

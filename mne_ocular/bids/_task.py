@@ -1,10 +1,9 @@
 """All the work on one recording. This is what a worker runs."""
 
 import html
-import tempfile
 import threading
 import warnings
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +17,12 @@ from .._events.file import write_eye_events
 from .._events.table import event_table
 from .._methods.registry import make_cleaner
 from ..viz import add_to_report
-from . import _derivative
-from ._corrections import TABLE, corrections_for, edited_table, fingerprint, rescue_edit
-from ._ledger import DRAFTS, Entry, commit, commit_failure, draft_prefix, read_entry
+from ._corrections import TABLE, corrections_for, edited_table, misplaced_edit, report_stem
+from ._derivative import write_recording
+from ._drafts import draft_folder
+from ._keeping import digest, locked, shared_files
+from ._ledger import Entry, commit, commit_failure, read_entry
+from ._marks import Marks, carry_over, hand_marks, marks_in
 from ._positions import copy_positions
 from ._quality import measure
 from ._reading import read_recording
@@ -42,56 +44,69 @@ class Task:
         entry = Entry(self.source.name, "failed", self.settings, " ".join(reason.split()))
         return commit_failure(self.out, entry)
 
+    def marks(self) -> Marks:
+        """Those that the user has made in the present result."""
+        entry = read_entry(self.out, self.source.name)
+        return hand_marks(self.out, self.source, entry, self.settings["entity"])
+
+    def has_marks_of(self, entry: Entry) -> bool:
+        """Whether the result was cleaned with the marks that it has now."""
+        try:
+            return self.marks().cleans_like(Marks(**entry.hand_marks))
+        except ValueError:  # a table cannot be read, which the task will report
+            return False
+
 
 def run(task: Task) -> Entry:
     """Clean one recording. One BLAS thread makes the bits the same however many jobs run."""
-    with (
-        _ONE_AT_A_TIME,
-        threadpool_limits(1),
-        mne.use_log_level("warning"),
-        warnings.catch_warnings(record=True) as caught,
-        _draft_folder(task) as name,
-    ):
-        warnings.simplefilter("ignore")
-        warnings.simplefilter("always", RuntimeWarning)
-        folder = Path(name)
-        try:
-            entry = _draft(task, folder, caught)
-            copy_positions(task.source, task.out)
-            commit(task.out, entry, folder / "out")
-        except Exception as error:  # whatever it is, it is this recording's alone
-            return task.failed(_in_source_terms(f"{type(error).__name__}: {error}", task, folder))
+    with _ONE_AT_A_TIME, threadpool_limits(1), mne.use_log_level("warning"):
+        while (entry := _attempt(task)) is None:
+            continue
     return entry
 
 
-def _draft_folder(task: Task) -> "tempfile.TemporaryDirectory[str]":
-    while True:
-        (task.out / DRAFTS).mkdir(exist_ok=True)
+def _attempt(task: Task) -> Entry | None:
+    """None if the user changed their marks meanwhile, which the result would then lack."""
+    with (
+        warnings.catch_warnings(record=True) as caught,
+        draft_folder(task.out, task.source) as folder,
+    ):
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("always", RuntimeWarning)
         try:
-            return tempfile.TemporaryDirectory("", draft_prefix(task.source), task.out / DRAFTS)
-        except FileNotFoundError:  # another run ended just now, and took the empty folder away
-            continue
+            with locked(task.out):
+                marks = task.marks()
+            entry = _draft(task, folder, marks, caught)
+            with locked(task.out):
+                return commit(task.out, entry, folder / "out") if task.marks() == marks else None
+        except Exception as error:  # whatever it is, it is this recording's alone
+            return task.failed(_in_source_terms(f"{type(error).__name__}: {error}", task, folder))
 
 
 def _in_source_terms(message: str, task: Task, folder: Path) -> str:
     return " ".join(message.replace(str(folder / "in"), str(task.source.root)).split())
 
 
-def _draft(task: Task, folder: Path, caught: list[warnings.WarningMessage]) -> Entry:
+def _notes(caught: list[warnings.WarningMessage], task: Task, folder: Path) -> list[str]:
+    return list(dict.fromkeys(_in_source_terms(str(w.message), task, folder) for w in caught))
+
+
+def _draft(task: Task, folder: Path, marks: Marks, caught: list[warnings.WarningMessage]) -> Entry:
     source, settings, draft = task.source, task.settings, folder / "out"
-    stem = source.output_stem(settings["entity"])
-    edited = edited_table(task.out, stem)
-    state, correction = source.state(), fingerprint(edited)
-    rescue_edit(task.out, read_entry(task.out, source.name))
-    opened = read_recording(source, folder / "in", settings.get("encoding"))
+    entity = settings["entity"]
+    edited = edited_table(task.out, source, entity)
+    state, correction = source.state(), digest(edited)
+    opened = read_recording(source, folder / "in", settings["encoding"])
+    source_marks = asdict(marks_in(opened.channels.rows, opened.events.rows))
+    carry_over(marks, opened)
     raw, cleaner = opened.raw, make_cleaner(settings["method"], **task.options)
-    corrections = corrections_for(raw, edited, settings.get("protect", ()))
+    corrections = corrections_for(raw, edited, settings["protect"])
     result = clean(
         cleaner,
         raw,
         corrections,
         refit_s=settings["refit_s"],
-        annotate=settings.get("annotate", True),
+        annotate=settings["annotate"],
     )
     recording, cleaned = result.job.recording, result.inst
     if source.datatype == "meg" and cleaner.picks is None and not recording.has_meg:
@@ -108,29 +123,35 @@ def _draft(task: Task, folder: Path, caught: list[warnings.WarningMessage]) -> E
         cleaning["CorrectedEvents"] = f"bids::{edited.relative_to(task.out).as_posix()}"
     if corrections.protect:
         cleaning["ProtectedEvents"] = corrections.protect
-    files = _derivative.write(opened, cleaned, draft, stem, cleaning)
-    notes = list(dict.fromkeys(_in_source_terms(str(w.message), task, folder) for w in caught))
-    if notes:
+    files = write_recording(opened, cleaned, draft, source.output_stem(entity), cleaning)
+    if notes := _notes(caught, task, folder):
         items = "".join(f"<li>{html.escape(note)}</li>" for note in notes)
         report.add_html(f"<ul>{items}</ul>", "Warnings", tags=("ocular",))
     (draft / "reports").mkdir()
-    if source.datatype == "meg":  # an EEG can have the same entities
-        stem += "_meg"
+    stem = report_stem(source, entity)
     report.save(draft / "reports" / f"{stem}_report.html", open_browser=False)
     write_eye_events(events, draft / "reports" / f"{stem}{TABLE}")
     files += sorted((draft / "reports").iterdir())
+    with shared_files(task.out) as shared:
+        copy_positions(source, shared)
+    misplaced = misplaced_edit(task.out, read_entry(task.out, source.name))
     date = raw.info["meas_date"]
-    return Entry(
+    names = [path.relative_to(draft).as_posix() for path in files]
+    entry = Entry(
         source.name,
         "done",
         settings,
         source_state=state,
-        files={path.relative_to(draft).as_posix(): path.stat().st_size for path in files},
+        files={name: (draft / name).stat().st_size for name in names},
         quality=quality,
-        warnings=notes,
+        warnings=_notes(caught, task, folder) + misplaced,
         acq_time="" if date is None else f"{date:%Y-%m-%dT%H:%M:%S.%fZ}",
         correction=correction,
+        digests={name: digest(draft / name) for name in names},
+        source_marks=source_marks,
     )
+    entry.hand_marks = asdict(hand_marks(draft, source, entry, entity))
+    return entry
 
 
 def _describe(cleaner: BaseCleaner[Any], settings: dict[str, Any]) -> dict[str, Any]:

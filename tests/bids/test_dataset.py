@@ -188,7 +188,6 @@ def test_a_failed_rerun_keeps_the_earlier_result_and_says_so(tmp_path, no_figure
 @pytest.mark.parametrize(
     "resave",
     [
-        lambda text: text.replace("\n", "\r\n").encode("utf-16"),
         lambda text: (text.replace("\n", "\t\r\n") + "\t\t\r\n").encode("utf-8-sig"),
         lambda text: text.replace("status\t", "Status \t").replace("onset", "Onset").encode(),
         lambda text: text.replace("\tEEG\t", "\teeg\t").replace("\tbad", "\tBad").encode(),
@@ -223,6 +222,24 @@ def test_an_unreadable_events_tsv_is_named(tmp_path, table, words):
     reason = clean_dataset(root, tmp_path / "out")["reason"][0]
     assert path.name in reason
     assert words in reason
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "latin-1"])
+def test_a_table_that_is_not_in_utf_8_is_named(tmp_path, encoding):
+    root = dataset(tmp_path / "raw", 1)
+    path = root / f"{ONE}_channels.tsv"
+    path.write_bytes(path.read_text("utf-8-sig").encode(encoding))
+    assert f"{path} is not in UTF-8" in clean_dataset(root, tmp_path / "out")["reason"][0]
+
+
+def test_a_quote_within_a_table_is_text(tmp_path, no_figures):
+    root, out = dataset(tmp_path / "raw", 1), tmp_path / "out"
+    words = ['"Hello,', "NA", 'said"']
+    rows = "".join(f"{onset}\t0\t{word}\n" for onset, word in enumerate(words))
+    (root / f"{ONE}_events.tsv").write_text(f"onset\tduration\tword\n{rows}")
+    clean_dataset(root, out, annotate=False)
+    lines = (out / f"{ONE}_desc-ocular_events.tsv").read_text().splitlines()
+    assert [line.split("\t")[2] for line in lines[1:]] == words
 
 
 def test_misnamed_and_cut_recordings_are_pointed_out(tmp_path, no_figures):

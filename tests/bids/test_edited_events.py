@@ -71,10 +71,13 @@ def test_an_edit_in_the_wrong_place_is_warned_of_and_kept(folders):
     out, mine = folders[1], "onset\tduration\ttrial_type\n3\t0.3\tblink\n"
     (out / "reports" / TABLE).write_text(mine)
     (out / "corrections" / "sub-02.tsv").write_text(mine)
-    with pytest.warns(RuntimeWarning, match="sub-02.tsv is not used"):
+    with pytest.warns(RuntimeWarning) as caught:
         status = clean_dataset(*folders)
+    said = " ".join(str(warning.message) for warning in caught)
+    assert "sub-02.tsv is not used" in said
+    assert "put it into corrections" in said
     assert "put it into corrections" in status["warnings"][0]
-    assert [path.read_text() for path in out.glob(f"reports/{STEM}_eyeevents.*.tsv")] == [mine]
+    assert (out / "reports" / TABLE).read_text() == mine
 
 
 def test_a_log_from_before_corrections_still_opens(folders):

@@ -1,0 +1,109 @@
+"""Bad channels and bad spans that a user has marked in the derivative, which every rerun keeps.
+
+They are what the tables of channels and events say beyond the source's own marks.
+"""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from mne.utils import warn
+
+from .._io.holding import some
+from .._words import counted
+from ._channels import read_channels
+from ._events import add_event, annotate, read_events
+from ._ledger import Entry
+from ._reading import Opened
+from ._source import Source
+from ._text import MISSING, Row
+
+_UNMARKED = {"status": "good", "status_description": MISSING}
+_SAME_S = 0.01  # a program that saves the table again may round its times to samples
+
+
+@dataclass(frozen=True)
+class Marks:
+    channels: dict[str, Row] = field(default_factory=dict)  # cells of channels.tsv, by name
+    spans: list[Row] = field(default_factory=list)  # rows of events.tsv
+
+    def cleans_like(self, other: "Marks") -> bool:
+        """Whether the two differ at most in their remarks."""
+
+        def essence(marks: Marks) -> object:
+            statuses = {
+                name: row["status"] for name, row in marks.channels.items() if "status" in row
+            }
+            return statuses, sorted(map(_span, marks.spans))
+
+        return essence(self) == essence(other)
+
+
+def _span(row: Row) -> tuple[float, float, str]:
+    return float(row["onset"]), float(row["duration"].replace(MISSING, "0")), row["trial_type"]
+
+
+def _is_among(row: Row, others: list[Row]) -> bool:
+    onset, duration, label = _span(row)
+    return any(
+        label == name and max(abs(onset - start), abs(duration - length)) <= _SAME_S
+        for start, length, name in map(_span, others)
+    )
+
+
+def marks_in(channels: list[Row], events: list[Row], beyond: Marks | None = None) -> Marks:
+    """The marks in the rows of the two tables."""
+    known, cells = beyond or Marks(), {}
+    for row in channels:
+        usual = _UNMARKED | known.channels.get(row["name"], {})
+        given = {key: row.get(key, MISSING) for key in _UNMARKED}
+        given["status"] = given["status"].lower()
+        if given["status"] in ("good", "bad") and given != usual:
+            cells[row["name"]] = {key: text for key, text in given.items() if text != usual[key]}
+    spans = [
+        row
+        for row in events
+        if row.get("trial_type", "").lower().startswith("bad") and row["onset"] != MISSING
+        if not _is_among(row, known.spans)
+    ]
+    return Marks(cells, spans)
+
+
+def hand_marks(root: Path, source: Source, entry: Entry | None, entity: str) -> Marks:
+    """Those in the recording's present result, which ``entry`` describes, below ``root``."""
+    entry = entry or Entry(source.name, "failed")
+    if entry.status == "pending":  # a run was killed while it moved the tables
+        return Marks(**entry.hand_marks)
+    stem = entry.file("_channels.tsv").removesuffix("_channels.tsv")
+    stem = stem or f"{source.name.rpartition('/')[0]}/{source.output_stem(entity)}"
+    tables = []
+    for end, read in (("_channels.tsv", read_channels), ("_events.tsv", read_events)):
+        name = stem + end
+        is_telling = (root / name).is_file()
+        if is_telling and entry.source_marks is None and entry.source_state != source.state():
+            # An earlier release did not log what the source said then. Only the size tells.
+            is_telling = (root / name).stat().st_size != entry.files.get(name)
+        tables.append(read(root / name).rows if is_telling else [])
+    return marks_in(tables[0], tables[1], Marks(**entry.source_marks or {}))
+
+
+def carry_over(marks: Marks, opened: Opened) -> None:
+    """Add the marks to the recording and its tables, as if the source had them."""
+    raw, changed = opened.raw, []
+    for row in opened.channels.rows:
+        cells = marks.channels.get(row["name"], {})
+        if cells.get("status", row["status"].lower()) != row["status"].lower():
+            changed.append(row["name"])
+        row |= cells
+    raw.info["bads"] = [
+        row["name"] for row in opened.channels.rows if row["status"].lower() == "bad"
+    ]
+    present = marks_in([], opened.events.rows).spans
+    spans = [row for row in marks.spans if not _is_among(row, present)]
+    for row in spans:
+        onset, duration, label = _span(row)
+        add_event(opened.events, raw, (onset, duration, label), row)
+        annotate(raw, onset, duration, label)
+    told = [f"the status of {some(changed)}"] if changed else []
+    told += [counted(len(spans), "bad span")] if spans else []
+    if told:
+        warn(f"Your marks in the earlier result were carried over: {' and '.join(told)}.")
