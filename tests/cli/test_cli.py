@@ -168,7 +168,7 @@ def test_a_signal_while_writing_leaves_nothing(raw, tmp_path, number):
         "sys.exit(cli.main(['clean', 'in_raw.fif', 'out.set', '-q']))"
     )
     with subprocess.Popen([sys.executable, "-c", stalled], stderr=subprocess.PIPE) as process:
-        while not any(tmp_path.glob(".*/out.fdt")):
+        while not any(tmp_path.glob(".*/*/out.fdt")):
             assert process.poll() is None
             time.sleep(0.01)
         process.send_signal(number)
