@@ -61,14 +61,14 @@ class Source:
         for folder in self.folders():
             here = []
             for name in os.listdir(folder):
-                if "." not in name:  # a folder, of which the root can have thousands
+                if name.count(".") != 1:  # a folder, a lock, or a backup such as events.v2.tsv
                     continue
                 entities, suffix = parse(name)
                 entities.pop("space", None)
                 entities.pop("split", None)
                 if suffix in suffixes and entities.items() <= own.items():
                     here.append((len(entities), name))
-            found += [folder / name for _, name in sorted(here) if not name.endswith(".lock")]
+            found += [folder / name for _, name in sorted(here)]
         return found
 
     def nearest(self, suffix: str, extension: str) -> list[Path]:

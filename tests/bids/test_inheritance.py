@@ -41,6 +41,16 @@ def test_a_siblings_sidecars_do_not_hold(tmp_path):
     assert (set(raw.annotations.description), raw.info["bads"]) == ({"blink"}, [])
 
 
+def test_a_backup_of_a_sidecar_does_not_hold(tmp_path):
+    root = dataset(tmp_path / "raw", 1)
+    for name in ("channels", "events"):
+        text = (root / f"{ONE}_{name}.tsv").read_bytes()
+        other = text.replace(b"good", b"bad", 1).replace(b"left", b"up")
+        (root / f"{ONE}_{name}.v2.tsv").write_bytes(other)
+    raw = cleaned(root)
+    assert (set(raw.annotations.description), raw.info["bads"]) == ({"left", "right", "~blink"}, [])
+
+
 @pytest.mark.parametrize("higher", ["task-look", "sub-01/sub-01_task-look_run-1"])
 def test_the_lowest_table_holds_and_a_higher_one_fills_in(tmp_path, higher):
     root, raw = tmp_path / "raw", recording()
