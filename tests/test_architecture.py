@@ -1,6 +1,7 @@
 """Imports point one way, the mathematics knows no MNE, and no method misses the contract."""
 
 import ast
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -62,6 +63,15 @@ def test_imports_point_one_way():
         if LAYER_OF[parts[1]] >= LAYER_OF.get(package_of(name), -1)
     ]
     assert not wrong
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    modules = {f"mne_ocular.{name[:-3].replace('/', '.')}": name for name in SOURCES}
+    needs = {
+        module: {".".join(path) for parts in imports(name) for path in (parts, parts[:-1])}
+        for module, name in modules.items()
+    }
+    assert set(modules) <= set(TopologicalSorter(needs).static_order())  # raises on a circle
 
 
 @pytest.mark.parametrize("package", ["_signal", "_detection", "_slow"])

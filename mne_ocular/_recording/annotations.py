@@ -8,6 +8,7 @@ import mne
 import numpy as np
 from mne.utils import logger, warn
 
+from .._detection.events import BLINK, KINDS
 from .._typing import Floats
 from .reader import Instance
 
@@ -20,6 +21,7 @@ BLINK_HED = "Blink"  # the tag in HED's standard schema
 # markers of four digits, which MNE numbers in order.
 MARKER_LABELS = ("Event/9999", "Stimulus/S999999")
 UNCODED = re.compile("bad|edge", re.IGNORECASE)  # mne.events_from_annotations skips these
+_KIND = re.compile(rf"(?:.*/)?(?:bad[_ -]?)?({'|'.join(KINDS)})s?", re.IGNORECASE)
 
 
 def check_description(description: Any) -> None:
@@ -43,6 +45,13 @@ def is_blink_label(label: str) -> bool:
     kind, _, name = as_in_fif(label).rpartition("/")
     is_spelled_out = kind in ("", "Comment", name) and name in map(as_in_fif, BLINK_LABELS)
     return is_spelled_out or label in MARKER_LABELS
+
+
+def kind_of_label(label: str) -> str | None:
+    """The kind of eye event that a label names, in any of its spellings."""
+    if found := _KIND.fullmatch(label.strip()):
+        return found[1].lower()
+    return BLINK if is_blink_label(label) else None
 
 
 def has_marker_codes(raw: mne.io.BaseRaw) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._detection.events import KINDS
-from .given_events import kind_of_label
+from .annotations import kind_of_label
 
 
 def read_table(fname: "str | os.PathLike[str]") -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """Events that the user gives: a table, its file, annotations, or an array of MNE's events."""
 
 import os
-import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -10,14 +9,13 @@ import numpy as np
 
 from .._detection.events import BLINK, CLOSURE, KINDS, SACCADE, Events, merge, new_events, of_kind
 from .._typing import Floats, Ints
-from .annotations import is_blink_label
+from .annotations import kind_of_label
 from .reader import Reader
 from .time_base import annotations_of, labelled
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_LABEL = re.compile(rf"(?:.*/)?(?:bad[_ -]?)?({'|'.join(KINDS)})s?", re.IGNORECASE)
 _POINT_SACCADE_S = 0.03  # physiology: the duration of a small saccade, for one that is given none
 _MOST_OVERSHOOT_S = 2.0  # physiology: even a slow blink that the data cut off is over by then
 
@@ -51,13 +49,6 @@ def event_samples(events: Any, option: str) -> Ints:
     if not len(array):
         raise ValueError(f"{option} is empty. Give at least one row.")
     return array[:, 0].astype(np.int64)
-
-
-def kind_of_label(label: str) -> str | None:
-    """The kind of eye event that a label names, in any of its spellings."""
-    if found := _LABEL.fullmatch(label.strip()):
-        return found[1].lower()
-    return BLINK if is_blink_label(label) else None
 
 
 def _united(events: Events) -> Events:

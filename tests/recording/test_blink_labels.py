@@ -6,8 +6,7 @@ import pytest
 from scenes import scene
 
 import mne_ocular
-from mne_ocular._recording.annotations import add_blinks
-from mne_ocular._recording.given_events import kind_of_label
+from mne_ocular._recording.annotations import add_blinks, kind_of_label
 
 
 def labelled(*labels):
