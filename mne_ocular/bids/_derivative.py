@@ -56,10 +56,11 @@ def write_recording(
     }
     if described := relinked(source.metadata("channels")):
         texts["channels.json"] = as_json(described)
-    if events.rows:
-        described = events_sidecar(relinked(source.metadata("events")), events, label)
-        texts["events.json"] = as_json(described)
-        texts["events.tsv"] = as_tsv(Table(events.columns, relinked(events.rows)))
+    texts["events.json"] = as_json(
+        events_sidecar(relinked(source.metadata("events")), events, label)
+    )
+    # Also without a row, or the recording could inherit the events of another.
+    texts["events.tsv"] = as_tsv(Table(events.columns, relinked(events.rows)))
     for end, text in texts.items():
         write(folder / f"{stem}_{end}", text)
     return files + [folder / f"{stem}_{end}" for end in texts]

@@ -41,6 +41,18 @@ def test_a_siblings_sidecars_do_not_hold(tmp_path):
     assert (set(raw.annotations.description), raw.info["bads"]) == ({"blink"}, [])
 
 
+def test_a_result_without_events_inherits_no_others_blinks(tmp_path):
+    root = tmp_path / "raw"
+    add(root, recording().set_annotations(None), "01")
+    add(root, recording(blinks_per_min=0).set_annotations(None), "01", acquisition="b")
+    for path in root.glob("sub-01/eeg/*_events.*"):
+        path.unlink()
+    assert set(cleaned(root).annotations.description) == {"blink"}
+    other = mne_bids.get_bids_path_from_fname(next(tmp_path.glob("out/sub-01/eeg/*acq-b*.vhdr")))
+    assert len(mne_bids.read_raw_bids(other).annotations) == 0
+    assert validate(tmp_path / "out")[0] == []
+
+
 def test_a_backup_of_a_sidecar_does_not_hold(tmp_path):
     root = dataset(tmp_path / "raw", 1)
     for name in ("channels", "events"):
