@@ -65,12 +65,10 @@ def check(inst: Instance, path: Path, units: Units) -> list[str]:
         )
     if isinstance(inst, mne.io.BaseRaw):
         sfreq = info["sfreq"]
-        moved = np.rint(marks.onset.astype("f4").astype(float) * sfreq) - np.rint(
-            marks.onset * sfreq
-        )
         error_s = float(np.spacing(np.float32(inst.last_samp / sfreq))) / 2
         if error_s * sfreq >= 0.5:
-            n_moved = np.count_nonzero(moved)
+            rounded = marks.onset.astype("f4").astype(float)
+            n_moved = np.count_nonzero(np.rint(rounded * sfreq) != np.rint(marks.onset * sfreq))
             sentences.append(
                 f"FIF holds onsets in 32 bits, so late annotations move by up to "
                 f"{error_s * 1e3:.2g} ms"

@@ -35,7 +35,7 @@ class Source:
     stored: Instance | None = None  # the original, as MNE reads it
     obstacle: str = ""  # why the output cannot be a copy of the original
     added: list[Mark] = field(default_factory=list)  # the user's, since reading the file
-    has_new_montage: bool = False
+    has_new_montage: bool = False  # whether the user has set types or positions since
     doubts: list[str] = field(default_factory=list)  # sentences on signs of damage
 
     def remarks_for_a_copy(self) -> list[str]:
@@ -67,12 +67,19 @@ def open_source(
 
 def files_of(inst: Any) -> list[Path]:
     """All files that a Raw or Epochs was read from. Anything else has none."""
-    headers = [header_of(path) for path in _data_files(inst) if path.is_file()]
-    files = _data_files(inst) + headers
-    for header in headers:
+    return _traced(inst, None)[0]
+
+
+def _traced(inst: Any, encoding: str | None) -> tuple[list[Path], list[Original | None]]:
+    """Those files, and the originals among them."""
+    files, originals = _data_files(inst), []
+    for header in dict.fromkeys(map(header_of, filter(Path.is_file, _data_files(inst)))):
+        original = None
         with suppress(DamagedError):  # since it was read
-            files += getattr(open_original(header), "files", [])
-    return files
+            original = open_original(header, encoding)
+        files += [header] if original is None else original.files
+        originals.append(original)
+    return files, originals
 
 
 def _data_files(inst: Any) -> list[Path]:
@@ -100,14 +107,9 @@ def _from_file(path: Path, encoding: str | None) -> Source:
 
 def _from_object(inst: Instance, encoding: str | None) -> Source:
     """Find the file that it was read from, and how it differs from that."""
-    files = files_of(inst)
+    files, originals = _traced(inst, encoding)
     if isinstance(inst, mne.BaseEpochs) and not inst.preload:
         inst = inst.copy().load_data()
-    paths = [header_of(path) for path in _data_files(inst) if path.is_file()]
-    try:
-        originals = [open_original(path, encoding) for path in dict.fromkeys(paths)]
-    except DamagedError:  # since it was read
-        originals = []
     for other in originals[1:]:
         if isinstance(other, EdfOriginal) and len(other.pauses_s()):
             raise _pauses_unknown(other)
@@ -138,12 +140,9 @@ def _read_again(original: Original, inst: Instance) -> Instance:
         return read(original.path)[0]
     # Latin-1 hands over any bytes. If the user's reader had another encoding, the labels differ.
     stored = read(original.path, encoding="latin1")[0]
-    stored.annotations.rename(
-        {
-            label: label.encode("latin1").decode(original.encoding, "replace")
-            for label in map(str, stored.annotations.description)
-        }
-    )
+    labels = map(str, stored.annotations.description)
+    decoded = {x: x.encode("latin1").decode(original.encoding, "replace") for x in labels}
+    stored.annotations.rename(decoded)
     return in_whole_records(stored, original, at_once=inst.preload)
 
 

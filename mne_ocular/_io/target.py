@@ -16,7 +16,7 @@ from .._recording.annotations import (
 )
 from .._recording.reader import Instance
 from . import fif
-from .brainvision import write as brainvision
+from .brainvision import write as vision
 from .edf import write as edf
 from .eeglab import write as eeglab
 from .holding import contents
@@ -30,27 +30,19 @@ class Format:
     name: str
     further: tuple[str, ...]  # the extensions of its other files
     holds: Collection[str] | None  # of what holding.contents lists; None for all
-    takes_epochs: bool
     # Refuses, or returns sentences on what writing anew alters.
     check: Callable[[Instance, Path, Units], list[str]]
     write: Callable[[Instance, Path, Units], None]
 
 
-FIF = Format("FIF", (), None, True, fif.check, fif.write)
+FIF = Format("FIF", (), None, fif.check, fif.write)
 _FORMATS = {
     ".fif": FIF,
     ".fif.gz": FIF,
-    ".edf": Format("EDF", (), edf.HOLDS, False, edf.check, edf.write),
-    ".bdf": Format("BDF", (), edf.HOLDS, False, edf.check, edf.write),
-    ".vhdr": Format(
-        "BrainVision",
-        (".eeg", ".vmrk"),
-        brainvision.HOLDS,
-        False,
-        brainvision.check,
-        brainvision.write,
-    ),
-    ".set": Format("EEGLAB", (".fdt",), eeglab.HOLDS, True, eeglab.check, eeglab.write),
+    ".edf": Format("EDF", (), edf.HOLDS, edf.check, edf.write),
+    ".bdf": Format("BDF", (), edf.HOLDS, edf.check, edf.write),
+    ".vhdr": Format("BrainVision", (".eeg", ".vmrk"), vision.HOLDS, vision.check, vision.write),
+    ".set": Format("EEGLAB", (".fdt",), eeglab.HOLDS, eeglab.check, eeglab.write),
 }
 
 
@@ -103,7 +95,7 @@ def alterations(source: Source, path: Path, label: str | None) -> list[str]:
     format cannot hold at all is refused.
     """
     written = format_of(path)
-    if isinstance(source.inst, mne.BaseEpochs) and not written.takes_epochs:
+    if isinstance(source.inst, mne.BaseEpochs) and written.name not in ("FIF", "EEGLAB"):
         raise ValueError(
             f"Cannot write {path.name}: {written.name} holds no epochs. End the name in -epo.fif "
             "or .set."
@@ -148,9 +140,8 @@ def _when_anew(source: Source, path: Path, label: str | None) -> list[str]:
     lost += [] if original is None else original.particulars(source.stored)
     sentences = _will_not_hold(written, lost) + written.check(inst, path, source.units)
     if original is not None and _is_own_format(source, path):
-        sentences.insert(
-            0, f"{path.name} cannot be a copy of {original.path.name}, because {source.obstacle}."
-        )
+        reason = f"{path.name} cannot be a copy of {original.path.name}, because {source.obstacle}."
+        sentences.insert(0, reason)
     if isinstance(inst, mne.io.BaseRaw) and has_marker_codes(inst):
         sentences += _lost_codes(inst, written, label)
     return sentences + source.doubts + source.remarks

@@ -67,8 +67,7 @@ def channels_table(source: Table, written: Table, *, is_fif: bool) -> Table:
                 row[name] = spell(row[name])
         rows.append(row)
     columns = list(source.columns or written.columns)
-    if any(
-        row["status"] == "bad" or row.get("status_description", MISSING) != MISSING for row in rows
-    ):
+    has_remarks = any(row.get("status_description", MISSING) != MISSING for row in rows)
+    if has_remarks or any(row["status"] == "bad" for row in rows):
         columns += [name for name in ("status", "status_description") if name not in columns]
     return Table(columns, rows)

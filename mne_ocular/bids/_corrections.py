@@ -44,12 +44,9 @@ def warn_of_strays(out: Path, sources: Iterable[Source], entity: str) -> None:
 
 def misplaced_edit(out: Path, entry: Entry | None) -> list[str]:
     """Nor must a table that was edited where it lay. Returns the sentence that says so."""
-    name = "" if entry is None else entry.file(TABLE)
-    if (
-        entry is None
-        or name not in entry.digests
-        or digest(out / name) in ("", entry.digests[name])
-    ):
+    if entry is None or (name := entry.file(TABLE)) not in entry.digests:
+        return []
+    if digest(out / name) in ("", entry.digests[name]):
         return []
     return [f"{name} was edited, which has no effect there. To have it used, put it into {FOLDER}."]
 

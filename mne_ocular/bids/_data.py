@@ -11,7 +11,6 @@ import mne_bids
 
 from .._io.brainvision import write as brainvision
 from ._events import EDGE
-from ._mirror import bids_path
 from ._reading import Opened
 from ._source import parse
 from ._text import MISSING
@@ -51,14 +50,14 @@ def eeg_sidecar(raw: mne.io.BaseRaw, name: str) -> dict[str, Any]:
     } | {f"{key}ChannelCount": kinds.count(kind) for key, kind in counted.items()}
 
 
-def write_meg(cleaned: mne.io.BaseRaw, draft: Path, stem: str) -> list[Path]:
+def write_meg(cleaned: mne.io.BaseRaw, first: Path) -> list[Path]:
     """By mne-bids, with its sidecars. Return the file, or its parts. ``cleaned`` is used up."""
     cleaned.info["subject_info"] = None
-    path = bids_path(draft, f"{stem}_meg.fif")
+    path = mne_bids.get_bids_path_from_fname(first, check=False)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # all about converting, or about files that we replace
         mne_bids.write_raw_bids(cleaned, path, format="FIF", allow_preload=True, verbose="error")
-    return _split_before_desc(sorted(Path(path.directory).glob("*_meg.fif")))
+    return _split_before_desc(sorted(first.parent.glob("*_meg.fif")))
 
 
 def _split_before_desc(parts: list[Path]) -> list[Path]:

@@ -111,13 +111,23 @@ def clean_dataset(
     from ._task import Task
     from ._workers import run_all
 
-    settings = _settings(method, options, refit_s, entity)
+    check_choice("entity", entity, ("desc", "proc"))
+    check_refit(refit_s)
     check_flag("annotate", annotate)
     check_encoding(encoding)
     if protect is not None and not is_labels(protect):
         raise TypeError(f"protect must be a trial_type, or a list of them; got {protect!r}.")
-    labels = [] if protect is None else [protect] if isinstance(protect, str) else list(protect)
-    settings |= {"annotate": bool(annotate), "encoding": encoding, "protect": labels}
+    settings = {  # all that the output depends on, with defaults spelled out
+        "version": __version__,
+        "method": method_name(method),
+        "options": options_of(make_cleaner(method, **options)),
+        "refit_s": refit_s,
+        "entity": entity,
+        "annotate": annotate,
+        "encoding": encoding,
+        "protect": [] if protect is None else [protect] if isinstance(protect, str) else [*protect],
+    }
+    settings = json.loads(json.dumps(settings, default=_plain))  # as a log gives them back
     n_workers = _count_workers(n_jobs, scheduler)
     root, out = folder(bids_root), folder(out_root)
     filters = {"sub": subjects, "ses": sessions, "task": tasks, "run": runs}
@@ -168,22 +178,8 @@ def folder(path: Any) -> Path:
     return Path(path).expanduser().resolve()
 
 
-def _settings(method: str, options: dict[str, Any], refit_s: Any, entity: str) -> dict[str, Any]:
-    """All that the output depends on, with defaults spelled out, as JSON gives it back."""
-    check_choice("entity", entity, ("desc", "proc"))
-    check_refit(refit_s)
-    settings = {
-        "version": __version__,
-        "method": method_name(method),
-        "options": options_of(make_cleaner(method, **options)),
-        "refit_s": refit_s,
-        "entity": entity,
-    }
-
-    def plain(value: Any) -> Any:
-        return value.tolist() if isinstance(value, np.ndarray | np.generic) else repr(value)
-
-    return dict(json.loads(json.dumps(settings, default=plain)))
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else repr(value)
 
 
 def _count_workers(n_jobs: int | None, scheduler: Any) -> int:

@@ -28,14 +28,12 @@ def write_recording(
     folder, is_meg = (draft / source.name).parent, source.datatype == "meg"
     label = add_blinks(events, opened.raw, cleaned)
     if is_meg:
-        files = write_meg(cleaned, draft, stem)
+        files = write_meg(cleaned, folder / f"{stem}_meg.fif")
         measured = read_json(folder / f"{stem}_meg.json")
         channels = read_tsv(folder / f"{stem}_channels.tsv")
     else:
         if cleaned.get_montage() is not None and not source.files("electrodes"):
-            warn(
-                "The source has no electrodes.tsv, so the positions in its data file are left out."
-            )
+            warn("Without an electrodes.tsv, the positions in the source's data file are left out.")
         files = write_eeg(opened, cleaned, folder / f"{stem}_eeg.vhdr")
         measured = eeg_sidecar(cleaned, source.path.name)
         channels = eeg_channels(cleaned, written_units(cleaned, opened.units))
@@ -56,9 +54,8 @@ def write_recording(
     }
     if described := relinked(source.metadata("channels")):
         texts["channels.json"] = as_json(described)
-    texts["events.json"] = as_json(
-        events_sidecar(relinked(source.metadata("events")), events, label)
-    )
+    described = events_sidecar(relinked(source.metadata("events")), events, label)
+    texts["events.json"] = as_json(described)
     # Also without a row, or the recording could inherit the events of another.
     texts["events.tsv"] = as_tsv(Table(events.columns, relinked(events.rows)))
     for end, text in texts.items():

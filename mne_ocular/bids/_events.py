@@ -76,10 +76,8 @@ def add_event(events: Table, raw: mne.io.BaseRaw, event: Event, cells: Row) -> N
     label = " ".join(label.replace("\t", " ").splitlines())
     value = next((row["value"] for row in events.rows if row["trial_type"] == label), None)
     if value is None:
-        taken, value = (
-            {row["value"] for row in events.rows} | {MISSING},
-            cells.get("value", MISSING),
-        )
+        taken = {row["value"] for row in events.rows} | {MISSING}
+        value = cells.get("value", MISSING)
         free = (str(code) for code in count(_BLINK_CODE + 1) if str(code) not in taken)
         value = next(free) if value in taken else value
     row = {name: text for name, text in cells.items() if name in events.columns}

@@ -53,15 +53,10 @@ class Entry:
 
     def is_complete(self, out: Path) -> bool:
         """Whether no file is missing, and no sample."""
-        return (
-            self.has_result(out)
-            and all((out / name).is_file() for name in self.files)
-            and all(
-                (out / name).stat().st_size == size
-                for name, size in self.files.items()
-                if name.endswith(_SAMPLES)
-            )
-        )
+        if not self.has_result(out) or not all((out / name).is_file() for name in self.files):
+            return False
+        samples = [name for name in self.files if name.endswith(_SAMPLES)]
+        return all((out / name).stat().st_size == self.files[name] for name in samples)
 
 
 def _path(out: Path, recording: str) -> Path:
@@ -97,11 +92,7 @@ def commit(out: Path, entry: Entry, draft: Path) -> Entry:
     # A log can be edited too, and must not lead out of the derivative.
     ours = [name for name in old.files if (out / name).parent.resolve().is_relative_to(out)]
     found = {name: digest(out / name) for name in [*ours, *entry.files] if (out / name).is_file()}
-    edited = [
-        name
-        for name in found
-        if found[name] not in (old.digests.get(name), entry.digests.get(name))
-    ]
+    edited = [x for x in found if found[x] not in (old.digests.get(x), entry.digests.get(x))]
     if any(name.endswith(_HEADERS + _SAMPLES) for name in edited):
         edited = list(found)  # so that the copy can be opened
     if edited:
@@ -128,10 +119,9 @@ def commit_failure(out: Path, entry: Entry) -> Entry:
     with locked(out):
         old = read_entry(out, entry.recording)
         if old is not None and old.has_result(out):
-            origin = "other settings" if old.settings != entry.settings else "earlier source files"
-            entry = replace(
-                old, reason=f"{entry.reason} [The output is kept, and is from {origin}.]"
-            )
+            origin = "other settings" if old.settings != entry.settings else "an earlier run"
+            reason = f"{entry.reason} [The output is kept, and is from {origin}.]"
+            entry = replace(old, reason=reason)
         elif old is not None and old.files:
             entry = replace(old, reason=entry.reason)
         _write_entry(out, entry)

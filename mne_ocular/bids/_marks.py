@@ -28,14 +28,11 @@ class Marks:
 
     def cleans_like(self, other: "Marks") -> bool:
         """Whether the two differ at most in their remarks."""
+        return self._essence() == other._essence()
 
-        def essence(marks: Marks) -> object:
-            statuses = {
-                name: row["status"] for name, row in marks.channels.items() if "status" in row
-            }
-            return statuses, sorted(map(_span, marks.spans))
-
-        return essence(self) == essence(other)
+    def _essence(self) -> object:
+        statuses = {name: row["status"] for name, row in self.channels.items() if "status" in row}
+        return statuses, sorted(map(_span, self.spans))
 
 
 def _span(row: Row) -> tuple[float, float, str]:
@@ -94,9 +91,7 @@ def carry_over(marks: Marks, opened: Opened) -> None:
         if cells.get("status", row["status"].lower()) != row["status"].lower():
             changed.append(row["name"])
         row |= cells
-    raw.info["bads"] = [
-        row["name"] for row in opened.channels.rows if row["status"].lower() == "bad"
-    ]
+    raw.info["bads"] = [x["name"] for x in opened.channels.rows if x["status"].lower() == "bad"]
     present = marks_in([], opened.events.rows).spans
     spans = [row for row in marks.spans if not _is_among(row, present)]
     for row in spans:

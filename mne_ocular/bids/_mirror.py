@@ -10,29 +10,15 @@ from pathlib import Path
 
 import mne_bids
 
-from ._source import Source, parse
+from ._source import Source
 from ._text import Table, as_json, as_tsv, read_json, read_tsv, write
-
-
-def bids_path(root: Path, name: str) -> mne_bids.BIDSPath:
-    entities = {
-        key: label for key, label in mne_bids.get_entities_from_fname(name).items() if label
-    }
-    return mne_bids.BIDSPath(
-        root=root,
-        datatype=parse(name)[1],
-        suffix=parse(name)[1],
-        extension=Path(name).suffix,
-        check=False,
-        **entities,
-    )
 
 
 class Mirror:
     def __init__(self, source: Source, root: Path, parts: Sequence[Path]) -> None:
         """At first it has only the data. ``parts`` are the files that the header names."""
         self.source, self.root = source, root
-        self.path = bids_path(root, source.path.name)
+        self.path = mne_bids.get_bids_path_from_fname(root / source.name, check=False)
         self.origins: dict[Path, list[Path]] = {}  # for each sidecar, the files that it is from
         own = [x for x in source.files(source.datatype) if x.suffix != ".json"]
         (folder := (root / source.name).parent).mkdir(parents=True)
@@ -41,9 +27,8 @@ class Mirror:
                 try:
                     (folder / path.name).symlink_to(path)
                 except OSError:  # a system without symbolic links
-                    (shutil.copytree if path.is_dir() else shutil.copyfile)(
-                        path, folder / path.name
-                    )
+                    copy = shutil.copytree if path.is_dir() else shutil.copyfile
+                    copy(path, folder / path.name)
         # Nothing depends on the participants' table, so a fault in it must not stop the reading.
         write(root / "participants.tsv", f"participant_id\n{source.name.partition('/')[0]}\n")
 

@@ -134,9 +134,8 @@ def _check_timing(raw: mne.io.BaseRaw, original: EdfOriginal) -> None:
             "events would be misplaced. Store the parts as runs of their own."
         )
     sfreq = raw.info["sfreq"]
-    if slower := [
-        name for name, own in stored_signals(raw).items() if (own.sfreq or sfreq) < sfreq
-    ]:
+    rates = {name: signal.sfreq or sfreq for name, signal in stored_signals(raw).items()}
+    if slower := [name for name, rate in rates.items() if rate < sfreq]:
         warn(f"BrainVision has one rate for all channels, so {some(slower)} get {sfreq:g} Hz.")
 
 

@@ -11,7 +11,6 @@ import mne
 from mne.utils import warn
 from threadpoolctl import threadpool_limits
 
-from .._engine.cleaner import BaseCleaner
 from .._engine.pipeline import clean
 from .._events.file import write_eye_events
 from .._events.table import event_table
@@ -101,13 +100,8 @@ def _draft(task: Task, folder: Path, marks: Marks, caught: list[warnings.Warning
     carry_over(marks, opened)
     raw, cleaner = opened.raw, make_cleaner(settings["method"], **task.options)
     corrections = corrections_for(raw, edited, settings["protect"])
-    result = clean(
-        cleaner,
-        raw,
-        corrections,
-        refit_s=settings["refit_s"],
-        annotate=settings["annotate"],
-    )
+    refit_s, annotate = settings["refit_s"], settings["annotate"]
+    result = clean(cleaner, raw, corrections, refit_s=refit_s, annotate=annotate)
     recording, cleaned = result.job.recording, result.inst
     if source.datatype == "meg" and cleaner.picks is None and not recording.has_meg:
         warn('Only the EEG in this file was cleaned. Pass picks=["meg", "eeg"] to clean both.')
@@ -118,7 +112,12 @@ def _draft(task: Task, folder: Path, marks: Marks, caught: list[warnings.Warning
     said = list(caught)  # drawing repeats what cleaning has warned of
     add_to_report(report, cleaner, raw, cleaned=cleaned)
     caught[:] = said
-    cleaning = _describe(cleaner, settings)
+    cleaning = {
+        "Method": settings["method"],
+        "Settings": settings["options"] | {"refit_s": refit_s},
+        "CleanedChannels": cleaner.ch_names_,
+        "EOGChannels": cleaner.eog_,
+    }
     if correction:
         cleaning["CorrectedEvents"] = f"bids::{edited.relative_to(task.out).as_posix()}"
     if corrections.protect:
@@ -152,12 +151,3 @@ def _draft(task: Task, folder: Path, marks: Marks, caught: list[warnings.Warning
     )
     entry.hand_marks = asdict(hand_marks(draft, source, entry, entity))
     return entry
-
-
-def _describe(cleaner: BaseCleaner[Any], settings: dict[str, Any]) -> dict[str, Any]:
-    return {
-        "Method": settings["method"],
-        "Settings": settings["options"] | {"refit_s": settings["refit_s"]},
-        "CleanedChannels": cleaner.ch_names_,
-        "EOGChannels": cleaner.eog_,
-    }

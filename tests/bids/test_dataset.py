@@ -119,9 +119,7 @@ def test_events_of_any_layout_keep_labels_and_codes(tmp_path, table, no_figures)
         set(zip(r.annotations.onset, r.annotations.description, strict=True)) for r in (old, new)
     ]
     assert marks[0] < marks[1]
-    # mne-bids 0.17 drops a source's events that have a value and no label; we keep them.
-    unlabelled = {(2, "1"), (29.999, "2")}
-    assert {label.strip("~") for _, label in marks[1] - marks[0] - unlabelled} == {"blink"}
+    assert {label.strip("~") for _, label in marks[1] - marks[0]} == {"blink"}
 
 
 def test_without_events_tsv_the_files_markers_are_kept(tmp_path, no_figures):
@@ -181,7 +179,7 @@ def test_a_failed_rerun_keeps_the_earlier_result_and_says_so(tmp_path, no_figure
     assert list(clean_dataset(root, out)["status"]) == ["skipped", "skipped"]
     assert list(mne_ocular.bids.summarize_dataset(out)["flags"]) == ["", ""]
     (root / f"{ONE}_eeg.vhdr").write_text("junk")
-    assert "from earlier source files" in clean_dataset(root, out)["reason"][0]
+    assert "from an earlier run" in clean_dataset(root, out)["reason"][0]
     assert before == contents(out, "**/sub-01*ocular*") | contents(out, "**/*scans.tsv")
 
 

@@ -95,11 +95,9 @@ class BrainVisionOriginal(Original):
         if self.is_binary:
             item_bytes = np.dtype(TYPES[self.header.get("BinaryFormat")]).itemsize
             return self.data_path.stat().st_size / item_bytes / self.n_channels
+        lines = map(bytes.strip, self._text_lines())
         # MNE takes commas for separators only in a line without spaces.
-        rows = (
-            line.split() if b" " in line.strip() else line.split(b",")
-            for line in self._text_lines()
-        )
+        rows = (line.split() if b" " in line else line.split(b",") for line in lines)
         return sum(map(len, rows)) / self.n_channels
 
     def _channel_fields(self) -> list[list[str]]:
@@ -158,9 +156,8 @@ class BrainVisionOriginal(Original):
         header.set("DataFile", data_path.name)
         header.set("MarkerFile", marker_path.name)
         provenance = one_line(edit.cleaned.info["description"].splitlines()[-1])
-        header.append(
-            [f"; {provenance.encode(header.encoding, 'replace').decode(header.encoding)}"]
-        )
+        provenance = provenance.encode(header.encoding, "replace").decode(header.encoding)
+        header.append([f"; {provenance}"])
         markers.set("DataFile", data_path.name)
         # The old markers keep their numbers, because other sections may refer to them.
         old = markers.lines(r"Mk\d+")

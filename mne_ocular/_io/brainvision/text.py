@@ -27,21 +27,13 @@ class Text:
     def set(self, key: str, value: str) -> None:
         if lines := self.lines(key):
             start, stop = lines[0].span(1)
-            self.content = self.content[:start] + self._encode(value) + self.content[stop:]
+            self.content = self.content[:start] + value.encode(self.encoding) + self.content[stop:]
         elif beside := self.lines("DataFile"):
             self.insert(beside[0].end(), [f"{key}={value}"])
 
     def insert(self, line_end: int, lines: list[str]) -> None:
-        added = b"".join(self.newline + self._encode(line) for line in lines)
+        added = b"".join(self.newline + line.encode(self.encoding) for line in lines)
         self.content = self.content[:line_end] + added + self.content[line_end:]
 
     def append(self, lines: list[str]) -> None:
         self.insert(len(self.content.removesuffix(self.newline)), lines)
-
-    def _encode(self, text: str) -> bytes:
-        try:
-            return text.encode(self.encoding)
-        except UnicodeEncodeError:
-            raise ValueError(
-                f"The recording's code page, ANSI, cannot spell {text!r}. Use Latin letters."
-            ) from None

@@ -9,6 +9,7 @@ import numpy as np
 from ..holding import one_line
 from ..marks import Mark
 
+LARGEST_RECORD_BYTES = 61_440  # by the specification, with the annotations
 _ENTRY = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)\x14(?:\0|$)")
 
 

@@ -11,11 +11,12 @@ from typing import IO, Any
 import numpy as np
 from mne.utils import logger
 
+from ..._recording.stored import volts_per_unit
 from ..._typing import Floats
 from ..original import Edit
 from ..tiles import tile_length
-from .annotations import as_rows, spread, stamp_of, time_stamp
-from .header import LARGEST_RECORD_BYTES, Fields, Header, is_annotations, n_samples, number, spelled
+from .annotations import LARGEST_RECORD_BYTES, as_rows, spread, stamp_of, time_stamp
+from .header import Fields, Header, is_annotations, n_samples, number, spelled
 from .plus import as_plus
 from .records import Records
 
@@ -65,17 +66,18 @@ def _park(
     original: Records, edit: Edit, cleaned: list[int], file: IO[bytes]
 ) -> tuple[Floats, Floats]:
     """Write the cleaned signals in their old digital units, and return the extremes of each."""
-    header, places, volts = original.header, original.header.places(), original.volts_per_unit
+    header, places = original.header, original.header.places()
     record = edit.cleaned.n_times // original.n_records  # in samples at MNE's rate
     lows, highs = np.full(len(cleaned), np.inf), np.full(len(cleaned), -np.inf)
     for first, records in _batches(original, edit):
         changes = edit.change(first * record, (first + len(records)) * record)
-        for i, (index, row, change) in enumerate(zip(cleaned, edit.rows, changes, strict=True)):
+        for i, (index, change) in enumerate(zip(cleaned, changes, strict=True)):
             signal, digital = header.signals[index], header.decode(records[:, places[index]])
             if len(digital) != len(change):  # a slower signal gets the change at its own times
                 times = np.arange(len(digital)) * len(change) / len(digital)
                 change = np.interp(times, np.arange(len(change)), change)
-            samples = digital + change / (_calibration(signal)[0] * volts[row])
+            step_v = _calibration(signal)[0] * (volts_per_unit(signal["unit"]) or 1.0)
+            samples = digital + change / step_v
             lows[i], highs[i] = min(lows[i], samples.min()), max(highs[i], samples.max())
             file.write(samples.tobytes())
     return lows, highs

@@ -13,7 +13,6 @@ import numpy as np
 from ..._typing import Ints
 from ..holding import one_line
 
-LARGEST_RECORD_BYTES = 61_440  # by the specification
 FILE_FIELDS = {
     "version": 8,
     "patient": 80,
@@ -138,7 +137,7 @@ def spelled(value: float, rounding: str) -> str:
 
 def in_ascii(text: str) -> str:
     """Letters lose their accents, and what has no likeness in ASCII becomes an underscore."""
-    for sign, letters in (("µ", "u"), ("μ", "u"), ("\x83\xca", "u"), ("°", "deg"), ("ß", "ss")):
+    for sign, letters in (("µ", "u"), ("μ", "u"), ("°", "deg"), ("ß", "ss")):
         text = text.replace(sign, letters)
     parts = unicodedata.normalize("NFKD", one_line(text))
     return re.sub(r"[^ -~]", "_", "".join(c for c in parts if not unicodedata.combining(c)))

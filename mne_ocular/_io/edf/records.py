@@ -3,7 +3,6 @@
 from decimal import Decimal
 from pathlib import Path
 
-from ..._recording.stored import volts_per_unit
 from .header import is_annotations, number, read_header
 
 
@@ -13,11 +12,6 @@ class Records:
         self.signals = [signal for signal in self.header.signals if not is_annotations(signal)]
         self.record_s = Decimal(repr(number(self.header.fields["record_s"]) or 1.0))
         self.n_records = (path.stat().st_size - self.header.n_bytes) // self.header.record_bytes
-
-    @property
-    def volts_per_unit(self) -> list[float]:
-        """For each signal; 1 where the unit is no voltage."""
-        return [volts_per_unit(signal["unit"]) or 1.0 for signal in self.signals]
 
     def notes(self) -> list[list[bytes]]:
         """For each annotation signal, its text in each record."""

@@ -15,18 +15,8 @@ from ..holding import some, start_of
 from ..marks import Mark, marks_of
 from ..tiles import tile_length, tiles
 from ..units import MICROVOLTS, Units, written_units
-from .annotations import as_rows, entries, spread, time_stamp
-from .header import (
-    FIRST_YEAR,
-    LARGEST_RECORD_BYTES,
-    LAST_YEAR,
-    SIGNAL_FIELDS,
-    Fields,
-    Header,
-    in_ascii,
-    spelled,
-    spelled_day,
-)
+from .annotations import LARGEST_RECORD_BYTES, as_rows, entries, spread, time_stamp
+from .header import FIRST_YEAR, LAST_YEAR, SIGNAL_FIELDS, Header, in_ascii, spelled, spelled_day
 
 HOLDS = {"filter settings", "the date", "the participant's details", "the channels of annotations"}
 _COARSE_UV = 0.25  # steps beyond this add noise that rivals a good amplifier's own
@@ -151,9 +141,8 @@ def _limits(
             low = -high
         elif low == high:
             high += abs(high)
-        limits.append(
-            (spelled(low, ROUND_FLOOR), spelled(high, ROUND_CEILING), f"-{top}", f"{top}")
-        )
+        physical = spelled(low, ROUND_FLOOR), spelled(high, ROUND_CEILING)
+        limits.append((*physical, f"-{top}", f"{top}"))
     return limits
 
 
@@ -204,7 +193,7 @@ def _patient(raw: mne.io.BaseRaw) -> str:
     return " ".join("_".join((part or "").split()) or "X" for part in parts)
 
 
-def _fields(raw: mne.io.BaseRaw, kind: str, record_s: str, n_records: int) -> Fields:
+def _fields(raw: mne.io.BaseRaw, kind: str, record_s: str, n_records: int) -> dict[str, str]:
     start = start_of(raw)
     day = start if start is not None and FIRST_YEAR <= start.year <= LAST_YEAR else None
     remark = "" if start is None or day else f" recorded_{start.date()}"

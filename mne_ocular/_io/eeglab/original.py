@@ -120,10 +120,9 @@ class EeglabOriginal(Original):
         return [name for name, is_there in present.items() if is_there]
 
     def check_copy(self, labels: list[str]) -> list[str]:
-        if not labels or self._count("trials") > 1:
-            return []
         events = Structures.of(self.fields.get("event", b"")).rows
-        if not events or any(matfile.is_text(event["type"]) for event in events):
+        has_numbers = events and not any(matfile.is_text(event["type"]) for event in events)
+        if not labels or self._count("trials") > 1 or not has_numbers:
             return []
         return [
             "The types of your events are numbers. Beside the blinks' label, EEGLAB will turn them "
@@ -145,9 +144,8 @@ class EeglabOriginal(Original):
         comments = fields.get("comments", b"")
         if matfile.is_text(comments) or not self._is_filled("comments"):
             lines = decode(comments).splitlines() if self._is_filled("comments") else []
-            fields["comments"] = encode(
-                np.array([*lines, inst.info["description"].splitlines()[-1]])
-            )
+            lines.append(inst.info["description"].splitlines()[-1])
+            fields["comments"] = encode(np.array(lines))
         if edit.marks:
             fields["event"] = self._events_with(edit.marks, inst.info["sfreq"])
         if has_new_montage(inst, edit.stored):

@@ -83,11 +83,8 @@ def _events(raw: mne.io.BaseRaw) -> Any:
     # EEGLAB counts from 1, and puts a join between two samples. Its duration is what was cut out.
     rows += [("boundary", sample + 0.5, np.nan) for sample in unmarked_joins(raw, "boundary")]
     rows.sort(key=lambda row: row[1])
-    return (
-        np.array(rows, [("type", object), ("latency", object), ("duration", object)])
-        if rows
-        else []
-    )
+    fields = [("type", object), ("latency", object), ("duration", object)]
+    return np.array(rows, fields) if rows else []
 
 
 def _epoch_events(epochs: mne.BaseEpochs) -> dict[str, Any]:
