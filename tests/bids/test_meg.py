@@ -59,6 +59,15 @@ def test_a_split_recording_is_cleaned_once_and_whole(tmp_path):
     assert mne.io.read_raw(out / status.output[0]).n_times == raw.n_times
 
 
+def test_mne_bids_reads_a_split_result_that_is_named_proc(tmp_path, monkeypatch):
+    source = write(root := tmp_path / "in", "01")
+    monkeypatch.setattr(mne_bids.write, "_FIFF_SPLIT_SIZE", 1_400_000)  # in place of 2 GB
+    first = tmp_path / "out" / clean_dataset(root, tmp_path / "out", entity="proc").output[0]
+    raw = mne_bids.read_raw_bids(mne_bids.get_bids_path_from_fname(first))
+    assert len(raw.filenames) > 2
+    assert raw.n_times == mne_bids.read_raw_bids(source).n_times
+
+
 def test_a_split_result_is_valid_and_has_its_head_shape(tmp_path, monkeypatch):
     root, out = tmp_path / "in", tmp_path / "out"
     source = write(root, "01")
