@@ -2,6 +2,6 @@
 
 There are two ways to write. Output in the input's own format is a copy of the input in which the
 cleaned samples are replaced: each format's ``original.py``. Any other output is written anew from
-what MNE has read: ``write.py``. MNE's exporters are no help there, because they need the whole
-recording in memory, several times over.
+what MNE has read: ``write.py``. edfio, pybv and eeglabio are no help there, because they need the
+whole recording in memory.
 """
