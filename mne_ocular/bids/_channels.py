@@ -7,7 +7,7 @@ import mne
 from .._io.holding import some
 from .._io.units import MICROVOLTS, Unit
 from .._recording.stored import volts_per_unit
-from ._text import MISSING, Table, read_tsv
+from ._text import MISSING, NO_VALUE, Table, read_tsv
 
 _MADE_UP_BY_MNE = "STI 014"  # mne-bids drops this trigger channel unless the table lists it
 _TYPES = {"stim": "TRIG", "temperature": "TEMP"} | {
@@ -18,6 +18,11 @@ _TYPES = {"stim": "TRIG", "temperature": "TEMP"} | {
 def read_channels(path: Path) -> Table:
     if "name" not in (table := read_tsv(path)).columns:
         raise ValueError(f"{path} has no column 'name'. Its columns must be parted by tabs.")
+    for row in table.rows:  # mne-bids would take a slip of the pen for "good"
+        if (status := row.get("status", MISSING)).lower() not in ("good", "bad", *NO_VALUE):
+            raise ValueError(
+                f"{path} gives {row['name']} the status {status!r}. Write good, bad or n/a."
+            )
     return table
 
 

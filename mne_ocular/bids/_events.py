@@ -9,7 +9,7 @@ import mne
 
 from .._io.marks import marks_of
 from .._recording.spans import JOIN
-from ._text import MISSING, Row, Table, read_tsv
+from ._text import MISSING, NO_VALUE, Row, Table, read_tsv
 
 # One code for all recordings, far above those that a trigger cable of eight bits can send.
 _BLINK_CODE = 9999
@@ -30,7 +30,7 @@ def read_events(path: Path) -> Table:
         if name not in columns:
             raise ValueError(f"{path} has no column {name!r}. Its columns must be parted by tabs.")
         for row in rows:
-            if row.get(name, MISSING).lower() in (MISSING, "na", "nan"):
+            if row.get(name, MISSING).lower() in NO_VALUE:
                 row[name] = MISSING
                 continue
             try:

@@ -14,6 +14,7 @@ from .._files import no_formula, replacing
 
 Row = dict[str, str]
 MISSING = "n/a"
+NO_VALUE = (MISSING, "na", "nan")  # with the spellings of R and MATLAB, in lower case
 # The columns that decide how a recording is read. Under another spelling they would be ignored.
 _STANDARD = {"name", "type", "units", "status", "onset", "duration", "trial_type", "value"}
 
@@ -56,7 +57,8 @@ def read_tsv(path: Path) -> Table:
             f"({str(error).strip()}). Correct it."
         ) from error
     given, *lines = ([re.sub(r"[\t\n]", " ", x).strip() for x in row] for row in cells.to_numpy())
-    columns = [name.lower() if name.lower() in _STANDARD - set(given) else name for name in given]
+    usual = {name: name.lower().replace(" ", "_") for name in given}
+    columns = [usual[name] if usual[name] in _STANDARD - set(given) else name for name in given]
     rows = [{name: x or MISSING for name, x in zip(columns, line, strict=True)} for line in lines]
     return Table(columns, rows)
 

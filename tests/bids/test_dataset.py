@@ -188,6 +188,7 @@ def test_a_failed_rerun_keeps_the_earlier_result_and_says_so(tmp_path, no_figure
     [
         lambda text: (text.replace("\n", "\t\r\n") + "\t\t\r\n").encode("utf-8-sig"),
         lambda text: text.replace("status\t", "Status \t").replace("onset", "Onset").encode(),
+        lambda text: text.replace("trial_type", "Trial Type").encode(),
         lambda text: text.replace("\tEEG\t", "\teeg\t").replace("\tbad", "\tBad").encode(),
         lambda text: re.sub(r"[^\t\n]+", r'"\g<0>"', text).encode(),
         lambda text: text.replace("n/a", "").replace("0.5\tleft", "0,5\tleft").encode(),

@@ -142,6 +142,15 @@ def test_a_table_with_marks_that_cannot_be_read_stays(folders):
     assert path.read_bytes() == mine
 
 
+@pytest.mark.parametrize("is_source", [False, True])
+def test_a_mistyped_status_does_not_pass_for_good(folders, is_source):
+    root, out = folders
+    path = root / f"{SOURCE}_channels.tsv" if is_source else out / f"{STEM}_channels.tsv"
+    path.write_bytes(mine := path.read_bytes().replace(b"good", b"bda", 1))
+    assert f"{path} gives Fp1 the status 'bda'" in clean_dataset(*folders)["reason"][0]
+    assert path.read_bytes() == mine
+
+
 def test_an_edit_of_any_file_stays_or_is_kept_and_named(folders):
     root, out = folders
     edited = {}
