@@ -65,15 +65,6 @@ def test_imports_point_one_way():
     assert not wrong
 
 
-def test_no_modules_import_each_other_in_a_circle():
-    modules = {f"mne_ocular.{name[:-3].replace('/', '.')}": name for name in SOURCES}
-    needs = {
-        module: {".".join(path) for parts in imports(name) for path in (parts, parts[:-1])}
-        for module, name in modules.items()
-    }
-    assert set(modules) <= set(TopologicalSorter(needs).static_order())  # raises on a circle
-
-
 @pytest.mark.parametrize("package", ["_signal", "_detection", "_slow"])
 def test_the_mathematics_uses_no_mne(package):
     names = [name for name in SOURCES if package_of(name) == package]
@@ -92,3 +83,12 @@ def test_a_method_imports_no_other_and_only_its_cleaner_imports_mne(method):
 
 def test_every_method_is_bound_by_the_contract():
     assert {path.parent.name for path in ROOT.glob("_methods/*/cleaner.py")} == set(METHODS)
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    modules = {f"mne_ocular.{name[:-3].replace('/', '.')}": name for name in SOURCES}
+    needs = {
+        module: {".".join(path) for parts in imports(name) for path in (parts, parts[:-1])}
+        for module, name in modules.items()
+    }
+    assert set(modules) <= set(TopologicalSorter(needs).static_order())  # raises on a circle
