@@ -1,6 +1,7 @@
 """Imports point one way, the mathematics knows no MNE, and no method misses the contract."""
 
 import ast
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -82,3 +83,12 @@ def test_a_method_imports_no_other_and_only_its_cleaner_imports_mne(method):
 
 def test_every_method_is_bound_by_the_contract():
     assert {path.parent.name for path in ROOT.glob("_methods/*/cleaner.py")} == set(METHODS)
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    modules = {f"mne_ocular.{name[:-3].replace('/', '.')}": name for name in SOURCES}
+    needs = {
+        module: {".".join(path) for parts in imports(name) for path in (parts, parts[:-1])}
+        for module, name in modules.items()
+    }
+    assert set(modules) <= set(TopologicalSorter(needs).static_order())  # raises on a circle

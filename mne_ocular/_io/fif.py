@@ -1,22 +1,44 @@
 """FIF, which MNE writes buffer by buffer."""
 
+import gzip
 import re
+import struct
 import warnings
 from datetime import datetime, timezone
 from pathlib import Path
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
 from .._recording.annotations import as_in_fif
 from .._recording.reader import Instance
 from .holding import some
+from .original import READ_WHAT_IS_THERE, DamagedError
 from .units import Units, misread_channels
 
 SPLIT_SIZE = "2GB"  # the format's limit
 # Dates are seconds from 1970, in 32 bits.
 _EARLIEST = datetime(1901, 12, 14, tzinfo=timezone.utc)
 _LATEST = datetime(2038, 1, 19, tzinfo=timezone.utc)
+
+
+def is_fif(path: Path) -> bool:
+    return path.name.lower().endswith((".fif", ".fif.gz"))
+
+
+def check_whole(path: Path) -> None:
+    """MNE reads a FIF as far as it goes. In a whole one, each block that begins also ends."""
+    depth = 0
+    with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
+        while len(tag := file.read(16)) == 16:
+            kind, _, size, following = struct.unpack(">iiIi", tag)
+            depth += {FIFF.FIFF_BLOCK_START: 1, FIFF.FIFF_BLOCK_END: -1}.get(kind, 0)
+            if following == FIFF.FIFFV_NEXT_NONE:
+                return
+            file.seek(max(following, file.tell() + size))
+    if depth > 0:
+        raise DamagedError(f"{path} is truncated: it lacks the end of a FIF. {READ_WHAT_IS_THERE}")
 
 
 def check(inst: Instance, path: Path, units: Units) -> list[str]:
@@ -43,12 +65,10 @@ def check(inst: Instance, path: Path, units: Units) -> list[str]:
         )
     if isinstance(inst, mne.io.BaseRaw):
         sfreq = info["sfreq"]
-        moved = np.rint(marks.onset.astype("f4").astype(float) * sfreq) - np.rint(
-            marks.onset * sfreq
-        )
         error_s = float(np.spacing(np.float32(inst.last_samp / sfreq))) / 2
         if error_s * sfreq >= 0.5:
-            n_moved = np.count_nonzero(moved)
+            rounded = marks.onset.astype("f4").astype(float)
+            n_moved = np.count_nonzero(np.rint(rounded * sfreq) != np.rint(marks.onset * sfreq))
             sentences.append(
                 f"FIF holds onsets in 32 bits, so late annotations move by up to "
                 f"{error_s * 1e3:.2g} ms"

@@ -9,17 +9,18 @@ import mne
 from .._files import check_target
 from .._recording.annotations import (
     BLINK_LABELS,
-    MARKER_ADVICE,
+    codes_in_fif,
     default_label,
     has_marker_codes,
-    has_marker_codes_in_fif,
+    marker_label,
 )
 from .._recording.reader import Instance
 from . import fif
-from .brainvision import write as brainvision
+from .brainvision import write as vision
 from .edf import write as edf
 from .eeglab import write as eeglab
 from .holding import contents
+from .reading import header_beside, holds_continuous_data
 from .source import Source
 from .units import Units
 
@@ -29,27 +30,19 @@ class Format:
     name: str
     further: tuple[str, ...]  # the extensions of its other files
     holds: Collection[str] | None  # of what holding.contents lists; None for all
-    takes_epochs: bool
     # Refuses, or returns sentences on what writing anew alters.
     check: Callable[[Instance, Path, Units], list[str]]
     write: Callable[[Instance, Path, Units], None]
 
 
-FIF = Format("FIF", (), None, True, fif.check, fif.write)
+FIF = Format("FIF", (), None, fif.check, fif.write)
 _FORMATS = {
     ".fif": FIF,
     ".fif.gz": FIF,
-    ".edf": Format("EDF", (), edf.HOLDS, False, edf.check, edf.write),
-    ".bdf": Format("BDF", (), edf.HOLDS, False, edf.check, edf.write),
-    ".vhdr": Format(
-        "BrainVision",
-        (".eeg", ".vmrk"),
-        brainvision.HOLDS,
-        False,
-        brainvision.check,
-        brainvision.write,
-    ),
-    ".set": Format("EEGLAB", (".fdt",), eeglab.HOLDS, True, eeglab.check, eeglab.write),
+    ".edf": Format("EDF", (), edf.HOLDS, edf.check, edf.write),
+    ".bdf": Format("BDF", (), edf.HOLDS, edf.check, edf.write),
+    ".vhdr": Format("BrainVision", (".eeg", ".vmrk"), vision.HOLDS, vision.check, vision.write),
+    ".set": Format("EEGLAB", (".fdt",), eeglab.HOLDS, eeglab.check, eeglab.write),
 }
 
 
@@ -68,6 +61,13 @@ def check_free(paths: Iterable[Path], source: Source, overwrite: bool) -> None:
     for path in paths:
         if path.exists() and any(file.exists() and path.samefile(file) for file in source.files):
             raise ValueError(f"{path} is the input. Write to another name.")
+        # Epochs do not say which Raw they were cut from, so they replace none.
+        is_epochs = isinstance(source.inst, mne.BaseEpochs)
+        if is_epochs and path.is_file() and holds_continuous_data(header_beside(path) or path):
+            raise ValueError(
+                f"{path} is the input that the epochs were cut from, or another continuous "
+                "recording. Write to another name."
+            )
         check_target(path, overwrite)
 
 
@@ -80,7 +80,9 @@ def is_copy(source: Source, path: Path) -> bool:
 
 
 def label_to_use(source: Source, path: Path, description: str | None) -> str | None:
-    """``description``, or the plain label where a copy's encoding cannot spell the default."""
+    """``description``, or another label where the default does not suit the file."""
+    if description is None and format_of(path) is FIF:
+        return marker_label(source.inst)
     if description is not None or source.original is None or not is_copy(source, path):
         return description
     return None if source.original.can_spell(default_label(source.inst)) else BLINK_LABELS[0]
@@ -93,7 +95,7 @@ def alterations(source: Source, path: Path, label: str | None) -> list[str]:
     format cannot hold at all is refused.
     """
     written = format_of(path)
-    if isinstance(source.inst, mne.BaseEpochs) and not written.takes_epochs:
+    if isinstance(source.inst, mne.BaseEpochs) and written.name not in ("FIF", "EEGLAB"):
         raise ValueError(
             f"Cannot write {path.name}: {written.name} holds no epochs. End the name in -epo.fif "
             "or .set."
@@ -138,21 +140,22 @@ def _when_anew(source: Source, path: Path, label: str | None) -> list[str]:
     lost += [] if original is None else original.particulars(source.stored)
     sentences = _will_not_hold(written, lost) + written.check(inst, path, source.units)
     if original is not None and _is_own_format(source, path):
-        sentences.insert(
-            0, f"{path.name} cannot be a copy of {original.path.name}, because {source.obstacle}."
-        )
+        reason = f"{path.name} cannot be a copy of {original.path.name}, because {source.obstacle}."
+        sentences.insert(0, reason)
     if isinstance(inst, mne.io.BaseRaw) and has_marker_codes(inst):
         sentences += _lost_codes(inst, written, label)
-    return sentences + source.remarks
+    return sentences + source.doubts + source.remarks
 
 
 def _lost_codes(raw: mne.io.BaseRaw, written: Format, label: str | None) -> list[str]:
     """For a source whose event codes MNE reads out of BrainVision's markers."""
-    labels = set(raw.annotations.description) | (set() if label is None else {label})
-    if written.name == "BrainVision" or (written is FIF and has_marker_codes_in_fif(labels)):
+    if written.name == "BrainVision":
         return []
-    sentence = (
+    labels = set(raw.annotations.description) | (set() if label is None else {label})
+    codes = mne.events_from_annotations(raw, verbose="error")[1]
+    if written is FIF and codes.items() <= codes_in_fif(labels).items():
+        return []
+    return [
         "MNE will number the BrainVision markers of the new file 1, 2, 3 and so on, and not by "
         "their codes. Select events by their labels, or write BrainVision (.vhdr)."
-    )
-    return [sentence, MARKER_ADVICE] if written is FIF else [sentence]
+    ]

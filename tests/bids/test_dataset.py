@@ -119,9 +119,7 @@ def test_events_of_any_layout_keep_labels_and_codes(tmp_path, table, no_figures)
         set(zip(r.annotations.onset, r.annotations.description, strict=True)) for r in (old, new)
     ]
     assert marks[0] < marks[1]
-    # mne-bids 0.17 drops a source's events that have a value and no label; we keep them.
-    unlabelled = {(2, "1"), (29.999, "2")}
-    assert {label.strip("~") for _, label in marks[1] - marks[0] - unlabelled} == {"blink"}
+    assert {label.strip("~") for _, label in marks[1] - marks[0]} == {"blink"}
 
 
 def test_without_events_tsv_the_files_markers_are_kept(tmp_path, no_figures):
@@ -181,16 +179,16 @@ def test_a_failed_rerun_keeps_the_earlier_result_and_says_so(tmp_path, no_figure
     assert list(clean_dataset(root, out)["status"]) == ["skipped", "skipped"]
     assert list(mne_ocular.bids.summarize_dataset(out)["flags"]) == ["", ""]
     (root / f"{ONE}_eeg.vhdr").write_text("junk")
-    assert "from earlier source files" in clean_dataset(root, out)["reason"][0]
+    assert "from an earlier run" in clean_dataset(root, out)["reason"][0]
     assert before == contents(out, "**/sub-01*ocular*") | contents(out, "**/*scans.tsv")
 
 
 @pytest.mark.parametrize(
     "resave",
     [
-        lambda text: text.replace("\n", "\r\n").encode("utf-16"),
         lambda text: (text.replace("\n", "\t\r\n") + "\t\t\r\n").encode("utf-8-sig"),
         lambda text: text.replace("status\t", "Status \t").replace("onset", "Onset").encode(),
+        lambda text: text.replace("trial_type", "Trial Type").encode(),
         lambda text: text.replace("\tEEG\t", "\teeg\t").replace("\tbad", "\tBad").encode(),
         lambda text: re.sub(r"[^\t\n]+", r'"\g<0>"', text).encode(),
         lambda text: text.replace("n/a", "").replace("0.5\tleft", "0,5\tleft").encode(),
@@ -223,6 +221,24 @@ def test_an_unreadable_events_tsv_is_named(tmp_path, table, words):
     reason = clean_dataset(root, tmp_path / "out")["reason"][0]
     assert path.name in reason
     assert words in reason
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "latin-1"])
+def test_a_table_that_is_not_in_utf_8_is_named(tmp_path, encoding):
+    root = dataset(tmp_path / "raw", 1)
+    path = root / f"{ONE}_channels.tsv"
+    path.write_bytes(path.read_text("utf-8-sig").encode(encoding))
+    assert f"{path} is not in UTF-8" in clean_dataset(root, tmp_path / "out")["reason"][0]
+
+
+def test_a_quote_within_a_table_is_text(tmp_path, no_figures):
+    root, out = dataset(tmp_path / "raw", 1), tmp_path / "out"
+    words = ['"Hello,', "NA", 'said"']
+    rows = "".join(f"{onset}\t0\t{word}\n" for onset, word in enumerate(words))
+    (root / f"{ONE}_events.tsv").write_text(f"onset\tduration\tword\n{rows}")
+    clean_dataset(root, out, annotate=False)
+    lines = (out / f"{ONE}_desc-ocular_events.tsv").read_text().splitlines()
+    assert [line.split("\t")[2] for line in lines[1:]] == words
 
 
 def test_misnamed_and_cut_recordings_are_pointed_out(tmp_path, no_figures):
