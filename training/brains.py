@@ -171,7 +171,7 @@ def _brain_waves(rng: Generator, layout: Layout, recordings: Recordings) -> Floa
 
 def _other_artifact(rng: Generator, layout: Layout) -> Floats:
     n_sites = len(layout.sites)
-    kind = one_of(rng, {"pops": 3, "loose": 3, "sweat": 3, "muscle": 3, "movement": 4})
+    kind = one_of(rng, {"pops": 3, "loose": 4, "sweat": 3, "muscle": 3, "movement": 4})
     frontal = np.exp(20 * layout.sites[:, 1])
     field = np.eye(n_sites)[:, [rng.choice(n_sites, p=frontal / frontal.sum())]] * sign(rng)
     if kind == "pops":
@@ -181,9 +181,14 @@ def _other_artifact(rng: Generator, layout: Layout) -> Floats:
         courses = _train(rng, wave * ease(2 - _LAGS_S), spread(rng, 1.5, 30), 0.7)[None] * spread(
             rng, 4, 150
         )
-    elif kind == "loose":
-        rattle = noise(rng, 1, band(spread(rng, 0.1, 1.5), spread(rng, 1.5, 10)))
-        courses = rattle * np.abs(rattle) ** rng.uniform(0, 2) * episodes(rng) * spread(rng, 1, 25)
+    elif kind == "loose":  # one electrode or two, which may rattle until the amplifier clips
+        chosen = rng.choice(n_sites, rng.integers(1, 3), p=frontal / frontal.sum())
+        field = np.eye(n_sites)[:, chosen] * rng.normal(size=len(chosen))
+        rattle = noise(rng, len(chosen), band(spread(rng, 0.1, 3), spread(rng, 1.5, 14)))
+        rattle += rng.uniform(-1, 1) * rattle[0]
+        rattle = rattle * np.abs(rattle) ** rng.uniform(0, 2)
+        rattle = np.clip(rattle, -spread(rng, 0.2, 20), spread(rng, 0.5, 20))
+        courses = rattle * episodes(rng) * spread(rng, 1, 150)
     elif kind == "sweat":
         field = np.diag(
             (frontal / frontal.max()) ** rng.uniform(0, 1.5) * rng.lognormal(0, 0.4, n_sites)
@@ -232,6 +237,10 @@ def draw_brain(rng: Generator, layout: Layout, recordings: Recordings) -> Floats
     spectrum = np.maximum(FREQS, 0.1) ** -rng.uniform(0, 1)
     own = noise(rng, len(layout.sites), spectrum) * rng.lognormal(0, 0.3, (len(layout.sites), 1))
     brain += level**0.5 * spread(rng, 0.06, 0.6) * _on_electrodes(layout, own)
+    if rng.random() < 0.3:  # what only a high-pass takes away
+        drift = noise(rng, len(layout.sites), np.maximum(FREQS, 0.04) ** -rng.uniform(1.3, 2.2))
+        drift *= rng.lognormal(0, 0.7, (len(drift), 1))
+        brain += spread(rng, 0.5, 8) * _on_electrodes(layout, drift)
     if layout.meg:
         brain += spread(rng, 0.1, 0.6) * noise(rng, len(brain), spectrum)
     for _ in range(one_of(rng, {0: 85, 1: 15} if kind == "patient" else {0: 42, 1: 48, 2: 10})):

@@ -17,7 +17,7 @@ from mne_ocular._signal.resample import correlate
 from mne_ocular._typing import Floats
 
 from .brains import draw_brain
-from .eyes import EyeActivity, draw_eyes
+from .eyes import EyeActivity, draw_eyes, draw_textbook_eyes
 from .fields import eye_fields
 from .recordings import STORED_HZ, Recordings
 from .sensors import draw_electrodes, draw_helmet, named_geometry
@@ -52,7 +52,7 @@ class Example(NamedTuple):
 
 def _amplifier(rng: Generator, *, is_headset: bool = False) -> np.ndarray:
     """A frequency response, from a DC amplifier's to a headband's."""
-    kind = one_of(rng, {"none": 8, "causal": 40, "steep causal": 8, "zero phase": 44})
+    kind = one_of(rng, {"none": 14, "causal": 38, "steep causal": 8, "zero phase": 40})
     response = np.ones(len(FREQS), complex)
     if is_headset and rng.random() < 0.25:  # it turns each step into a short pulse
         response = 1j * FREQS / (1j * FREQS + spread(rng, 0.7, 2.5))
@@ -157,7 +157,7 @@ def _first_look(
     steps: _Oracle,
 ) -> Known | None:
     """What a first look may have learned: nothing, the truth roughly, or a look-alike's pattern."""
-    if rng.random() < 0.45:
+    if rng.random() < 0.4:
         return None
     kinds = {event[0] for event in eyes.events}
     rough = fields * rng.lognormal(0, rng.uniform(0, 0.08), fields.shape)
@@ -177,17 +177,39 @@ def _first_look(
     return _known(lid, height, gaze, blinks.background, steps.background)
 
 
-def _splices(rng: Generator, brain: Floats, gaze_fields: Floats) -> Floats:
+def _spliced(rng: Generator, brain: Floats, gaze_fields: Floats) -> Floats:
     """Where pieces of a recording were joined, the brain and the gaze jump at once."""
-    times_s = np.arange(rng.uniform(0, 3), LENGTH_S, spread(rng, 1.5, 12))
-    before, after = brain[:, rng.integers(N_TIMES, size=(2, len(times_s)))].swapaxes(0, 1)
-    jumps = after - before + gaze_fields @ rng.normal(0, rng.uniform(0, 4), (2, len(times_s)))
-    lags_s = TIMES - times_s[:, None]
-    return jumps @ ((lags_s > 0) * np.exp(-np.abs(lags_s) / spread(rng, 0.2, 2)))
+    piece = (TIMES / spread(rng, 1.5, 10) + rng.random()).astype(int)
+    samples = (np.arange(N_TIMES) + rng.integers(N_TIMES, size=piece[-1] + 1)[piece]) % N_TIMES
+    gaze = rng.normal(0, rng.uniform(0, 5), (2, piece[-1] + 1))
+    return brain[:, samples] + gaze_fields @ gaze[:, piece]
+
+
+def _textbook(rng: Generator) -> Example:
+    """An EOG that leaks into noise, with no regard to the head. Such eyes are plain all the same."""
+    layout = draw_electrodes(rng)
+    while not layout.geometry.is_eog.any() or (~layout.geometry.is_eog).sum() < 4:
+        layout = draw_electrodes(rng)
+    geometry, n_channels = replace(layout.geometry, is_average=False), len(layout.wiring)
+    if rng.random() < 0.5:
+        unknown = np.full_like(geometry.positions, np.nan)
+        geometry = replace(geometry, positions=unknown, cathodes=unknown)
+    brain = noise(rng, n_channels, np.maximum(FREQS, 1) ** -max(rng.uniform(-0.8, 0.8), 0))
+    brain = rng.normal(size=(n_channels, n_channels)) @ brain / np.sqrt(n_channels)
+    field = np.exp(-np.arange(n_channels) / spread(rng, 2, 12))
+    field = field if rng.random() < 0.5 else rng.normal(0, 0.5, n_channels)
+    field[geometry.is_eog] = rng.uniform(2, 4, geometry.is_eog.sum())
+    own = noise(rng, geometry.is_eog.sum(), np.ones(len(FREQS)))
+    brain[geometry.is_eog] = spread(rng, 0.2, 1) * own
+    eyes = draw_textbook_eyes(rng) if rng.random() < 0.85 else EyeActivity()
+    fields = spread(rng, 3, 30) * np.outer(field, [1, 1, 1e-3])
+    return _amplified(
+        rng, geometry, eyes, fields, brain, brain + np.outer(fields[:, 1], eyes.gaze[0])
+    )
 
 
 def _simulated(rng: Generator, recordings: Recordings) -> Example:
-    layout = draw_helmet(rng) if rng.random() < 0.04 else draw_electrodes(rng)
+    layout = draw_helmet(rng) if rng.random() < 0.045 else draw_electrodes(rng)
     geometry, eyes = layout.geometry, draw_eyes(rng, recordings)
     brain = draw_brain(rng, layout, recordings)
     blink = spread(rng, 3, 40)
@@ -201,21 +223,31 @@ def _simulated(rng: Generator, recordings: Recordings) -> Example:
     is_nameless = not (geometry.placed.any() or layout.meg)
     if is_nameless and rng.random() < (0.5 if geometry.is_eog.any() else 0.1):  # mixed in any way
         fields[~geometry.is_eog] *= rng.normal(size=fields[~geometry.is_eog].shape)
-    if len(fields) > 4 and rng.random() < 0.05:  # an electrode near the eyes does not show them
+    if len(fields) > 4 and rng.random() < 0.07:  # an electrode near the eyes does not show them
         fields[np.abs(fields[:, 0]).argmax()] *= rng.uniform(0, 0.3)
     if geometry.is_eog.any():
         fields[geometry.is_eog] *= rng.uniform(1, 2) if rng.random() < 0.96 else 0.01
         brain[geometry.is_eog] *= rng.uniform(0.4, 1)
         spectrum = np.maximum(FREQS, 0.1) ** -rng.uniform(0, 1)
         brain[geometry.is_eog] += spread(rng, 0.1, 1) * noise(rng, geometry.is_eog.sum(), spectrum)
-    if rng.random() < 0.04:
-        brain += _splices(rng, brain, fields[:, 1:3])
+    if rng.random() < 0.06:
+        brain = _spliced(rng, brain, fields[:, 1:3])
     if geometry.is_average:
         for x in brain, fields:
             x[~geometry.is_eog] -= x[~geometry.is_eog].mean(axis=0)
+    return _amplified(rng, geometry, eyes, fields, brain, brain + fields @ eyes.courses)
 
+
+def _amplified(
+    rng: Generator,
+    geometry: Geometry,
+    eyes: EyeActivity,
+    fields: Floats,
+    brain: Floats,
+    unfiltered: Floats,
+) -> Example:
+    """A scene behind an amplifier, as the network sees it."""
     response = _amplifier(rng, is_headset=len(brain) <= 4) * sign(rng, 0.06)
-    unfiltered = brain + fields @ eyes.courses
     brain, data = (
         filtered(brain, response).astype(float),
         filtered(unfiltered, response).astype(float),
@@ -268,4 +300,7 @@ def _recorded(rng: Generator, recordings: Recordings) -> Example:
 
 
 def draw_example(rng: Generator, recordings: Recordings) -> Example:
-    return _recorded(rng, recordings) if rng.random() < 0.06 else _simulated(rng, recordings)
+    kind = one_of(rng, {"simulated": 92, "recorded": 6.5, "textbook": 1.5})
+    if kind == "textbook":
+        return _textbook(rng)
+    return (_recorded if kind == "recorded" else _simulated)(rng, recordings)

@@ -119,7 +119,7 @@ def _add_closures(rng: Generator, eyes: EyeActivity) -> Floats:
         closing, opening = spread(rng, 0.1, 0.7), spread(rng, 0.15, 1.2)
         reopening = onset + closing + rng.uniform(0.6, longest_s)
         shut = ease((TIMES - onset) / closing) - ease((TIMES - reopening) / opening)
-        height = rng.lognormal(0, 0.25)
+        height = rng.lognormal(0.1, 0.2)
         eyes.courses[0] += height * shut
         eyes.courses[1] += rng.uniform(0, 9) * shut * -np.expm1(-np.maximum(TIMES - onset, 0) / 0.8)
         eyes.add_lid_event("closing", onset + closing / 2, closing / 3, height)
@@ -152,9 +152,11 @@ def _add_saccades(rng: Generator, eyes: EyeActivity, allowed: Floats) -> None:
     kind, size = one_of(rng, {"around": 7, "glances": 2, "reading": 1}), spread(rng, 2, 16)
     onsets = _moments(rng, 0.16, 0.1 if kind == "reading" else spread(rng, 0.25, 5))
     onsets = onsets[np.interp(onsets, TIMES, allowed) > 0.5]
-    targets = rng.normal(size=(len(onsets), 2)) * size * [rng.uniform(0, 1.1), 1]
+    targets = rng.normal(size=(len(onsets), 2)) * size * [rng.uniform(0, 1.4), 1]
     if kind == "glances":  # to a target and back
         targets = np.outer(np.sign(targets[:, 1]), [rng.normal(0, 0.2), 1]) * size
+        if rng.random() < 0.3:  # down to a keyboard: unlike a closure, it ends upward
+            targets = -np.abs(targets[:, 1:]) * [rng.uniform(1, 2.5), rng.normal(0, 0.3)]
         targets[1::2] = 0
     if kind == "reading":
         along = np.cumsum(rng.uniform(1, 3.5, len(onsets))) % rng.uniform(12, 25)
@@ -187,9 +189,24 @@ def _add_slow_gaze(rng: Generator, eyes: EyeActivity) -> None:
     eyes.gaze += gaze
 
 
+def draw_textbook_eyes(rng: Generator) -> EyeActivity:
+    """One smooth wave of any kind, as people make it up to try a cleaner."""
+    kind, eyes = one_of(rng, {"noise": 3, "sine": 1, "bumps": 2}), EyeActivity()
+    if kind == "noise":
+        course = noise(rng, 1, band(0.02, spread(rng, 0.5, 4.5)))[0]
+    elif kind == "sine":
+        course = np.sin(2 * np.pi * (spread(rng, 0.15, 1) * TIMES + rng.random()))
+    else:
+        width_s = rng.uniform(0.7, 2)
+        phase = (TIMES + 5 * rng.random()) % (width_s + rng.uniform(0.3, 3)) / width_s
+        course = 2 * np.sin(np.pi * np.minimum(phase, 1)) ** 2
+    eyes.courses[1] = eyes.gaze[0] = course
+    return eyes
+
+
 def draw_eyes(rng: Generator, recordings: Recordings) -> EyeActivity:
     eyes = EyeActivity()
-    kind = one_of(rng, {"still": 29, "simulator": 6, "awake": 45, "drowsy": 7, "shut": 13})
+    kind = one_of(rng, {"still": 28, "simulator": 6, "awake": 48, "drowsy": 5, "shut": 13})
     if kind == "simulator":
         activity = Activity(_FINE_TIMES, rng)
         plan = Plan(LENGTH_S, spread(rng, 5, 40), rng.uniform(0, 50), None, rng)

@@ -14,12 +14,12 @@ from .live import LiveNetwork
 from .network import Network
 from .signals import one_of
 
-_RATE, _MATRIX_RATE, _DECAY = 3e-3, 8e-3, 0.03
-_WARM_UP, _COOL_DOWN = 100, 0.6  # in steps, and as a share of all steps
+_RATE, _MATRIX_RATE, _DECAY = 2e-3, 5e-3, 0.03
+_WARM_UP, _COOL_DOWN = 100, 0.75  # in steps, and as a share of all steps
 _CHECKPOINT_STEPS = 1000
 # Harm to the brain's signal weighs more than a missed blink. So an example that drew a false alarm
 # comes back up to this many times more often. Within so many frames of an event, no alarm is false.
-_REPEATS, _CLOSE = 4, 5
+_REPEATS, _CLOSE = 3, 5
 
 
 class Muon(torch.optim.Optimizer):

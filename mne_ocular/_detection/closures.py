@@ -18,6 +18,7 @@ EDGE_KERNEL = np.zeros(2 * (_EDGE + _LEVEL) + 1)
 EDGE_KERNEL[: 2 * _LEVEL + 1], EDGE_KERNEL[-2 * _LEVEL - 1 :] = np.outer(
     [-1, 1], 1 / (2 * _LEVEL + 1)
 )
+_ALONE = 4  # an edge alone may be a look up or down, so its probability is raised to this power
 _SD_OF_AN_EDGE = 0.18  # derived: of a half cosine's squared speed, as a share of its duration
 
 
@@ -88,7 +89,8 @@ def measure_closures(trace: Floats, segment: Ints, said: Probabilities) -> Event
     is_pair &= segment[openings[last]] == segment[closings[first]]
     is_pair &= np.maximum(closing_p[first], opening_p[last]) >= LIKELY
     first, last = first[is_pair], last[is_pair]
-    probabilities = np.maximum(closing_p[first], opening_p[last])
+    probabilities = np.sqrt(closing_p[first] * opening_p[last])
+    closing_p, opening_p = closing_p**_ALONE, opening_p**_ALONE
     return merge(
         closures_between(trace, closings[first], openings[last], probabilities),
         _halves_of_closures(trace, np.delete(closings, first), 1, np.delete(closing_p, first)),

@@ -32,7 +32,7 @@ from .geometry import Geometry
 from .given import Given, agree, fit_given_lids, given_lids, given_saccades
 from .network import REACH_S
 from .padded import PAD, PaddedSegments
-from .probabilities import LIKELY, SURE, Probabilities, look, runs
+from .probabilities import FLOOR, LIKELY, SURE, Probabilities, look, runs
 from .saccades import MIN_FIXATION, during_blinks, measure_saccades, with_steps
 from .view import fit_view
 
@@ -166,16 +166,23 @@ def look_at(eyes: Eyes, decimated: Floats) -> Probabilities:
     return look(eyes.view, eyes.known, decimated, eyes.sensitivity)
 
 
-def _learned(sample: Sample, eyes: Eyes, said: Probabilities, truth: Given | None) -> Eyes:
-    """The eyes' patterns, from the likely events of each kind that has a sure one.
+def _near(likeliest: float) -> float:
+    """The least probability of the events that a pattern is learned from."""
+    return max(2 * likeliest - 1 - FLOOR, likeliest / 2, FLOOR)
+
+
+def _learned(
+    sample: Sample, eyes: Eyes, said: Probabilities, truth: Given | None, enough: float
+) -> Eyes:
+    """The eyes' patterns, from the likely events of each kind whose likeliest has ``enough``.
 
     A kind for which the user's list differs much from the model's is learned from the list.
     """
     padded, earlier = sample.padded, eyes.gaze
     of_lids = said.blink, said.closing, said.opening
     blink = None
-    if max(x.max() for x in of_lids) >= SURE:
-        blink = fit_lids(sample, *(runs(x, SURE)[0] for x in of_lids))
+    if (likeliest := max(x.max() for x in of_lids)) >= enough:
+        blink = fit_lids(sample, *(runs(x, _near(likeliest))[0] for x in of_lids))
     eyes = replace(eyes, blink=blink, gaze=None, denied_blink=None, is_overruled=False)
     if truth is not None:
         has_only_marks = blink is None and len(of_kind(truth.events, *LIDS))
@@ -186,8 +193,8 @@ def _learned(sample: Sample, eyes: Eyes, said: Probabilities, truth: Given | Non
                 eyes = replace(eyes, is_overruled=True, denied_blink=blink)
     # Blinks that are to stay must not pass for steps either.
     lids = merge(*_lids(padded, eyes.blink or blink, said, truth))
-    peaks, probabilities = runs(said.saccade, LIKELY)
-    gaze = fit_gaze(sample, peaks, lids, earlier) if said.saccade.max() >= SURE else None
+    peaks, probabilities = runs(said.saccade, min(_near(said.saccade.max()), LIKELY))
+    gaze = fit_gaze(sample, peaks, lids, earlier) if said.saccade.max() >= enough else None
     if truth is not None and SACCADE in truth.kinds:
         found = new_events(len(peaks), peak=peaks, probability=probabilities)
         if gaze is None or not agree(truth, found, SACCADE):
@@ -207,15 +214,16 @@ def fit_eyes(
     """Learn where this recording's lids and gaze show. Also give what the model said.
 
     The model looks twice: first with the eyes' modelled field, and then with this person's own.
+    A likely event is reason for the second look, but only a sure one for cleaning.
     """
     sample, truth = Sample.of(segments), None
     if given is not None:
         truth = Given(_end_to_end([own.events for own in given], segments), given[0].kinds)
     eyes = Eyes(sample.noise_sd, None, None, fit_view(sample, geometry), sensitivity)
-    for _ in range(2):
+    for enough in LIKELY, SURE:
         said = [look_at(eyes, segment) for segment in segments]
         joined = Probabilities(*sample.padded.spread([np.array(one) for one in said]))
-        eyes = _learned(sample, eyes, joined, truth)
+        eyes = _learned(sample, eyes, joined, truth, enough)
         if eyes.known is None:
             break
     return eyes, said

@@ -5,8 +5,8 @@ from scipy import ndimage, special
 
 from .._signal.resample import DECIMATED_HZ, decimated_samples
 from .._typing import Floats
-from .events import BLINK, CLOSURE, SACCADE, Events, confirmed, cover, of_kind
-from .probabilities import weight_of
+from .events import BLINK, CLOSURE, SACCADE, Events, cover, of_kind
+from .probabilities import FLOOR, LIKELY, weight_of
 
 _NEAR_S, _FADE_S = 3.0, 2.0  # tuned: the slow tail of an event behind a usual high-pass
 _BELL_REACH = decimated_samples(1.5)  # beyond this the widest blink's bell is under 1%
@@ -61,7 +61,14 @@ def event_regressors(events: Events, n_times: int) -> Floats:
 
 
 def nearness(events: Events, n_times: int, near_s: float = _NEAR_S) -> Floats:
-    """1 within a few seconds of a confirmed event, fading to exactly 0 beyond."""
-    reach = (near_s + _FADE_S / 2) * DECIMATED_HZ
-    near = cover(confirmed(events), n_times, reach, reach).astype(float)
+    """1 within a few seconds of a confirmed event, fading to exactly 0 beyond.
+
+    Near an event that is almost confirmed it is almost 1, so that a trace of noise changes little.
+    """
+    reach, near = (near_s + _FADE_S / 2) * DECIMATED_HZ, np.zeros(n_times)
+    weights = weight_of(events["probability"], (FLOOR + LIKELY) / 2)
+    near[cover(events[weights == 1], n_times, reach, reach)] = 1
+    for i in np.flatnonzero((weights > 0) & (weights < 1)):
+        span = near[max(int(events["onset"][i] - reach), 0) : int(events["stop"][i] + reach)]
+        np.maximum(span, weights[i], out=span)
     return np.round(ndimage.uniform_filter1d(near, 2 * int(_FADE_S * DECIMATED_HZ / 2) + 1), 9)

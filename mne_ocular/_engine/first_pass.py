@@ -34,7 +34,9 @@ def first_pass(job: Job, chunk: Chunk, stage: Stage) -> FirstPass:
     summarised = None
     if fitted.slow is not None and not chunk.is_bad:
         lids_to_stay = new_events() if aim.blinks else of_kind(block.events, *LIDS)
-        summarised = summary(block, chunk.span, artifact, merge(block.dropped, lids_to_stay))
+        summarised = summary(
+            fitted.slow, block, chunk.span, artifact, merge(block.dropped, lids_to_stay)
+        )
     inside = slice(chunk.span.start - chunk.wide.start, chunk.span.stop - chunk.wide.start)
     return FirstPass(
         events=own_events(block, chunk, stage),

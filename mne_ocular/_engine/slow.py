@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._detection.events import Events
-from .._detection.probabilities import weight_of
+from .._detection.probabilities import FLOOR, LIKELY, SURE, weight_of
 from .._detection.regressors import nearness
 from .._recording.reader import Span
 from .._signal.resample import DECIMATED_FRAME, DECIMATED_HZ, resampler
@@ -44,9 +44,10 @@ def _near_events(block: Block) -> Floats:
     return nearness(block.events, n_times)
 
 
-def _moving(block: Block) -> Floats:
-    weight = weight_of(block.said.slow_gaze)
-    return np.round(local_mean(weight, DECIMATED_HZ), 9)
+def _moving(block: Block, model: SlowModel) -> Floats:
+    """Where the gaze is known to move slowly, the doubtful moments count too."""
+    limits = (FLOOR / 2, FLOOR + FLOOR / 2) if model.has_slow_gaze else (LIKELY, SURE)
+    return np.round(local_mean(weight_of(block.said.slow_gaze, *limits), DECIMATED_HZ), 9)
 
 
 def learn_slow(training: Training) -> SlowModel | None:
@@ -60,7 +61,9 @@ def learn_slow(training: Training) -> SlowModel | None:
     )
 
 
-def summary(block: Block, span: Span, artifact: Artifact | None, spared: Events) -> Summary:
+def summary(
+    model: SlowModel, block: Block, span: Span, artifact: Artifact | None, spared: Events
+) -> Summary:
     """Of the part ``span`` of a block, whose artifact is known. ``spared`` events are to stay."""
     frame, n_decimated = block.resampler.frame, block.decimated.shape[1]
     first = (span.start - block.span.start) // frame * _FRAME
@@ -71,7 +74,7 @@ def summary(block: Block, span: Span, artifact: Artifact | None, spared: Events)
         removed = lowered(block.resampler.down(artifact.sources))[:, part]
         removed = removed if artifact.patterns is None else artifact.patterns @ removed
     allowed = 1 - nearness(spared, n_decimated)
-    weights = _moving(block), _near_events(block), allowed
+    weights = _moving(block, model), _near_events(block), allowed
     return Summary(data, removed, *(x[::STRIDE][part] for x in weights))
 
 

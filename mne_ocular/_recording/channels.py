@@ -181,9 +181,12 @@ def choose_channels(
     auxiliary = [name for name in eyes if name not in cleaned]
     if not eyes and picks is not None:
         scalp = [name for name in scalp_channels(info) if name not in foreign]
-        distances = eye_distance(positions(info, scalp)[0])
-        nearest = [scalp[i] for i in np.argsort(distances)[:_N_FRONTAL] if distances[i] < _FRONTAL]
-        auxiliary = [name for name in nearest if name not in cleaned]
+        places = np.hstack(positions(info, scalp))
+        distances = eye_distance(places[:, :3])
+        nearest = [i for i in np.argsort(distances)[:_N_FRONTAL] if distances[i] < _FRONTAL]
+        # Another electrode at the place of a picked one is on another person's head.
+        taken = {place.tobytes() for place in places[np.isin(scalp, cleaned)]}
+        auxiliary = [scalp[i] for i in nearest if places[i].tobytes() not in taken]
     return Channels(tuple(cleaned), tuple(auxiliary), tuple(eyes))
 
 

@@ -1,7 +1,7 @@
 """Learn what a recording's slow eye activity looks like, or that it has none."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,8 +30,9 @@ _LOADING, _EOG_LOADING = 0.1, 0.003
 _CLIP = 2.0  # in median lengths: blinks and muscle bursts weigh little in the background
 _MAX_SOURCES = 3  # the lids, and two directions of gaze
 _CHANNELS_PER_SOURCE = 3  # with fewer, the sources would hold most of the brain's activity too
-# The model must be sure for this long, or for a quarter of a short recording: chance fills less.
-_LONG_ENOUGH_S = 8.0
+# The model must be sure for this long, or for a quarter of a short recording. On resting people
+# whose eyes are still it can be for some twenty seconds, so without an EOG to agree it needs more.
+_LONG_ENOUGH_S, _LONG_ENOUGH_ALONE_S = 8.0, 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,7 @@ class SlowModel:
     filters: Floats  # (n_traces, n_channels): k sources, then each auxiliary channel's own part
     patterns: Floats  # (n_picks, k), in the channels' units
     octaves: list[Octave]
+    has_slow_gaze: bool = True  # else there were only the tails of events to learn from
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,40 +63,39 @@ def _bands(segments: Sequence[Floats]) -> _Bands:
     return _Bands(fast_sd, clipped_covariance(fast / fast_sd[:, None], _CLIP), lows, slow)
 
 
-def _lasts(weight: Floats) -> bool:
-    return bool(weight.sum() > min(_LONG_ENOUGH_S * SLOW_BAND_HZ, len(weight) / 4))
+def _lasts(weight: Floats, seconds: float = _LONG_ENOUGH_S) -> bool:
+    return bool(weight.sum() > min(seconds * SLOW_BAND_HZ, len(weight) / 4))
 
 
-def _patterns(
-    data: _Bands, moves: Floats, near: Floats, of_events: Floats, geometry: Geometry, n_picks: int
-) -> tuple[Floats, bool]:
-    """The patterns on the picks, and whether the EOG gave any. Those are exact; others are refined.
+def _gaze_patterns(data: _Bands, moves: Floats, geometry: Geometry) -> tuple[Floats, Floats]:
+    """Patterns of slow gaze: exact ones from the EOG, and rough ones from the eyes' field.
 
     ``moves`` ``(2, n_times)`` are the weights of the gaze moving sideways and vertically.
     """
-    picks, of_events = slice(n_picks), of_events / data.fast_sd[:, None]
-    background, weight = regularized(data.fast, _LOADING), near
-    exact = of_fields = of_events[:, :0]
-    if _lasts(moves.max(axis=0)):
-        moving, weight = (
-            weighted_covariance(data.slow, moves.max(axis=0)),
-            np.maximum(moves.max(axis=0), near),
-        )
-        fast = regularized(data.fast, _EOG_LOADING)
-        exact = from_eog(moving, background, fast, data.fast_sd, geometry.is_eog)
-        fields = np.column_stack([geometry.modelled_pattern(way) for way in ("right", "up")])
-        of_fields = from_fields(moving, fields / data.fast_sd[:, None], geometry.is_eog)
-        if not _lasts(
-            moves[0]
-        ):  # eyes that move sideways also move up and down, but not the reverse
-            of_fields = of_fields[:, 1:] if fields.any() else of_fields[:, :1]
-    most = int(np.clip(n_picks // _CHANNELS_PER_SOURCE, 1, _MAX_SOURCES))
-    background = background[picks, picks]
-    known = distinct(np.hstack([exact, of_events, of_fields])[picks], background, most)
+    none, weight = np.zeros((len(data.slow), 0)), moves.max(axis=0)
+    if not _lasts(weight):
+        return none, none
+    moving = weighted_covariance(data.slow, weight)
+    background, fast = (regularized(data.fast, amount) for amount in (_LOADING, _EOG_LOADING))
+    exact = from_eog(moving, background, fast, data.fast_sd, geometry.is_eog)
+    if not (exact.size or _lasts(weight, _LONG_ENOUGH_ALONE_S)):
+        return none, none
+    fields = np.column_stack([geometry.modelled_pattern(way) for way in ("right", "up")])
+    rough = from_fields(moving, fields / data.fast_sd[:, None], geometry.is_eog)
+    # Eyes that move sideways also move up and down, but not the reverse.
+    return exact, rough if _lasts(moves[0]) else rough[:, [int(fields.any())]]
+
+
+def _patterns(data: _Bands, exact: Floats, rough: Floats, weight: Floats) -> Floats:
+    """The exact patterns, and the rough ones refined where ``weight`` is high; all on the picks."""
+    picks = slice(len(rough))
+    most = int(np.clip(len(rough) // _CHANNELS_PER_SOURCE, 1, _MAX_SOURCES))
+    background = regularized(data.fast, _LOADING)[picks, picks]
+    known = distinct(np.hstack([exact, rough]), background, most)
     if not (known.size and weight.any()):
-        return known[:, :0], False
+        return known[:, :0]
     better = refined(known, data.slow[picks], weight, background)
-    return distinct(np.hstack([exact[picks], better]), background, known.shape[1]), bool(exact.size)
+    return distinct(np.hstack([exact, better]), background, known.shape[1])
 
 
 def _thinned_octaves(low: Floats) -> Iterator[Floats]:
@@ -152,9 +153,13 @@ def fit_slow(
     if not (near.any() or _lasts(moves.max(axis=0))):
         return None
     data = _bands(segments)
-    # Unless the EOG shows the eyes move slowly, what it shares with the EEG there is the brain's.
-    patterns, uses_eog = _patterns(data, moves, near, of_events, geometry, n_picks)
+    exact, of_gaze = _gaze_patterns(data, moves, geometry)
+    rough = np.hstack([of_events / data.fast_sd[:, None], of_gaze])
+    weight = np.maximum(moves.max(axis=0), near) if of_gaze.size else near
+    patterns = _patterns(data, exact[:n_picks], rough[:n_picks], weight)
     if not patterns.size:
         return None
+    # Unless the EOG shows the eyes move slowly, what it shares with the EEG there is the brain's.
     is_dense = geometry.is_decisive or geometry.helmet is not None
-    return _model(data, patterns, uses_eog=uses_eog, is_dense=is_dense)
+    model = _model(data, patterns, uses_eog=bool(exact.size), is_dense=is_dense)
+    return replace(model, has_slow_gaze=bool(of_gaze.size))

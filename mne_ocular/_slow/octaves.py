@@ -73,9 +73,11 @@ def fit_octave(
     sources, eog = whitener @ traces[:k], traces[k:]
     highest = np.inf if index < _N_FAST_OCTAVES else _MAX_LEVEL
     level = np.clip(robust_sd(sources) ** 2, _MIN_LEVEL, highest)
-    if trusts_eog_alone and len(eog):
+    if len(eog):  # what it shows is no part of the brain's level
         unexplained = sources - np.linalg.lstsq(eog.T, sources.T, rcond=None)[0].T @ eog
-        level = np.maximum(level, robust_sd(unexplained) ** 2)
+        least = robust_sd(unexplained) ** 2
+        level = np.minimum(level, np.maximum(least, _MAX_LEVEL))
+        level = np.maximum(level, least) if trusts_eog_alone else level
     level = np.sqrt(level)
     whitener, unwhitener = whitener / level[:, None], unwhitener * level
     measure: Floats = whitener
