@@ -10,6 +10,7 @@ from .padded import highest_near, windows
 REACH = decimated_samples(0.5)  # physiology: a blink leaves and regains its base this near its peak
 _FLANK = REACH // 4  # and does most of that in this time
 PEAK_SEARCH = decimated_samples(0.075)  # the model places a peak to within a frame or so
+NO_HEIGHT = 1e-6
 
 
 def _crossing(flanks: Floats, levels: Floats) -> Floats:
@@ -31,7 +32,7 @@ def _heights(cut: Floats) -> Floats:
         has_sunk = np.minimum.accumulate(flank, axis=1) < top
         is_beyond = np.logical_or.accumulate((flank > top) & has_sunk, axis=1)
         lowest.append(np.where(is_beyond, top, flank).min(axis=1))
-    return np.maximum(top[:, 0] - np.maximum(*lowest), 1e-6)
+    return np.maximum(top[:, 0] - np.maximum(*lowest), NO_HEIGHT)
 
 
 def _kept_apart(blinks: Events) -> Events:
@@ -50,9 +51,8 @@ def measure_blinks(trace: Floats, inside: Bools, near: Ints, probabilities: Floa
     cut = windows(trace, peaks, REACH)
     before, top, after = cut[:, REACH - 1 : REACH + 2].T
     bend, heights = np.minimum(before - 2 * top + after, -1e-300), _heights(cut)
-    centres = peaks + np.clip(
-        0.5 * (before - after) / bend, -0.5, 0.5
-    )  # of a parabola through them
+    # The top of a parabola through those three samples:
+    centres = peaks + np.clip(0.5 * (before - after) / bend, -0.5, 0.5)
     halves, bases, speeds = [], [], []
     for flank in (cut[:, REACH::-1], cut[:, REACH:]):
         half, low = (_crossing(flank, top - part * heights) for part in (0.5, 0.75))

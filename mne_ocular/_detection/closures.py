@@ -12,19 +12,17 @@ from .padded import windows
 from .probabilities import LIKELY, Probabilities, runs
 
 LONGEST_CLOSURE_S = 10.0  # of longer ones, the closing and the reopening are an event each
-_EDGE = decimated_samples(0.25)  # physiology: drowsy lids do most of a move in twice this time
+EDGE = decimated_samples(0.25)  # physiology: drowsy lids do most of a move in twice this time
 _LEVEL = decimated_samples(0.05)  # the level on either side of an edge is averaged over twice this
-EDGE_KERNEL = np.zeros(2 * (_EDGE + _LEVEL) + 1)
-EDGE_KERNEL[: 2 * _LEVEL + 1], EDGE_KERNEL[-2 * _LEVEL - 1 :] = np.outer(
-    [-1, 1], 1 / (2 * _LEVEL + 1)
-)
+_LAGS = np.arange(-EDGE - _LEVEL, EDGE + _LEVEL + 1)
+EDGE_KERNEL = np.sign(_LAGS) * (np.abs(_LAGS) >= EDGE - _LEVEL) / np.sum(np.abs(_LAGS) <= _LEVEL)
 _ALONE = 4  # an edge alone may be a look up or down, so its probability is raised to this power
 _SD_OF_AN_EDGE = 0.18  # derived: of a half cosine's squared speed, as a share of its duration
 
 
 def _edge_times(trace: Floats, edges: Ints, sign: int) -> tuple[Floats, Floats]:
     """The middle and the duration of each edge, from the spread of its speed over time."""
-    speeds = np.maximum(sign * np.diff(windows(trace, edges, _EDGE + _LEVEL)), 0) ** 2 + 1e-300
+    speeds = np.maximum(sign * np.diff(windows(trace, edges, EDGE + _LEVEL)), 0) ** 2 + 1e-300
     lags = np.arange(speeds.shape[1]) - (speeds.shape[1] - 1) / 2
     middles = speeds @ lags / speeds.sum(axis=1)
     variances = speeds @ lags**2 / speeds.sum(axis=1) - middles**2
@@ -37,7 +35,7 @@ def edge_sizes(trace: Floats) -> Floats:
 
 
 def _sizes_at(trace: Floats, edges: Ints) -> Floats:
-    return windows(trace, edges, _EDGE + _LEVEL) @ EDGE_KERNEL
+    return windows(trace, edges, EDGE + _LEVEL) @ EDGE_KERNEL
 
 
 def closures_between(
@@ -89,7 +87,7 @@ def measure_closures(trace: Floats, segment: Ints, said: Probabilities) -> Event
     is_pair &= segment[openings[last]] == segment[closings[first]]
     is_pair &= np.maximum(closing_p[first], opening_p[last]) >= LIKELY
     first, last = first[is_pair], last[is_pair]
-    probabilities = np.sqrt(closing_p[first] * opening_p[last])
+    probabilities = np.maximum(closing_p[first], opening_p[last])
     closing_p, opening_p = closing_p**_ALONE, opening_p**_ALONE
     return merge(
         closures_between(trace, closings[first], openings[last], probabilities),

@@ -10,7 +10,7 @@ from .._signal.resample import DECIMATED_HZ
 from .._typing import Floats
 from .background import Sample
 from .blink_fit import fit_lids
-from .blinks import measure_blinks
+from .blinks import NO_HEIGHT, measure_blinks
 from .closures import LONGEST_CLOSURE_S, measure_closures
 from .events import (
     BLINK,
@@ -33,17 +33,16 @@ from .given import Given, agree, fit_given_lids, given_lids, given_saccades
 from .network import REACH_S
 from .padded import PAD, PaddedSegments
 from .probabilities import FLOOR, LIKELY, SURE, Probabilities, look, runs
+from .regressors import SACCADE_SIGMA_S
 from .saccades import MIN_FIXATION, during_blinks, measure_saccades, with_steps
+from .spike_potential import SEARCH_S
 from .view import fit_view
 
 MARGIN_S = LONGEST_CLOSURE_S + REACH_S  # no event depends on data further from it than this
 # Gaussian background reaches this SNR of the spike potential's filter every ten seconds, so such a
 # peak counts as a saccade only if it is also a fair share of the typical spike, and near others.
 _SPIKE_SNR, _SPIKE_SHARE, _SPIKE_NEAR_S = 3.5, 0.2, 4.0
-_SPIKE_FADE = 0.3  # of that SNR
 _STEADY_STEP_SNR = 0.9  # of the mean faint step: 1.5 in simulated reading, to 0.6 in motor imagery
-_SPIKE_REACH_S = 0.015  # a saccade's spike lies this near its onset
-_SMALL_SACCADE_S = 0.025  # physiology: how long a saccade of two degrees lasts
 
 
 class Found(NamedTuple):
@@ -58,6 +57,7 @@ def _lids(
         return Found(new_events(), new_events())
     trace = model.trace(padded.data)
     blinks = measure_blinks(trace, padded.inside, *runs(said.blink))
+    blinks = blinks[blinks["amplitude"] > NO_HEIGHT]  # a shoulder of a long blink has no peak
     closures = measure_closures(trace, padded.segment, said)
     # Shut lids do not blink, so of two events at one time the likelier stands.
     likeliest = np.zeros(len(trace))
@@ -79,16 +79,16 @@ def _from_spikes(spikes: Events, others: Events, eyes: Eyes, n_times: int) -> Ev
     samples = peak_samples(spikes)
     keep &= cover(saccades, n_times, near, near)[samples]
     keep &= ~cover(saccades, n_times, MIN_FIXATION / 2, MIN_FIXATION / 2)[samples]
-    onsets, duration = spikes["peak"][keep], _SMALL_SACCADE_S * DECIMATED_HZ
+    onsets, duration = spikes["peak"][keep], 2 * SACCADE_SIGMA_S * DECIMATED_HZ
     times = {"onset": onsets, "peak": onsets + duration / 2, "stop": onsets + duration}
     # Their removal fades in above the limit, so that a trace of noise cannot switch it on.
-    sizes = spikes["spike"][keep] * np.minimum((spikes["amplitude"][keep] - limit) / _SPIKE_FADE, 1)
+    sizes = spikes["spike"][keep] * np.minimum(2 * (spikes["amplitude"][keep] - limit), 1)
     return new_events(len(onsets), kind=SACCADE, probability=LIKELY, spike=sizes, **times)
 
 
 def _with_spikes(saccades: Events, spikes: Events) -> Events:
     """Give each confirmed saccade the largest spike near its onset, which also times that best."""
-    saccades, reach = saccades.copy(), _SPIKE_REACH_S * DECIMATED_HZ
+    saccades, reach = saccades.copy(), SEARCH_S * DECIMATED_HZ
     first = np.searchsorted(spikes["peak"], saccades["onset"] - reach)
     stop = np.searchsorted(spikes["peak"], np.maximum(saccades["onset"] + reach, saccades["peak"]))
     for i in np.flatnonzero(

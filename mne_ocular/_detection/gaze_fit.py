@@ -24,17 +24,16 @@ from .background import Sample
 from .blink_fit import CLIP, LOADING
 from .events import Events
 from .eyes import FaintSteps, GazeModel
+from .network import STEP
 from .padded import PaddedSegments, around
+from .regressors import SACCADE_SIGMA_S
 from .saccades import FAINT_SNR, STEP_KERNEL, during_blinks, steepest_near
 
-_STRIDE = 4  # the background of the steps is measured at every fourth sample
 _BLINK_WEIGHT = 4.0  # tuned: blinks count this much as background, for filters blind to them
 _KERNEL_HALF = decimated_samples(0.175)
-_SACCADE_SIGMAS_S = np.geomspace(0.0075, 0.019, 3)  # physiology: speed profiles of 25 to 80 ms
-_TYPICAL_SNR = 6.0  # the size of the steps for which the kernel is designed
 _MIN_RATIO = 5.0  # tuned: power at saccades over background, for a second direction to count
-_ABOVE_CHANCE = 1.3  # the same over chance, for the first: times that are wrong show no step
-_ENOUGH_FAINT = 8  # steps, for their mean and spread
+ABOVE_CHANCE = 1.4  # the same over chance, for the first: times that are wrong show no step
+MIN_SACCADES = 10  # to learn the mean of what is too faint to measure in one
 
 
 def _step_kernel(traces: Floats, event_free: Bools) -> Floats:
@@ -47,10 +46,11 @@ def _step_kernel(traces: Floats, event_free: Bools) -> Floats:
     noise = linalg.toeplitz(lags) / (event_free.sum() * len(traces))
     # Saccades differ in speed and fall between the samples, which adds to the error.
     at = np.arange(n_taps) - (n_taps - 1) / 2
-    sigmas = _SACCADE_SIGMAS_S[:, None] * DECIMATED_HZ
-    shapes = np.vstack([np.exp(-0.5 * ((at - shift) / sigmas) ** 2) for shift in (-0.3, 0.3)])
+    shifts, sigmas = np.meshgrid([-1 / 3, 1 / 3], np.geomspace(2 / 3, 3 / 2, 3) * SACCADE_SIGMA_S)
+    lags_s = (at - shifts.reshape(-1, 1)) / DECIMATED_HZ
+    shapes = np.exp(-0.5 * (lags_s / sigmas.reshape(-1, 1)) ** 2)
     shapes /= shapes.sum(axis=1, keepdims=True)
-    noise = regularized(noise, 1e-3) + _TYPICAL_SNR**2 * np.cov(shapes.T, bias=True)
+    noise = regularized(noise, 1e-3) + FAINT_SNR**2 / 2 * np.cov(shapes.T, bias=True)
     weights = lcmv_filters(shapes.mean(axis=0)[:, None], noise)[0]
     return -np.diff(weights, prepend=0, append=0)
 
@@ -60,22 +60,22 @@ def _model(
 ) -> GazeModel | None:
     """Patterns from the steps at ``peaks``, and filters for between and ``during`` blinks."""
     noise_sd = sample.noise_sd[:, None]
-    steps = correlate(sample.padded.data, kernel, _STRIDE) / noise_sd
+    steps = correlate(sample.padded.data, kernel, STEP) / noise_sd
     # Few samples per channel would let the filters learn their noise by heart.
-    loading = (LOADING + len(noise_sd) / (_STRIDE * event_free.sum())) / 2
-    background = clipped_covariance(steps[:, event_free[::_STRIDE]], CLIP)
+    loading = (LOADING + len(noise_sd) / (STEP * event_free.sum())) / 2
+    background = clipped_covariance(steps[:, event_free[::STEP]], CLIP)
     background = regularized(background, loading, scale=np.median, floor=1e-6)
     seen = sample.padded.at(peaks, kernel) / noise_sd
     lengths = np.sqrt((seen * np.linalg.solve(background, seen)).sum(axis=0)) + 1e-300
     seen = seen * np.minimum(1, 2 * np.median(lengths) / lengths)  # no giant may lead
     ratios, _, patterns = gevd(covariance(seen), background)
     chance = marchenko_pastur_edge(*seen.shape)
-    if ratios[0] < _ABOVE_CHANCE * chance:
+    if ratios[0] < ABOVE_CHANCE * chance:
         return None
     count = 2 if len(ratios) > 1 and ratios[1] > _MIN_RATIO + chance else 1
     patterns, spread = patterns[:, :count], np.diag(ratios[:count])
     filters, gains = [], []
-    for noise in background, background + _BLINK_WEIGHT * covariance(steps[:, during[::_STRIDE]]):
+    for noise in background, background + _BLINK_WEIGHT * covariance(steps[:, during[::STEP]]):
         unit = lcmv_filters(patterns, noise)
         error = unit @ noise @ unit.T
         root = np.linalg.cholesky(error)
@@ -106,7 +106,7 @@ def with_faint_steps(model: GazeModel, padded: PaddedSegments, peaks: Ints) -> G
     """Learn the mean and the spread of the faint ones among the steps at these samples."""
     sizes = model.filters[0] @ padded.at(peaks, model.kernel)
     sizes = sizes[:, np.linalg.norm(sizes, axis=0) < FAINT_SNR]
-    if sizes.shape[1] < _ENOUGH_FAINT:
+    if sizes.shape[1] < MIN_SACCADES:
         return model
     mean, to_steps = sizes.mean(axis=1), np.linalg.inv(model.filters[0] @ model.patterns)
     # The measure's own noise has unit power, so the steps' spread is what exceeds that.

@@ -8,8 +8,8 @@ import numpy as np
 from .._typing import Bools, Floats
 from .magnetic import Helmet
 
-# The eyeballs, in a head of radius one: x to the right, y to the nose, z up, Fpz at z = 0.
-_EYES = np.array([[-0.33, 0.72, -0.45], [0.33, 0.72, -0.45]])
+# The right eyeball, in a head of radius one: x to the right, y to the nose, z up, Fpz at z = 0.
+_EYE = np.array([0.33, 0.72, -0.45])
 _SPREAD = 0.2  # tissue blurs a source, as if it lay this much further away
 _PERIOCULAR = 0.75  # the Fp and AF rows and F7/F8 lie this close to an eye; Fz and F3 do not
 _BROW = -0.2  # in z
@@ -17,14 +17,19 @@ _FRONTAL = 1.3  # without a channel this close, the field is too even to recogni
 _FRONTAL_LOBE = 1.1  # F3 and Fz lie this close to an eye
 
 
+def with_mirror_images(places: Floats) -> Floats:
+    """Places ``(n, 3)`` on the right of the head, each after its counterpart on the left."""
+    return np.stack([places * [-1, 1, 1], places], axis=-2).reshape(-1, 3)
+
+
 def eye_distance(positions: Floats) -> Floats:
     """The distance of each position from the nearer eye, in head radii."""
-    return np.linalg.norm(positions[:, None] - _EYES, axis=2).min(axis=1)
+    return np.linalg.norm(positions[:, None] - with_mirror_images(_EYE), axis=2).min(axis=1)
 
 
 def _fields(positions: Floats) -> Floats:
     """Columns: a blink, a look to the right, a look up."""
-    offsets = positions[:, None] - _EYES
+    offsets = positions[:, None] - with_mirror_images(_EYE)
     distances = np.linalg.norm(offsets, axis=2, keepdims=True) + _SPREAD
     dipoles = (offsets / distances**3).sum(axis=1)
     return np.column_stack([(distances[..., 0] ** -3).sum(axis=1), dipoles[:, 0], dipoles[:, 2]])

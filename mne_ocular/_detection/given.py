@@ -8,8 +8,8 @@ from .._signal.resample import decimated_samples
 from .._typing import Bools, Floats, Ints
 from .background import BLINK_KERNEL, STRIDE, Sample
 from .blink_fit import fit_lids
-from .blinks import PEAK_SEARCH, measure_blinks
-from .closures import closures_between, edge_sizes
+from .blinks import PEAK_SEARCH, REACH, measure_blinks
+from .closures import EDGE, closures_between, edge_sizes
 from .events import (
     BLINK,
     CLOSURE,
@@ -29,9 +29,7 @@ from .probabilities import LIKELY
 # How far a mark may lie beside its event. One that was drawn by hand is less exact than an eye
 # tracker's, and a blink's peak follows its onset by up to this much.
 _SLACK = {BLINK: decimated_samples(0.1), SACCADE: decimated_samples(0.03)}
-_SHORTEST_BLINK = decimated_samples(0.25)
 _LONGEST_BLINK = decimated_samples(2.0)  # a longer mark is a closure's, whatever its label
-_EDGE_SEARCH = decimated_samples(0.6)  # into a closure's mark, for its closing and its opening
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +56,7 @@ def _covers(marks: Events, events: Events, slack: int) -> tuple[Bools, Bools]:
 def _lid_marks(given: Given) -> Events:
     marks = of_kind(given.events, *LIDS)
     is_point = marks["stop"] - marks["onset"] < 1
-    marks["stop"][is_point] += _SHORTEST_BLINK
+    marks["stop"][is_point] += EDGE
     return marks
 
 
@@ -86,11 +84,11 @@ def _measure_lids(padded: PaddedSegments, trace: Floats, marks: Events) -> Event
     marks = marks[first][np.searchsorted(peaks, blinks["peak"] - PEAK_SEARCH - 1)]
     onsets, stops = marks["onset"], marks["stop"]
 
-    is_wide = blinks["half_width"] > _EDGE_SEARCH
+    is_wide = blinks["half_width"] > REACH
     is_long = is_kind(marks, CLOSURE) | (stops - onsets > _LONGEST_BLINK)
     is_long |= is_wide & (stops - onsets > blinks["half_width"])
     onsets, stops, sizes = onsets[is_long], stops[is_long], edge_sizes(trace)
-    reach = np.minimum(_EDGE_SEARCH, (stops - onsets) / 2)
+    reach = np.minimum(REACH, (stops - onsets) / 2)
     closings = _highest(sizes, onsets - slack, onsets + reach, padded.inside)
     openings = _highest(-sizes, stops - reach, stops + slack, padded.inside)
     return merge(blinks[~is_long], closures_between(trace, closings, openings, np.ones(len(reach))))
@@ -129,6 +127,6 @@ def fit_given_lids(sample: Sample, given: Given) -> BlinkModel | None:
     blinks, closures = of_kind(marks, BLINK), of_kind(marks, CLOSURE)
     strength = np.repeat((sample.matched**2).sum(axis=0), STRIDE)[: len(inside)]
     peaks = _highest(strength, blinks["onset"], blinks["stop"], inside)
-    ends = np.minimum(closures["onset"] + _EDGE_SEARCH, closures["peak"])
+    ends = np.minimum(closures["onset"] + REACH, closures["peak"])
     closings = _highest(strength, closures["onset"], ends, inside)
     return fit_lids(sample, peaks, closings, closings[:0])

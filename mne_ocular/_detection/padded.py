@@ -13,9 +13,6 @@ from .._signal.resample import decimated_samples, with_reflections
 from .._typing import Bools, Floats, Ints
 
 PAD = decimated_samples(0.8)  # mirrored on each side of a segment: more than any kernel reaches
-# These two only choose the faster of two ways to the same result.
-_FEW_ROWS = 4  # with fewer, windows are cut by indexing
-_WORTH_A_CALL = 500  # values: from this many, one product per window is faster than a copy of all
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +39,7 @@ class PaddedSegments:
 
     def at(self, samples: Ints, kernel: Floats) -> Floats:
         """The output of a centred kernel at a few samples, on every channel."""
-        half = len(kernel) // 2
-        if len(self.data) * len(kernel) < _WORTH_A_CALL or not len(samples):
-            return windows(self.data, samples, half) @ kernel
-        return np.transpose(
-            [self.data[:, i - half : i + half + 1] @ kernel for i in samples.tolist()]
-        )
+        return windows(self.data, samples, len(kernel) // 2) @ kernel
 
 
 def highest_near(x: Floats, inside: Bools, samples: Ints, reach: int) -> Ints:
@@ -65,6 +57,4 @@ def around(samples: Ints, reach: int, n_times: int) -> Bools:
 
 def windows(x: NDArray[Any], samples: Ints, half: int) -> NDArray[Any]:
     """Cut ``(..., len(samples), 2 * half + 1)`` around samples, from the last axis."""
-    if x.ndim == 1 or len(x) < _FEW_ROWS:
-        return x[..., samples[:, None] + np.arange(-half, half + 1)]
     return sliding_window_view(x, 2 * half + 1, axis=-1)[..., samples - half, :]

@@ -3,15 +3,14 @@
 import numpy as np
 from scipy import ndimage, special
 
-from .._signal.resample import DECIMATED_HZ, decimated_samples
+from .._signal.resample import DECIMATED_HZ, decimated_samples, window_length
 from .._typing import Floats
 from .events import BLINK, CLOSURE, SACCADE, Events, cover, of_kind
 from .probabilities import FLOOR, LIKELY, weight_of
 
 _NEAR_S, _FADE_S = 3.0, 2.0  # tuned: the slow tail of an event behind a usual high-pass
 _BELL_REACH = decimated_samples(1.5)  # beyond this the widest blink's bell is under 1%
-_SACCADE_SIGMA_S = 0.0125  # physiology: a saccade of 10 degrees lasts about four times this
-_HALF_WIDTH_PER_SIGMA, _GAUSSIAN_PEAK = 1.177, 0.399  # of a Gaussian of unit sigma
+SACCADE_SIGMA_S = 0.0125  # physiology: a saccade of 10 degrees lasts about four times this
 
 
 def _lags(times: Floats, reach: int) -> Floats:
@@ -32,7 +31,7 @@ def _bells(blinks: Events, n_times: int) -> Floats:
     rise = np.maximum(blinks["peak"] - blinks["onset"], 2)[:, None]
     fall = np.maximum(blinks["stop"] - blinks["peak"], 2)[:, None]
     share = np.where(lags < 0, rise, fall) / (rise + fall)
-    sigmas = blinks["half_width"][:, None] / _HALF_WIDTH_PER_SIGMA * share
+    sigmas = blinks["half_width"][:, None] / np.sqrt(2 * np.log(2)) * share
     bells = blinks["amplitude"][:, None] * np.exp(-0.5 * (lags / sigmas) ** 2)
     return placed(blinks["peak"], bells, n_times)
 
@@ -54,10 +53,15 @@ def event_regressors(events: Events, n_times: int) -> Floats:
     for sign, speed in (1, closures["rise_speed"]), (-1, closures["fall_speed"]):
         own, speed = closures[np.isfinite(speed)], speed[np.isfinite(speed)]
         times = own["peak"] - sign * np.nan_to_num(own["half_width"]) / 2  # NaN for a lone edge
-        lids += _steps(times, sign * own["amplitude"], _GAUSSIAN_PEAK / speed, n_times)
-    sigmas = np.full(len(saccades), _SACCADE_SIGMA_S * DECIMATED_HZ)
+        lids += _steps(times, sign * own["amplitude"], 1 / np.sqrt(2 * np.pi) / speed, n_times)
+    sigmas = np.full(len(saccades), SACCADE_SIGMA_S * DECIMATED_HZ)
     gaze = [_steps(saccades["peak"], sizes, sigmas, n_times) for sizes in saccades["step"].T]
     return np.array([lids, *gaze])
+
+
+def faded(weights: Floats, fade_s: float) -> Floats:
+    """Their running mean, which is exactly 0 or 1 where they are."""
+    return np.round(ndimage.uniform_filter1d(weights, window_length(fade_s)), 9)
 
 
 def nearness(events: Events, n_times: int, near_s: float = _NEAR_S) -> Floats:
@@ -71,4 +75,4 @@ def nearness(events: Events, n_times: int, near_s: float = _NEAR_S) -> Floats:
     for i in np.flatnonzero((weights > 0) & (weights < 1)):
         span = near[max(int(events["onset"][i] - reach), 0) : int(events["stop"][i] + reach)]
         np.maximum(span, weights[i], out=span)
-    return np.round(ndimage.uniform_filter1d(near, 2 * int(_FADE_S * DECIMATED_HZ / 2) + 1), 9)
+    return faded(near, _FADE_S)

@@ -12,22 +12,19 @@ from .._signal.covariance import clipped_covariance, lcmv_filters, regularized, 
 from .._signal.dimension import marchenko_pastur_edge
 from .._signal.gevd import gevd
 from .._typing import Floats
+from .blink_fit import LOADING
 from .eyes import SpikeModel
+from .gaze_fit import ABOVE_CHANCE
 
 MIN_SFREQ = 150.0  # physiology: its power lies from 20 to 70 Hz
 WINDOW_S = 0.1  # to either side of a saccade's onset: the spike, and background to compare with
-MIN_SACCADES = 12
 _HALF_S = 0.024  # physiology: the spike lies this near its middle
-_SEARCH_S = 0.02  # and that lies this near the onset that the step, or an eye tracker, gives
+SEARCH_S = 0.02  # and that lies this near the onset that the step, or an eye tracker, gives
 _BASELINE_SIGMA_S = 0.012  # what is slower than this, about 11 Hz, is not the spike
 _WAVE_TIMES = np.linspace(-_HALF_S, _HALF_S, 49)
-_LOADING = 0.02
-_ABOVE_CHANCE = 1.5  # of the power at the onsets over that beside them
 _MIN_SNR = 2.5  # of the typical spike; with less, single ones cannot be placed
 _INDEPENDENT_SAMPLES = 4  # in the 40 ms around an onset, for a band about 50 Hz wide
-_STEP_RIDGE = 1e-3  # only keeps the regression solvable if all steps are alike
-_MEAN_OVER_SD = 0.8  # the mean absolute value of Gaussian noise, in standard deviations
-_ORDINARY_RISE = 1.5  # the spikes themselves raise the local level about this much
+_USUAL_MEAN = 1.2  # in SDs: the mean absolute value of the background with the spikes in it
 _LOCAL_S = 1.0  # a burst of muscle activity raises the background for about this long
 
 
@@ -70,7 +67,7 @@ def _aligned(traces: Floats, wave: Floats, sfreq: float) -> tuple[Floats, Floats
     matched, middle, reach = (
         _matched(traces, wave, sfreq),
         traces.shape[1] // 2,
-        int(_SEARCH_S * sfreq),
+        int(SEARCH_S * sfreq),
     )
     best = middle - reach + matched[:, middle - reach : middle + reach + 1].argmax(axis=1)
     offset, size = _summits(*matched[np.arange(len(best)), best + np.array([[-1], [0], [1]])])
@@ -104,14 +101,14 @@ def fit_spike(
     free = linalg.null_space(gaze.T).T
     if not len(free):
         return None
-    at_onset = np.abs(lags_s) <= _SEARCH_S
-    beside = (lags_s < -2 * _SEARCH_S) & (lags_s > 2 * _BASELINE_SIGMA_S - WINDOW_S)
+    at_onset = np.abs(lags_s) <= SEARCH_S
+    beside = (lags_s < -2 * SEARCH_S) & (lags_s > 2 * _BASELINE_SIGMA_S - WINDOW_S)
     active, background = (np.hstack(list(fast[..., when])) for when in (at_onset, beside))
     n_independent = n_saccades * _INDEPENDENT_SAMPLES
-    loading = _LOADING + n_channels / n_independent / 4
+    loading = LOADING + n_channels / n_independent / 4
     noise = regularized(clipped_covariance(background), loading, scale=np.median, floor=1e-9)
     ratios, filters, _ = gevd(free @ clipped_covariance(active) @ free.T, free @ noise @ free.T)
-    if ratios[0] < _ABOVE_CHANCE * marchenko_pastur_edge(len(free), n_independent) / (1 + loading):
+    if ratios[0] < ABOVE_CHANCE * marchenko_pastur_edge(len(free), n_independent) / (1 + loading):
         return None
 
     weights = filters[0] @ free
@@ -127,8 +124,6 @@ def fit_spike(
         spikes = _fast(spikes * sizes[:, None] / np.mean(sizes), sfreq)
         seen = np.einsum("ect,et->ec", fast, spikes)
         design = np.column_stack([(spikes**2).sum(axis=1), steps / (np.abs(steps).max() or 1)])
-        ridge = _STEP_RIDGE * np.eye(design.shape[1])[1:] * np.sqrt(n_saccades)
-        design, seen = np.vstack([design, ridge]), np.pad(seen, [(0, len(ridge)), (0, 0)])
         pattern = np.linalg.lstsq(design, seen, rcond=None)[0][0]
         weights = lcmv_filters(np.column_stack([pattern, gaze]), noise)[0]
 
@@ -153,5 +148,5 @@ def find_spikes(model: SpikeModel, trace: Floats, sfreq: float) -> tuple[Floats,
     return (
         peaks + offsets,
         sizes,
-        sizes / np.maximum(model.noise_sd, local / _MEAN_OVER_SD / _ORDINARY_RISE),
+        sizes / np.maximum(model.noise_sd, local / _USUAL_MEAN),
     )

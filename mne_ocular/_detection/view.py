@@ -13,13 +13,13 @@ from .._signal.covariance import covariance, distinct_axes, regularized
 from .._signal.resample import correlate
 from .._typing import Floats
 from .background import BLINK_KERNEL, Sample
-from .geometry import Geometry
+from .geometry import Geometry, with_mirror_images
 
 # Where the scalp is read, in degrees to the side of the nose and above it: at Fp1 and Fp2, F7 and
 # F8, F3 and F4, C3 and C4.
-_AZIMUTHS = np.radians(np.outer([18, 54, 40, 90], [-1, 1]).ravel())
-_ELEVATIONS = np.radians(np.repeat([0, 0, 35, 48], 2))
+_AZIMUTHS, _ELEVATIONS = np.radians([[18, 54, 40, 90], [0, 0, 35, 48]])
 _SITES = np.column_stack([np.sin(_AZIMUTHS), np.cos(_AZIMUTHS), np.tan(_ELEVATIONS)])
+_SITES = with_mirror_images(_SITES)
 _SITES /= np.linalg.norm(_SITES, axis=1, keepdims=True)
 _SITE_RADIUS = 0.2  # in head radii: half the distance between electrodes of the 10-20 system
 _N_SOURCES = _N_EOG = _N_OWN = 3

@@ -10,6 +10,9 @@ from .._typing import Floats
 from .block import Artifact, Block, Training
 from .fit import Fit, Model
 
+SHORTEST_S = 0.5  # about one blink
+CHUNK_VALUES = 12_000_000  # samples times channels; only the decimated data of a chunk are held
+
 
 class NotFittedError(RuntimeError, AttributeError):
     """An AttributeError too, so that ``hasattr(cleaner, "patterns_")`` is False before fit."""
@@ -59,7 +62,7 @@ class Method(ABC, Generic[Model]):
     @property
     def _chunk_values(self) -> int:
         """Samples times channels in a chunk. The papers' procedures hold copies at full rate."""
-        return 3_000_000 if self._aim().is_paper else 12_000_000
+        return CHUNK_VALUES // 4 if self._aim().is_paper else CHUNK_VALUES
 
     def _reach_s(self) -> float:
         """How far from a sample lie the data and the events that its estimate depends on."""
@@ -67,7 +70,7 @@ class Method(ABC, Generic[Model]):
 
     def _shortest_s(self) -> float:
         """The shortest epoch or stretch that can be cleaned."""
-        return 0.5
+        return SHORTEST_S
 
     def _patterns(self, fitted: Fit[Model]) -> Floats:
         """The scalp patterns of what is removed, ``(n_picks, n_patterns)``."""

@@ -23,15 +23,21 @@ from .fit import Fit, Model, explain_no_blinks, log_channels, make_fit
 from .job import Job, Outcome
 from .marks import mark
 from .match import matching_fit, prepared_for
-from .method import Method, check_options, check_sensitivity, current_fits, keep_fits
+from .method import (
+    CHUNK_VALUES,
+    SHORTEST_S,
+    Method,
+    check_options,
+    check_sensitivity,
+    current_fits,
+    keep_fits,
+)
 from .refit import check_refit, refit
 from .slow import learn_slow
 from .subtract import subtract
 from .training import train
 
 _NONE = Corrections()
-_DETECTION_SHORTEST_S = 0.5  # about one blink
-_DETECTION_CHUNK_VALUES = 12_000_000  # only the decimated data of a chunk are held
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,14 +136,14 @@ def plan_detection(
 ) -> Job:
     """Fit the eyes on ``inst``, and return a job that finds events and removes nothing."""
     check_sensitivity(sensitivity)
-    shortest_s = _DETECTION_SHORTEST_S
+    shortest_s = SHORTEST_S
     recording = open_recording(inst, picks, eog, shortest_s=shortest_s, eog_is_enough=True)
     log_channels(recording)
     spans = recording.to_learn_from(shortest_s) or recording.spans
     training = train(recording, spans, shortest_s, saccades=saccades, sensitivity=sensitivity)
     fitted: Fit[Any] = make_fit(recording, training, None)
     explain_no_blinks(fitted)
-    chunks = chunks_of(recording, MARGIN_S, _DETECTION_CHUNK_VALUES, shortest_s)
+    chunks = chunks_of(recording, MARGIN_S, CHUNK_VALUES, shortest_s)
     return Job(recording, [Stage(fitted)], chunks)
 
 

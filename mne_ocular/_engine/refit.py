@@ -14,7 +14,6 @@ from .chunks import Stage
 from .fit import Fit, Model
 
 _SHORTEST_S = 60.0
-_LONGEST_FADE_S = 15.0  # to each side of the border between two fits
 _ENOUGH_BLINKS = 5  # a stretch with fewer is better served by the whole recording's fit
 
 
@@ -37,7 +36,7 @@ def refit(
     if count <= 1:
         return [Stage(whole)]
     borders = np.linspace(0, n_times, count + 1).astype(int).tolist()
-    fade = min(refit_s / 8, _LONGEST_FADE_S) * sfreq
+    fade = _SHORTEST_S / 4 * sfreq  # to each side of the border between two fits
     stages: list[Stage] = []
     for start, stop in with_progress(list(pairwise(borders)), "Refitting"):
         # A fit also learns from where it fades, or what is new there could pass for eyes.

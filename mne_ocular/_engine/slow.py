@@ -11,10 +11,10 @@ import numpy as np
 
 from .._detection.events import Events
 from .._detection.probabilities import FLOOR, LIKELY, SURE, weight_of
-from .._detection.regressors import nearness
+from .._detection.regressors import faded, nearness
 from .._recording.reader import Span
 from .._signal.resample import DECIMATED_FRAME, DECIMATED_HZ, resampler
-from .._slow.bands import STRIDE, local_mean, lowered, raised
+from .._slow.bands import STRIDE, lowered, raised
 from .._slow.estimate import REACH_S, slow_sources
 from .._slow.fit import SlowModel, fit_slow
 from .._typing import Floats
@@ -47,7 +47,7 @@ def _near_events(block: Block) -> Floats:
 def _moving(block: Block, model: SlowModel) -> Floats:
     """Where the gaze is known to move slowly, the doubtful moments count too."""
     limits = (FLOOR / 2, FLOOR + FLOOR / 2) if model.has_slow_gaze else (LIKELY, SURE)
-    return np.round(local_mean(weight_of(block.said.slow_gaze, *limits), DECIMATED_HZ), 9)
+    return faded(weight_of(block.said.slow_gaze, *limits), 1)
 
 
 def learn_slow(training: Training) -> SlowModel | None:

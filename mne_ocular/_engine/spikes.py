@@ -6,8 +6,9 @@ import numpy as np
 
 from .._detection.events import SACCADE, confirmed, of_kind
 from .._detection.eyes import SpikeModel
+from .._detection.gaze_fit import MIN_SACCADES
 from .._detection.regressors import placed
-from .._detection.spike_potential import MIN_SACCADES, MIN_SFREQ, WINDOW_S, balanced_wave, fit_spike
+from .._detection.spike_potential import MIN_SFREQ, WINDOW_S, balanced_wave, fit_spike
 from .._recording.reader import Span
 from .._recording.recording import Recording
 from .block import Artifact, Block

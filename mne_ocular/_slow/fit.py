@@ -28,7 +28,6 @@ from .patterns import (
 # band, so filters are kept simple. What the EOG shares with the EEG is the same in both.
 _LOADING, _EOG_LOADING = 0.1, 0.003
 _CLIP = 2.0  # in median lengths: blinks and muscle bursts weigh little in the background
-_MAX_SOURCES = 3  # the lids, and two directions of gaze
 _CHANNELS_PER_SOURCE = 3  # with fewer, the sources would hold most of the brain's activity too
 # The model must be sure for this long, or for a quarter of a short recording. On resting people
 # whose eyes are still it can be for some twenty seconds, so without an EOG to agree it needs more.
@@ -77,7 +76,7 @@ def _gaze_patterns(data: _Bands, moves: Floats, geometry: Geometry) -> tuple[Flo
         return none, none
     moving = weighted_covariance(data.slow, weight)
     background, fast = (regularized(data.fast, amount) for amount in (_LOADING, _EOG_LOADING))
-    exact = from_eog(moving, background, fast, data.fast_sd, geometry.is_eog)
+    exact = from_eog(moving, background, fast, geometry.is_eog)
     if not (exact.size or _lasts(weight, _LONG_ENOUGH_ALONE_S)):
         return none, none
     fields = np.column_stack([geometry.modelled_pattern(way) for way in ("right", "up")])
@@ -89,7 +88,7 @@ def _gaze_patterns(data: _Bands, moves: Floats, geometry: Geometry) -> tuple[Flo
 def _patterns(data: _Bands, exact: Floats, rough: Floats, weight: Floats) -> Floats:
     """The exact patterns, and the rough ones refined where ``weight`` is high; all on the picks."""
     picks = slice(len(rough))
-    most = int(np.clip(len(rough) // _CHANNELS_PER_SOURCE, 1, _MAX_SOURCES))
+    most = int(np.clip(len(rough) // _CHANNELS_PER_SOURCE, 1, 3))  # the lids and the gaze
     background = regularized(data.fast, _LOADING)[picks, picks]
     known = distinct(np.hstack([exact, rough]), background, most)
     if not (known.size and weight.any()):

@@ -7,7 +7,6 @@ import numpy as np
 from .._signal.covariance import covariance, robust_sd
 from .._signal.gevd import gevd, whiten
 from .._typing import Floats
-from .bands import local_mean
 
 N_OCTAVES = 9  # down to 0.02 Hz, since a held closure is that slow behind a high-pass at 0.1 Hz
 # The brain's level in a source, over that expected from the rest of the head. It is measured in
@@ -19,7 +18,6 @@ _SLOW_OCTAVES, _DRIFTING = slice(3, 6), 2.0
 _QUIET_EOG_SHARE = 0.5  # tuned: of an EOG's power in its quietest moments, the share that is noise
 _MIN_EOG_NOISE = 0.1  # of its fast background, so that no EOG is taken to be free of noise
 _MIN_SIGNAL = 0.02  # of the brain's power: keeps the EOG's gain finite if the eyes are absent
-_BUSY_SAMPLES, _MAX_WEIGHT = 9, 100.0  # the EOG's gain is learned where the sources are strong
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,15 +43,13 @@ def _eog_model(sources: Floats, eog: Floats, eog_background: Floats) -> tuple[Fl
     is found by total least squares. Each octave has its own, as EOG is often filtered otherwise.
     """
     k = len(sources)
-    weight = np.sqrt(local_mean(np.minimum((sources**2).sum(axis=0), _MAX_WEIGHT), _BUSY_SAMPLES))
-    weight /= np.sqrt(np.mean(weight**2)) + 1e-300
     # The noise is at most what the sources leave unexplained, and at most the quiet level.
     rest = eog - np.linalg.lstsq(sources.T, eog.T, rcond=None)[0].T @ sources
     _, filters, patterns = gevd(covariance(rest), eog_background)
     power = np.minimum(np.mean((filters @ rest) ** 2, axis=1), robust_sd(filters @ eog) ** 2)
     noise = patterns * np.maximum(_QUIET_EOG_SHARE * power, _MIN_EOG_NOISE) @ patterns.T
     whitener, unwhitener = whiten(noise)
-    values, vectors = np.linalg.eigh(covariance(np.vstack([sources, whitener @ eog]) * weight))
+    values, vectors = np.linalg.eigh(covariance(np.vstack([sources, whitener @ eog])))
     eyes = vectors[:, -k:] * np.maximum(values[-k:] - 1, 0) @ vectors[:, -k:].T
     return unwhitener @ eyes[k:, :k] @ np.linalg.inv(eyes[:k, :k] + _MIN_SIGNAL * np.eye(k)), noise
 

@@ -9,15 +9,10 @@ from .._typing import Bools, Floats
 
 _MIN_EXCESS = 2.0  # a trace's power over the brain's. Tuned: EEG alone stays below this
 _DISTINCT = 0.1  # tuned: whitened patterns that differ by less are one
-# The share of a pattern's power that is common to all channels: 0.6 or less for the eyes on a
-# whole head. On a few central channels they are flat too, but 5 or more times larger on the EOG.
-_FLAT, _FAR_LARGER = 0.8, 3.0
 # A source's power in the EOG, over what the EOG would show of it if it lay in the brain. Simulated
 # brain sources reach 1.5. The eyes lie nearer to an EOG, and reach 4 or more.
 _SURPLUS = 2.3
 _COHERENCE = 0.25  # the least squared correlation of its traces in EOG and EEG; drift has none
-_CLIP = 4.0  # in median lengths: a movement of the head must not lead a pattern
-_MIN_FREE = 2  # dimensions without the eyes, to fit the brain's level on
 _OUTLYING_POWER = 3.0  # over the fitted power: what one dimension, such as sweat, counts for
 _MIN_BRAIN_SHARE = 0.1  # of the free dimensions' power, however much of it looks like drift
 
@@ -36,11 +31,11 @@ def brain_covariance(x: Floats, background: Floats, free: Floats) -> Floats:
     drift of its own. ``a`` and ``b`` are fitted on the ``free`` axes, which hold no eye activity.
     With too few of those, EEG is taken to have equal power in each octave.
     """
-    if len(free) < _MIN_FREE:
+    if len(free) < 2:
         return background
     own, power = (free**2).sum(axis=1), robust_sd(free @ thinned(x)) ** 2
     exists = power > 1e-3 * np.median(power)  # an average reference leaves one dimension empty
-    if exists.sum() < _MIN_FREE:
+    if exists.sum() < 2:
         return background
     design, power = np.column_stack([np.ones(len(own)), own])[exists], power[exists]
     expected = power
@@ -53,16 +48,7 @@ def brain_covariance(x: Floats, background: Floats, free: Floats) -> Floats:
 
 def weighted_covariance(slow: Floats, weight: Floats) -> Floats:
     """The clipped covariance where ``weight`` is high. It is mostly 0 or 1."""
-    return clipped_covariance(slow * np.sqrt(weight), _CLIP) / weight.mean()
-
-
-def _is_the_reference(pattern: Floats, fast_sd: Floats, is_eog: Bools) -> bool:
-    """Whether a pattern is much the same on all the EEG, and not far larger on the EOG."""
-    volts = (pattern * fast_sd)[~is_eog]
-    is_flat = len(volts) > 2 and volts.mean() ** 2 > _FLAT * np.mean(volts**2)
-    return bool(
-        is_flat and np.abs(pattern[is_eog]).max() < _FAR_LARGER * np.abs(pattern[~is_eog]).max()
-    )
+    return clipped_covariance(slow * np.sqrt(weight)) / weight.mean()
 
 
 def unshared(rows: Floats, fast: Floats, predictors: Bools) -> Floats:
@@ -76,9 +62,7 @@ def unshared(rows: Floats, fast: Floats, predictors: Bools) -> Floats:
     return rows
 
 
-def from_eog(
-    moving: Floats, background: Floats, fast: Floats, fast_sd: Floats, is_eog: Bools
-) -> Floats:
+def from_eog(moving: Floats, background: Floats, fast: Floats, is_eog: Bools) -> Floats:
     """The patterns ``(n_channels, k)`` of the sources that the EOG shares with the scalp.
 
     ``moving`` is the covariance while the eyes move. Each pattern is the channels' regression on a
@@ -95,7 +79,7 @@ def from_eog(
         shared, predicted = (np.array([source, source - own]) @ moving @ in_eeg) ** 2
         is_coherent = shared > _COHERENCE * (source @ moving @ source) * (in_eeg @ moving @ in_eeg)
         is_near_the_eog = shared > _SURPLUS * predicted
-        if is_coherent and is_near_the_eog and not _is_the_reference(moving @ own, fast_sd, is_eog):
+        if is_coherent and is_near_the_eog:
             columns.append(moving @ own)
     return np.reshape(columns, (-1, len(moving))).T
 

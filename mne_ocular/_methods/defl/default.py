@@ -115,8 +115,8 @@ def sources(
     ``w + shrink(y - w)``, limited. The artifact is ``model.subspace.patterns`` times them.
 
     With ``trusts_steps``, the saccades' times are known from more than their steps, so the sharp
-    edges of their typical waveforms go even where they are no larger than the background. ``spared``
-    are the regressors of events that are to stay.
+    edges of their typical waveforms go even where they are no larger than the background.
+    ``spared`` are the regressors of events that are to stay.
     """
     subspace, rank = model.subspace, model.subspace.patterns.shape[1]
     blink, gaze = typical_waveforms(batch.regressors, subspace, model.templates)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, signal
 
+from ..._detection.probabilities import weight_of
 from ..._signal.covariance import robust_sd
 from ..._signal.resample import DECIMATED_HZ, window_length
 from ..._typing import Floats, Ints
@@ -36,6 +37,9 @@ _BROAD = signal.unit_impulse(_BROAD_TAPS, "mid") - signal.windows.hann(_BROAD_TA
 # An estimate may have this many times the power that a channel shows, plus its background's.
 # Tuned: less cuts into blinks that the brain partly cancels, and more lets pops spread.
 _ALLOWED_EXCESS = 4.0
+# What a channel shows counts only as far as the model gives it to the eyes: not at all at the first
+# of these shares, and whole from the second. So a seizure that follows a blink stays. Tuned.
+_SHARES = (0.1, 0.7)
 _EXCESS_WINDOW = window_length(0.5)  # a long blink
 
 
@@ -88,6 +92,10 @@ def limited(
     taken = mix(patterns, filtered(sources, _BROAD))
     shown = filtered(batch.decimated[limiter.channels], _BROAD)
     taken, shown = (_smooth(x**2 / noise_power, _EXCESS_WINDOW) for x in (taken, shown))
+    is_eyes = ndimage.maximum_filter1d(
+        weight_of(batch.share, *_SHARES) ** 2, _EXCESS_WINDOW // 2 + 1
+    )
+    shown *= _smooth(is_eyes, _EXCESS_WINDOW // 2 + 1)
     excess = (taken / (_ALLOWED_EXCESS * (shown + 1))).max(axis=0, keepdims=True)
     if excess.max() <= 1:
         return sources

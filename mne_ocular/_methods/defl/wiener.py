@@ -11,9 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from ..._detection.probabilities import LIKELY, SURE, weight_of
 from ..._signal.covariance import clipped_covariance, covariance, noise_power, regularized
 from ..._signal.gevd import gevd
-from ..._signal.resample import decimated_samples, window_length
+from ..._signal.resample import decimated_samples
 from ..._signal.starlet import bands
 from ..._typing import Floats
 from .batch import Batch, flat, mix
@@ -31,10 +32,7 @@ _MIN_RATIO = 1.1  # power during blinks over power between them, for a component
 _MEDIAN_ALLOWANCE = 0.6
 # Where a blink is expected to leave this power, the power that is seen counts half.
 _HALF_WEIGHT_POWER = 0.1
-_OUTSTANDING = 16.0  # near a blink, power above this is the lid's, whatever its shape
-_TALL_SNR = 12.0  # that holds for blinks of this height in noise SDs
-_TALL_WINDOW = window_length(2.0)  # and within a second of them
-_CLOSE_FADE_OCTAVE, _DURING_FADE_OCTAVE = 4, 1  # these masks fade over 0.6 s and 0.1 s
+_OUTSTANDING = 16.0  # where the model sees the eyes, power above this is theirs, whatever its shape
 
 # Gaze. All are tuned.
 _GAZE_MISFIT = 0.5  # missed eye movements have at most this power, over the detected ones
@@ -217,11 +215,8 @@ def shrink(
     """
     rank = len(fitted[0].gaze_gain)
     blinks, gaze = np.zeros((2, rank, *residual.shape[1:]))
-    # Beside a blink that hardly stands out itself, whatever does is more likely the brain.
-    height = np.linalg.norm(subspace.mixing[:, 0]) * batch.regressors[:1]
-    is_tall = ndimage.maximum_filter1d(height > _TALL_SNR, _TALL_WINDOW)
-    close = 1.0 if batch.is_short else _local(is_tall.astype(float), _CLOSE_FADE_OCTAVE)
-    during = _local((batch.blinking & is_tall).astype(float), _DURING_FADE_OCTAVE)
+    is_eyes = weight_of(batch.share, LIKELY, SURE)
+    is_blink = is_eyes * _local(batch.blinking.astype(float), _FIRST_OCTAVE)
     split = bands(np.concatenate([residual, batch.regressors[:1]]), N_OCTAVES)
     for octave, x in enumerate(split):
         if octave < _FIRST_OCTAVE:
@@ -236,8 +231,8 @@ def shrink(
         expected = band.blink_power[:, None, None] * _local(blink_regressor**2, octave)
         outstanding = np.maximum(seen, _OUTSTANDING)
         outstanding -= _OUTSTANDING
-        outstanding[:1] *= close
-        outstanding[1:] *= during
+        outstanding[:1] *= is_eyes
+        outstanding[1:] *= is_blink
         expected += outstanding
         components *= blink_gain(expected, seen)
         blinks += mix(band.patterns[:rank], components)

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..._detection.events import LIDS, SACCADE, confirmed, cover, of_kind
 from ..._detection.geometry import eye_distance
-from ..._detection.patterns import is_one_electrode
 from ..._detection.regressors import nearness
 from ..._engine.block import Artifact, Block, Training
 from ..._signal.resample import decimated_samples
@@ -20,6 +19,8 @@ _HIGH_PASSED_HZ = 0.1
 # In head radii from an eye: Cz lies nearer, P3 and Pz further.
 _FAR = 1.65
 _FRONTOPOLAR = 0.5  # Fp1 and AF7 lie nearer, F7 further
+_LONE = 0.15  # tuned on simulated pops: a source in the head shows this much on a second channel
+_MIN_CHANNELS = 6  # on fewer, it need not
 
 
 def segment_of(block: Block) -> Segment:
@@ -48,7 +49,8 @@ def can_be_eyes(training: Training, pattern: Floats) -> bool:
     distances = eye_distance(geometry.positions[rows])
     peak = np.abs(pattern - np.median(pattern)).argmax()
     is_far = geometry.is_decisive and (distances < _FRONTOPOLAR).any() and distances[peak] > _FAR
-    return not (is_far or is_one_electrode(snr))
+    *_, second, first = 0, *np.sort(np.abs(snr - np.median(snr)))
+    return not (is_far or (len(snr) >= _MIN_CHANNELS and second < _LONE * first))
 
 
 def soft_gain_artifact(block: Block, model: SoftGain) -> Artifact | None:
