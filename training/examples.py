@@ -23,7 +23,6 @@ from .recordings import STORED_HZ, Recordings
 from .sensors import draw_electrodes, draw_helmet, named_geometry
 from .signals import (
     FREQS,
-    LENGTH_S,
     MARGIN,
     N_TIMES,
     SFREQ,
@@ -186,7 +185,7 @@ def _spliced(rng: Generator, brain: Floats, gaze_fields: Floats) -> Floats:
 
 
 def _textbook(rng: Generator) -> Example:
-    """An EOG that leaks into noise, with no regard to the head. Such eyes are plain all the same."""
+    """An EOG that leaks into noise, with no regard to the head. It is plain all the same."""
     layout = draw_electrodes(rng)
     while not layout.geometry.is_eog.any() or (~layout.geometry.is_eog).sum() < 4:
         layout = draw_electrodes(rng)

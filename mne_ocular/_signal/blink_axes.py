@@ -17,6 +17,7 @@ _SPAN_S = (-0.25, 0.6)  # physiology: around its peak, a blink with its tail
 _LAGS_S = np.array(
     [-0.05, 0, 0.05, 0.125, 0.225, 0.35]
 )  # the eyeball moves out of step with the lid
+_TWITCH = 0.5  # of the usual height: a response that comes with blinks need not come with less
 _MARGIN_S = 0.4  # for the filter and the lags
 _ABOVE_CHANCE = 1.8  # of a second axis. Tuned on simulations: the background is not white in time
 
@@ -25,7 +26,7 @@ def blink_axes(white: Floats, axis: Floats, peaks: Ints, rate: float) -> Floats:
     """The lid's axis, of about unit length, and the eyeball's if it shows: ``(n_rows, 1 or 2)``.
 
     ``white`` ``(n_rows, n_times)`` are band-passed data whose background is white and of unit
-    power, ``axis`` is a first estimate, and ``peaks`` are the samples at which blinks peak.
+    power, ``axis`` is a first estimate, and ``peaks`` are the samples at which lids close.
     """
     margin = round(_MARGIN_S * rate)
     first, last = (round(seconds * rate) for seconds in _SPAN_S)
@@ -46,8 +47,11 @@ def blink_axes(white: Floats, axis: Floats, peaks: Ints, rate: float) -> Floats:
     axes[:, 0] *= np.copysign(1, axes[:, 0] @ axis)
 
     low_pass = signal.firwin(2 * margin + 1, _RESPONSES_BELOW_HZ, fs=rate)
-    slow = correlate(np.average(cuts, 1, weights[:, 0] ** 2), low_pass)
-    varying = (weights * (cuts - slow[:, None])[..., core]).reshape(len(cuts), -1)
+    heights = lids[:, margin - first]
+    is_whole = heights >= min(_TWITCH * np.sqrt(np.mean(heights**2)), heights.max())
+    slow = correlate(np.average(cuts, 1, is_whole * weights[:, 0] ** 2 + 1e-300), low_pass)
+    cuts[:, is_whole] -= slow[:, None]
+    varying = (weights * cuts[..., core]).reshape(len(cuts), -1)
     trace = axes[:, 0] @ varying
     unbiased = varying @ trace / (trace @ trace + 1e-300)
     axes[:, 0] += unbiased - axes @ (axes.T @ unbiased)

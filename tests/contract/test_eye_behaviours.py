@@ -12,7 +12,6 @@ from shared_data import needs_data, read_eegbci
 
 import mne_ocular
 from mne_ocular import defl, find_eye_events
-from mne_ocular._detection import saccades
 
 ACROSS_CHANNELS = ["defl", "rls_ica", "tpe_ae", "ewt_sca"]  # SSA removes blinks alone
 
@@ -72,10 +71,15 @@ def test_deep_sleep_is_unchanged(eog, rng):
     assert_array_equal(defl(raw).get_data(), raw.get_data())
 
 
-def test_slow_activity_that_the_sensors_cannot_judge_stays_with_a_warning():
+def test_deep_sleep_is_unchanged_on_a_headset():
     raw = scene(HEADSET_8, behaviour="deep-sleep", duration_s=120).raw
-    with pytest.warns(RuntimeWarning, match="cannot tell slow eye movements from slow waves"):
-        assert_array_equal(defl(raw).get_data(), raw.get_data())
+    assert_array_equal(defl(raw).get_data(), raw.get_data())
+
+
+def test_rolling_eyes_are_removed_on_a_headset():
+    channels = ("Fp1", "Fp2", "F7", "F8", "Cz", "Pz", "O1", "O2")
+    sim = scene(channels, behaviour="rolling", duration_s=120, highpass_hz=0.1)
+    assert _share_left(defl(sim.raw), sim) < 0.6
 
 
 @pytest.mark.parametrize("gain", [-0.01, 300.0])
@@ -180,19 +184,14 @@ def test_most_saccades_of_reading_are_found_and_their_average_is_cleaned():
     assert edges_and_spike(defl(sim.raw)) < 0.5 * edges_and_spike(sim.raw)
 
 
-def test_few_splices_pass_for_saccades(monkeypatch):
+def test_few_splices_pass_for_saccades():
     raw = scene("biosemi32", duration_s=240, highpass_hz=0.1, blinks_per_min=0).raw
     kept = np.arange(raw.n_times) % 1500 < 750  # the gaze moves while nothing is recorded
     offsets = np.random.default_rng(0).normal(scale=6e-6, size=(32, 40))  # and electrodes drift
     spliced = mne.io.RawArray(raw.get_data()[:, kept] + np.repeat(offsets, 750, axis=1), raw.info)
-
-    def count():
-        found = find_eye_events(spliced, kinds="saccade")["peak"].to_numpy()
-        return (np.abs(found[:, None] - np.arange(3, 120, 3)).min(axis=0) < 0.04).sum()
-
-    with_the_test = count()
-    monkeypatch.setattr(saccades, "_SPLICE_POWER", np.inf)
-    assert with_the_test < count() / 3
+    found = find_eye_events(spliced, kinds="saccade")["peak"].to_numpy()
+    is_taken = np.abs(found[:, None] - np.arange(3, 120, 3)).min(axis=0) < 0.04
+    assert is_taken.mean() < 0.25
 
 
 @pytest.mark.parametrize("method", ["defl", "rls_ica", "ewt_sca"])

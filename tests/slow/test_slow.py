@@ -7,8 +7,7 @@ from numpy.testing import assert_allclose
 from mne_ocular._signal.resample import DECIMATED_HZ
 from mne_ocular._slow.bands import lowered, raised
 from mne_ocular._slow.octaves import fit_octave
-from mne_ocular._slow.patterns import brain_covariance, free_axes, refined
-from mne_ocular._slow.signs import unshared
+from mne_ocular._slow.patterns import brain_covariance, free_axes, refined, unshared
 
 
 def _brain_and_eyes(seed, n_times=20_000):

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
 
-from mne_ocular.streaming._causal import Latch, PeakHold, RunningSums, mean_weights
+from mne_ocular.streaming._causal import PeakHold, RunningSums, mean_weights
 from mne_ocular.streaming._causal_wiener import CausalWiener, split_spectrum
 
 
@@ -29,17 +29,6 @@ def test_peak_hold_is_its_recursion():
         expected.append(np.maximum(expected[-1] - [0.1, 0.5], value))
     hold = PeakHold(np.array([0.1, 0.5]))
     assert_allclose(np.vstack([hold(part) for part in np.split(values, [1, 99])]), expected[1:])
-
-
-def test_a_latch_holds_and_fades_whether_or_not_it_is_shown_the_zeros():
-    triggers = np.zeros(200)
-    triggers[[20, 120]] = 1, 0.5
-    since = np.arange(200) - np.array([[20], [120]])
-    expected = np.clip((np.array([[4], [2]]) - since / 10) * (since >= 0), 0, 1).max(axis=0)
-    for size in 1, 7, 200:
-        latch, parts = Latch(hold=30, fade=10), np.split(triggers, range(size, 200, size))
-        found = [latch(part if part.any() else None, len(part)) + 0 * part for part in parts]
-        assert_allclose(np.concatenate(found), expected, atol=1e-12)
 
 
 @pytest.mark.parametrize("delay", [0, 20])

@@ -13,13 +13,12 @@ from ..._signal.covariance import clipped_covariance, distinct_axes, regularized
 from ..._signal.dimension import marchenko_pastur_edge
 from ..._signal.gevd import whiten
 from ..._signal.resample import DECIMATED_HZ, window_length
-from ..._typing import Bools, Floats, Ints
+from ..._typing import Bools, Floats
 
 STEP = 2  # the subspace is fitted on every second decimated sample
 # Of the mean variance. Tuned: less lets the filters cancel frontal evoked responses.
 _LOADING = 0.01
 _SAMPLES_PER_INDEPENDENT = 4  # the band's power lies below 5 Hz, which 10 samples a second hold
-_TWITCH = 0.5  # of the usual height
 _MIN_DIFFERENCE = 0.02  # tuned: patterns that differ by less give filters that amplify noise
 _N_BACKGROUND_COMPONENTS = 6  # tuned: more cost time, and fewer give a noisier mean power
 _MIN_BACKGROUND_POWER = 0.1  # a whitened axis with less holds only the loading
@@ -59,20 +58,11 @@ def _blink_free(blinking: Bools, near: Bools, n_channels: int) -> Bools:
     return np.ones_like(near)
 
 
-def _whole_blinks(lids: Floats) -> Ints:
-    """Their peaks. A response that comes with blinks need not come with twitches."""
-    peaks = signal.find_peaks(lids, height=0)[0]
-    usual = np.linalg.norm(lids[peaks]) / np.sqrt(max(len(peaks), 1))
-    return peaks[lids[peaks] > _TWITCH * usual]
-
-
-def _further_axes(during: Floats, known: Floats) -> Floats:
-    """Up to two more on which single blinks differ, from the whitened samples ``during`` them."""
+def _further_axes(during: Floats, n_samples: int, known: Floats) -> Floats:
+    """Up to two more on which blinks differ, from the whitened covariance ``during`` them."""
     others = distinct_axes(known, _MIN_DIFFERENCE)[1]
-    ratios, axes = np.linalg.eigh(clipped_covariance(others.T @ during))
-    chance = marchenko_pastur_edge(
-        len(during), during.shape[1] / _SAMPLES_PER_INDEPENDENT
-    )  # eq. 15
+    ratios, axes = np.linalg.eigh(others.T @ during @ others)
+    chance = marchenko_pastur_edge(len(during), n_samples / _SAMPLES_PER_INDEPENDENT)  # eq. 15
     return others @ axes[:, ratios > chance][:, -2:]
 
 
@@ -128,14 +118,15 @@ def fit_subspace(
     background = regularized(measured, _LOADING, floor=1e-9)
 
     whitener, unwhitener = whiten(background[picks, picks])
-    lids = whitener @ initial_patterns[picks, :1]
-    if len(peaks := _whole_blinks(regressors[0] * blinking)):
+    axes = whitener @ initial_patterns[picks]
+    lids = regressors[0] * blinking
+    if len(peaks := signal.find_peaks(lids, height=1e-300, distance=_BLINK_CLEARANCE)[0]):
         white = whitener @ x[picks]
-        strongest = np.linalg.eigh(clipped_covariance(white[:, blinking]))[1][:, -1]  # eq. 4
-        lids = blink_axes(white, strongest, peaks, DECIMATED_HZ / STEP)
-    axes = np.hstack([whitener @ initial_patterns[picks, 1:], lids])
-    if len(peaks):
-        axes = np.hstack([axes, _further_axes(white[:, blinking], axes)])
+        during = clipped_covariance(white[:, blinking])
+        strongest = np.linalg.eigh(during)[1][:, -1]  # eq. 4
+        strongest *= np.copysign(1, strongest @ axes[:, 0])
+        axes = np.hstack([axes[:, 1:], blink_axes(white, strongest, peaks, DECIMATED_HZ / STEP)])
+        axes = np.hstack([axes, _further_axes(during, blinking.sum(), axes)])
     eye_axes, other_axes = distinct_axes(axes, _MIN_DIFFERENCE)
     rank, others = eye_axes.shape[1], other_axes.T @ whitener
 

@@ -1,0 +1,103 @@
+"""What is subtracted is the eyes', also beside a response, a bad electrode or another person."""
+
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scenes import NO_EYES, add_pops, error, scene
+
+from mne_ocular import defl, find_eye_events
+
+
+def _like(raw, data):
+    return mne.io.RawArray(data, raw.info)
+
+
+def test_a_parietal_response_under_every_blink_stays():
+    sim = scene(duration_s=120)
+    peaks = sim.events.query("kind == 'blink'")["peak"].to_numpy()
+    wave = 8e-6 * np.exp(-0.5 * ((sim.raw.times - peaks[:, None]) / 0.1) ** 2).sum(axis=0)
+    field = {"Pz": 1, "P3": 0.7, "P4": 0.7, "Cz": 0.6, "C3": 0.4, "C4": 0.4, "O1": 0.4, "O2": 0.4}
+    added = np.outer([field.get(name, 0) for name in sim.raw.ch_names], wave)
+    plus, minus = (defl(_like(sim.raw, sim.raw.get_data() + x)) for x in (added, -added))
+    kept = (plus.get_data("Pz") - minus.get_data("Pz"))[0] @ wave / (2 * wave @ wave)
+    assert kept == pytest.approx(1, abs=0.08)
+
+
+@pytest.mark.parametrize("channel", ["Fp1", "F8", "O1"])
+def test_a_large_pop_stays_on_its_electrode(channel):
+    raw = scene(duration_s=120).raw
+    popped = add_pops(raw, [60.0], 3e-3, channel)
+    others = [name for name in raw.ch_names if name != channel]
+    assert np.abs(defl(popped).get_data(others) - defl(raw).get_data(others)).max() < 20e-6
+
+
+@pytest.mark.filterwarnings("ignore:.*noisy or of an unusual size")
+@pytest.mark.parametrize("channels", [["Fp1"], ["VEOG"], ["Fp1", "VEOG"]])
+def test_huge_pops_near_the_eyes_do_not_spoil_the_rest(channels):
+    sim = spoiled = scene(duration_s=180, eog=True)
+    for channel in channels:
+        spoiled = add_pops(spoiled, [20.0, 33.0, 47.0], 8e-3, channel)
+
+    def later(one):
+        return error(defl(one.raw).crop(70), one.clean.copy().crop(70))
+
+    assert later(spoiled) < 1.25 * later(sim)
+
+
+def test_an_average_reference_that_holds_a_noisy_channel_is_kept():
+    raw = scene().raw
+    data = raw.get_data()
+    data[raw.ch_names.index("P8")] = np.random.default_rng(0).normal(0, 4e-4, raw.n_times)
+    with pytest.warns(RuntimeWarning, match="P8 is noisy"):
+        cleaned = defl(_like(raw, data).set_eeg_reference())
+    assert len(cleaned.annotations) > 10
+    assert_allclose(cleaned.get_data().mean(axis=0), 0, atol=1e-12)
+
+
+def test_a_dropped_saccade_stays():
+    raw = scene(duration_s=120, blinks_per_min=5, saccades_per_min=15).raw
+    table = find_eye_events(raw)
+    largest = table["right"].abs().idxmax()
+    at = raw.time_as_index(table["peak"][largest])[0]
+
+    def step(inst):
+        trace = np.subtract(*inst.get_data(["F8", "F7"]))
+        return trace[at + 10 : at + 60].mean() - trace[at - 60 : at - 10].mean()
+
+    assert abs(step(defl(raw)) / step(raw)) < 0.3
+    assert step(defl(raw, events=table.drop(largest))) / step(raw) > 0.9
+
+
+def test_picks_of_one_person_do_not_look_at_the_other():
+    first, second = scene(duration_s=90), scene(duration_s=90, rng=5)
+    names = [f"{name}_{person}" for person in (1, 2) for name in first.raw.ch_names]
+    data = np.vstack([first.raw.get_data(), second.raw.get_data()])
+    both = mne.io.RawArray(data, mne.create_info(names, first.raw.info["sfreq"], "eeg"))
+    cleaned = defl(both, picks=names[:19])
+    assert len(cleaned.annotations) == (first.events["kind"] == "blink").sum()
+
+
+@pytest.mark.parametrize("average", [False, True])
+def test_saccades_have_the_sign_and_the_size_of_the_look(average):
+    sim = scene(duration_s=120)
+    found = find_eye_events(sim.raw.set_eeg_reference() if average else sim.raw)
+    assert found.query("kind == 'blink'")[["right", "up"]].isna().all(axis=None)
+    found, true = (table.query("kind == 'saccade'") for table in (found, sim.events))
+    true = true.iloc[np.abs(found["peak"].to_numpy()[:, None] - true["peak"].to_numpy()).argmin(1)]
+    assert np.corrcoef(found["right"], true["horizontal_deg"])[0, 1] > 0.9
+    assert np.corrcoef(found["up"], true["vertical_deg"])[0, 1] > 0.8
+    aside = found[found["right"].abs() > 3 * found["up"].abs()]
+    assert (aside["right"].abs() / aside["amplitude"]).median() == pytest.approx(1, abs=0.2)
+
+
+def test_without_positions_left_and_right_are_not_guessed():
+    raw = scene(duration_s=120).raw
+    nameless = mne.io.RawArray(raw.get_data(), mne.create_info(19, raw.info["sfreq"], "eeg"))
+    found = find_eye_events(nameless, kinds="saccade")
+    assert len(found) > 10
+    assert found["right"].isna().all()
+
+
+def test_a_recording_without_eyes_has_the_columns_too():
+    assert {"probability", "right", "up"} <= set(find_eye_events(scene(**NO_EYES).raw))
