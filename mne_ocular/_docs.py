@@ -66,6 +66,11 @@ show : bool
     Whether to show the figure.
 axes : matplotlib.axes.Axes | None
     The axes to draw in.""",
+    "show_six_axes": """
+show : bool
+    Whether to show the figure.
+axes : list of matplotlib.axes.Axes | None
+    Six axes to draw in, as two rows of three.""",
     "figure": """
 fig : matplotlib.figure.Figure
     The figure.""",

@@ -15,8 +15,9 @@ ROOT = Path(mne_ocular.__file__).parent
 LAYERS = [
     ["_signal"],
     ["_detection"],
-    ["_slow", "_judge"],
+    ["_slow"],
     ["_recording"],
+    ["_judge"],
     ["_engine"],
     ["_methods", "_events"],
     ["evaluation", "streaming", "decoding", "_io"],

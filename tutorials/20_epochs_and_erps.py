@@ -5,8 +5,8 @@ Epochs and ERPs
 ===============
 
 People often blink just after a stimulus. Such blinks do not average out, and can pass for a
-frontal component. We test for this, clean the data, and check on a simulation that a true
-frontal response survives.
+frontal component. We test for this, clean the data, compare the conditions, and check on a
+simulation that a true frontal response survives.
 """
 
 # sphinx_gallery_thumbnail_number = 3
@@ -14,7 +14,8 @@ frontal response survives.
 # %%
 # Are the blinks locked to the stimulus?
 # --------------------------------------
-# In this motor task, a target appears or vanishes on a screen about every four seconds.
+# In this motor task, a target appears on the left or right of a screen, or vanishes, about every
+# four seconds.
 
 import mne
 import numpy as np
@@ -39,8 +40,7 @@ fig = locking.plot()
 #
 # Clean, and then cut the epochs
 # ------------------------------
-# This order is best, because the cleaner then sees each blink whole. A threshold on the
-# amplitude afterwards rejects fewer trials.
+# This order is best, because the cleaner then sees each blink whole.
 
 cleaned = mne_ocular.defl(raw)
 
@@ -49,9 +49,6 @@ epochs = {
     "Not cleaned": mne.Epochs(raw, events, **window),
     "Raw cleaned": mne.Epochs(cleaned, events, **window),
 }
-for name, trials in epochs.items():
-    kept = trials.copy().pick(["Fp1", "Fp2", "Fz", "Cz"]).drop_bad({"eeg": 400e-6})
-    print(f"{name}: {len(kept)} of {len(trials)} trials stay within 400 µV")
 
 # %%
 # If you have only the epochs, clean those. A cleaner that was fitted on a Raw applies to epochs
@@ -65,6 +62,32 @@ figs = mne.viz.plot_compare_evokeds(evokeds, picks="Fpz", show_sensors=False)
 # %%
 # The two cleaned averages differ, because a short epoch hides what the eyes did around it. Treat
 # all participants and conditions alike.
+#
+# Do the eyes differ between the conditions?
+# ------------------------------------------
+# Three more runs give enough trials for each side. Give :func:`~mne_ocular.assess` the window and
+# the channels that you will measure. It says what the eyes did in each condition, and what cleaning
+# did to your measure.
+
+fnames = eegbci.load_data(1, [4, 8, 12], update_path=False)
+raw = mne.concatenate_raws([mne.io.read_raw(fname, preload=True) for fname in fnames])
+eegbci.standardize(raw)
+raw.filter(0.1, 30)
+events, _ = mne.events_from_annotations(raw, {"T1": 1, "T2": 2})
+before, after = (
+    mne.Epochs(inst, events, {"left": 1, "right": 2}, **window)
+    for inst in (raw, mne_ocular.defl(raw))
+)
+
+verdict = mne_ocular.assess(before, after, picks=["F7", "Fz", "F8"], tmin=0.4, tmax=0.8)
+print(verdict.conditions.round(2).to_string(), *verdict.flags, sep="\n")
+fig = mne_ocular.viz.plot_conditions(verdict)
+
+# %%
+# This person looks at the target, so left and right differ at the temples through the eyes alone.
+# Cleaning removes that voltage and lowers the standardised measurement error. The flag stays,
+# because the conditions still differ in what the person saw. The brain's own waves are so large in
+# this recording that hardly a trial stays within 100 µV, cleaned or not.
 #
 # Does a frontal response survive?
 # --------------------------------

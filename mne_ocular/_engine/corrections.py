@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from mne.utils import warn
 
 from .._detection.events import LIDS, SACCADE, confirmed, merge, of_kind
 from .._detection.eyes import Eyes
@@ -15,6 +14,7 @@ from .._recording.recording import Recording
 from .._recording.spans import without
 from .._recording.time_base import protected_spans
 from .._typing import Floats
+from .._warnings import warn
 from .block import Block
 
 # Physiology: a blink's foot and its undershoot reach about this far beyond its measured ends.

@@ -25,7 +25,6 @@ class Estimate:
     events: Events
     repairs: Repairs | None = None
     looked_at: Floats | None = None  # the lookouts' decimated data, for the self-check
-    spared: Sequence[Span] = ()  # where eye activity stays on purpose
 
     @property
     def n_values(self) -> int:

@@ -6,7 +6,6 @@ pass made of that chunk and of the two that adjoin it, so the first pass runs on
 
 from .._detection.events import merge
 from .._recording.reader import Span
-from .._recording.spans import common
 from .._threads import one_blas_thread
 from .block import Artifact
 from .chunks import Stage
@@ -43,7 +42,6 @@ class Estimator:
             events=merge(*(one.events for one in passes)),
             repairs=recording.repairs,
             looked_at=passes[0].looked_at if passes else looked_at(job, chunk),
-            spared=common([chunk.span], spared),
         )
 
     def first_to_read(self, index: int) -> Span:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from .._detection.events import LIDS, Events, merge, new_events, of_kind
+from .._judge.watch import watched_rows
 from .._recording.reader import Span
 from .._signal.resample import DECIMATED_FRAME, resampler
 from .._typing import Floats
@@ -49,11 +50,11 @@ def first_pass(job: Job, chunk: Chunk, stage: Stage) -> FirstPass:
 
 def looked_at(job: Job, chunk: Chunk, decimated: Floats | None = None) -> Floats | None:
     """The lookouts in a chunk, from the ``decimated`` data of its block if those are at hand."""
-    if job.lookouts is None or chunk.is_bad:
+    if chunk.is_bad:
         return None
     if decimated is None:
         decimated = job.recording.read_decimated(chunk.wide)
     frame = resampler(job.recording.sfreq).frame
     first = (chunk.span.start - chunk.wide.start) // frame * DECIMATED_FRAME
     length = -(-chunk.span.n_times * DECIMATED_FRAME // frame)
-    return decimated[job.lookouts.rows, first : first + length]
+    return decimated[watched_rows(job.lookouts), first : first + length]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Generic, TypeVar
 
-from mne.utils import logger, warn
+from mne.utils import logger
 
 from .._detection.events import LIDS, SACCADE, confirmed, merge, of_kind
 from .._detection.eyes import Eyes
@@ -16,6 +16,7 @@ from .._recording.reference import null_space, orthonormal, projector_vectors
 from .._slow.fit import SlowModel
 from .._threads import one_blas_thread
 from .._typing import Floats
+from .._warnings import warn
 from .block import Training
 
 Model = TypeVar("Model")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._detection.events import Events, confirmed, merge, retimed
-from .._judge.leftover import Lookouts, choose_lookouts
+from .._judge.lookouts import Lookouts, choose_lookouts
 from .._recording.progress import with_progress
 from .._recording.recording import Recording
 from .._threads import one_blas_thread
@@ -35,20 +35,12 @@ class Job:
     chunks: Sequence[Chunk]
     method: Method[Any] | None = None  # None only finds events
     is_fitted_elsewhere: bool = False  # whether the fit was made on other data
+    warnings: Sequence[str] = ()  # those that were given while planning
 
     @cached_property
-    def lookouts(self) -> Lookouts | None:
-        """The channels on which the result is checked, which are EEG if any is cleaned."""
-        recording, geometry = self.recording, self.stages[0].fitted.geometry
-        names, health = recording.channels.names, recording.health
-        rows = np.array([names.index(name) for name in recording.reader.names])
-        peakiness = np.zeros(len(names))
-        peakiness[rows] = np.nan_to_num(health.peaks - health.levels)
-        cleaned = rows[rows < recording.n_picks]
-        kinds = np.array(recording.reader.inst.get_channel_types(list(recording.written)))
-        kind = "eeg" if "eeg" in kinds else kinds[peakiness[cleaned].argmax()]
-        eog = rows[(rows >= recording.n_picks) & geometry.is_eog[rows]]
-        return choose_lookouts(geometry, cleaned[kinds == kind], eog, peakiness)
+    def lookouts(self) -> list[Lookouts]:
+        """The channels on which the result is judged."""
+        return choose_lookouts(self.recording, self.stages[0].fitted.geometry)
 
     def stages_of(self, chunk: Chunk) -> list[Stage]:
         """Those that have anything to find or to remove in a chunk."""

@@ -7,14 +7,13 @@ import numpy as np
 from mne.utils import logger
 
 from .._detection.events import LIDS, SACCADE, Events, merge, of_kind, retimed
-from .._detection.network import weights_version
 from .._recording.annotations import add_blinks
-from .._recording.provenance import record
 from .._recording.reader import Instance, Reader
 from .._typing import Floats
 from .._words import counted
 from .job import Job, Outcome
-from .method import Method, options_of
+from .method import Method
+from .notes import record_run
 
 SAME_BLINK_S = 0.06  # overlapping epochs place one blink's peak within this
 
@@ -52,7 +51,7 @@ def mark(
 ) -> None:
     """Add the annotations and the provenance to ``out``, and log what was done."""
     name = type(method).__name__
-    record(out.info, as_call(method, job, refit_s), changed=outcome.changed)
+    record_run(out.info, method, job, refit_s, changed=outcome.changed)
     onsets, durations = blink_times(job.recording.reader, outcome.events)
     n_saccades = sum(len(of_kind(events, SACCADE)) for _, events in outcome.events)
     seen = f"{counted(len(onsets), 'blink')} and {counted(n_saccades, 'saccade')}"
@@ -65,18 +64,3 @@ def mark(
         logger.info("Found %s, but nothing to remove: the data are unchanged.", seen)
     if annotate:
         add_blinks(out, onsets, durations, description)
-
-
-def as_call(method: Method[Any], job: Job, refit_s: float | None) -> str:
-    """The method, its settings and the user's corrections, as the provenance names them."""
-    settings = options_of(method) | ({} if refit_s is None else {"refit_s": refit_s})
-    listed = ", ".join(f"{option}={_brief(value)}" for option, value in settings.items())
-    if (given := job.recording.given) is not None:
-        listed += f", events=<{given.count} given>"
-    if protected := job.recording.protected:
-        listed += f", protect=<{counted(len(protected), 'span')}>"
-    return f"{type(method).__name__}({listed}) with model {weights_version()}"
-
-
-def _brief(value: Any) -> str:
-    return " ".join(repr(value.tolist() if isinstance(value, np.generic) else value).split())

@@ -5,7 +5,6 @@ from functools import partial
 
 import mne
 import numpy as np
-from mne.utils import warn
 
 from .._detection.background import Sample
 from .._recording.channels import meg_channels, scalp_channels
@@ -16,6 +15,7 @@ from .._recording.recording import Recording
 from .._recording.reference import project_out, projector_vectors
 from .._threads import one_blas_thread
 from .._typing import Floats
+from .._warnings import warn
 from .fit import Fit, Model
 
 _LEVEL_S, _LEVEL_PIECE_S = 20.0, 4.0  # enough data to measure each channel's background

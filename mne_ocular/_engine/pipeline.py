@@ -16,7 +16,8 @@ from .._recording.recording import Recording
 from .._recording.reference import projector_vectors
 from .._slow.estimate import REACH_S as SLOW_REACH_S
 from .._threads import one_blas_thread
-from .check import SelfCheck
+from .._warnings import listening
+from .advice import SelfCheck, warn_of_doubt
 from .chunks import Stage, chunks_of
 from .corrections import Corrections, warn_of_unusable_events
 from .fit import Fit, Model, explain_no_blinks, log_channels, make_fit
@@ -82,9 +83,10 @@ def plan(
     refit_s: float | None = None,
 ) -> Job:
     """Fit on ``inst`` and return the job that cleans it."""
-    recording = _open(method, inst, corrections, refit_s)  # the channels' roles and health
-    stages = _fit_stages(method, recording, refit_s)  # the eyes, their events, the method's model
-    return _job(method, recording, stages)
+    with listening() as warnings:
+        recording = _open(method, inst, corrections, refit_s)  # the channels' roles and health
+        stages = _fit_stages(method, recording, refit_s)  # the eyes, and the method's model
+    return replace(_job(method, recording, stages), warnings=warnings)
 
 
 def plan_with_fit(
@@ -99,15 +101,16 @@ def plan_with_fit(
     With ``each_alone``, no epoch is compared with the others to find noise or a change of gain.
     """
     fits = current_fits(method)
-    recording = reopen_recording(
-        inst, fits[0].channels, shortest_s=method._shortest_s(), each_alone=each_alone
-    )
-    fitted = matching_fit(fits, recording, wants_all=method.picks is None)
-    recording = prepared_for(fitted, recording)
-    recording = corrections.applied_to(recording, method._given_saccades())
-    warn_of_unusable_events(recording, fitted.eyes, is_fitted_elsewhere=True)
+    with listening() as warnings:
+        recording = reopen_recording(
+            inst, fits[0].channels, shortest_s=method._shortest_s(), each_alone=each_alone
+        )
+        fitted = matching_fit(fits, recording, wants_all=method.picks is None)
+        recording = prepared_for(fitted, recording)
+        recording = corrections.applied_to(recording, method._given_saccades())
+        warn_of_unusable_events(recording, fitted.eyes, is_fitted_elsewhere=True)
     job = _job(method, recording, [Stage(fitted)])
-    return replace(job, is_fitted_elsewhere=True)
+    return replace(job, is_fitted_elsewhere=True, warnings=warnings)
 
 
 def fit(
@@ -121,7 +124,7 @@ def fit(
     check_flag("reject_by_annotation", reject_by_annotation)
     recording = _open(method, inst, corrections, reject_by_annotation=reject_by_annotation)
     spans = recording.to_learn_from(method._shortest_s())
-    fits = [_learn(method, recording, spans)]
+    fits = [_learn(method, recording, spans, warns=True)]
     # Epochs apply the projectors that a Raw only carries, so be ready for both.
     pending = projector_vectors(inst.info, recording.channels.picks, pending=True)
     if pending.shape[1] > fits[0].projected.shape[1]:
@@ -170,20 +173,25 @@ def _open(
     return corrections.applied_to(recording, method._given_saccades())
 
 
-def _learn(method: Method[Model], recording: Recording, spans: Sequence[Span]) -> Fit[Model]:
+def _learn(
+    method: Method[Model], recording: Recording, spans: Sequence[Span], *, warns: bool = False
+) -> Fit[Model]:
     """Fit the eyes, the method and the slow pass on these spans of a recording."""
     with one_blas_thread():
         training = train(recording, spans, method._shortest_s(), sensitivity=method.sensitivity)
         # If the user denies all blinks or all saccades, the slow pass must not take them.
         wants_slow = method._aim().is_thorough and not training.eyes.is_overruled
         model = method._fit(training)
-        return make_fit(recording, training, model, learn_slow(training) if wants_slow else None)
+        slow = learn_slow(training) if wants_slow else None
+        if warns and wants_slow:
+            warn_of_doubt(training, can_remove=slow is not None)
+        return make_fit(recording, training, model, slow)
 
 
 def _fit_stages(method: Method[Any], recording: Recording, refit_s: float | None) -> list[Stage]:
     """Fit on the whole recording and, if asked, again on each stretch."""
     spans = recording.to_learn_from(method._shortest_s())
-    whole = _learn(method, recording, spans)
+    whole = _learn(method, recording, spans, warns=True)
     keep_fits(method, [whole])
     explain_no_blinks(whole)
     warn_of_unusable_events(recording, whole.eyes, is_fitted_elsewhere=False)

@@ -91,7 +91,8 @@ def _like(reader: Reader, data: Floats) -> Instance:
 
 
 @one_blas_thread()
-def eye_traces(job: Job) -> Instance:
+def traces_of(job: Job) -> Floats:
+    """``(n_rows, len(NAMES), n_times)``, in volts."""
     recording, fitted = job.recording, job.stages[0].fitted
     reader, (filters, patterns) = recording.reader, _filters_and_patterns(fitted)
     kinds = dict(zip(reader.inst.ch_names, reader.inst.get_channel_types(), strict=True))
@@ -106,7 +107,12 @@ def eye_traces(job: Job) -> Instance:
         data[span.row, :, span.start : span.stop] = traces - np.median(
             traces, axis=1, keepdims=True
         )
-    out, events = _like(reader, data), event_times(reader, job.events())
+    return data
+
+
+def eye_traces(job: Job) -> Instance:
+    reader = job.recording.reader
+    out, events = _like(reader, traces_of(job)), event_times(reader, job.events())
     date, onsets = out.info["meas_date"], events["onset"]
     if date is None and not reader.is_epochs:
         onsets = onsets - out.first_time  # set_annotations adds it back

@@ -11,7 +11,7 @@ from .._recording.provenance import record
 from .._recording.reader import Instance
 from .._recording.recording import Recording
 from .._threads import one_blas_thread
-from .check import SelfCheck
+from .advice import SelfCheck
 from .estimate import Estimate
 from .estimator import Estimator
 from .job import Job, Outcome

@@ -14,7 +14,7 @@ from mne.utils import logger, warn
 
 from .._checks import check_flag
 from .._docs import fill
-from .._engine.check import SelfCheck
+from .._engine.advice import SelfCheck
 from .._engine.corrections import Corrections
 from .._engine.estimate import Estimate
 from .._engine.estimator import Estimator, changes_anything

@@ -1,1 +1,1 @@
-"""Whether eye activity is left in cleaned data. It knows nothing of the trained model. No MNE."""
+"""The one judge of a result, for every run and for ``assess``. It finds the eyes in its own way."""

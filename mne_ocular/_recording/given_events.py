@@ -26,6 +26,11 @@ class GivenEvents:
     kinds: frozenset[str]  # those of which there are no others
     count: int
 
+    @property
+    def by_kind(self) -> dict[str, int]:
+        kinds = np.concatenate([events["kind"] for events in self.rows])
+        return {kind: int(np.sum(kinds == kind)) for kind in sorted(self.kinds)}
+
 
 @dataclass(frozen=True, eq=False)
 class EventArray:

@@ -6,8 +6,9 @@ from typing import Any
 
 import mne
 import numpy as np
-from mne.utils import logger, warn
+from mne.utils import logger
 
+from .._warnings import warn
 from .channels import Channels, choose_channels, good_channels, meg_channels, scalp_channels
 from .foreign import foreign_by_behaviour, foreign_by_label
 from .health import JUMPING, Failure, describe_failures, judge_health
@@ -61,7 +62,8 @@ def open_recording(
     _log_foreign(foreign)
     if (picks is None or np.array_equal(picks, "data")) and not eog_is_enough:
         _log_meg_left(inst.info, channels)
-    recording = replace(recording, foreign=tuple(foreign), useless=tuple(f.name for f in failures))
+    states = {failure.name: failure.state for failure in failures}
+    recording = replace(recording, foreign=tuple(foreign), useless=states)
     recording = _without_fragments(recording, shortest_s)
     _report_health(recording, failures)
     return recording.repaired(is_average=recording.is_average)

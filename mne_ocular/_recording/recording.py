@@ -1,7 +1,7 @@
 """An instance opened for fitting or cleaning: its channels' roles and its usable spans."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from .._typing import Floats
@@ -28,7 +28,7 @@ class Recording:
     cache: DecimatedCache | None = None
     repairs: Repairs | None = None  # only if a channel fails or the gain changes
     foreign: tuple[str, ...] = ()  # signals that are typed as EEG, but are none
-    useless: tuple[str, ...] = ()  # channels that are left out, because they hardly ever work
+    useless: dict[str, str] = field(default_factory=dict)  # channels left out, and how they fail
     projected: Floats | None = None  # vectors to remove while reading, as apply_proj would
     given: GivenEvents | None = None  # the events that the user named
     protected: Sequence[Span] = ()  # what is to stay bit for bit

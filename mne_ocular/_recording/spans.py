@@ -99,3 +99,25 @@ def in_words(spans: Sequence[Span], reader: Reader) -> str:
         )
     more = f" and in {len(places) - _NAMED} more places" if len(places) > _NAMED else ""
     return lead + ", ".join(places[:_NAMED]) + more
+
+
+def _row_starts(reader: Reader) -> list[float]:
+    if reader.has_made_up_events:  # these would all overlap
+        return [row * reader.n_times / reader.sfreq for row in range(reader.n_rows)]
+    return reader.row_onsets().tolist()
+
+
+def as_seconds(spans: Sequence[Span], reader: Reader) -> list[list[float]]:
+    """Where spans start and stop, on a time base that cropping and epoching keep."""
+    starts = _row_starts(reader) if spans else []
+    return [[round(starts[row] + at / reader.sfreq, 3) for at in ends] for row, *ends in spans]
+
+
+def from_seconds(times: Sequence[Sequence[float]], reader: Reader) -> list[Span]:
+    """The inverse of :func:`as_seconds`, for these data or for a part of them."""
+    spans = (
+        Span(row, round((first - start) * reader.sfreq), round((last - start) * reader.sfreq))
+        for row, start in enumerate(_row_starts(reader) if times else [])
+        for first, last in times
+    )
+    return [span for span in spans if span.stop > 0 and span.start < reader.n_times]

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import mne
-from mne.utils import warn
 
 from .._io.units import written_units
 from ._channels import channels_table, eeg_channels
@@ -32,8 +31,6 @@ def write_recording(
         measured = read_json(folder / f"{stem}_meg.json")
         channels = read_tsv(folder / f"{stem}_channels.tsv")
     else:
-        if cleaned.get_montage() is not None and not source.files("electrodes"):
-            warn("Without an electrodes.tsv, the positions in the source's data file are left out.")
         files = write_eeg(opened, cleaned, folder / f"{stem}_eeg.vhdr")
         measured = eeg_sidecar(cleaned, source.path.name)
         channels = eeg_channels(cleaned, written_units(cleaned, opened.units))

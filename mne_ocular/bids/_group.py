@@ -1,6 +1,7 @@
 """The group level: one table, one page and a methods paragraph for the whole derivative."""
 
 import json
+import re
 from collections import defaultdict
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -10,18 +11,21 @@ import pandas as pd
 from mne.utils import logger, warn
 
 from .._docs import fill
+from ..evaluation._flags import with_warnings
 from ._dataset import Labels, check_extra, folder
 from ._keeping import shared_files
 from ._ledger import Entry, read_entries
 from ._page import group_page
 from ._paragraph import methods_text
 from ._quality import MEASURES, SIZE_COLUMNS, completed, outliers
+from ._reading import ROUTINE
 from ._source import parse, select
 from ._text import for_people
 
 _ENTITIES = {"sub": "subject", "ses": "session", "task": "task", "run": "run"}
 _FIGURES = ["duration_s", "n_channels", "n_blinks", *MEASURES]
 _CORRECTIONS = ["n_given", "n_protected"]
+_NOT_LISTED = ["findings", "steps", "model"]
 
 
 @mne.verbose
@@ -53,9 +57,10 @@ def summarize_dataset(
     quality : pandas.DataFrame
         The content of ``group.tsv``: a row for each recording. ``flags`` is empty for an
         ordinary one. Otherwise it names the measures in which the recording stands out from the
-        others, and has the sentences of :func:`mne_ocular.assess` on what looks wrong.
-        ``unchanged`` says that the cleaner found nothing to remove. If there were corrections,
-        ``n_given`` counts the events of an edited table, and ``n_protected`` the stretches.
+        others, and has the sentences of :func:`mne_ocular.assess` and every warning of its run.
+        ``unchanged`` says that the cleaner found nothing to remove, and ``skipped`` names the
+        channels that it could not clean. If there were corrections, ``n_given`` counts the events
+        of an edited table, and ``n_protected`` the stretches.
     """
     check_extra()
     out = folder(out_root)
@@ -66,7 +71,7 @@ def summarize_dataset(
     if not any(row["status"] == "done" for row in rows):
         raise FileNotFoundError(f"{out} has no cleaned recording. Run the participant level first.")
     columns = ["recording", *_ENTITIES.values(), "status", "flags", "channel", *_FIGURES]
-    columns += ["reason", "report", "unchanged", *_CORRECTIONS, "findings"]
+    columns += ["reason", "report", "unchanged", "skipped", *_CORRECTIONS, *_NOT_LISTED]
     table = pd.DataFrame(rows, columns=columns)
     done = table[table["status"] == "done"]
     verdicts = outliers(done)
@@ -91,7 +96,7 @@ def summarize_dataset(
     texts = {"methods.txt": methods, "group.html": group_page(table, verdicts, methods)}
     for_meg = [name for unit, name in SIZE_COLUMNS.items() if unit != "µV"]
     unused = [name for name in for_meg + _CORRECTIONS if table[name].isna().all()]
-    table = table.drop(columns=["findings", *unused])
+    table = table.drop(columns=[*_NOT_LISTED, *unused])
     with shared_files(out) as shared:
         for name, text in (texts | {"group.tsv": for_people(table)}).items():
             shared.put(f"reports/{name}", text)
@@ -103,11 +108,14 @@ def summarize_dataset(
 
 def _row(entry: Entry, out: Path) -> dict[str, Any]:
     entities = parse(PurePosixPath(entry.recording).name)[0]
-    row = {"recording": entry.recording, "flags": "", "reason": "", "report": "", "channel": ""}
+    row: dict[str, Any] = {"recording": entry.recording, "steps": []}
+    row |= dict.fromkeys(["flags", "reason", "report", "channel", "skipped", "model"], "")
     row |= {name: entities.get(key, "") for key, name in _ENTITIES.items()}
     if entry.has_result(out):
         report = entry.file(".html") if (out / entry.file(".html")).is_file() else ""
         row |= {"status": "done", "reason": entry.reason, "report": report}
-        return row | completed(entry.quality)
+        row |= completed(entry.quality)
+        warnings = [text for text in entry.warnings if not re.match(ROUTINE, text)]  # of old logs
+        return row | {"findings": with_warnings(row["findings"], warnings)}
     reason = entry.reason or "Its data are missing. Run the participant level again."
     return row | {"status": "failed", "flags": "failed", "reason": reason}

@@ -9,6 +9,7 @@ from pathlib import Path
 from mne.utils import warn
 
 from .._io.holding import some
+from .._recording.provenance import Notes
 from .._words import counted
 from ._channels import read_channels
 from ._events import add_event, annotate, read_events
@@ -102,3 +103,17 @@ def carry_over(marks: Marks, opened: Opened) -> None:
     told += [counted(len(spans), "bad span")] if spans else []
     if told:
         warn(f"Your marks in the earlier result were carried over: {' and '.join(told)}.")
+
+
+def mark_not_cleaned(opened: Opened, notes: Notes, known: Marks, users: Marks) -> None:
+    """Say in the table which channels could not be cleaned. The user's own marks stand.
+
+    These marks become ``known``, or the next run would take them for the user's.
+    """
+    for row in opened.channels.rows:
+        if reason := (notes.partly | notes.skipped).get(name := row["name"]):
+            listed = known.channels.get(name, {})
+            remarks = listed.get("status_description"), f"Not cleaned by mne-ocular: {reason}"
+            ours = listed | {"status_description": "; ".join(filter(None, remarks))}
+            known.channels[name] = ours | ({"status": "bad"} if name in notes.skipped else {})
+            row |= known.channels[name] | users.channels.get(name, {})

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._recording.provenance import Run
+from .._recording.provenance import Notes, Run
 from .._words import counted
 from ..evaluation._describe import MNE_CITATION, how, procedure, with_references
 
@@ -20,16 +20,27 @@ def methods_text(groups: list[tuple[dict[str, Any], pd.DataFrame]], n_failed: in
     sentences, runs = [], []
     for settings, table in groups:
         options = settings["options"] | {"refit_s": settings["refit_s"]}
-        told = table.reindex(columns=["n_given", "n_protected"])
+        told = table.reindex(columns=["n_given", "n_protected", "steps", "model", "skipped"])
         if n_corrected := told["n_given"].count():
             options["events"] = f"<{told['n_given'].sum():.0f} given>"
         options["protect"] = f"<{told['n_protected'].sum():.0f} spans>"
-        runs.append(run := Run(settings["version"], settings["method"], options, changed=True))
+        model, notes = (
+            ", ".join(told["model"].dropna().unique()),
+            Notes(told["steps"].dropna().sum() or []),
+        )
+        runs.append(
+            run := Run(settings["version"], settings["method"], options, True, model, notes)
+        )
         sentences += [
             f"Ocular artifacts were treated in {counted(len(table), 'recording')} of "
             f"{counted(table['subject'].nunique(), 'participant')} {how(run)}.",
             *procedure(run),
         ]
+        if n_skipped := told["skipped"].dropna().astype(bool).sum():
+            sentences.append(
+                f"In {counted(n_skipped, 'recording')}, one or more channels failed and could not "
+                "be cleaned; they were marked as bad."
+            )
         if n_corrected:
             corrected = counted(n_corrected, "recording")
             sentences.append(f"The supplied events replaced the detected ones in {corrected}.")

@@ -6,10 +6,10 @@ import mne
 import numpy as np
 import pandas as pd
 
+from .._judge.verdict import MOST_LEFT
 from .._recording.provenance import recorded_runs
 from .._recording.recording import Recording
-from ..evaluation._assess import assess
-from ..evaluation._flags import MOST_LEFT
+from ..evaluation._assess import Assessment
 from ..evaluation._units import unit_of
 
 
@@ -57,14 +57,13 @@ _FEWEST_PEERS = 5
 
 
 def measure(
-    recording: Recording, cleaned: mne.io.BaseRaw, events: pd.DataFrame, picks: Any
+    recording: Recording, cleaned: mne.io.BaseRaw, events: pd.DataFrame, verdict: Assessment
 ) -> dict[str, Any]:
     """One recording's row: the cleaner's own counts, and the verdict of ``assess``."""
     raw, channels, sfreq = recording.reader.inst, recording.channels, recording.sfreq
     blinks = events[events["kind"] == "blink"]
     minutes = sum(span.n_times for span in recording.spans) / sfreq / 60
-    verdict = assess(raw, cleaned, picks=picks, eog=list(channels.eog))
-    is_changed = recorded_runs(cleaned.info)[-1].changed
+    run = recorded_runs(cleaned.info)[-1]
     figures = {
         "duration_s": raw.n_times / sfreq,
         "n_channels": len(channels.picks),
@@ -77,14 +76,16 @@ def measure(
         # Of several types of sensor, the worse.
         **verdict.measures[["blink_left", "gaze_left", "quiet_changed"]].max(),
     }
-    channel = verdict.measures["channel"].iloc[0] if is_changed else ""
+    channel = verdict.measures["channel"].iloc[0] if run.changed else ""
     if len(blinks):
         channel = str(blinks["channel"].iloc[0])
         unit = unit_of(raw.get_channel_types(channel)[0])
         if unit.name in SIZE_COLUMNS:
             figures[SIZE_COLUMNS[unit.name]] = unit.factor * blinks["amplitude"].median()
     known = {name: float(figures[name]) for name in sorted(figures) if np.isfinite(figures[name])}
-    return known | {"channel": channel, "unchanged": not is_changed, "findings": verdict.flags}
+    about = {"unchanged": not run.changed, "steps": run.notes.steps, "model": run.model}
+    skipped = ", ".join(run.notes.skipped)
+    return known | about | {"channel": channel, "skipped": skipped, "findings": verdict.flags}
 
 
 def completed(quality: dict[str, Any]) -> dict[str, Any]:

@@ -24,6 +24,8 @@ from ._source import Source
 from ._text import Table
 
 _DURATION_SLACK_S = 1.0  # sidecars often round to whole seconds
+# Most datasets draw these from the readers, for their EOG. Cleaning needs no positions.
+ROUTINE = "There are channels without locations|Not setting positions? of"
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,9 @@ def read_recording(source: Source, scratch: Path, encoding: str | None) -> Opene
         channels = in_order(paths[-1], ch_names)
     mirror.add_sidecars(channels, events)
     try:
-        raw, codes = _read_raw(mirror.path, options)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ROUTINE)
+            raw, codes = _read_raw(mirror.path, options)
     except MemoryError:
         raise
     except Exception as error:

@@ -15,13 +15,16 @@ from .._engine.pipeline import clean
 from .._events.file import write_eye_events
 from .._events.table import event_table
 from .._methods.registry import make_cleaner
+from .._recording.provenance import recorded_runs
+from ..evaluation._assess import assess
+from ..evaluation._flags import with_warnings
 from ..viz import add_to_report
 from ._corrections import TABLE, corrections_for, edited_table, misplaced_edit, report_stem
 from ._derivative import write_recording
 from ._drafts import draft_folder
 from ._keeping import digest, locked, shared_files
 from ._ledger import Entry, commit, commit_failure, read_entry
-from ._marks import Marks, carry_over, hand_marks, marks_in
+from ._marks import Marks, carry_over, hand_marks, mark_not_cleaned, marks_in
 from ._positions import copy_positions
 from ._quality import measure
 from ._reading import read_recording
@@ -96,7 +99,7 @@ def _draft(task: Task, folder: Path, marks: Marks, caught: list[warnings.Warning
     edited = edited_table(task.out, source, entity)
     state, correction = source.state(), digest(edited)
     opened = read_recording(source, folder / "in", settings["encoding"])
-    source_marks = asdict(marks_in(opened.channels.rows, opened.events.rows))
+    source_marks = marks_in(opened.channels.rows, opened.events.rows)
     carry_over(marks, opened)
     raw, cleaner = opened.raw, make_cleaner(settings["method"], **task.options)
     corrections = corrections_for(raw, edited, settings["protect"])
@@ -105,12 +108,22 @@ def _draft(task: Task, folder: Path, marks: Marks, caught: list[warnings.Warning
     recording, cleaned = result.job.recording, result.inst
     if source.datatype == "meg" and cleaner.picks is None and not recording.has_meg:
         warn('Only the EEG in this file was cleaned. Pass picks=["meg", "eeg"] to clean both.')
+    if (
+        source.datatype == "eeg"
+        and raw.get_montage() is not None
+        and not source.files("electrodes")
+    ):
+        warn("Without an electrodes.tsv, the positions in the source's data file are left out.")
+    misplaced = misplaced_edit(task.out, read_entry(task.out, source.name))
+    verdict = assess(raw, cleaned, picks=cleaner.picks, eog=list(recording.channels.eog))
+    verdict.flags[:] = with_warnings(verdict.flags, _notes(caught, task, folder) + misplaced)
+    mark_not_cleaned(opened, recorded_runs(cleaned.info)[-1].notes, source_marks, marks)
     events = event_table(result.job, result.outcome.events)
-    quality = measure(recording, cleaned, events, cleaner.picks)
+    quality = measure(recording, cleaned, events, verdict)
 
     report = mne.Report(title=html.escape(source.stem), image_format="png")
     said = list(caught)  # drawing repeats what cleaning has warned of
-    add_to_report(report, cleaner, raw, cleaned=cleaned)
+    add_to_report(report, cleaner, raw, cleaned=cleaned, verdict=verdict)
     caught[:] = said
     cleaning = {
         "Method": settings["method"],
@@ -123,7 +136,7 @@ def _draft(task: Task, folder: Path, marks: Marks, caught: list[warnings.Warning
     if corrections.protect:
         cleaning["ProtectedEvents"] = corrections.protect
     files = write_recording(opened, cleaned, draft, source.output_stem(entity), cleaning)
-    if notes := _notes(caught, task, folder):
+    if notes := [note for note in _notes(caught, task, folder) if note not in verdict.flags]:
         items = "".join(f"<li>{html.escape(note)}</li>" for note in notes)
         report.add_html(f"<ul>{items}</ul>", "Warnings", tags=("ocular",))
     (draft / "reports").mkdir()
@@ -133,7 +146,6 @@ def _draft(task: Task, folder: Path, marks: Marks, caught: list[warnings.Warning
     files += sorted((draft / "reports").iterdir())
     with shared_files(task.out) as shared:
         copy_positions(source, shared)
-    misplaced = misplaced_edit(task.out, read_entry(task.out, source.name))
     date = raw.info["meas_date"]
     names = [path.relative_to(draft).as_posix() for path in files]
     entry = Entry(
@@ -147,7 +159,7 @@ def _draft(task: Task, folder: Path, marks: Marks, caught: list[warnings.Warning
         acq_time="" if date is None else f"{date:%Y-%m-%dT%H:%M:%S.%fZ}",
         correction=correction,
         digests={name: digest(draft / name) for name in names},
-        source_marks=source_marks,
+        source_marks=asdict(source_marks),
     )
     entry.hand_marks = asdict(hand_marks(draft, source, entry, entity))
     return entry

@@ -20,6 +20,7 @@ from .._io.source import open_source
 from .._io.target import check_free
 from .._io.units import misread_channels
 from .._methods.registry import METHODS, make_cleaner
+from .._warnings import listening
 from .._words import counted
 
 _TABLES = (".tsv", ".csv", ".txt")
@@ -95,7 +96,8 @@ def clean(args: Namespace) -> int:
     output = {name: getattr(args, name) for name in ("annotate", "description", "overwrite")}
     page = None if args.report is None else _page_path(args)
     events, options = _events(args), output | _reading(args) | _cleaning(args)
-    target = clean_file(args.source, args.target, events=events, **options)
+    with listening() as warnings:
+        target = clean_file(args.source, args.target, events=events, **options)
     if page is not None:
         from ..viz._report import write_report
 
@@ -103,7 +105,8 @@ def clean(args: Namespace) -> int:
             before, after = open_source(args.source, **_reading(args)), open_source(target)
         cleaner = make_cleaner(args.method, **_detection(args), **args.options)
         title, corrections = Path(args.source).name, Corrections(events, args.protect)
-        write_report(page, title, cleaner, before.inst, after.inst, corrections, args.refit_s)
+        pair = before.inst, after.inst
+        write_report(page, title, cleaner, *pair, corrections, args.refit_s, warnings)
         logger.info("Wrote %s", page)
     return 0
 

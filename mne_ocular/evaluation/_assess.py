@@ -8,21 +8,23 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._detection.geometry import Geometry
 from .._docs import fill
-from .._recording.channels import choose_channels, good_channels
-from .._recording.names import is_reference_name, positions
+from .._judge.lookouts import choose_lookouts
+from .._judge.verdict import Intent, Judge
+from .._recording.channels import good_channels
+from .._recording.helmet import MEG_TYPES
 from .._recording.opening import open_recording
-from .._recording.reader import Instance, Reader
+from .._recording.provenance import Run, recorded_runs
+from .._recording.reader import Instance, Reader, Span
 from .._recording.recording import Recording
-from .._typing import Ints
-from ._flags import flags_of, unusable_flags
+from .._recording.spans import from_seconds
+from ._conditions import by_condition, window_of
+from ._flags import flags_of, only_noise
 from ._measures import Measured, measure
 from ._sections import check_same_samples, cleaned_reader
 from ._units import unit_of
 
 _SHORTEST_S = 0.5  # about one blink
-_MEG = ("mag", "grad")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +34,8 @@ class Assessment:
     Attributes
     ----------
     flags : list of str
-        A sentence for each thing that looks wrong. It is empty if all is well.
+        A sentence for each thing that looks wrong, and the warnings of this package's run. It is
+        empty if all is well.
     measures : pandas.DataFrame
         A row for each type of sensor, such as ``"eeg"``. NaN means that there was nothing to
         measure, as in a recording without blinks.
@@ -65,6 +68,22 @@ class Assessment:
         A row for each second and type of sensor: its ``onset``; whether it is ``calm``; the
         ``change`` of all channels, in units of their background; and the range of ``channel``
         from lowest to highest, ``before`` and ``after``.
+    conditions : pandas.DataFrame | None
+        For Epochs, a row for each ``event_id``, on the EEG or else on the first type of sensor.
+        Its ``attrs`` have the window's ``tmin`` and ``tmax``, and the ``unit``.
+
+        ``n_trials``, ``blink_share``, ``saccade_share``
+            The trials, and the shares in which a blink or a saccade reaches into the window.
+        ``gaze``
+            The mean look to the right in the window, against the time up to zero, in µV where it
+            shows best. Left is negative. NaN without eye movements, or without EEG positions.
+        ``kept_before``, ``kept_after``
+            The trials in which no channel spans more than 100 µV, over the whole epoch.
+        ``sme_before``, ``sme_after``
+            The standardised measurement error of the window's mean (Luck et al., 2021), as the
+            RMS over the channels. Lower is better.
+        ``change``, ``channel``
+            The window's mean after cleaning minus that before, where that differs most.
 
     Notes
     -----
@@ -77,6 +96,7 @@ class Assessment:
     bands: pd.DataFrame
     blinks: pd.DataFrame
     timeline: pd.DataFrame
+    conditions: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         lines = [f"! {flag}" for flag in self.flags] or ["Nothing looks wrong."]
@@ -108,11 +128,14 @@ def assess(
     picks: Any = None,
     eog: Any = None,
     blink_peaks_s: ArrayLike | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
 ) -> Assessment:
     """Check whether a cleaning left the eyes in, or took too much out.
 
     It judges the output of any cleaner, ICA's too. It looks for the eyes in its own way, so what
-    this package's detector misses is not overlooked. Stretches annotated ``BAD_`` are left out.
+    this package's detector misses is not overlooked. Stretches annotated ``BAD_`` are left out,
+    and what you kept with ``protect`` or ``events`` is no fault.
 
     Parameters
     ----------
@@ -126,6 +149,8 @@ def assess(
     blink_peaks_s : array-like | None
         For a Raw: when the blinks peak, on ``before.times``, for example from an eye tracker.
         ``None`` takes the large peaks that recur with one pattern and have a blink's shape.
+    tmin, tmax : float | None
+        For Epochs: the window of ``conditions``, in seconds. The default is from 0 to the end.
 
     Returns
     -------
@@ -134,35 +159,51 @@ def assess(
     """
     with mne.use_log_level("error"):  # the cleaner has said what there is to say of the data
         check_same_samples(before, after)
-        samples = _samples(blink_peaks_s, before)
-        recording = open_to_judge(before, picks, eog)
-        found = _measure_each_type(recording, after, samples)
-        if picks is None and found[0].ch_type == "eeg" and (meg := _good_meg(before)):
-            beside = _measure_each_type(open_to_judge(before, meg, eog), after, samples)
+        instants, window = _instants(blink_peaks_s, before), window_of(before, tmin, tmax)
+        recording, runs = open_to_judge(before, picks, eog), recorded_runs(after.info)
+        # Epochs are loaded once. A run that both have been through is not the one to judge.
+        before, after = recording.reader.inst, Reader(after, ()).inst
+        if runs[: len(earlier := recorded_runs(before.info))] == earlier:
+            runs = runs[len(earlier) :]
+        found = _measure_each_type(recording, after, runs, instants)
+        if picks is None and found[0].judge.lookouts.ch_type == "eeg" and _good_meg(before):
+            meg = open_to_judge(before, _good_meg(before), eog)
+            beside = _measure_each_type(meg, after, runs, instants)
             found += [measured for measured in beside if measured.timeline["change"].any()]
+        conditions = None
+        differences: list[str] = []
+        if window is not None:
+            names = list(found[0].power.index)
+            readers = Reader(before, names), cleaned_reader(after, names)
+            has_all = good_channels(before.info, "eeg") or _good_meg(before)
+            conditions, differences = by_condition(
+                *readers, window, None if has_all else picks, eog
+            )
 
-    is_epochs = recording.reader.is_epochs
-    flags = unusable_flags(_left_out(recording, picks, eog))
-    for measured in found:
-        sensors = unit_of(measured.ch_type).sensors
+    types, flags = pd.Index([x.judge.lookouts.ch_type for x in found], name="type"), []
+    for ch_type, measured in zip(types, found, strict=True):
+        sensors = unit_of(ch_type).sensors
         prefix = f"{sensors[0].upper()}{sensors[1:]}: " if len(found) > 1 else ""
-        flags += [prefix + flag for flag in flags_of(measured, is_epochs)]
-    types = pd.Index([measured.ch_type for measured in found], name="type")
+        flags += [prefix + flag for flag in flags_of(measured)]
+    flags += dict.fromkeys(warning for run in runs for warning in run.notes.warnings)
+    if useless := [x for x in recording.useless if not any(x in run.notes.skipped for run in runs)]:
+        flags.append(only_noise(useless))
     with np.errstate(divide="ignore"):  # a cleaner may return zeros
         bands = 10 * np.log10(pd.concat([measured.kept for measured in found]))
 
     def timed(tables: list[pd.DataFrame], time: str) -> pd.DataFrame:
         table = pd.concat(tables, keys=types).reset_index("type").reset_index(drop=True)
-        if not is_epochs:
+        if window is None:
             return table.drop(columns="epoch")
         return table.assign(**{time: table[time] + before.tmin})
 
     return Assessment(
-        flags,
+        flags + differences,
         pd.DataFrame([measured.row for measured in found], types),
         bands.rename_axis("channel"),
         timed([measured.blinks for measured in found], "peak"),
         timed([measured.timeline for measured in found], "onset"),
+        conditions,
     )
 
 
@@ -181,21 +222,10 @@ def or_meg(inst: Instance, picks: Any) -> Any:
 
 
 def _good_meg(inst: Instance) -> list[str]:
-    return [name for kind in _MEG for name in good_channels(inst.info, kind)]
+    return [name for kind in MEG_TYPES for name in good_channels(inst.info, kind)]
 
 
-def _left_out(recording: Recording, picks: Any, eog: Any) -> list[str]:
-    """The channels that were asked for, and are flat or noise nearly all the time."""
-    inst = recording.reader.inst
-    options = {"share_reference": False, "eog_is_enough": True}
-    wanted = choose_channels(
-        inst.info, or_meg(inst, picks), eog, foreign=recording.foreign, **options
-    )
-    known = {*recording.channels.names, *recording.foreign}
-    return [name for name in wanted.picks if name not in known and not is_reference_name(name)]
-
-
-def _samples(times_s: ArrayLike | None, inst: Instance) -> Ints | None:
+def _instants(times_s: ArrayLike | None, inst: Instance) -> list[Span] | None:
     if times_s is None:
         return None
     if not isinstance(inst, mne.io.BaseRaw):
@@ -206,25 +236,26 @@ def _samples(times_s: ArrayLike | None, inst: Instance) -> Ints | None:
             f"blink_peaks_s must be seconds on raw.times, from 0 to {inst.times[-1]:g}. From the "
             "onsets of annotations, subtract raw.first_time."
         )
-    return np.unique(samples.astype(int))
+    return [Span(0, sample, sample + 1) for sample in samples.astype(int).tolist()]
 
 
 def _measure_each_type(
-    recording: Recording, after: Instance, blink_samples: Ints | None
+    recording: Recording, after: Instance, runs: list[Run], instants: list[Span] | None
 ) -> list[Measured]:
     before, channels = recording.reader.inst, recording.channels
-    after = Reader(after, ()).inst  # Epochs are loaded once
     spans = [span for span in recording.unmarked if span.n_times >= _SHORTEST_S * recording.sfreq]
     if not spans:
         raise ValueError("All the data are annotated as BAD_, so there is nothing to judge.")
-    eog = [name for name in channels.eog if name not in channels.picks]
+    intent = Intent(
+        from_seconds([times for run in runs for times in run.notes.protected], recording.reader),
+        {kind: count for run in runs for kind, count in run.notes.given.items()},
+        not runs or any(run.notes.steps is None or "blinks" in run.notes.steps for run in runs),
+    )
     type_of = dict(zip(before.ch_names, before.get_channel_types(), strict=True))
-    found = []
-    for ch_type in dict.fromkeys(type_of[name] for name in channels.picks):
-        names = [name for name in channels.picks if type_of[name] == ch_type]
-        unknown = np.full((len(names), 3), np.nan)
-        anodes, cathodes = positions(before.info, names) if ch_type == "eeg" else (unknown, unknown)
-        geometry = Geometry(anodes, cathodes, np.zeros(len(names), bool))
+    eog, found = [name for name in channels.auxiliary if name in channels.eog], []
+    for lookouts in choose_lookouts(recording, channels.geometry(before.info)):
+        names = [name for name in channels.picks if type_of[name] == lookouts.ch_type]
         readers = Reader(before, names + eog), cleaned_reader(after, names)
-        found.append(measure(*readers, spans, geometry, ch_type, blink_samples))
+        judge = Judge(lookouts, recording.reader, intent)
+        found.append(measure(*readers, spans, judge, instants))
     return found

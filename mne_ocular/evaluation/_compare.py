@@ -12,14 +12,15 @@ import pandas as pd
 from mne.utils import logger
 from numpy.typing import ArrayLike
 
+from .._docs import fill
 from .._engine.pipeline import clean
+from .._judge.blinks import SPAN_S
 from .._methods.registry import METHODS, make_cleaner, method_name
 from .._recording.channels import Channels
 from .._recording.reference import sums_to_zero
 from ._assess import Assessment, assess, open_to_judge
 from ._injection import Injection, make_injection
-from ._measures import BLINK_SPAN_S
-from ._sections import WINDOW_S
+from ._measures import WINDOW_S
 
 Cleaner = Callable[[mne.io.BaseRaw], mne.io.BaseRaw | None]
 
@@ -41,6 +42,7 @@ BEST = {
 
 
 @mne.verbose
+@fill
 def compare(
     raw: mne.io.BaseRaw,
     *,
@@ -72,35 +74,24 @@ def compare(
         The channels that are scored, and that this package's methods clean. ``None`` takes the
         good EEG channels, or else the MEG. Of several types of sensor, such as magnetometers and
         gradiometers, each is scored on its own, and the table has the worse score.
-    eog : str | list of str | None
-        The EOG channels, for this package's methods and for finding blinks. ``None`` finds them.
+    {eog}
     blink_peaks_s : array-like | None
         When blinks peak, on ``raw.times``, for example from an eye tracker. By default they are
         found as :func:`mne_ocular.assess` finds them, without this package's detector.
     rng : int | numpy.random.Generator | None
         The seed for the known brain signal that is added.
-    verbose : bool | str | int | None
-        The log level, as in MNE.
+    {verbose}
 
     Returns
     -------
     table : pandas.DataFrame
         One row per cleaner, indexed by name, after the row ``"nothing"`` for no cleaning.
 
-        ``blink_left``, ``gaze_left``
-            How much of the average blink, and of the sideways eye movements, is still there.
-            0 is nothing and 1 is all.
-        ``blink_to_rest``
-            The size of the cleaned signal during blinks, divided by its size between them, on the
-            channel with the largest blinks. 1 is best; well below 1, brain activity went with the
-            blinks.
+        ``blink_left``, ``gaze_left``, ``blink_to_rest``, ``quiet_changed``, ``rank``
+            As in :class:`evaluation.Assessment <mne_ocular.evaluation.Assessment>`.
         ``signal_kept``, ``signal_kept_in_blinks``
             The share of the known brain signal that survives between blinks, and during them.
             1 is best.
-        ``quiet_changed``
-            How much the calm seconds changed, as a share of their size. 0 is no change.
-        ``rank``
-            The number of independent signals after cleaning.
         ``time_s``
             The seconds that the fastest of the three runs took.
         ``note``
@@ -168,8 +159,8 @@ def _injection(
     seconds = untouched.timeline[untouched.timeline["type"] == ch_type]
     peaks = untouched.blinks["peak"][untouched.blinks["type"] == ch_type].to_numpy()
     onsets = seconds["onset"].to_numpy()
-    n_begun = np.searchsorted(peaks - BLINK_SPAN_S[0], onsets + WINDOW_S)
-    n_over = np.searchsorted(peaks + BLINK_SPAN_S[1], onsets)
+    n_begun = np.searchsorted(peaks - SPAN_S[0], onsets + WINDOW_S)
+    n_over = np.searchsorted(peaks + SPAN_S[1], onsets)
     between = onsets[n_begun == n_over]
     if len(between) < _FEWEST_SECONDS or not seconds["calm"].any():
         raise ValueError(

@@ -4,53 +4,62 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from .._catalogue import CATALOGUE
-from .._detection.spike_potential import MIN_SFREQ
-from .._engine.method import aim_with, options_of
+import mne
+
+from .._catalogue import CATALOGUE, METHODS
+from .._engine.method import options_of
 from .._methods.registry import make_cleaner, method_name
 from .._recording.provenance import Run, recorded_runs
-from .._recording.reader import Instance, check_instance
+from .._recording.reader import Instance
 from .._version import __version__
-from .._words import counted
+from .._words import counted, listed
 
 MNE_CITATION = "MNE-Python (Gramfort et al., 2013)"
 _MNE_REFERENCE = (
     "Gramfort, A., et al. (2013). MEG and EEG data analysis with MNE-Python. Frontiers in "
     "Neuroscience, 7, 267. doi:10.3389/fnins.2013.00267"
 )
-# What every default shares. A method's own differences from its paper are in the catalogue.
-_DETECTOR = (
-    "is instead guided by blinks (single or in bursts), eye closures and saccades, which a small "
-    "trained convolutional network (weights {model}) {finds}"
-)
-_SHARED_STEPS = (
-    "In two further steps, it removes slow eye movements where that network tells them from brain "
-    "activity, and the saccadic spike potential where the data show one (at "
-    f"sampling rates of {MIN_SFREQ:g} Hz or more)."
-)
+_STEPS = {
+    "blinks": "blinks and eye closures",
+    "saccades": "saccades",
+    "slow": "slow eye movements",
+    "spikes": "the saccadic spike potential",
+}
 _ABOUT_THE_RECORDING = ("events", "protect")
 _MOST_LISTED = 8  # of the values of one option
 
 
-def describe(cleaned: Instance) -> str:
+def describe(cleaned: Instance | mne.Evoked) -> str:
     """Write the paragraph for a paper's methods section, with its references.
 
     It names the method, the version and the settings. It says whether the package's default or
-    the published procedure ran, how the two differ, and if the run changed nothing.
+    the published procedure ran, how the two differ, which steps ran on these data, and which
+    channels could not be cleaned.
 
     Parameters
     ----------
-    cleaned : mne.io.Raw | mne.Epochs
-        Data that this package cleaned. They may have been epoched, or saved as FIF and read
-        again: the text is made from ``cleaned.info["description"]``.
+    cleaned : mne.io.Raw | mne.Epochs | mne.Evoked
+        Data that this package cleaned. They may have been epoched, averaged, or saved as FIF and
+        read again: the text is made from ``cleaned.info["description"]``.
 
     Returns
     -------
     text : str
         The paragraph, and after it the references, separated by empty lines.
     """
-    check_instance(cleaned)
+    if not isinstance(cleaned, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked):
+        raise TypeError(
+            f"describe takes the cleaned Raw, Epochs or Evoked; got {type(cleaned).__name__}."
+        )
     runs = recorded_runs(cleaned.info)
+    n_lines = len(
+        re.findall(r"^mne-ocular (?!notes)\S+: ", cleaned.info["description"] or "", re.M)
+    )
+    if n_lines > len(runs) or any(run.class_name not in METHODS.values() for run in runs):
+        raise ValueError(
+            f'info["description"] records a cleaning that version {__version__} cannot describe. '
+            "Use the version that made it, or restore the text if it was edited."
+        )
     if not runs:
         raise ValueError(
             'info["description"] does not record a cleaning. Pass the data that the cleaner '
@@ -62,6 +71,9 @@ def describe(cleaned: Instance) -> str:
         sentences += [f"{subject} processed for ocular artifacts {how(run)}.", *procedure(run)]
         if not run.changed:
             sentences.append("It found nothing to remove, and left the data unchanged.")
+        for lead, reasons in ("", run.notes.skipped), ("For part of the time, ", run.notes.partly):
+            if named := [f"{name} ({reason})" for name, reason in reasons.items()]:
+                sentences.append(f"{lead}{listed(named, len(named))} could not be cleaned.")
     sentences.append(f"Data were handled with {MNE_CITATION}.")
     return with_references(sentences, runs)
 
@@ -110,12 +122,14 @@ def procedure(run: Run) -> Iterator[str]:
         else:
             is_told = n_events is not None or run.options.get("saccades") is not None
             finds = "detects unless they are supplied" if is_told else "detects automatically"
+            weights = f" (weights {run.model})" if run.model else ""
             yield (
-                f"The published one {entry.paper_does}. The package's procedure "
-                f"{_DETECTOR.format(finds=finds, model=run.model)}. It {entry.default_does}."
+                f"The published one {entry.paper_does}. The package's procedure is instead guided "
+                f"by eye events, which a small trained convolutional network{weights} {finds}. It "
+                f"{entry.default_does}."
             )
-            if aim_with(make_cleaner(run.class_name), run.options).is_thorough:
-                yield _SHARED_STEPS
+        if steps := [words for step, words in _STEPS.items() if step in (run.notes.steps or ())]:
+            yield f"Here it was applied to {listed(steps)}."
     if n_events is not None:
         yield f"The times of {counted(n_events, 'eye event')} were supplied to the software."
     if n_protected:

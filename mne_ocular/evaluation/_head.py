@@ -105,13 +105,6 @@ def eye_patterns(sensors: Sensors) -> Floats:
     return np.stack(patterns, axis=1)
 
 
-def sideways_field(directions: Floats) -> Floats:
-    """A look to the right, at places on the unit sphere: 1 at about F8, and 0 where NaN."""
-    sites = RADIUS_M * np.vstack([np.nan_to_num(directions), (0.8, 0.6, 0.0)])
-    field = Sensors(sites, np.eye(len(sites))).field(EYES_M, np.array([1.0, 0.0, 0.0])).sum(axis=1)
-    return field[:-1] / field[-1]
-
-
 def _on_sphere(position: Floats) -> Floats:
     offset = position - CENTRE_M
     return RADIUS_M * offset / np.linalg.norm(offset)

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import sosfiltfilt
 
+from .._judge.sections import lags
 from .._signal.baseline import bridged
 from .._typing import Bools, Floats, Ints
-from ._sections import butterworth, lags
+from ._measures import band_pass
 
 _SCORED_HZ = (1.0, 40.0)
 # Between blinks this band is nearly free of the eyes, so its spatial spread is the brain's.
@@ -69,13 +69,11 @@ def make_injection(
 
 def _band_pass(data: Floats, sfreq: float, band_hz: tuple[float, float]) -> Floats:
     """Filter with zero phase, across gaps bridged by straight lines."""
-    sos = butterworth(sfreq, *band_hz)
     filtered = np.zeros(data.shape)
     for row, trace in zip(filtered, data, strict=True):
         known = np.isfinite(trace)
         if known.any():
-            whole = trace if known.all() else bridged(trace, ~known)
-            row[:] = sosfiltfilt(sos, whole - whole[0], padlen=min(round(sfreq), len(row) - 1))
+            row[:] = band_pass(trace if known.all() else bridged(trace, ~known), sfreq, *band_hz)
     return filtered
 
 

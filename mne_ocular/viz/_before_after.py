@@ -55,12 +55,8 @@ def draw_overlay(
         before, after = pair.read(Span(part.row, part.start + begin, part.start + end))
         pieces.append([_level(before[row], after[row]) for row in rows])
     x = window.trace([piece[0][0] for piece in pieces])[0]
-    traces = np.array(
-        [
-            [window.trace([piece[i][side] for piece in pieces])[1] for side in (0, 1)]
-            for i in range(len(rows))
-        ]
-    )
+    gap = [(0, 0), (0, 0), (0, 1)]  # breaks the lines between epochs
+    traces = np.concatenate([np.pad(one, gap, constant_values=np.nan) for one in pieces], axis=-1)
 
     # Each channel gets the room that it needs, on one scale.
     bounded = np.nan_to_num(traces).reshape(len(rows), -1)
@@ -109,13 +105,8 @@ def draw_blink_average(ax: Axes, pair: Pair, watched: list[Block]) -> None:
         ax.plot(times, mean[side].T, color=colour, linewidth=0.5, alpha=0.4)
         ax.plot(times, mean[side, top], color=colour, linewidth=1.8, label=label)
     title = f"Average of {counts.max():.0f} blinks (thick: {literal(pair.names[top])})"
-    tidy(
-        ax,
-        title,
-        xlabel="Time from the blink's peak (s)",
-        ylabel=pair.unit.name,
-        xlim=times[[0, -1]],
-    )
+    labels = {"xlabel": "Time from the blink's peak (s)", "ylabel": pair.unit.name}
+    tidy(ax, title, xlim=times[[0, -1]], **labels)
     legend(ax)
 
 

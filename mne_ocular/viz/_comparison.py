@@ -1,6 +1,7 @@
-"""The table of ``compare`` as bars."""
+"""The tables of ``compare`` and of the conditions, as bars."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._docs import fill
-from ._canvas import ACCENT, AFTER, FAINT, finish, literal, panels, tidy
+from ..evaluation._assess import Assessment
+from ..evaluation._conditions import REJECT_UV
+from ._canvas import ACCENT, AFTER, BEFORE, FAINT, finish, literal, panels, tidy
 
 # Each column's title, and the best value where there is one.
 SCORES = {
@@ -19,12 +22,70 @@ SCORES = {
     "signal_kept_in_blinks": ("Brain kept in blinks", 1),
     "time_s": ("Time taken (s)", None),
 }
+N_PANELS = 6
+
+
+def bars_size(table: pd.DataFrame) -> tuple[float, float]:
+    return 9.0, 2.0 + 0.5 * max(len(table), 4)
+
+
+def _bars(ax: Axes, title: str, columns: pd.DataFrame, style: str, colours: list[Any]) -> None:
+    """For each row, a bar with its value for each column."""
+    rows, height = np.arange(len(columns)), 0.8 / columns.shape[1]
+    for i, values in enumerate(columns.to_numpy(float, na_value=np.nan).T):
+        bars = ax.barh(
+            rows - 0.4 + (i + 0.5) * height, np.nan_to_num(values), height, color=colours[i]
+        )
+        texts = [f"{value:{style}}" if np.isfinite(value) else "n/a" for value in values]
+        for text in ax.bar_label(bars, texts, padding=3, fontsize="small"):
+            text.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 0.5})
+    ax.margins(x=0.3)
+    ax.set_yticks(rows, map(literal, columns.index))
+    tidy(ax, title, xticks=[], ylim=(len(rows) - 0.4, -0.6))
+    ax.spines["bottom"].set_visible(False)
+
+
+@fill
+def plot_conditions(
+    verdict: Assessment, *, show: bool = True, axes: Sequence[Axes] | None = None
+) -> Figure:
+    """Draw what the eyes did in each condition, and below it what cleaning did to the window.
+
+    Parameters
+    ----------
+    verdict : evaluation.Assessment
+        From :func:`mne_ocular.assess`, for Epochs.
+    {show_six_axes}
+
+    Returns
+    -------
+    {figure}
+    """
+    if not isinstance(verdict, Assessment) or (table := verdict.conditions) is None:
+        raise TypeError("plot_conditions takes what mne_ocular.assess returns for Epochs.")
+    found, unit = panels(axes, N_PANELS, bars_size(table), show, rows=2), table.attrs["unit"]
+    window = "{tmin:.3g} to {tmax:.3g} s".format(**table.attrs)
+    pair = "\nred: before, black: after"
+    drawn = {
+        f"Trials with a blink\n{window}": (["blink_share"], ".0%"),
+        f"Trials with a saccade\n{window}": (["saccade_share"], ".0%"),
+        f"Gaze to the right (µV)\n{window}": (["gaze"], ".1f"),
+        f"Trials within {REJECT_UV:g} µV{pair}": (["kept_before", "kept_after"], ".0f"),
+        f"Measurement error ({unit}){pair}": (["sme_before", "sme_after"], ".2f"),
+        f"Change of the mean ({unit})\nwhere it is largest": (["change"], ".1f"),
+    }
+    for ax, (title, (columns, style)) in zip(found, drawn.items(), strict=True):
+        _bars(ax, title, table[columns], style, [BEFORE, AFTER] if columns[1:] else [ACCENT])
+        ax.tick_params(labelleft=ax in found[::3])
+    found[-1].set_yticks(range(len(table)), map(literal, table["channel"]))
+    found[-1].tick_params(labelleft=True)
+    return finish(found[0], show)
 
 
 def comparison_size(table: pd.DataFrame) -> tuple[float, float]:
     if not isinstance(table, pd.DataFrame) or not {*SCORES, "rank"} <= set(table):
         raise TypeError("Expected the DataFrame that mne_ocular.compare returns.")
-    return 9.0, 2.0 + 0.5 * len(table)
+    return bars_size(table)
 
 
 @fill
@@ -37,32 +98,20 @@ def plot_comparison(
     ----------
     table : pandas.DataFrame
         From :func:`mne_ocular.compare`.
-    show : bool
-        Whether to show the figure.
-    axes : list of matplotlib.axes.Axes | None
-        Six axes to draw in, as two rows of three.
+    {show_six_axes}
 
     Returns
     -------
     {figure}
     """
-    found = panels(axes, len(SCORES), comparison_size(table), show, rows=2)
-    rows = np.arange(len(table))
-    labels = [
-        literal(name) + (" (failed)" if pd.isna(rank) else f" (rank {rank})")
-        for name, rank in table["rank"].items()
-    ]
+    found = panels(axes, N_PANELS, comparison_size(table), show, rows=2)
     colours = [FAINT if name == "nothing" else ACCENT for name in table.index]
-    for i, (ax, (column, (title, best))) in enumerate(zip(found, SCORES.items(), strict=True)):
-        values = table[column].to_numpy(float, na_value=np.nan)
-        bars = ax.barh(rows, np.where(np.isfinite(values), values, 0), color=colours)
-        texts = [f"{value:.2f}" if np.isfinite(value) else "n/a" for value in values]
-        for text in ax.bar_label(bars, texts, padding=3, fontsize="small"):
-            text.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 0.5})
+    ranks = ["failed" if pd.isna(rank) else f"rank {rank}" for rank in table["rank"]]
+    table = table.set_axis([f"{a} ({b})" for a, b in zip(table.index, ranks, strict=True)])
+    for ax, (column, (title, best)) in zip(found, SCORES.items(), strict=True):
+        title += "" if best is None else f"\n({best} is best)"
+        _bars(ax, title, table[[column]], ".2f", [colours])
+        ax.tick_params(labelleft=ax in found[::3])
         if best:
             ax.axvline(best, color=AFTER, linewidth=0.8, linestyle=":")
-        ax.margins(x=0.22)
-        ax.set_yticks(rows, [""] * len(rows) if i % 3 else labels)
-        title += "" if best is None else f"\n({best} is best)"
-        tidy(ax, title, ylim=(len(rows) - 0.4, -0.6))
     return finish(found[0], show)

@@ -1,7 +1,6 @@
 """What a cleaner learned: its scalp patterns, and how its passes converged."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import mne
@@ -30,7 +29,7 @@ _SAME_PATTERN = 0.9  # the cosine from which a pattern is named after an eye eve
 class _Map(NamedTuple):
     flat: Floats  # (n_places, 2): seen from above, with the equator at radius 1
     patterns: Floats  # (n_places, n_patterns)
-    sensors: str = ""  # their type, if they are MEG
+    sensors: str = ""  # their type, if there is MEG
 
 
 def _from_above(positions: Floats) -> Floats:
@@ -40,36 +39,30 @@ def _from_above(positions: Floats) -> Floats:
     return radius[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
 
 
-def _meg_map(helmet: Helmet, patterns: Floats) -> _Map | None:
-    """Of the magnetometers if there are enough. Sensors that share a place show their RMS."""
+def _meg_maps(helmet: Helmet, patterns: Floats) -> Iterator[_Map]:
+    """Sensors that share a place show their RMS."""
     patterns = patterns[helmet.rows[: len(patterns)]]
     positions, is_planar = helmet.positions[: len(patterns)], helmet.is_planar[: len(patterns)]
     for kind, rows in ("mag", ~is_planar), ("grad", is_planar):
-        rows = rows & np.isfinite(positions[:, 0])
-        if rows.sum() < _MIN_FOR_MAP:
-            continue
-        flat, values = _from_above(positions[rows]), patterns[rows]
-        together = cdist(flat, flat) < _SAME_PLACE
-        is_first = ~np.tril(together, -1).any(axis=1)
-        if kind == "grad" or not is_first.all():
-            values = np.sqrt(together @ values**2 / together.sum(axis=1, keepdims=True))
-        values = values[is_first] / np.abs(values[is_first]).max(axis=0)
-        return _Map(flat[is_first], values, unit_of(kind).sensors)
-    return None
+        if (rows := rows & np.isfinite(positions[:, 0])).sum() >= _MIN_FOR_MAP:
+            flat, values = _from_above(positions[rows]), patterns[rows]
+            together = cdist(flat, flat) < _SAME_PLACE
+            is_first = ~np.tril(together, -1).any(axis=1)
+            if kind == "grad" or not is_first.all():
+                values = np.sqrt(together @ values**2 / together.sum(axis=1, keepdims=True))
+            yield _Map(flat[is_first], values[is_first], unit_of(kind).sensors)
 
 
-def _map_of(cleaner: BaseCleaner[Any]) -> _Map | None:
-    """The patterns on one type of sensor; None if no map would do."""
+def maps_of(cleaner: BaseCleaner[Any]) -> list[_Map | None]:
+    """The patterns on each type of sensor; one None if no map would do."""
     geometry, patterns = fit_of(cleaner).geometry, cleaner.patterns_
-    if geometry.helmet is not None and (found := _meg_map(geometry.helmet, patterns)):
-        return found
-    positions = geometry.positions[: len(patterns)]
-    placed = np.isfinite(positions[:, 2])
-    is_bipolar = np.isfinite(geometry.cathodes).any()
-    if placed.sum() < max(_MIN_FOR_MAP, 0.75 * len(patterns)) or is_bipolar:
-        return None
-    flat = _from_above(positions[placed])
-    return _Map(flat, patterns[placed]) if pdist(flat).min() > 1e-3 else None
+    maps: list[_Map | None] = [*_meg_maps(geometry.helmet, patterns)] if geometry.helmet else []
+    positions, n_eeg = geometry.positions[: len(patterns)], sum(~geometry.is_meg[: len(patterns)])
+    placed, is_bipolar = np.isfinite(positions[:, 2]), np.isfinite(geometry.cathodes).any()
+    is_cap = placed.sum() >= max(_MIN_FOR_MAP, 0.75 * n_eeg) and not is_bipolar
+    if is_cap and pdist(flat := _from_above(positions[placed])).min() > 1e-3:
+        maps.append(_Map(flat, patterns[placed], "EEG" if maps else ""))
+    return maps or [None]
 
 
 def _titles(cleaner: BaseCleaner[Any]) -> list[str]:
@@ -96,38 +89,23 @@ def _bars(ax: Axes, pattern: Floats, names: Sequence[str]) -> None:
     tidy(ax, "", xlim=(-1.05, 1.05), ylim=(len(rows), -1), xlabel=note)
 
 
-def meg_patterns_figure(cleaner: BaseCleaner[Any], info: mne.Info) -> Figure | None:
-    """A row of maps for each type of sensor; None unless the cleaner has patterns on MEG."""
-    present = [name for name in cleaner.ch_names_ if name in info.ch_names]
-    type_of = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
-    groups = {kind: [n for n in present if type_of[n] == kind] for kind in ("mag", "grad", "eeg")}
-    # A map shows the two planar gradiometers of a place as one, so it needs both.
-    places = Counter(name[:-1] for name in groups["grad"])
-    groups["grad"] = [name for name in groups["grad"] if places[name[:-1]] == 2]
-    groups = {
-        kind: names
-        for kind, names in groups.items()
-        if len(names) >= _MIN_FOR_MAP
-        and all(np.abs(info["chs"][info.ch_names.index(n)]["loc"][:3]).sum() > 0 for n in names)
-    }
-    count = cleaner.patterns_.shape[1]
-    if not (count and groups.keys() & {"mag", "grad"}):
-        return None
-    figure = Figure(figsize=(max(2.3 * count, 3.5), 2.5 * len(groups)), layout="constrained")
-    rows = figure.subplots(len(groups), count, squeeze=False)
-    for axes, (kind, names) in zip(rows, groups.items(), strict=True):
-        sensors = mne.pick_info(info, [info.ch_names.index(name) for name in names])
-        patterns = cleaner.patterns_[[cleaner.ch_names_.index(name) for name in names]]
-        for ax, pattern, title in zip(axes, patterns.T, _titles(cleaner), strict=True):
-            mne.viz.plot_topomap(pattern / np.abs(pattern).max(), sensors, axes=ax, show=False)
-            ax.set_title(f"{title}\n{unit_of(kind).sensors}", fontsize="medium")
-    return figure
+def draw_patterns(axes: list[Axes], cleaner: BaseCleaner[Any], drawn: _Map | None) -> None:
+    if not cleaner.patterns_.size:
+        say(axes[0], "No eye activity was found")
+    for column, (ax, title) in enumerate(zip(axes, _titles(cleaner), strict=False)):
+        if drawn is None:
+            _bars(ax, cleaner.patterns_[:, column], cleaner.ch_names_)
+        else:
+            title, values = f"{title}\n{drawn.sensors}".strip(), drawn.patterns[:, column]
+            style = {"sphere": 0.1, "vlim": (-1, 1), "cmap": "RdBu_r", "show": False}
+            mne.viz.plot_topomap(values / np.abs(values).max(), 0.1 * drawn.flat, axes=ax, **style)
+        ax.set_title(title, fontsize="medium")
 
 
 def patterns_size(cleaner: BaseCleaner[Any]) -> tuple[int, int, tuple[float, float]]:
     """How many axes the patterns need, in how many rows, and the size of their figure."""
     count = max(cleaner.patterns_.shape[1], 1)
-    is_map = _map_of(cleaner) is not None or not cleaner.patterns_.size
+    is_map = maps_of(cleaner)[0] is not None or not cleaner.patterns_.size
     height = 2.5 if is_map else 1.4 + 0.16 * min(len(cleaner.ch_names_), _MAX_BARS)
     rows = -(-count // _IN_A_ROW)
     return count, rows, (max(2.3 * -(-count // rows), 3.5), height * rows)
@@ -156,24 +134,7 @@ def plot_patterns(cleaner: BaseCleaner[Any], *, show: bool = True, axes: Any = N
     """
     check_cleaner(cleaner)
     count, rows, size = patterns_size(cleaner)
-    axes, drawn = panels(axes, count, size, show, rows), _map_of(cleaner)
-    if not cleaner.patterns_.size:
-        say(axes[0], "No eye activity was found")
-    for column, (ax, title) in enumerate(zip(axes, _titles(cleaner), strict=False)):
-        if drawn is None:
-            _bars(ax, cleaner.patterns_[:, column], cleaner.ch_names_)
-        else:
-            title = f"{title}\n{drawn.sensors}".strip()
-            mne.viz.plot_topomap(
-                drawn.patterns[:, column],
-                0.1 * drawn.flat,
-                sphere=0.1,
-                vlim=(-1, 1),
-                cmap="RdBu_r",
-                axes=ax,
-                show=False,
-            )
-        ax.set_title(title, fontsize="medium")
+    draw_patterns(axes := panels(axes, count, size, show, rows), cleaner, maps_of(cleaner)[0])
     return finish(axes[0], show)
 
 
@@ -209,12 +170,7 @@ def plot_convergence(
     ax.plot(100 * index, "o-", color=AFTER, label="All")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     title = f"From {100 * index[0]:.3g}% to {100 * index[-1]:.2g}%"
-    tidy(
-        ax,
-        title,
-        xlabel="Passes of cleaning",
-        ylabel="Signal that falls in eye events (%)",
-        ylim=(0, None),
-    )
+    labels = {"xlabel": "Passes of cleaning", "ylabel": "Signal that falls in eye events (%)"}
+    tidy(ax, title, ylim=(0, None), **labels)
     legend(ax)
     return finish(ax, show)

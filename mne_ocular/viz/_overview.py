@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from .._judge.verdict import MOST_LEFT
 from .._recording.reader import Instance
 from ..evaluation._assess import Assessment
-from ..evaluation._flags import MOST_LEFT
-from ..evaluation._sections import WINDOW_S
+from ..evaluation._measures import WINDOW_S
 from ._before_after import draw_overlay
 from ._canvas import ACCENT, AFTER, BEFORE, WIDE, legend, literal, tidy
 from ._pair import given_pair

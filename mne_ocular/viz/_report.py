@@ -10,29 +10,30 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from .._detection.events import LIDS, SACCADE, confirmed, merge, of_kind
+from .._engine.advice import SelfCheck
 from .._engine.block import Block
-from .._engine.check import SelfCheck
 from .._engine.cleaner import BaseCleaner
 from .._engine.corrections import Corrections
 from .._engine.estimator import changes_anything
-from .._engine.marks import as_call
 from .._engine.method import options_of
+from .._engine.notes import record_run
 from .._engine.pipeline import plan, plan_with_fit
 from .._events.locking import BlinkLocking
 from .._files import replacing
 from .._io.clean import cleaned_as_read
-from .._recording.provenance import record, recorded_runs
+from .._recording.provenance import recorded_runs
 from .._recording.reader import Instance, Reader, check_instance
 from ..evaluation._assess import Assessment, assess, in_words
 from ..evaluation._describe import corrections_of, describe, settings_in_words
+from ..evaluation._flags import with_warnings
 from ..evaluation._measures import BANDS_HZ
 from ..evaluation._units import unit_of
 from ._before_after import draw_blink_average, draw_spectra
 from ._blinks import LOCKING_SIZE
 from ._canvas import HALF, WIDE, grid
-from ._comparison import SCORES, comparison_size, plot_comparison
+from ._comparison import N_PANELS, bars_size, comparison_size, plot_comparison, plot_conditions
 from ._detection import draw_detection
-from ._model import meg_patterns_figure, patterns_size, plot_convergence, plot_patterns
+from ._model import draw_patterns, maps_of, patterns_size, plot_convergence
 from ._overview import overview_figure
 from ._pair import Pair, check_cleaner, given_pair, seen_by
 
@@ -46,19 +47,11 @@ _CAPTIONS = {
     "eyes, and fades smoothly.",
     "Detection": "The stretch with the most blinks. Each blink should carry a dot.",
     "Convergence": "The thick line should fall with each pass, and level off.",
+    "Conditions": "The eyes should behave alike in all conditions. After a good cleaning, more "
+    "trials pass, and the standardised measurement error is lower.",
     "Locking": "Blinks that follow your events at a fixed delay do not average out of an ERP.",
     "Comparison": "Cleaners side by side on this recording.",
 }
-
-
-def _figure(size: Sequence[float]) -> Figure:
-    """One that pyplot does not know of: it opens no window, and any thread may draw."""
-    return Figure(figsize=(size[0], size[1]), layout="constrained")
-
-
-def _axes(size: Sequence[float], count: int = 1, rows: int = 1) -> Any:
-    axes = grid(_figure(size), count, rows)
-    return axes if count > 1 else axes[0]
 
 
 def _table(rows: dict[str, Any]) -> str:
@@ -102,12 +95,12 @@ def _summary(cleaner: BaseCleaner[Any], pair: Pair, watched: list[Block], info: 
     n_blinks = len(of_kind(events, *LIDS))
     minutes = sum(block.n_times for block in watched) / pair.excerpt.sfreq / 60
     shown_s, whole_s = pair.excerpt.seconds, pair.excerpt.whole_s
+    name = type(cleaner).__name__
     sample = f"{shown_s:.0f} s spread over the" if shown_s < whole_s else "all"
     rows = {
-        "Method": f"{type(cleaner).__name__} {_settings(cleaner)}",
+        "Method": f"{name} {settings_in_words(name, options_of(cleaner))}",
         "Channels cleaned": len(cleaner.ch_names_),
-        "EOG channels": ", ".join(cleaner.eog_)
-        or "none: the eyes were found in the other channels",
+        "EOG channels": ", ".join(cleaner.eog_) or "none: the other channels showed the eyes",
         "The counts and figures below use": f"{sample} {whole_s:.0f} s",
     }
     n_given, n_protected = corrections_of(runs[-1]) if (runs := recorded_runs(info)) else (None, 0)
@@ -124,16 +117,14 @@ def _summary(cleaner: BaseCleaner[Any], pair: Pair, watched: list[Block], info: 
     return _table(rows)
 
 
-def _settings(cleaner: BaseCleaner[Any]) -> str:
-    return settings_in_words(type(cleaner).__name__, options_of(cleaner))
-
-
 def _cleaned(cleaner: BaseCleaner[Any], inst: Instance) -> Instance:
     """A Raw that is not loaded is cleaned piece by piece, as it is read."""
     with mne.use_log_level("error"):
         if isinstance(inst, mne.io.BaseRaw) and not inst.preload:
             job = plan_with_fit(cleaner, inst)
-            return cleaned_as_read(job, inst, SelfCheck(job))
+            cleaned = cleaned_as_read(job, inst, SelfCheck(job))
+            record_run(cleaned.info, cleaner, job, None, changed=changes_anything(job))
+            return cleaned
         return cleaner.apply(inst, annotate=False)
 
 
@@ -143,6 +134,7 @@ def add_to_report(
     inst: Instance,
     *,
     cleaned: Instance | None = None,
+    verdict: Assessment | None = None,
     comparison: pd.DataFrame | None = None,
     locking: BlinkLocking | None = None,
     title: str = "Eye activity",
@@ -163,6 +155,9 @@ def add_to_report(
         The data before cleaning.
     cleaned : mne.io.Raw | mne.Epochs | None
         The data after cleaning. ``None`` applies the cleaner.
+    verdict : evaluation.Assessment | None
+        The result of :func:`mne_ocular.assess` for these data, if you have it, or want another
+        window for the conditions of Epochs.
     comparison : pandas.DataFrame | None
         A result of :func:`mne_ocular.compare` to draw as well.
     locking : BlinkLocking | None
@@ -172,54 +167,59 @@ def add_to_report(
     tags : tuple of str
         The tags by which the report filters its content.
     """
-    if not isinstance(report, mne.Report):
-        raise TypeError(f"report must be an mne.Report; got {type(report).__name__}.")
-    if not isinstance(title, str):
-        raise TypeError(f"title must be a string; got {title!r}.")
-    if not isinstance(locking, BlinkLocking | None):
-        raise TypeError(f"locking must come from blink_locking; got {type(locking).__name__}.")
+    for name, value, kind, wanted in (
+        ("report", report, mne.Report, "be an mne.Report"),
+        ("title", title, str, "be a string"),
+        ("locking", locking, BlinkLocking | None, "come from blink_locking"),
+        ("verdict", verdict, Assessment | None, "come from assess"),
+    ):
+        if not isinstance(value, kind):
+            raise TypeError(f"{name} must {wanted}; got {type(value).__name__}.")
     check_cleaner(cleaner)
     check_instance(inst)
     with mne.use_log_level("error"):
         inst = Reader(inst, ()).inst  # Epochs are loaded once
     cleaned = _cleaned(cleaner, inst) if cleaned is None else cleaned
-    verdict = assess(inst, cleaned, picks=cleaner.picks, eog=cleaner.eog)
+    verdict = verdict or assess(inst, cleaned, picks=cleaner.picks, eog=cleaner.eog)
     pair = given_pair(inst, cleaned, list(verdict.bands.index))
     watched = seen_by(cleaner, pair.excerpt)
 
     # All is drawn before anything is added, so that an error leaves the report as it was.
-    parts = pair.by_unit()
-    size = (HALF[0], HALF[1] * len(parts))
-    averages, spectra = (grid(_figure(size), len(parts), len(parts)) for _ in range(2))
+    figures, parts = {"At a glance": overview_figure(verdict, inst, cleaned)}, pair.by_unit()
+
+    def axes_for(name: str, size: Sequence[float], count: int = 1, rows: int = 1) -> Any:
+        """In a figure that pyplot does not know of: it opens no window, and any thread may draw."""
+        figures[name] = Figure(figsize=(size[0], size[1]), layout="constrained")
+        return grid(figures[name], count, rows)
+
+    stacked = (HALF[0], HALF[1] * len(parts)), len(parts), len(parts)
+    averages, spectra = axes_for("Average blink", *stacked), axes_for("Spectra", *stacked)
     for part, average, spectrum in zip(parts, averages, spectra, strict=True):
         draw_blink_average(average, part, watched)
         draw_spectra(spectrum, part)
-    detection = _axes((WIDE[0], 3.0))
-    draw_detection(detection, pair.excerpt, watched, None, 30.0)
     count, rows, size = patterns_size(cleaner)
-    overview = overview_figure(verdict, inst, cleaned)
-    figures = {
-        "Average blink": averages[0].figure,
-        "Spectra": spectra[0].figure,
-        "Patterns": meg_patterns_figure(cleaner, inst.info)
-        or plot_patterns(cleaner, show=False, axes=_axes(size, count, rows)),
-        "Detection": detection.figure,
-    }
+    for drawn in maps_of(cleaner):
+        name = f"Patterns: {drawn.sensors}" if drawn and drawn.sensors else "Patterns"
+        draw_patterns(axes_for(name, size, count, rows), cleaner, drawn)
+    draw_detection(axes_for("Detection", (WIDE[0], 3.0))[0], pair.excerpt, watched, None, 30.0)
     if len(getattr(cleaner, "index_", ())) > 1:
-        figures["Convergence"] = plot_convergence(cleaner, show=False, axes=_axes(HALF))
+        plot_convergence(cleaner, show=False, axes=axes_for("Convergence", HALF))
+    if verdict.conditions is not None:
+        axes = axes_for("Conditions", bars_size(verdict.conditions), N_PANELS, 2)
+        plot_conditions(verdict, show=False, axes=axes)
     if locking is not None:
-        figures["Locking"] = locking.plot(show=False, axes=_axes(LOCKING_SIZE, 2, rows=2))
+        locking.plot(show=False, axes=axes_for("Locking", LOCKING_SIZE, 2, 2))
     if comparison is not None:
-        axes = _axes(comparison_size(comparison), len(SCORES), rows=2)
-        figures["Comparison"] = plot_comparison(comparison, show=False, axes=axes)
+        axes = axes_for("Comparison", comparison_size(comparison), N_PANELS, 2)
+        plot_comparison(comparison, show=False, axes=axes)
     paragraphs = describe(cleaned).split("\n\n") if recorded_runs(cleaned.info) else []
 
     place = {"tags": tags, "section": title}
     report.add_html(_verdict(verdict, inst.info), "Result", **place)
-    report.add_figure(overview, "At a glance", caption=_CAPTIONS["At a glance"], **place)
-    report.add_html(_summary(cleaner, pair, watched, cleaned.info), "Summary", **place)
     for name, figure in figures.items():
-        report.add_figure(figure, name, caption=_CAPTIONS[name], **place)
+        report.add_figure(figure, name, caption=_CAPTIONS[name.partition(":")[0]], **place)
+        if name == "At a glance":
+            report.add_html(_summary(cleaner, pair, watched, cleaned.info), "Summary", **place)
     if paragraphs:
         text = "".join(f"<p>{html.escape(paragraph)}</p>" for paragraph in paragraphs)
         report.add_html(text, "For your methods section", **place)
@@ -233,6 +233,7 @@ def write_report(
     after: Instance,
     corrections: Corrections,
     refit_s: float | None,
+    warnings: Sequence[str],
 ) -> None:
     """Write the page of one recording, for a cleaner that need not be fitted yet.
 
@@ -244,7 +245,9 @@ def write_report(
         report = mne.Report(title=html.escape(title), image_format="png")
         job = plan(cleaner, before, corrections)
         if not recorded_runs(after.info):
-            record(after.info, as_call(cleaner, job, refit_s), changed=changes_anything(job))
-        add_to_report(report, cleaner, before, cleaned=after)
+            record_run(after.info, cleaner, job, refit_s, changed=changes_anything(job))
+        verdict = assess(before, after, picks=cleaner.picks, eog=cleaner.eog)
+        verdict.flags[:] = with_warnings(verdict.flags, warnings)
+        add_to_report(report, cleaner, before, cleaned=after, verdict=verdict)
         with replacing(path) as draft:
             report.save(draft, open_browser=False)

@@ -1,6 +1,7 @@
 """The group level: outliers, the page and the methods paragraph."""
 
 import json
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -65,8 +66,8 @@ def test_wrong_recordings_are_flagged_however_few_there_are(tmp_path, monkeypatc
     clean_dataset(root, out)
     table = summarize_dataset(out).set_index("subject")
     assert table["flags"]["fine"] == table["flags"]["still"] == ""
-    assert "far from the eyes" in table["flags"]["mixed"]
-    assert "only noise on T7, C3, Cz, C4 and T8" in table["flags"]["noise"]
+    assert "not largest near the eyes" in table["flags"]["mixed"]
+    assert "T7, C3, Cz, C4, T8" in table["flags"]["noise"]
     assert "Check the units" in table["flags"]["units"]
     assert table.index[table["unchanged"]].tolist() == ["mixed", "still"]
     assert "In 2 of the 5 recordings" in (out / "reports/methods.txt").read_text("utf-8")
@@ -80,6 +81,35 @@ def test_wrong_recordings_are_flagged_however_few_there_are(tmp_path, monkeypatc
     assert old["unchanged"].equals(table["unchanged"])
     assert old["flags"]["fine"] == ""
     assert "Check the units" in old["flags"]["units"]
+
+
+def test_a_channel_that_could_not_be_cleaned_is_named_everywhere(tmp_path):
+    root, out = tmp_path / "raw", tmp_path / "out"
+    raw = recording(channels=None, eog=False)
+    raw["F8"] = raw.get_data("F8") + np.random.default_rng(0).normal(0, 500e-6, raw.n_times)
+    add(root, raw, "01")
+
+    def row_of_f8():
+        (path,) = out.glob("sub-01/**/*_channels.tsv")
+        table = pd.read_csv(path, sep="\t", index_col="name", keep_default_na=False)
+        return table.reindex(columns=["status", "status_description"]).loc["F8"]
+
+    clean_dataset(root, out)
+    table = summarize_dataset(out)
+    assert table["skipped"][0] == "F8" and table["flags"][0].count("F8 is noisy") == 1
+    assert row_of_f8().tolist() == ["bad", "Not cleaned by mne-ocular: noisy or of an unusual size"]
+    page = (out / table["report"][0]).read_text("utf-8")
+    assert "<li>F8 is noisy" in page and "Nothing looks wrong" not in page
+    assert "F8 is noisy" in (out / "reports/group.html").read_text("utf-8")
+    assert "In 1 recording, one or more channels" in (out / "reports/methods.txt").read_text(
+        "utf-8"
+    )
+
+    shutil.rmtree(root / "sub-01")
+    add(root, recording(channels=None, eog=False), "01")  # our mark must not pass for the user's
+    clean_dataset(root, out)
+    assert summarize_dataset(out)["flags"][0] == ""
+    assert row_of_f8()["status"] != "bad"
 
 
 def test_recordings_are_held_against_their_own_task():

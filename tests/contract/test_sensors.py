@@ -251,7 +251,7 @@ def test_events_that_are_found_but_not_removed_are_reported(monkeypatch, tmp_pat
     with pytest.warns(RuntimeWarning, match=r"remain after cleaning, at \d.*found, but"):
         mne_ocular.clean_file(recording().raw, tmp_path / "a_raw.fif")
     gaze_only = recording(eog=True, blinks_per_min=0, saccades_per_min=60).raw
-    with pytest.warns(RuntimeWarning, match="that the EOG shows"):
+    with pytest.warns(RuntimeWarning, match="Eye movements are left in"):
         mne_ocular.defl(gaze_only)
 
 

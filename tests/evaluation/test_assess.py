@@ -8,7 +8,7 @@ from shared_data import needs_data, read_eegbci
 
 import mne_ocular
 from mne_ocular import assess
-from mne_ocular.evaluation import _sections
+from mne_ocular._judge import sections
 
 AMPLIFIER = {"highpass_hz": 0.1, "highpass_phase": "forward"}
 
@@ -50,6 +50,24 @@ def test_slow_eye_movements_left_in(options):
     assert_allclose([v.measures.gaze_left.item() for v in verdicts], [0, 0.6, 1], atol=0.1)
     assert verdicts[0].flags == []
     assert only_flag(verdicts[2]).startswith("Eye movements are left in")
+
+
+@pytest.mark.parametrize("channels", [None, scenes.MUSE, scenes.DOUBLE_BANANA])
+def test_glances_left_in(channels):
+    sim = scene(channels, saccades_per_min=60, blinks_per_min=0, **AMPLIFIER)
+    verdicts = [assess(sim.raw, keeping(sim, share)) for share in (0, 0.6, 1)]
+    assert_allclose([v.measures.gaze_left.item() for v in verdicts], [0, 0.6, 1], atol=0.12)
+    assert verdicts[0].flags == []
+    assert only_flag(verdicts[2]).startswith("Eye movements are left in")
+
+
+@needs_data
+@pytest.mark.parametrize("run", ["S001R03", "S001R04", "S001R08", "S001R12"])
+def test_real_glances_at_a_target_are_measured(run):
+    raw = read_eegbci(run)
+    verdict = assess(raw, raw)
+    assert verdict.measures.gaze_left.item() == pytest.approx(1, abs=0.02)
+    assert any(flag.startswith("Eye movements are left in") for flag in verdict.flags)
 
 
 @pytest.mark.parametrize("rng", range(3))
@@ -99,7 +117,7 @@ def test_epochs_offsets_and_long_recordings_give_the_same(monkeypatch):
     epochs = [mne.make_fixed_length_epochs(raw, 2.0) for raw in (sim.raw, keeping(sim, 0.3))]
     cut = assess(*epochs)
     assert not epochs[0].preload
-    monkeypatch.setattr(_sections, "SECTION_S", 30.0)
+    monkeypatch.setattr(sections, "SECTION_S", 30.0)
     halves = assess(sim.raw, keeping(sim, 0.3))
     for other in (drifting, cut.measures, halves.measures):
         assert other.blink_left.item() == pytest.approx(whole.blink_left.item(), abs=0.06)
@@ -122,6 +140,7 @@ def test_each_type_of_sensor_has_its_unit_and_untouched_meg_is_not_judged():
 @pytest.mark.parametrize("run", ["S001R03", "S002R01", "S004R01", "S004R02"])
 def test_real_recordings_that_were_cleaned_well_draw_no_flag(run):
     raw = read_eegbci(run)
+    raw.info["bads"] = ["Ft8."] if run == "S004R01" else []  # it is noisy there
     assert assess(raw, mne_ocular.defl(raw)).flags == []
     assert bool(assess(raw, raw).flags) == (run != "S004R02")  # there the eyes are closed
 

@@ -1,11 +1,11 @@
 import mne
+import numpy as np
 import pytest
 from scenes import NO_EYES, scene
 
 import mne_ocular
 from mne_ocular import describe
 from mne_ocular._catalogue import CATALOGUE
-from mne_ocular._engine import pipeline
 from mne_ocular._recording.provenance import record, recorded_runs
 
 PAPERS = {
@@ -33,15 +33,46 @@ def test_the_text_says_which_procedure_ran(method):
     assert "unchanged" not in default
 
 
-@pytest.mark.parametrize(
-    ("method", "options"),
-    [*((name, {}) for name in CATALOGUE), *PAPERS.items(), ("defl", {"remove": "blinks"})],
-)
-def test_slow_eye_movements_are_named_only_if_they_are_removed(method, options, monkeypatch):
-    slow_fits = []
-    monkeypatch.setattr(pipeline, "learn_slow", slow_fits.append)
-    text = describe(getattr(mne_ocular, method)(short(), **options))
-    assert ("slow eye movements" in text) == ("spike potential" in text) == bool(slow_fits)
+def steps(cleaned):
+    return describe(cleaned).partition("Here it was applied to ")[2].partition(".")[0]
+
+
+def test_only_the_steps_that_ran_are_named():
+    assert steps(mne_ocular.defl(scene().raw, remove="blinks")) == "blinks and eye closures"
+    assert "blinks" not in steps(mne_ocular.defl(scene().raw, remove="saccades"))
+    assert "slow eye movements" in steps(mne_ocular.defl(scene(behaviour="rolling", eog=True).raw))
+    reading = scene(behaviour="reading", sfreq=500, eog=True).raw
+    assert "spike potential" in steps(mne_ocular.defl(reading))
+    assert "spike" not in describe(mne_ocular.defl(reading.resample(100)))
+    assert steps(mne_ocular.defl(short(**NO_EYES))) == ""
+
+
+def test_channels_that_could_not_be_cleaned_are_named():
+    raw = scene().raw
+    raw["F8"], raw["C3", 2500:5000] = 0, np.nan
+    cleaner = mne_ocular.DEFL()
+    with pytest.warns(RuntimeWarning, match="F8 is flat"):
+        text = describe(mne_ocular.defl(raw))
+        cleaner.fit(raw)
+    assert "F8 (flat or railed) could not be cleaned." in text
+    assert "For part of the time, C3 (NaN at 10.0 to 20.0 s) could not" in text
+    with pytest.warns(RuntimeWarning, match="bad or flat when fitting"):
+        assert "F8 (left out of the fit) could" in describe(cleaner.apply(scene().raw))
+
+
+@pytest.mark.parametrize("line", ["mne-ocular 9.0: Future(picks=None)", "mne-ocular 0.3: DEFL(pi"])
+def test_a_record_that_cannot_be_described_is_refused(line):
+    cleaned = mne_ocular.defl(short())
+    cleaned.info["description"] += f"\n{line}"
+    with pytest.raises(ValueError, match="cannot describe"):
+        describe(cleaned)
+
+
+def test_an_average_is_described_and_a_cleaner_is_not():
+    cleaned = mne_ocular.defl(short())
+    assert describe(mne.make_fixed_length_epochs(cleaned).average()) == describe(cleaned)
+    with pytest.raises(TypeError, match="takes the cleaned Raw, Epochs or Evoked; got DEFL"):
+        describe(mne_ocular.DEFL())
 
 
 def test_the_text_survives_saving_and_epoching(tmp_path):
@@ -80,4 +111,4 @@ def test_an_older_version_is_not_credited_with_today_s_default():
     assert list(recorded_runs(raw.info)[0].options) == ["saccades", "eog"]
     text = describe(raw)
     assert "0.0.1, with a list of saccades and" in text
-    assert "closures" not in text
+    assert "network" not in text
