@@ -61,6 +61,9 @@ verbose : bool | str | int | None
 before, after : mne.io.Raw | mne.Epochs
     The same data before and after cleaning, by any method. Of a long recording, at most five
     minutes are read, spread over its length.""",
+    "picks_to_draw": """
+picks : str | list | slice | None
+    The channels to draw. ``None`` takes the good EEG channels, or else the MEG.""",
     "show_axes": """
 show : bool
     Whether to show the figure.
@@ -72,6 +75,11 @@ show : bool
 axes : list of matplotlib.axes.Axes | None
     Six axes to draw in, as two rows of three.""",
     "figure": """
+fig : matplotlib.figure.Figure
+    The figure.""",
+    "returns_figure": """
+Returns
+-------
 fig : matplotlib.figure.Figure
     The figure.""",
     "defl_remove": """

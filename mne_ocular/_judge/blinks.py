@@ -104,7 +104,7 @@ def _plain_blinks(
     section: Section, lookouts: Lookouts, bumps: Floats, size: Floats, cov: Floats
 ) -> tuple[Ints, bool]:
     apart = _APART_S * section.rate / STRIDE
-    others: dict[str | None, Ints] = {}  # the best of each kind, if none lies at the eyes
+    others: dict[str, Ints] = {}  # the best of each kind, if none lies at the eyes
     for pattern in _recurring_patterns(bumps, apart):
         # A filter that cancels the background: otherwise brain waves shift the peaks or pass for
         # blinks, and removing them would then be rewarded.
@@ -135,9 +135,8 @@ def _plain_blinks(
         if place == "eyes":
             return peaks, False
         is_vertical = np.append(np.zeros(len(heights), bool), ~lookouts.is_horizontal)
-        others.setdefault(
-            place or ("eog" if is_vertical[np.abs(pattern).argmax()] else None), peaks
-        )
+        if place or is_vertical[np.abs(pattern).argmax()]:
+            others.setdefault(place or "eog", peaks)
     in_eog = others.get("eog", np.zeros(0, int))
     return others.get("elsewhere", in_eog), "elsewhere" in others
 

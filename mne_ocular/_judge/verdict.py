@@ -93,9 +93,8 @@ class Judge:
         # The average alone can be spoilt by one head movement during a blink.
         is_typical = len(left) >= FEWEST and np.median(left) > limit / 2
         if kept.sum() < max(_FEWEST_KEPT, _SHARE_KEPT * len(left)):
-            kept = (
-                (left > limit / 2) & is_typical & (blinks.shared[1] > limit**2 * blinks.shared[0])
-            )
+            before, after = blinks.shared
+            kept = (left > limit / 2) & (is_typical and after > limit**2 * before)
         self._places["blinks"] += _instants(section, peaks[kept])
         self._is_misplaced |= blinks.is_misplaced and bool(kept.any())
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._docs import fill
 from .._judge.lookouts import choose_lookouts
 from .._judge.verdict import Intent, Judge
-from .._recording.channels import good_channels
+from .._recording.channels import meg_channels
 from .._recording.helmet import MEG_TYPES
 from .._recording.opening import open_recording
 from .._recording.provenance import Run, recorded_runs
@@ -166,8 +166,8 @@ def assess(
         if runs[: len(earlier := recorded_runs(before.info))] == earlier:
             runs = runs[len(earlier) :]
         found = _measure_each_type(recording, after, runs, instants)
-        if picks is None and found[0].judge.lookouts.ch_type == "eeg" and _good_meg(before):
-            meg = open_to_judge(before, _good_meg(before), eog)
+        if picks is None and found[0].judge.lookouts.ch_type == "eeg" and meg_channels(before.info):
+            meg = open_to_judge(before, meg_channels(before.info), eog)
             beside = _measure_each_type(meg, after, runs, instants)
             found += [measured for measured in beside if measured.timeline["change"].any()]
         conditions = None
@@ -175,10 +175,8 @@ def assess(
         if window is not None:
             names = list(found[0].power.index)
             readers = Reader(before, names), cleaned_reader(after, names)
-            has_all = good_channels(before.info, "eeg") or _good_meg(before)
-            conditions, differences = by_condition(
-                *readers, window, None if has_all else picks, eog
-            )
+            seen_in = None if {*before.get_channel_types()} & {"eeg", *MEG_TYPES} else picks
+            conditions, differences = by_condition(*readers, window, seen_in, eog)
 
     types, flags = pd.Index([x.judge.lookouts.ch_type for x in found], name="type"), []
     for ch_type, measured in zip(types, found, strict=True):
@@ -208,21 +206,7 @@ def assess(
 
 
 def open_to_judge(inst: Instance, picks: Any, eog: Any) -> Recording:
-    """Open the picked channels; with ``None`` the EEG, or else the MEG."""
-    return open_recording(
-        inst, or_meg(inst, picks), eog, shortest_s=_SHORTEST_S, keep_decimated=False
-    )
-
-
-def or_meg(inst: Instance, picks: Any) -> Any:
-    """The picks, or the MEG if they are ``None`` and there is no EEG."""
-    if picks is None and not good_channels(inst.info, "eeg"):
-        return _good_meg(inst) or None
-    return picks
-
-
-def _good_meg(inst: Instance) -> list[str]:
-    return [name for kind in MEG_TYPES for name in good_channels(inst.info, kind)]
+    return open_recording(inst, picks, eog, shortest_s=_SHORTEST_S, keep_decimated=False)
 
 
 def _instants(times_s: ArrayLike | None, inst: Instance) -> list[Span] | None:

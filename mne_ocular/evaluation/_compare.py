@@ -25,20 +25,10 @@ from ._measures import WINDOW_S
 Cleaner = Callable[[mne.io.BaseRaw], mne.io.BaseRaw | None]
 
 _FEWEST_SECONDS = 3
-BASELINE = "nothing"
-COLUMNS = [
-    *("blink_left", "blink_to_rest", "signal_kept", "signal_kept_in_blinks"),
-    *("quiet_changed", "rank", "time_s", "note", "gaze_left"),
-]
 # The scores that `assess` and the injected signal give for each type of sensor, and their best.
-BEST = {
-    "blink_left": 0,
-    "gaze_left": 0,
-    "blink_to_rest": 1,
-    "signal_kept": 1,
-    "signal_kept_in_blinks": 1,
-    "quiet_changed": 0,
-}
+_BEST = {"blink_left": 0, "blink_to_rest": 1, "signal_kept": 1, "signal_kept_in_blinks": 1}
+_BEST |= {"quiet_changed": 0, "gaze_left": 0}
+_COLUMNS = [*list(_BEST)[:-1], "rank", "time_s", "note", "gaze_left"]
 
 
 @mne.verbose
@@ -105,8 +95,7 @@ def compare(
         raise TypeError(f"compare needs a Raw, got {type(raw).__name__}. Compare before epoching.")
     raw = raw if raw.preload else raw.copy().load_data()
     channels = open_to_judge(raw, picks, eog).channels
-    is_eeg = picks is None and "eeg" in raw.get_channel_types(list(channels.picks))
-    entrants = _entrants(methods, cleaners, None if is_eeg else list(channels.picks), eog)
+    entrants = _entrants(methods, cleaners, picks, eog)
     judge = partial(assess, raw, picks=list(channels.picks), eog=eog, blink_peaks_s=blink_peaks_s)
     untouched = judge(raw)
     injection = _injection(raw, list(channels.names), untouched, np.random.default_rng(rng))
@@ -117,25 +106,18 @@ def compare(
     for name, cleaner in entrants.items():
         logger.info("Running %s.", name)
         rows[name] = _score(cleaner, raw, channels, judge, injection)
-    table = pd.DataFrame.from_dict(rows, orient="index").reindex(list(rows), columns=COLUMNS)
+    table = pd.DataFrame.from_dict(rows, orient="index").reindex(list(rows), columns=_COLUMNS)
     table = table.astype({"rank": "Int64"}).rename_axis("method")
     table.attrs["n_blinks"] = n_blinks
     table.attrs["flags"] = {name: row.get("flags", []) for name, row in rows.items()}
     return table
 
 
-def _entrants(
-    methods: str | Sequence[str] | None,
-    cleaners: Mapping[str, Cleaner] | None,
-    picks: Any,
-    eog: Any,
-) -> dict[str, Cleaner]:
-    methods = (
-        list(METHODS) if methods is None else [methods] if isinstance(methods, str) else methods
-    )
+def _entrants(methods: Any, cleaners: Any, picks: Any, eog: Any) -> dict[str, Cleaner]:
+    methods = [methods] if isinstance(methods, str) else [*METHODS] if methods is None else methods
     if not isinstance(methods, Sequence) or any(map(callable, methods)):
         raise TypeError("methods takes names. Pass functions as cleaners={'name': function}.")
-    entrants: dict[str, Cleaner] = {BASELINE: lambda raw: raw}
+    entrants: dict[str, Cleaner] = {"nothing": lambda raw: raw}
     for name in map(method_name, methods):
         entrants[name] = partial(_run_ours, name, picks, eog)
     cleaners = {} if cleaners is None else cleaners
@@ -215,7 +197,7 @@ def _score(
     scores = verdict.measures.join(pd.DataFrame.from_dict(kept, orient="index"))
     worst = {
         name: scores[name][(scores[name] - best).abs().idxmax()]
-        for name, best in BEST.items()
+        for name, best in _BEST.items()
         if name in scores and scores[name].notna().any()
     }
     rank = scores["rank"].sum()

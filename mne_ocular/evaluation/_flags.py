@@ -6,12 +6,11 @@ public recordings named in the manual: neither our methods nor ICA cross them wh
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
 import pandas as pd
 
 from .._judge.lookouts import CAP
 from .._words import listed
-from ._measures import BANDS_HZ, Measured
+from ._measures import Measured
 from ._units import unit_of
 
 _FLATTENED = 0.25  # of the RMS between blinks
@@ -97,8 +96,4 @@ def _harm(measured: Measured) -> Iterator[str]:
 
 
 def _in_bands(shares: pd.Series) -> str:
-    parts = [
-        f"{share:.0%} of their {band} power ({BANDS_HZ[band][0]} to {BANDS_HZ[band][1]} Hz)"
-        for band, share in zip(map(str, shares.index), np.asarray(shares), strict=True)
-    ]
-    return listed(parts)
+    return listed(f"{share:.0%} of their {band} power" for band, share in shares.items())

@@ -68,13 +68,10 @@ def make_injection(
 
 
 def _band_pass(data: Floats, sfreq: float, band_hz: tuple[float, float]) -> Floats:
-    """Filter with zero phase, across gaps bridged by straight lines."""
-    filtered = np.zeros(data.shape)
-    for row, trace in zip(filtered, data, strict=True):
-        known = np.isfinite(trace)
-        if known.any():
-            row[:] = band_pass(trace if known.all() else bridged(trace, ~known), sfreq, *band_hz)
-    return filtered
+    """Filter across gaps, which are bridged by straight lines."""
+    gaps = zip(data, ~np.isfinite(data), strict=True)
+    whole = [bridged(x, gap) if gap.any() and not gap.all() else x for x, gap in gaps]
+    return band_pass(np.nan_to_num(np.array(whole)), sfreq, *band_hz)
 
 
 def _responses(centres: Ints, n_times: int, sfreq: float, rng: np.random.Generator) -> Floats:

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,16 +87,11 @@ def _rms_ratio(power: float, reference: float) -> float:
     return float(np.sqrt(power / reference)) if reference > 0 else np.nan
 
 
-@cache
-def _butterworth(rate: float, low_hz: float, high_hz: float | None) -> Floats:
-    if high_hz is None:
-        return butter(2, low_hz, "highpass", fs=rate, output="sos")
-    return butter(2, (low_hz, min(high_hz, 0.45 * rate)), "bandpass", fs=rate, output="sos")
-
-
 def band_pass(data: Floats, rate: float, low_hz: float, high_hz: float | None = None) -> Floats:
     """With zero phase."""
-    sos, padlen = _butterworth(rate, low_hz, high_hz), min(round(rate), data.shape[-1] - 1)
+    edges = low_hz if high_hz is None else (low_hz, min(high_hz, 0.45 * rate))
+    sos = butter(2, edges, "highpass" if high_hz is None else "bandpass", fs=rate, output="sos")
+    padlen = min(round(rate), data.shape[-1] - 1)
     return sosfiltfilt(sos, data - data[..., :1], padtype="even", padlen=padlen)
 
 

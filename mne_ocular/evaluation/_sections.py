@@ -54,9 +54,8 @@ def read_sections(
         return both if is_known.all() else np.nan_to_num(both, posinf=0, neginf=0)
 
     longest = sections.SECTION_S * before.sfreq
-    pieces = [
-        x for span in spans for x in span.cut(ceil(span.n_times / ceil(span.n_times / longest)))
-    ]
+    lengths = (ceil(span.n_times / ceil(span.n_times / longest)) for span in spans)
+    pieces = [x for span, length in zip(spans, lengths, strict=True) for x in span.cut(length)]
     for group in sections.in_sections(pieces, before.sfreq):
         both = [decimate(read, span, before, None, n_before + n_after) for span in group]
         yield sections.Section.of(group, before.sfreq, [(x[:n_before], x[n_before:]) for x in both])

@@ -1,5 +1,6 @@
 """The data before and after cleaning: traces, the average blink, and spectra."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -124,13 +125,10 @@ def draw_spectra(ax: Axes, pair: Pair, fmax: float = 40.0) -> None:
     power, freqs = total[..., shown] / count, freqs[shown]
     with np.errstate(divide="ignore"):
         one, mean = 10 * np.log10(power[:, top]), 10 * np.log10(power.mean(axis=1))
-    title = f"Solid: {literal(pair.names[top])}"
+    title = f"Solid: {literal(pair.names[top])}; dashed: the mean of {len(pair.names)}"
     for side, (label, colour) in enumerate((("Before", BEFORE), ("After", AFTER))):
         ax.plot(freqs, one[side], color=colour, linewidth=1.4, label=label)
-        if len(pair.names) > 1:
-            ax.plot(freqs, mean[side], color=colour, linewidth=0.9, linestyle="--")
-    if len(pair.names) > 1:
-        title += f"; dashed: all {len(pair.names)} channels"
+        ax.plot(freqs, mean[side], color=colour, linewidth=0.9, linestyle="--")
     squared = f"({pair.unit.name})²" if "/" in pair.unit.name else f"{pair.unit.name}²"
     ylabel = f"Power (dB; 0 is 1 {squared}/Hz)"
     tidy(ax, title, xlabel="Frequency (Hz)", ylabel=ylabel, xlim=(0, min(fmax, sfreq / 2)))
@@ -146,9 +144,7 @@ def overlay_figure(
     return finish(ax, show)
 
 
-def _panels(
-    pair: Pair, axes: Any, size: tuple[float, float], show: bool
-) -> list[tuple[Axes, Pair]]:
+def _panels(pair: Pair, axes: Any, size: Sequence[float], show: bool) -> list[tuple[Axes, Pair]]:
     """One above the other for each unit. A single given axes gets the first."""
     parts = pair.by_unit()[: 1 if isinstance(axes, Axes) else None]
     found = panels(axes, len(parts), (size[0], size[1] * len(parts)), show, rows=len(parts))
@@ -183,9 +179,7 @@ def plot_overlay(
         How much to show. Epochs are drawn side by side.
     {show_axes}
 
-    Returns
-    -------
-    {figure}
+    {returns_figure}
     """
     pair = given_pair(before, after, picks, start, duration_s)
     return overlay_figure(pair, picks, start, duration_s, show, axes)
@@ -209,14 +203,11 @@ def plot_blink_average(
     Parameters
     ----------
     {before_after}
-    picks : str | list | slice | None
-        The channels to draw. ``None`` takes the good EEG channels, or else the MEG.
+    {picks_to_draw}
     {eog}
     {show_axes}
 
-    Returns
-    -------
-    {figure}
+    {returns_figure}
     """
     pair = given_pair(before, after, picks)
     watched = seen_afresh(pair.excerpt.inst, pair.excerpt, picks, eog)
@@ -242,15 +233,12 @@ def plot_spectra(
     Parameters
     ----------
     {before_after}
-    picks : str | list | slice | None
-        The channels. ``None`` takes the good EEG channels, or else the MEG.
+    {picks_to_draw}
     fmax : float
         The highest frequency, in Hz.
     {show_axes}
 
-    Returns
-    -------
-    {figure}
+    {returns_figure}
     """
     check_number("fmax", fmax, 2)
     pair = given_pair(before, after, picks)

@@ -49,9 +49,7 @@ def plot_blinks(
     axes : list of matplotlib.axes.Axes | None
         Four axes to draw in.
 
-    Returns
-    -------
-    {figure}
+    {returns_figure}
     """
     if not isinstance(table, pd.DataFrame) or not set(_NEEDED.split()) <= set(table):
         raise TypeError("table must be the DataFrame that mne_ocular.find_eye_events returns.")
@@ -84,15 +82,12 @@ def plot_locking(locking: BlinkLocking, show: bool, axes: Any) -> Figure:
     tidy(raster, f"Blinks around {count} events", xlim=xlim, ylim=(count, -1), ylabel="Event")
 
     low, mean, high = locking.chance
-    rate.stairs(
-        high, edges, baseline=low, fill=True, color="0.88", label="Expected by chance (95% range)"
-    )
+    rate.stairs(high, edges, baseline=low, fill=True, color="0.88", label="By chance (95% range)")
     rate.stairs(mean, edges, baseline=None, color=FAINT)
     rate.stairs(locking.rate, edges, baseline=None, color=BEFORE, linewidth=1.8, label="Observed")
     labels = {"xlabel": "Time from the event (s)", "ylabel": "Blinks per minute"}
-    tidy(
-        rate, f"Tied to the events? p = {locking.p_value:.2g}", xlim=xlim, ylim=(0, None), **labels
-    )
+    title = f"Tied to the events? p = {locking.p_value:.2g}"
+    tidy(rate, title, xlim=xlim, ylim=(0, None), **labels)
     legend(rate)
     for ax in (raster, rate):
         ax.axvline(0, color=AFTER, linewidth=0.6)

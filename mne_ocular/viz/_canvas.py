@@ -64,13 +64,5 @@ def tidy(ax: Axes, title: str, **settings: Any) -> None:
 
 def legend(ax: Axes) -> None:
     """In a row above the axes, where it hides no data."""
-    ax.legend(
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=4,
-        frameon=False,
-        fontsize="small",
-        borderaxespad=0,
-        handlelength=1.4,
-        columnspacing=1.0,
-    )
+    style = {"frameon": False, "borderaxespad": 0, "handlelength": 1.4, "columnspacing": 1.0}
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, fontsize="small", **style)

@@ -57,9 +57,7 @@ def plot_conditions(
         From :func:`mne_ocular.assess`, for Epochs.
     {show_six_axes}
 
-    Returns
-    -------
-    {figure}
+    {returns_figure}
     """
     if not isinstance(verdict, Assessment) or (table := verdict.conditions) is None:
         raise TypeError("plot_conditions takes what mne_ocular.assess returns for Epochs.")
@@ -82,12 +80,6 @@ def plot_conditions(
     return finish(found[0], show)
 
 
-def comparison_size(table: pd.DataFrame) -> tuple[float, float]:
-    if not isinstance(table, pd.DataFrame) or not {*SCORES, "rank"} <= set(table):
-        raise TypeError("Expected the DataFrame that mne_ocular.compare returns.")
-    return bars_size(table)
-
-
 @fill
 def plot_comparison(
     table: pd.DataFrame, *, show: bool = True, axes: Sequence[Axes] | None = None
@@ -100,11 +92,11 @@ def plot_comparison(
         From :func:`mne_ocular.compare`.
     {show_six_axes}
 
-    Returns
-    -------
-    {figure}
+    {returns_figure}
     """
-    found = panels(axes, N_PANELS, comparison_size(table), show, rows=2)
+    if not isinstance(table, pd.DataFrame) or not {*SCORES, "rank"} <= set(table):
+        raise TypeError("Expected the DataFrame that mne_ocular.compare returns.")
+    found = panels(axes, N_PANELS, bars_size(table), show, rows=2)
     colours = [FAINT if name == "nothing" else ACCENT for name in table.index]
     ranks = ["failed" if pd.isna(rank) else f"rank {rank}" for rank in table["rank"]]
     table = table.set_axis([f"{a} ({b})" for a, b in zip(table.index, ranks, strict=True)])

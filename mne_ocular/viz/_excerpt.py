@@ -37,10 +37,6 @@ class Excerpt:
     def sfreq(self) -> float:
         return float(self.inst.info["sfreq"])
 
-    @property
-    def seconds(self) -> float:
-        return sum(part.n_times for part in self.parts) / self.sfreq
-
     def same_of(self, other: Instance) -> Instance:
         """The same samples of another version of the whole."""
         return _cut(Reader(other, ()), self.origins)

@@ -128,9 +128,7 @@ def plot_patterns(cleaner: BaseCleaner[Any], *, show: bool = True, axes: Any = N
     axes : list of matplotlib.axes.Axes | None
         One for each column of ``cleaner.patterns_``, and at least one.
 
-    Returns
-    -------
-    {figure}
+    {returns_figure}
     """
     check_cleaner(cleaner)
     count, rows, size = patterns_size(cleaner)
@@ -154,9 +152,7 @@ def plot_convergence(
         The fitted cleaner.
     {show_axes}
 
-    Returns
-    -------
-    {figure}
+    {returns_figure}
     """
     check_cleaner(cleaner)
     if not hasattr(cleaner, "index_"):

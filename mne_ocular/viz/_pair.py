@@ -1,5 +1,6 @@
 """The same samples before and after cleaning, and the blinks among them."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -20,7 +21,6 @@ from .._recording.opening import open_recording, reopen_recording
 from .._recording.reader import Instance, Reader, Span
 from .._recording.recording import Recording
 from .._typing import Floats
-from ..evaluation._assess import or_meg
 from ..evaluation._sections import check_same_samples, cleaned_reader
 from ..evaluation._units import Unit, unit_of
 from ._excerpt import Excerpt, excerpt
@@ -46,16 +46,12 @@ class Pair:
 
     def by_unit(self) -> list["Pair"]:
         """Apart, the channels that cannot share an axis, such as magnetometers and EEG."""
-        rows: dict[str, list[int]] = {}
-        for row, name in enumerate(self.names):
-            rows.setdefault(unit_of_channel(self.excerpt.inst.info, name).name, []).append(row)
-
-        def some(reader: Reader, chosen: list[int]) -> Reader:
-            return Reader(reader.inst, [reader.names[row] for row in chosen])
-
+        info, groups = self.excerpt.inst.info, defaultdict(list)
+        for names in zip(self.names, self.after.names, strict=True):
+            groups[unit_of_channel(info, names[0]).name].append(names)
         return [
-            replace(self, before=some(self.before, chosen), after=some(self.after, chosen))
-            for chosen in rows.values()
+            replace(self, before=Reader(self.before.inst, a), after=Reader(self.after.inst, b))
+            for a, b in (zip(*group, strict=True) for group in groups.values())
         ]
 
     def read(self, span: Span) -> tuple[Floats, Floats]:
@@ -92,7 +88,6 @@ def unit_of_channel(info: mne.Info, name: str) -> Unit:
 
 
 def _pair(part: Excerpt, after: Instance, picks: Any) -> Pair:
-    picks = or_meg(part.inst, picks)
     recording = open_recording(
         part.inst, picks, [], shortest_s=_SHORTEST_S, eog_is_enough=True, keep_decimated=False
     )
@@ -110,11 +105,7 @@ def given_pair(
 
 
 def cleaned_pair(
-    cleaner: BaseCleaner[Any],
-    inst: Instance,
-    picks: Any,
-    start: Any = None,
-    duration_s: float = 10.0,
+    cleaner: BaseCleaner[Any], inst: Instance, picks: Any, start: Any, duration_s: float
 ) -> Pair:
     """Clean no more than will be drawn."""
     check_cleaner(cleaner)
@@ -139,7 +130,7 @@ def seen_by(cleaner: BaseCleaner[Any], part: Excerpt) -> list[Block]:
 def seen_afresh(inst: Instance, part: Excerpt, picks: Any, eog: Any) -> list[Block]:
     """The same, with a detector that is fitted on ``inst``."""
     with mne.use_log_level("error"):
-        job = plan_detection(inst, or_meg(inst, picks), eog)
+        job = plan_detection(inst, picks, eog)
         if part.inst is inst:
             return _blocks(job.recording, job)
         recording = reopen_recording(part.inst, job.recording.channels, shortest_s=0.5)

@@ -23,15 +23,15 @@ from .._files import replacing
 from .._io.clean import cleaned_as_read
 from .._recording.provenance import recorded_runs
 from .._recording.reader import Instance, Reader, check_instance
+from .._recording.spans import length_of
 from ..evaluation._assess import Assessment, assess, in_words
 from ..evaluation._describe import corrections_of, describe, settings_in_words
 from ..evaluation._flags import with_warnings
-from ..evaluation._measures import BANDS_HZ
 from ..evaluation._units import unit_of
 from ._before_after import draw_blink_average, draw_spectra
 from ._blinks import LOCKING_SIZE
 from ._canvas import HALF, WIDE, grid
-from ._comparison import N_PANELS, bars_size, comparison_size, plot_comparison, plot_conditions
+from ._comparison import N_PANELS, bars_size, plot_comparison, plot_conditions
 from ._detection import draw_detection
 from ._model import draw_patterns, maps_of, patterns_size, plot_convergence
 from ._overview import overview_figure
@@ -76,11 +76,7 @@ def _verdict(verdict: Assessment, info: mne.Info) -> str:
             parts.append(f"<h6>On the {unit_of(str(ch_type)).sensors}</h6>")
         bands = verdict.bands[verdict.bands.index.map(type_of) == ch_type]
         kept = (10 ** (bands.median() / 10)).dropna()
-        power = ", ".join(
-            f"{kept[band]:.0%} at {low}\u2011{high}\u00a0Hz"
-            for band, (low, high) in BANDS_HZ.items()
-            if band in kept
-        )
+        power = ", ".join(f"{share:.0%} of {band}" for band, share in kept.items())
         label = "Power that a typical channel keeps in the calm seconds"
         parts.append(_table(in_words(row) | {label: power or "too little to measure"}))
     parts.append(
@@ -94,7 +90,7 @@ def _summary(cleaner: BaseCleaner[Any], pair: Pair, watched: list[Block], info: 
     events = confirmed(merge(*(block.events for block in watched)))
     n_blinks = len(of_kind(events, *LIDS))
     minutes = sum(block.n_times for block in watched) / pair.excerpt.sfreq / 60
-    shown_s, whole_s = pair.excerpt.seconds, pair.excerpt.whole_s
+    shown_s, whole_s = length_of(pair.excerpt.parts) / pair.excerpt.sfreq, pair.excerpt.whole_s
     name = type(cleaner).__name__
     sample = f"{shown_s:.0f} s spread over the" if shown_s < whole_s else "all"
     rows = {
@@ -119,13 +115,11 @@ def _summary(cleaner: BaseCleaner[Any], pair: Pair, watched: list[Block], info: 
 
 def _cleaned(cleaner: BaseCleaner[Any], inst: Instance) -> Instance:
     """A Raw that is not loaded is cleaned piece by piece, as it is read."""
-    with mne.use_log_level("error"):
-        if isinstance(inst, mne.io.BaseRaw) and not inst.preload:
-            job = plan_with_fit(cleaner, inst)
-            cleaned = cleaned_as_read(job, inst, SelfCheck(job))
-            record_run(cleaned.info, cleaner, job, None, changed=changes_anything(job))
-            return cleaned
+    if not isinstance(inst, mne.io.BaseRaw) or inst.preload:
         return cleaner.apply(inst, annotate=False)
+    cleaned = cleaned_as_read(job := plan_with_fit(cleaner, inst), inst, SelfCheck(job))
+    record_run(cleaned.info, cleaner, job, None, changed=changes_anything(job))
+    return cleaned
 
 
 def add_to_report(
@@ -170,6 +164,7 @@ def add_to_report(
     for name, value, kind, wanted in (
         ("report", report, mne.Report, "be an mne.Report"),
         ("title", title, str, "be a string"),
+        ("comparison", comparison, pd.DataFrame | None, "come from compare"),
         ("locking", locking, BlinkLocking | None, "come from blink_locking"),
         ("verdict", verdict, Assessment | None, "come from assess"),
     ):
@@ -179,7 +174,7 @@ def add_to_report(
     check_instance(inst)
     with mne.use_log_level("error"):
         inst = Reader(inst, ()).inst  # Epochs are loaded once
-    cleaned = _cleaned(cleaner, inst) if cleaned is None else cleaned
+        cleaned = _cleaned(cleaner, inst) if cleaned is None else cleaned
     verdict = verdict or assess(inst, cleaned, picks=cleaner.picks, eog=cleaner.eog)
     pair = given_pair(inst, cleaned, list(verdict.bands.index))
     watched = seen_by(cleaner, pair.excerpt)
@@ -210,7 +205,7 @@ def add_to_report(
     if locking is not None:
         locking.plot(show=False, axes=axes_for("Locking", LOCKING_SIZE, 2, 2))
     if comparison is not None:
-        axes = axes_for("Comparison", comparison_size(comparison), N_PANELS, 2)
+        axes = axes_for("Comparison", bars_size(comparison), N_PANELS, 2)
         plot_comparison(comparison, show=False, axes=axes)
     paragraphs = describe(cleaned).split("\n\n") if recorded_runs(cleaned.info) else []
 
