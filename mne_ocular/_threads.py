@@ -1,15 +1,21 @@
-"""Keep BLAS to one thread while we work.
+"""Keep BLAS to one thread while we work, and give a second core whole steps instead.
 
 Our products are many and small. Threads gain nothing on them, and cost several times the work
 when another program holds a core. One thread also gives the same bits on every core count.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from functools import cache
+from typing import TypeVar
 
 import scipy.linalg  # noqa: F401  (SciPy has its own BLAS, which must be loaded to be found)
 from threadpoolctl import ThreadpoolController
+
+A = TypeVar("A")
+B = TypeVar("B")
 
 _controller = cache(ThreadpoolController)
 
@@ -19,3 +25,10 @@ def one_blas_thread() -> Iterator[None]:
     """Use as ``with one_blas_thread():``, or as the decorator ``@one_blas_thread()``."""
     with _controller().limit(limits=1, user_api="blas"):
         yield
+
+
+def side_by_side(first: Callable[[], A], second: Callable[[], B]) -> tuple[A, B]:
+    """Both results. ``second`` runs in a thread, and may change nothing that ``first`` uses."""
+    with ThreadPoolExecutor(1) as helper:
+        other = helper.submit(copy_context().run, second)
+        return first(), other.result()

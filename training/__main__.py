@@ -28,8 +28,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of real recordings")
     parser.add_argument("work", type=Path, help="a folder for examples, checkpoints and weights")
-    parser.add_argument("--shards", type=int, default=60, help="thousands of examples")
-    parser.add_argument("--steps", type=int, default=30_000)
+    parser.add_argument("--shards", type=int, default=64, help="thousands of examples")
+    parser.add_argument("--steps", type=int, default=26_000)
     parser.add_argument("--live", action="store_true", help="train the causal network")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=2, help="processes that make examples")
@@ -39,14 +39,17 @@ def main() -> None:
     args = parser.parse_args()
     examples = args.work / f"seed-{args.seed}"
     examples.mkdir(parents=True, exist_ok=True)
+    counts = {False: args.shards, True: args.shards // 4}  # and a quarter as many hard ones
     with ProcessPoolExecutor(args.jobs, initializer=threadpool_limits, initargs=(1,)) as pool:
-        list(pool.map(partial(make_shard, examples, args.data, args.seed), range(args.shards)))
+        for is_hard, count in counts.items():
+            make = partial(make_shard, examples, args.data, args.seed, is_hard=is_hard)
+            list(pool.map(make, range(count)))
     torch.set_num_threads(1)  # more gain little on so small a network, and change the result
     name = "weights" if args.leave_out is None else f"without-group-{args.leave_out}"
     kind, name = (LiveNetwork, f"live-{name}") if args.live else (Network, name)
-    bank = read_bank(examples, args.shards, args.leave_out)
+    banks = [read_bank(examples, n, args.leave_out, is_hard) for is_hard, n in counts.items()]
     checkpoint = examples / f"{name}-{args.shards}-{args.steps}.pt"
-    save_weights(train(kind, bank, args.steps, args.seed, checkpoint), args.work / f"{name}.npz")
+    save_weights(train(kind, *banks, args.steps, args.seed, checkpoint), args.work / f"{name}.npz")
     print("Wrote", args.work / f"{name}.npz")
 
 

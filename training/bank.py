@@ -25,21 +25,28 @@ class Batch(NamedTuple):
     labels: np.ndarray  # (n_pieces, n_frames, n_outputs)
 
 
-def make_shard(folder: Path, data: Path, seed: int, index: int) -> None:
+def _name(index: int, is_hard: bool) -> str:
+    return f"{'hard' if is_hard else 'examples'}-{index:03}.npz"
+
+
+def make_shard(folder: Path, data: Path, seed: int, index: int, is_hard: bool) -> None:
     """Each file draws on one group of patients. Nothing is done if it is there already."""
-    if (path := folder / f"examples-{index:03}.npz").exists():
+    if (path := folder / _name(index, is_hard)).exists():
         return
-    rng, recordings = np.random.default_rng([seed, index]), read_recordings(data, index % N_GROUPS)
-    examples = [draw_example(rng, recordings) for _ in range(SHARD)]
+    rng, recordings = (
+        np.random.default_rng([seed, index, *[1] * is_hard]),
+        read_recordings(data, index % N_GROUPS),
+    )
+    examples = [draw_example(rng, recordings, is_hard=is_hard) for _ in range(SHARD)]
     parts = [np.clip(part, -6e4, 6e4).astype(np.float16) for part in zip(*examples, strict=True)]
-    np.savez(draft := folder / f"draft-{index}.npz", **Example(*parts)._asdict())
+    np.savez(draft := folder / f"draft-{path.name}", **Example(*parts)._asdict())
     draft.rename(path)
 
 
-def read_bank(folder: Path, n_shards: int, left_out: int | None) -> list[Example]:
+def read_bank(folder: Path, n_shards: int, left_out: int | None, is_hard: bool) -> list[Example]:
     """Without the examples that draw on the group of patients ``left_out``."""
     indices = [index for index in range(n_shards) if index % N_GROUPS != left_out]
-    shards = [Example(**np.load(folder / f"examples-{index:03}.npz")) for index in indices]
+    shards = [Example(**np.load(folder / _name(index, is_hard))) for index in indices]
     return [Example(*one) for shard in shards for one in zip(*shard, strict=True)]
 
 

@@ -19,6 +19,7 @@ from mne_ocular._typing import Floats
 from .brains import draw_brain
 from .eyes import EyeActivity, draw_eyes, draw_textbook_eyes
 from .fields import eye_fields
+from .hard import look_alike, unusual_eyes
 from .recordings import STORED_HZ, Recordings
 from .sensors import draw_electrodes, draw_helmet, named_geometry
 from .signals import (
@@ -207,9 +208,11 @@ def _textbook(rng: Generator) -> Example:
     )
 
 
-def _simulated(rng: Generator, recordings: Recordings) -> Example:
-    layout = draw_helmet(rng) if rng.random() < 0.045 else draw_electrodes(rng)
-    geometry, eyes = layout.geometry, draw_eyes(rng, recordings)
+def _simulated(rng: Generator, recordings: Recordings, *, is_hard: bool = False) -> Example:
+    layout = (
+        draw_helmet(rng) if rng.random() < (0.08 if is_hard else 0.045) else draw_electrodes(rng)
+    )
+    geometry, eyes = layout.geometry, (unusual_eyes if is_hard else draw_eyes)(rng, recordings)
     brain = draw_brain(rng, layout, recordings)
     blink = spread(rng, 3, 40)
     degree = blink / 40 * rng.lognormal(0, 0.4)
@@ -229,8 +232,11 @@ def _simulated(rng: Generator, recordings: Recordings) -> Example:
         brain[geometry.is_eog] *= rng.uniform(0.4, 1)
         spectrum = np.maximum(FREQS, 0.1) ** -rng.uniform(0, 1)
         brain[geometry.is_eog] += spread(rng, 0.1, 1) * noise(rng, geometry.is_eog.sum(), spectrum)
-    if rng.random() < 0.06:
-        brain = _spliced(rng, brain, fields[:, 1:3])
+    if is_hard and rng.random() < 0.55:
+        eyes = EyeActivity() if rng.random() < 0.55 else eyes
+        brain += look_alike(rng, layout, fields[:, 0] / blink)
+    if rng.random() < (0.15 if is_hard else 0.06):
+        brain = _spliced(rng, brain, fields[:, 1:3] * (rng.uniform(1, 3) if is_hard else 1))
     if geometry.is_average:
         for x in brain, fields:
             x[~geometry.is_eog] -= x[~geometry.is_eog].mean(axis=0)
@@ -298,7 +304,9 @@ def _recorded(rng: Generator, recordings: Recordings) -> Example:
     return Example(*seen(fit_view(sample, geometry), known, data), labels)
 
 
-def draw_example(rng: Generator, recordings: Recordings) -> Example:
+def draw_example(rng: Generator, recordings: Recordings, *, is_hard: bool) -> Example:
+    if is_hard:
+        return _simulated(rng, recordings, is_hard=True)
     kind = one_of(rng, {"simulated": 92, "recorded": 6.5, "textbook": 1.5})
     if kind == "textbook":
         return _textbook(rng)

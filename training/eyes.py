@@ -35,7 +35,7 @@ class EyeActivity:
         self.events.append((kind, middle_s, half_s, label, np.array([height, 0, 0])))
 
 
-def _moments(rng: Generator, least_s: float, mean_s: float) -> Floats:
+def moments(rng: Generator, least_s: float, mean_s: float) -> Floats:
     times = np.cumsum(least_s + rng.exponential(mean_s, 250)) - rng.uniform(0, least_s + mean_s)
     return times[(times > 0) & (times < LENGTH_S - 1)]
 
@@ -44,10 +44,10 @@ def _blink_times(rng: Generator, pace: float) -> tuple[Floats, float]:
     """When blinks peak, and their pace, which is faster in bursts."""
     kind = one_of(rng, {"free": 80, "on cue": 6, "bursts": 14})
     if kind == "free":
-        return _moments(rng, rng.uniform(0.25, 0.6) * pace, spread(rng, 0.5, 12)), pace
+        return moments(rng, rng.uniform(0.25, 0.6) * pace, spread(rng, 0.5, 12)), pace
     if kind == "on cue":
         period_s = spread(rng, 0.7, 4) * max(pace, 1)
-        return _moments(rng, period_s, rng.uniform(0.02, 0.3) * period_s), pace
+        return moments(rng, period_s, rng.uniform(0.02, 0.3) * period_s), pace
     pace, gaps = rng.uniform(0.5, 0.9), rng.uniform(0.32, rng.uniform(0.4, 0.7), 120)
     times = np.cumsum(
         pace * gaps + (rng.random(120) < spread(rng, 0.08, 0.5)) * rng.uniform(1, 9, 120)
@@ -55,9 +55,7 @@ def _blink_times(rng: Generator, pace: float) -> tuple[Floats, float]:
     return times[times < LENGTH_S - 1], pace
 
 
-def _drawn_blink(
-    lags_s: Floats, closing: float, held: float, opening: float, tail: float
-) -> Floats:
+def drawn_blink(lags_s: Floats, closing: float, held: float, opening: float, tail: float) -> Floats:
     after = np.maximum(lags_s - held, 0)
     reopened = (1 - tail) * ease(after / opening) + tail * -np.expm1(-after / opening)
     return ease(1 + lags_s / closing) - reopened
@@ -99,7 +97,7 @@ def _add_blinks(rng: Generator, eyes: EyeActivity, recordings: Recordings, allow
         if is_real:
             wave = _real_blink(rng, person, lags_s)
         else:
-            wave = _drawn_blink(lags_s, closing, rng.exponential(0.015), opening, tail)
+            wave = drawn_blink(lags_s, closing, rng.exponential(0.015), opening, tail)
         eyes.courses[0, span] += height * wave
         # Under the lid the eyeball dips, and turns as the lid moves.
         eyes.courses[1, span] += height * (dip * wave**2 + 30 * roll * own * np.gradient(wave))
@@ -150,7 +148,7 @@ def _add_activity(eyes: EyeActivity, activity: Activity) -> None:
 
 def _add_saccades(rng: Generator, eyes: EyeActivity, allowed: Floats) -> None:
     kind, size = one_of(rng, {"around": 7, "glances": 2, "reading": 1}), spread(rng, 2, 16)
-    onsets = _moments(rng, 0.16, 0.1 if kind == "reading" else spread(rng, 0.25, 5))
+    onsets = moments(rng, 0.16, 0.1 if kind == "reading" else spread(rng, 0.25, 5))
     onsets = onsets[np.interp(onsets, TIMES, allowed) > 0.5]
     targets = rng.normal(size=(len(onsets), 2)) * size * [rng.uniform(0, 1.4), 1]
     if kind == "glances":  # to a target and back
@@ -174,7 +172,7 @@ def _add_slow_gaze(rng: Generator, eyes: EyeActivity) -> None:
     if kind == "pursuit":
         gaze = np.sin(2 * np.pi * (rng.uniform(0.15, 0.6, (2, 1)) * TIMES + rng.random((2, 1))))
     elif kind == "dreaming":  # sluggish jumps in clusters, from which the eyes drift back
-        onsets = _moments(rng, 0.15, spread(rng, 0.3, 3))
+        onsets = moments(rng, 0.15, spread(rng, 0.3, 3))
         lags_s = TIMES - onsets[:, None]
         waves = ease(lags_s / rng.uniform(0.08, 0.45, (len(onsets), 1)))
         waves *= np.exp(-np.abs(lags_s) / spread(rng, 0.3, 3))

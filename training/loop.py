@@ -16,6 +16,7 @@ from .signals import one_of
 
 _RATE, _MATRIX_RATE, _DECAY = 2e-3, 5e-3, 0.03
 _WARM_UP, _COOL_DOWN = 100, 0.75  # in steps, and as a share of all steps
+_HARD_FROM = 0.43  # as a share of all steps
 _CHECKPOINT_STEPS = 1000
 # Harm to the brain's signal weighs more than a missed blink. So an example that drew a false alarm
 # comes back up to this many times more often. Within so many frames of an event, no alarm is false.
@@ -59,7 +60,8 @@ def _false_alarms(odds: Tensor, labels: Tensor) -> np.ndarray:
 
 def train(
     kind: type[Network | LiveNetwork],
-    bank: list[Example],
+    plain: list[Example],
+    hard: list[Example],
     n_steps: int,
     seed: int,
     checkpoint: Path,
@@ -67,11 +69,13 @@ def train(
     def draw(step: int) -> tuple[np.ndarray, list[Tensor]]:
         rng = np.random.default_rng([seed, step])
         length_s = one_of(rng, dict(kind.lengths_s))
-        indices, batch = draw_batch(rng, bank, 1 + _REPEATS * alarms, length_s)
+        count = len(bank if step >= _HARD_FROM * n_steps else plain)
+        indices, batch = draw_batch(rng, bank[:count], 1 + _REPEATS * alarms[:count], length_s)
         return indices, [torch.from_numpy(part) for part in kind.prepared(rng, batch)]
 
     torch.manual_seed(seed)
     torch.set_flush_denormal(True)
+    bank = plain + hard
     alarms = np.full(len(bank), 0.5)
     network = kind(*(part.shape[-1] for part in draw(0)[1][:2]))
     matrices, others = [], []
@@ -99,7 +103,7 @@ def train(
         for optimiser, rate in zip(optimisers, (_MATRIX_RATE, _RATE), strict=True):
             optimiser.param_groups[0]["lr"] = pace * rate
             optimiser.step()
-        history.append(each.detach().numpy())
+        history.append(each.tolist())
         if (step + 1) % _CHECKPOINT_STEPS == 0 or step + 1 == n_steps:
             states = [part.state_dict() for part in (network, *optimisers)]
             draft = checkpoint.with_suffix(".draft")

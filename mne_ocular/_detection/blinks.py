@@ -10,7 +10,7 @@ from .padded import highest_near, windows
 REACH = decimated_samples(0.5)  # physiology: a blink leaves and regains its base this near its peak
 _FLANK = REACH // 4  # and does most of that in this time
 PEAK_SEARCH = decimated_samples(0.075)  # the model places a peak to within a frame or so
-NO_HEIGHT = 1e-6
+NO_HEIGHT = 1e-6  # in background levels; less is rounding, as between a peak and its mirror image
 
 
 def _crossing(flanks: Floats, levels: Floats) -> Floats:
@@ -29,8 +29,8 @@ def _heights(cut: Floats) -> Floats:
     """
     top, lowest = cut[:, [REACH]], []
     for flank in cut[:, REACH::-1], cut[:, REACH:]:
-        has_sunk = np.minimum.accumulate(flank, axis=1) < top
-        is_beyond = np.logical_or.accumulate((flank > top) & has_sunk, axis=1)
+        has_sunk = np.minimum.accumulate(flank, axis=1) < top - NO_HEIGHT
+        is_beyond = np.logical_or.accumulate((flank > top + NO_HEIGHT) & has_sunk, axis=1)
         lowest.append(np.where(is_beyond, top, flank).min(axis=1))
     return np.maximum(top[:, 0] - np.maximum(*lowest), NO_HEIGHT)
 

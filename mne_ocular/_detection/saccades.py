@@ -8,8 +8,8 @@ from .events import SACCADE, Events, cover, new_events, peak_samples
 from .eyes import GazeModel
 from .padded import PaddedSegments, highest_near, windows
 
-_STEP_LAGS = np.linspace(-np.pi, np.pi, 15)  # the level within 75 ms to either side
-STEP_KERNEL = np.sin(_STEP_LAGS) / np.sin(_STEP_LAGS)[_STEP_LAGS > 0].sum()
+_AFTER = np.array([0.3, 1, 1, 1, 0.7, 0.3])  # the new level, within 75 ms
+STEP_KERNEL = np.concatenate([-_AFTER[::-1], [0], _AFTER]) / _AFTER.sum()
 FAINT_SNR = 8.0  # tuned on simulated reading: smaller steps are judged as a group
 MIN_FIXATION = decimated_samples(0.11)  # physiology: the eyes rest this long between saccades
 _HALF_SACCADE = decimated_samples(0.05)  # physiology: few saccades last more than twice this

@@ -4,9 +4,11 @@ The first pass runs the method on a chunk. The slow pass then needs the summarie
 pass made of that chunk and of the two that adjoin it, so the first pass runs one chunk ahead.
 """
 
+from functools import partial
+
 from .._detection.events import merge
 from .._recording.reader import Span
-from .._threads import one_blas_thread
+from .._threads import one_blas_thread, side_by_side
 from .block import Artifact
 from .chunks import Stage
 from .corrections import sparing
@@ -22,6 +24,10 @@ class Estimator:
     def __init__(self, job: Job) -> None:
         self._job = job
         self._has_slow_pass = any(stage.fitted.slow is not None for stage in job.stages)
+        # Two chunks at a time pay only where they are long and in memory.
+        reader = job.recording.reader
+        is_plain = len(job.stages) == 1 and not (job.method is None or job.method._aim().is_paper)
+        self._works_ahead = is_plain and reader.inst.preload and not reader.is_epochs
         self._first_passes: dict[tuple[int, Stage], FirstPass] = {}
 
     @one_blas_thread()
@@ -60,8 +66,18 @@ class Estimator:
         return [confined(part, stage.fitted, job.recording.reader, span) for part in parts]
 
     def _first_pass(self, index: int, stage: Stage) -> FirstPass:
-        if (index, stage) not in self._first_passes:
-            self._first_passes[index, stage] = first_pass(self._job, self._job.chunks[index], stage)
+        job, passes = self._job, self._first_passes
+        if (index, stage) not in passes:
+            own = partial(first_pass, job, job.chunks[index], stage)
+            if (
+                self._works_ahead
+                and index + 1 < len(job.chunks)
+                and (index + 1, stage) not in passes
+            ):
+                following = partial(first_pass, job, job.chunks[index + 1], stage)
+                passes[index, stage], passes[index + 1, stage] = side_by_side(own, following)
+            else:
+                passes[index, stage] = own()
         return self._first_passes[index, stage]
 
     def _slow_pass(self, index: int, stage: Stage) -> Artifact | None:
@@ -84,12 +100,18 @@ class Estimator:
         return [other for other in near if chunks[other].within == chunks[index].within]
 
     def _keep_first_passes_for(self, index: int) -> None:
-        """Forget all others, so that memory does not grow with the recording."""
-        needed = self._neighbourhood(index) if index < len(self._job.chunks) else []
-        self._first_passes = {key: x for key, x in self._first_passes.items() if key[0] in needed}
+        """Forget the earlier ones, so that memory does not grow with the recording."""
+        first = self._neighbourhood(index)[0] if index < len(self._job.chunks) else index
+        kept = range(first, index + 3)
+        self._first_passes = {key: x for key, x in self._first_passes.items() if key[0] in kept}
 
 
 def changes_anything(job: Job) -> bool:
     """For callers who must know it before they write a sample."""
+    recording, aim = job.recording, job.method and job.method._aim()
+    is_free = not (job.is_fitted_elsewhere or recording.protected or recording.given)
+    if is_free and aim and aim.blinks and aim.is_thorough:
+        # A default has a model only if it has found something to remove in these very data.
+        return not all(stage.fitted.removes_nothing for stage in job.stages)
     estimator = Estimator(job)
     return any(estimator.estimate(index).parts for index in range(len(job.chunks)))

@@ -29,8 +29,16 @@ def event_times(reader: Reader, found: Sequence[tuple[int, Events]]) -> Events:
     events = merge(*rows)
     if reader.has_made_up_events or not reader.is_epochs:
         return events
-    groups = (of_kind(events, *LIDS), of_kind(events, SACCADE))
-    return merge(*(x[np.diff(x["peak"], prepend=-np.inf) > SAME_BLINK_S] for x in groups))
+    return merge(_each_once(of_kind(events, *LIDS)), _each_once(of_kind(events, SACCADE)))
+
+
+def _each_once(events: Events) -> Events:
+    """Overlapping epochs each show an event. One may cut it, so the longest stands for all."""
+    slack = np.maximum(np.diff(events["peak"]) - SAME_BLINK_S, 0)
+    is_same = events["stop"][:-1] - events["onset"][1:] > slack
+    group = np.cumsum(np.append(True, ~is_same & (slack > 0)))[: len(events)]
+    order = np.lexsort((events["onset"] - events["stop"], group))
+    return events[order[np.diff(group[order], prepend=0) > 0]]
 
 
 def blink_times(reader: Reader, found: Sequence[tuple[int, Events]]) -> tuple[Floats, Floats]:

@@ -15,7 +15,7 @@ from .._recording.reader import Instance, Span
 from .._recording.recording import Recording
 from .._recording.reference import projector_vectors
 from .._slow.estimate import REACH_S as SLOW_REACH_S
-from .._threads import one_blas_thread
+from .._threads import one_blas_thread, side_by_side
 from .._warnings import listening
 from .advice import SelfCheck, warn_of_doubt
 from .chunks import Stage, chunks_of
@@ -64,12 +64,16 @@ def clean(
     check_flag("copy", copy)
     check_flag("annotate", annotate)
     check_description(description)
-    if is_fitted:  # open, match the earlier fit, and cut into chunks
-        job = plan_with_fit(method, inst, corrections, each_alone=each_alone)
-    else:  # open, fit, and cut into chunks
-        job = plan(method, inst, corrections, refit_s=refit_s)
+
+    def planned() -> Job:
+        if is_fitted:  # open, match the earlier fit, and cut into chunks
+            return plan_with_fit(method, inst, corrections, each_alone=each_alone)
+        return plan(method, inst, corrections, refit_s=refit_s)  # open, fit, and cut into chunks
+
+    is_loaded = isinstance(inst, mne.io.BaseRaw) and inst.preload
+    job, copied = side_by_side(planned, inst.copy) if copy and is_loaded else (planned(), None)
     check = SelfCheck(job)
-    out, outcome = subtract(job, inst, check, copy=copy)  # each chunk's events and artifact
+    out, outcome = subtract(job, inst, check, copy=copy, copied=copied)  # chunk by chunk
     mark(method, job, out, outcome, annotate=annotate, description=description, refit_s=refit_s)
     check.report(method, outcome)
     return Cleaned(out, job, outcome)
@@ -181,8 +185,9 @@ def _learn(
         training = train(recording, spans, method._shortest_s(), sensitivity=method.sensitivity)
         # If the user denies all blinks or all saccades, the slow pass must not take them.
         wants_slow = method._aim().is_thorough and not training.eyes.is_overruled
-        model = method._fit(training)
-        slow = learn_slow(training) if wants_slow else None
+        model, slow = side_by_side(
+            lambda: method._fit(training), lambda: learn_slow(training) if wants_slow else None
+        )
         if warns and wants_slow:
             warn_of_doubt(training, can_remove=slow is not None)
         return make_fit(recording, training, model, slow)

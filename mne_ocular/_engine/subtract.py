@@ -20,13 +20,15 @@ _HELD_VALUES = 3_000_000  # 24 MB of estimates wait before the first is written
 
 
 @one_blas_thread()
-def subtract(job: Job, inst: Instance, check: SelfCheck, *, copy: bool) -> tuple[Instance, Outcome]:
+def subtract(
+    job: Job, inst: Instance, check: SelfCheck, *, copy: bool, copied: Instance | None = None
+) -> tuple[Instance, Outcome]:
     """Clean ``inst``, or a copy of it, show the check each estimate, and say what was found.
 
     Estimates wait as long as memory allows, so that a failure finds the data untouched, and at
-    least until no later chunk has to read their samples.
+    least until no later chunk has to read their samples. The copy may be ``copied`` already.
     """
-    out = _target(job, inst, copy)
+    out = _target(job, inst, copy) if copied is None else copied
     job = replace(job, recording=job.recording.on(out))
     estimator, indices = Estimator(job), range(len(job.chunks))
     yet_to_read = _yet_to_read(job, estimator)

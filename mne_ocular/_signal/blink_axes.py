@@ -18,6 +18,9 @@ _LAGS_S = np.array(
     [-0.05, 0, 0.05, 0.125, 0.225, 0.35]
 )  # the eyeball moves out of step with the lid
 _TWITCH = 0.5  # of the usual height: a response that comes with blinks need not come with less
+# Of the blinks' power, what the correction needs to rest on. Real ones leave a fifth; slow ones
+# that are all alike leave too little.
+_LEAST_LEFT = 0.1
 _MARGIN_S = 0.4  # for the filter and the lags
 _ABOVE_CHANCE = 1.8  # of a second axis. Tuned on simulations: the background is not white in time
 
@@ -54,5 +57,6 @@ def blink_axes(white: Floats, axis: Floats, peaks: Ints, rate: float) -> Floats:
     varying = (weights * cuts[..., core]).reshape(len(cuts), -1)
     trace = axes[:, 0] @ varying
     unbiased = varying @ trace / (trace @ trace + 1e-300)
-    axes[:, 0] += unbiased - axes @ (axes.T @ unbiased)
+    trust = min(trace @ trace / (_LEAST_LEFT * sizes[0] ** 2 + 1e-300), 1) ** 2
+    axes[:, 0] += trust * (unbiased - axes @ (axes.T @ unbiased))
     return axes

@@ -7,17 +7,42 @@ frequent are part of the covariance, and spatial filters avoid that channel by t
 import numpy as np
 from scipy import ndimage
 
-from .._typing import Floats
+from .._typing import Floats, Ints
 from .gevd import whiten
 from .prediction import LAG
 from .resample import decimated_samples
+from .runs import runs_of
 
-_FEWEST_CHANNELS = 4  # among fewer, the eyes too can show on one alone
+_FEWEST_CHANNELS = 4  # for each that pops: among fewer, the eyes too can show on one alone
 # Tuned on real recordings with pops added. A pop has this size in SDs of the channel's own changes,
 # and this share of all that is unusual at that moment.
 _SIZE, _SHARE = 12.0, 0.75
+# What makes this share of its way in 25 ms is no blink. It needs less size, and may be on two.
+_ABRUPT, _ABRUPT_SIZE = 0.7, 5.0
 # A zero-phase filter makes it ring beforehand, and it ends more gently than it began.
 _BEFORE, _AFTER = decimated_samples(1.0), decimated_samples(2.5)
+_HOP = LAG // 2
+
+
+def _find_pops(decimated: Floats, whitener: Floats, axes: Floats) -> tuple[Ints, Ints]:
+    """Their samples and channels. ``axes`` are the channels' own directions, once whitened."""
+    white = whitener @ (decimated[:, LAG::_HOP] - decimated[:, :-LAG:_HOP])
+    unusual = np.einsum("ct,ct->t", white, white) - len(white)
+    times = np.flatnonzero(unusual > _ABRUPT_SIZE**2)
+    sizes, unusual, each = axes.T @ white[:, times], unusual[times], np.arange(len(times))
+    first = np.abs(sizes).argmax(axis=0)
+    size, overlaps = sizes[first, each], axes.T @ axes[:, first]
+    more = (sizes - overlaps * size) ** 2 / np.maximum(1 - overlaps**2, 1e-6)
+
+    cuts = decimated[first[:, None], _HOP * times[:, None] + np.arange(LAG + 1)]
+    is_abrupt = np.abs(cuts[:, 2:] - cuts[:, :-2]).max(axis=1) > _ABRUPT * np.ptp(cuts, axis=1)
+    is_large = np.abs(size) > np.where(is_abrupt, _ABRUPT_SIZE, _SIZE)
+    is_one = is_large & (size**2 > _SHARE * unusual)
+    are_two = is_abrupt & (np.abs(size) > _SIZE) & (more.max(axis=0) > _SIZE**2)
+    are_two &= (size**2 + more.max(axis=0) > _SHARE * unusual) & (len(white) > 2 * _FEWEST_CHANNELS)
+    is_pop = is_one | are_two
+    samples = _HOP * np.concatenate([times[is_pop], times[are_two]])
+    return samples, np.concatenate([first[is_pop], more.argmax(axis=0)[are_two]])
 
 
 def without_pops(decimated: Floats, covariance: Floats) -> Floats:
@@ -28,21 +53,24 @@ def without_pops(decimated: Floats, covariance: Floats) -> Floats:
     if len(decimated) < _FEWEST_CHANNELS or decimated.shape[1] <= LAG:
         return decimated
     whitener, unwhitener = whiten(covariance)
-    lengths = np.linalg.norm(whitener, axis=0) + 1e-300
-    white = whitener @ (decimated[:, LAG :: LAG // 2] - decimated[:, : -LAG : LAG // 2])
-    unusual = np.einsum("ct,ct->t", white, white) - len(white)
-    times = np.flatnonzero(unusual > _SIZE**2)
-    alone = ((whitener / lengths).T @ white[:, times]) ** 2
-    is_pop = alone.max(axis=0) > np.maximum(_SIZE**2, _SHARE * unusual[times])
-    channels, samples = alone.argmax(axis=0)[is_pop], times[is_pop] * (LAG // 2)
-    for channel in np.unique(channels):
-        is_hidden = np.zeros(decimated.shape[1], bool)
-        for sample in samples[channels == channel]:
-            is_hidden[max(sample - _BEFORE, 0) : sample + _AFTER] = True
-        own = (whitener[:, channel] @ whitener / lengths[channel] ** 2) @ decimated
-        kept = np.flatnonzero(~is_hidden) if not is_hidden.all() else np.zeros(1, int)
-        level = np.interp(np.arange(len(own)), kept, ndimage.uniform_filter1d(own, LAG)[kept])
-        # Under an average reference, a pop is on the other channels too.
-        pattern = unwhitener @ whitener[:, channel]
-        decimated = decimated - np.outer(pattern, (own - level) * is_hidden)
+    patterns = np.eye(len(decimated))
+    if len(whitener) < len(patterns):  # under an average reference, a pop is on the others too
+        basis = np.linalg.qr(unwhitener)[0]
+        patterns = basis @ basis.T
+    white = whitener @ patterns
+    lengths = np.linalg.norm(white, axis=0) + 1e-300
+    samples, channels = _find_pops(decimated, whitener, white / lengths)
+    if not len(samples):
+        return decimated
+    is_hidden, decimated = np.zeros(decimated.shape[1], bool), decimated.copy()
+    for sample in samples:
+        is_hidden[max(sample - _BEFORE, 0) : sample + _AFTER] = True
+    for start, stop in runs_of(is_hidden):
+        rows = np.unique(channels[(samples >= start) & (samples < stop)])
+        own = np.linalg.pinv(white[:, rows] / lengths[rows]) @ whitener @ decimated[:, start:stop]
+        # Each keeps its own level at both ends, unless the segment ends there.
+        first, last = ndimage.uniform_filter1d(own, LAG)[:, [0, -1]].T
+        ends = (last if start == 0 else first), (first if stop == len(is_hidden) else last)
+        own -= np.linspace(*ends, stop - start).T
+        decimated[:, start:stop] -= patterns[:, rows] / lengths[rows] @ own
     return decimated

@@ -56,7 +56,7 @@ def test_saccades_have_no_blink_measures_and_do_not_split_intervals():
     table = find_eye_events(scene().raw)
     saccades, blinks = table[table.kind == "saccade"], table[table.kind == "blink"]
     assert len(saccades) > 5
-    assert saccades.loc[:, "half_duration":].isna().all(axis=None)
+    assert saccades.loc[:, "half_duration":"rate"].isna().all(axis=None)
     assert_allclose(blinks.interval, blinks.peak.diff())
 
 
@@ -110,7 +110,7 @@ def test_without_events_the_file_has_its_header(tmp_path):
     table = find_eye_events(scene(**NO_EYES).raw)
     assert table.attrs["blinks_per_min"] == 0
     write_eye_events(table, tmp_path / "a.tsv")
-    assert pd.read_csv(tmp_path / "a.tsv", sep="\t").shape == (0, 13)
+    assert pd.read_csv(tmp_path / "a.tsv", sep="\t").shape == (0, 16)
 
 
 def test_files_are_not_replaced_unasked(tmp_path):

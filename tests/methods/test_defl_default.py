@@ -17,7 +17,9 @@ from mne_ocular._methods.defl.wiener import blink_gain, gaze_gain
 def batch_of(scene, data=None):
     near = np.ones((1, 1, N_TIMES))
     data = scene.data if data is None else data
-    return Batch(data[:, None], scene.regressors[:, None], scene.blinking[None, None], near, near)
+    return Batch(
+        data[:, None], scene.regressors[:, None], scene.blinking[None, None], near, near, near
+    )
 
 
 def test_the_blink_gain_is_wieners():

@@ -6,7 +6,6 @@ from typing import Any
 
 import mne
 import numpy as np
-from mne.utils import warn
 
 from ..._checks import check_choice, check_flag, check_number
 from ..._docs import fill
@@ -19,6 +18,7 @@ from ..._engine.pipeline import clean
 from ..._recording.reader import Instance
 from ..._signal.ewt import filtered
 from ..._typing import Floats
+from ..._warnings import warn
 from ..soft_gain.blocks import (
     can_be_eyes,
     refuse_paper_options,

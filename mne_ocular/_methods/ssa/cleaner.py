@@ -7,12 +7,10 @@ from typing import Any
 import mne
 import numpy as np
 from mne.parallel import parallel_func
-from mne.utils import warn
 from scipy.signal import periodogram
 
 from ..._checks import check_number
 from ..._detection.events import LIDS, confirmed, cover, of_kind
-from ..._detection.probabilities import weight_of
 from ..._detection.regressors import event_regressors, nearness
 from ..._docs import fill
 from ..._engine.block import Artifact, Block, Training
@@ -24,6 +22,8 @@ from ..._recording.reader import Instance
 from ..._signal import baseline
 from ..._signal.resample import DECIMATED_HZ
 from ..._typing import Floats
+from ..._warnings import warn
+from ..residual import ocular_weight
 from . import default
 from .paper import local_ssa
 
@@ -31,6 +31,9 @@ _WINDOW_S = (0.05, 2.0)  # from four decimated samples to several blinks
 _SEGMENT_WINDOWS = 4  # a segment needs more lagged vectors than lags, also when it is cut short
 _MAX_CLUSTERS = 200
 _BLINK_MARGIN_S = 0.15  # the tail of a blink, beyond its detected end
+# Strict: a channel alone cannot tell a K-complex from gaze, and sparing too much costs it little.
+# Tuned on simulated recordings and PhysioNet's motor imagery runs.
+_ORDINARY_POWER = 0.5
 # The eyes hold little of this band, so a channel that keeps less than this share has lost its EEG.
 _RHYTHMS_HZ, _MIN_KEPT = (8.0, 30.0), 0.5
 
@@ -55,7 +58,9 @@ def _segment(block: Block) -> default.Segment:
         regressors=np.linalg.qr(patterns, mode="r") @ traces,
         active=cover(events, n_times),
         # Real blinks have more than one pattern, and must not be spared for that.
-        ocular_weight=np.maximum(weight_of(block.said.share), around_blinks),
+        ocular_weight=np.maximum(
+            ocular_weight(block.decimated, eyes, _ORDINARY_POWER), around_blinks
+        ),
         near=nearness(events, n_times),
     )
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import mne
 import numpy as np
-from mne.utils import warn
 from scipy import ndimage
 
 from ..._checks import check_choice, check_flag, check_number
@@ -19,7 +18,6 @@ from ..._detection.events import (
     merge,
     of_kind,
 )
-from ..._detection.probabilities import weight_of
 from ..._detection.regressors import nearness
 from ..._docs import fill
 from ..._engine.block import Artifact, Block, Training
@@ -34,6 +32,8 @@ from ..._recording.time_base import is_labels
 from ..._signal import baseline
 from ..._signal.resample import DECIMATED_HZ
 from ..._typing import Floats
+from ..._warnings import warn
+from ..residual import ocular_weight
 from . import default
 from .paper import FORMS, windowed_artifact
 
@@ -44,6 +44,7 @@ _TAPERED_SHARE = 0.2  # of a window, at each end
 _PAUSE_S = 0.2  # the reference keeps this far from every event
 _BLINK_MARGINS_S, _BLINK_FADE_S = (0.06, 0.12), 0.15  # lids close fast, and open with a long tail
 _SACCADE_MARGINS_S = (0.04, 0.08)  # of a saccade, whose end the user does not give
+_ORDINARY_POWER = 1.0  # lenient, because the patterns already keep most other events out
 _WEIGHT_FADE_S = 0.25  # slow enough to leave no step
 
 
@@ -219,7 +220,7 @@ class TPEAE(BaseCleaner[default.Terms | ByWindow]):
         half_s = (self.window_s - fade_s) / 2
         sources *= _window(events, n_times, half_s, half_s, fade_s)
         if block.eyes.has_events:
-            weight = weight_of(block.said.share)
+            weight = ocular_weight(block.decimated, block.eyes, _ORDINARY_POWER)
             width = int(_WEIGHT_FADE_S * DECIMATED_HZ) | 1
             sources *= ndimage.uniform_filter1d(ndimage.minimum_filter1d(weight, width), width)
         if self.blinks:

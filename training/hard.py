@@ -1,0 +1,89 @@
+"""The kinds of scene that earlier networks got wrong. They join the training late."""
+
+import numpy as np
+from numpy.random import Generator
+
+from mne_ocular._typing import Floats
+
+from .eyes import EyeActivity, draw_eyes, drawn_blink, moments
+from .fields import magnetic_field, wave_field
+from .recordings import Recordings
+from .sensors import Layout
+from .signals import N_TIMES, TIMES, band, bell, episodes, noise, one_of, sign, spread
+
+
+def _bumps(times_s: Floats, heights: Floats, rise_s: float, fall_s: float) -> Floats:
+    lags_s = TIMES - times_s[:, None]
+    return heights @ bell(lags_s, 0, np.where(lags_s < 0, rise_s, fall_s))
+
+
+def _at(rng: Generator, layout: Layout, toward: list[float], width_m: float) -> Floats:
+    """A smooth field that peaks at one place."""
+    place = np.array(toward) / np.linalg.norm(toward) * np.linalg.norm(layout.sites, axis=1).mean()
+    field = bell(np.linalg.norm(layout.sites - place, axis=1), 0, width_m)
+    return layout.wiring @ (field * rng.lognormal(0, 0.08, len(field)))
+
+
+def look_alike(rng: Generator, layout: Layout, lids: Floats) -> Floats:
+    """Waves that differ from blinks in one respect alone. ``lids`` is a blink's field, near 1."""
+    u, size = rng.uniform, spread(rng, 4, 30)
+    if layout.meg:  # a large heartbeat
+        beats = np.arange(u(0, 1), TIMES[-1], u(0.6, 1.2))
+        qrs = _bumps(beats, np.ones(len(beats)), *[u(0.01, 0.025)] * 2)
+        t_wave = u(0.1, 0.6) * _bumps(beats + u(0.2, 0.3), np.ones(len(beats)), u(0.04, 0.07), 0.04)
+        heart = magnetic_field(layout, "heart")
+        heart = np.pad(heart / np.abs(heart).max(), [(0, len(lids) - len(heart)), (0, 0)])
+        return 2 * size * heart @ [qrs, t_wave]
+    is_named, is_cap = layout.geometry.placed.any(), layout.geometry.placed.sum() >= 6
+    kind = one_of(rng, {"sign": 4 * is_named, "field": 3 * is_cap, "shape": 4, "noise": 1})
+    times_s = moments(rng, 0.6, spread(rng, 0.3, 6))
+    heights = rng.lognormal(0, u(0, 0.3), len(times_s))
+    polar = _at(rng, layout, [rng.normal(0, 0.1), 1, u(0.1, 0.5)], u(0.05, 0.08))
+    if kind == "sign":  # a negative sharp wave, with nearly the eyes' field
+        width_s, share = spread(rng, 0.015, 0.07), u(0, 1)
+        field = polar if width_s > 0.045 else share * lids + (1 - share) * polar
+        course = -_bumps(times_s, heights, width_s * u(0.6, 1), width_s * u(0.9, 1.2))
+        course += max(u(-0.3, 0.5), 0) * _bumps(times_s + u(3, 5) * width_s, heights, 0.08, 0.1)
+    elif kind == "field":  # a blink's wave that peaks behind the forehead
+        field = _at(rng, layout, [rng.normal(0, 0.2), 1, u(0.6, 1.8)], u(0.06, 0.11))
+        course = _bumps(times_s, heights, width_s := u(0.035, 0.07), width_s * u(1, 2))
+    elif kind == "shape":  # a run of triphasic waves, with nearly the eyes' field
+        times_s = np.cumsum(spread(rng, 0.4, 1.4) * rng.lognormal(0, u(0, 0.15), 110)) - 1
+        heights = rng.lognormal(0, u(0, 0.2), len(times_s)) * np.interp(
+            times_s, TIMES, episodes(rng)
+        )
+        phases = [(u(-0.15, -0.09), -u(0.2, 0.5), u(0.02, 0.035)), (0, 1, u(0.04, 0.07))]
+        phases.append((u(0.17, 0.28), -u(0.3, 0.7), u(0.07, 0.11)))
+        field, course = polar, sum(_bumps(times_s + t, h * heights, w, w) for t, h, w in phases)
+    else:
+        field = wave_field(rng, layout)
+        course = 0.4 * noise(rng, 1, band(u(0.7, 2), u(2, 4)))[0] * episodes(rng)
+    return size * np.outer(field, course)
+
+
+def unusual_eyes(rng: Generator, recordings: Recordings) -> EyeActivity:
+    kind, eyes = one_of(rng, {"usual": 5, "ceaseless": 2, "glances": 2, "shut": 2}), EyeActivity()
+    u = rng.uniform
+    if kind == "usual":
+        return draw_eyes(rng, recordings)
+    if kind == "ceaseless":  # slow blinks, each of which begins as the last one ends
+        pace, is_on = u(1, 2.2), episodes(rng)
+        for at in np.cumsum(pace * u(0.36, 0.55) * rng.lognormal(0, u(0.02, 0.2), 110)):
+            if at < TIMES[-1] and np.interp(at, TIMES, is_on) > 0.5:
+                height = rng.lognormal(0, 0.15)
+                eyes.courses[0] += height * drawn_blink((TIMES - at) / pace, 0.12, 0, 0.2, 0.2)
+                eyes.add_lid_event("blink", at + 0.015 * pace, 0.05 * pace, height)
+        return eyes
+    gaze = np.zeros((2, N_TIMES))
+    times_s = moments(rng, 0.5, spread(rng, 0.4, 4))
+    if kind == "glances":  # aside and back at once, so smoothly that each is a bump
+        heights = (
+            spread(rng, 8, 40) * np.array([sign(rng, u(0, 1) ** 4) for _ in times_s]) * sign(rng)
+        )
+        gaze[1] = _bumps(times_s, heights, u(0.05, 0.15), u(0.07, 0.2))
+    else:  # behind shut lids the eyeballs turn up and down, and hardly sideways
+        gaze[0] = _bumps(times_s, rng.normal(0.5, 1, len(times_s)), u(0.15, 0.4), u(0.2, 0.6))
+        gaze += noise(rng, 2, band(0.2, u(0.6, 2))) * [[u(0.2, 0.8)], [u(0, 0.4)]]
+        gaze *= spread(rng, 5, 25)
+    eyes.courses[1:3] = eyes.gaze[:] = gaze
+    return eyes
