@@ -66,7 +66,7 @@ print(mne.compute_rank(raw, verbose="error"), mne.compute_rank(cleaned, verbose=
 # See what was learned
 # --------------------
 # :func:`mne_ocular.defl` is short for fitting a :class:`mne_ocular.DEFL` and applying it. The
-# fitted object shows the scalp patterns that it removes. The gaze patterns rest on a few dozen
+# fitted object shows the scalp patterns that it removes. The gaze patterns rest on
 # small saccades, so they are rougher than the blink's.
 
 cleaner = mne_ocular.DEFL().fit(raw)
@@ -74,7 +74,7 @@ print(cleaner)
 fig = cleaner.plot_patterns()
 
 # %%
-# It also shows where it sees blinks and saccades.
+# It also shows how likely the trained model finds a blink or an eye movement at each moment.
 
 fig = mne_ocular.viz.plot_detection(raw, cleaner=cleaner, start=80)
 

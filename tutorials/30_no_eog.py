@@ -40,9 +40,9 @@ cleaner = mne_ocular.DEFL().fit(numbered)
 fig = cleaner.plot_patterns()
 
 # %%
-# The largest weights of the blink are at the front of this cap, as they should be. The gaze fares
-# worse without positions: its pattern is no longer the clear left-right field from above. Give the
-# channels their names or a montage whenever you can.
+# The largest weights of the blink should be at the front of this cap. Without positions, the model
+# cannot compare a pattern with the eyes' field, so give the channels their names or a montage
+# whenever you can.
 
 for index in cleaner.patterns_[:, 0].argsort()[::-1][:3]:
     print(numbered.ch_names[index], "is", raw.ch_names[index])
@@ -51,7 +51,7 @@ for index in cleaner.patterns_[:, 0].argsort()[::-1][:3]:
 # In a bipolar montage
 # --------------------
 # Clinical files often hold differences of neighbours, with names such as ``Fp1-F3``. With a
-# quarter of the channels, the fainter blinks and saccades go unseen: compare the counts in the log.
+# quarter of the channels, the fainter events can go unseen: compare the counts in the log.
 
 eegbci.standardize(raw)
 chains = [["Fp1", "F7", "T7", "P7", "O1"], ["Fp1", "F3", "C3", "P3", "O1"]]

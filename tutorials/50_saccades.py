@@ -62,9 +62,9 @@ for name, result in results.items():
     print(f"{name:18} error {error:.2f} of the brain signal's RMS")
 
 # %%
-# Here the tracker gains nothing, because the EEG shows nearly all of these saccades. The paper's
-# form fits each window on its own, and on these data is no better than not cleaning. The default
-# learns from all windows together; :doc:`/methods/tpe_ae` explains the difference.
+# A tracker gains little where the EEG shows nearly all saccades. The paper's form fits each window
+# on its own, while the default learns from all windows together; :doc:`/methods/tpe_ae` explains
+# the difference.
 #
 # The average around saccades
 # ---------------------------
@@ -84,7 +84,7 @@ ax.legend(fontsize="small")
 plt.show()
 
 # %%
-# The lasting step is gone, but a part of its sharp edge stays for about 0.1 s.
+# Compare each line with the truth, above all at the step's sharp edge, of which a part can stay.
 #
 # This simulation has no spike potential, the brief burst from the eye muscles at a saccade's
 # onset; ``behaviour="reading"`` has one. The default :ref:`removes it <spike-potential>` too, if

@@ -69,8 +69,7 @@ table.drop(columns="note").round(2)
 
 # %%
 # Read the upper and lower rows together: a cleaner can always leave less blink by keeping less
-# signal. Differences of a few hundredths are noise. On this run, ICA keeps more of a slow frontal
-# signal *during* blinks than DEFL does, and pays with a lower rank and more change between blinks.
+# signal. Differences of a few hundredths are noise.
 
 fig = mne_ocular.viz.plot_comparison(table)
 

@@ -69,7 +69,7 @@ ax.legend(title="Eyes")
 plt.show()
 
 # %%
-# Closed eyes can still twitch, which one of these people shows as a few small blinks.
+# Closed eyes can still twitch, which can show as a few small blinks.
 #
 # There is also a paragraph for your paper. It pools all recordings; pass ``tasks="open"`` above to
 # describe one task.

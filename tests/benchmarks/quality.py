@@ -1,14 +1,13 @@
-"""How well our methods and their peers clean, on simulated and on real recordings.
+"""How well our methods and their peers clean real and simulated recordings.
 
-    python tests/benchmarks/quality.py --quick           # a minute, and no download
-    python tests/benchmarks/quality.py                   # the manual's tables
-    python tests/benchmarks/quality.py --people $(seq 20) --runs 1 3 --figure people.png
+    python tests/benchmarks/quality.py --data DATA --fetch   # get the recordings, and score all
+    python tests/benchmarks/quality.py --data DATA --quick   # our methods against the pass marks
 
-The people are those of mne.datasets.eegbci, read from the folder MNE_OCULAR_DATA if that is set.
-For every peer: pip install mne-icalabel onnxruntime meegkit
+doc/benchmarks.rst explains the scores. ICLabel needs: pip install mne-icalabel onnxruntime
 """
 
 import argparse
+import os
 import sys
 import tempfile
 import warnings
@@ -17,16 +16,18 @@ from pathlib import Path
 import joblib
 import mne
 import pandas as pd
+import public_recordings
+import quality_marks
+import quality_people as people
 import quality_real as real
 import quality_report as report
-from quality_cleaners import NAMES, UNTOUCHED
+import quality_simulated as simulated
+from quality_cleaners import NAMES, OURS, UNTOUCHED, read_weights
 from quality_peers import missing_packages
-from quality_simulated import DENSE_CAP, SCENES, SFREQ, score_scene
 
-import mne_ocular
+from mne_ocular._detection.network import weights_version
 
-DURATION_S = 90
-QUICK_DURATION_S = 40
+SEEDS = (0, 1)
 KEYS = ["case", "table", "row", "cleaner"]
 
 
@@ -35,34 +36,34 @@ def arguments():
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     add = parser.add_argument
-    add("--quick", action="store_true", help="one short seed, no people, no ICLabel or ASR")
-    add("--people", type=int, nargs="*", default=[1, 2, 4], help="from 1 to 109; default: 1 2 4")
-    add("--runs", type=int, nargs="+", default=[1], help="each person's runs; default: 1")
-    add("--seeds", type=int, nargs="+", default=[0, 1, 2], help="default: 0 1 2")
+    add("--data", type=Path, default=os.environ.get("MNE_OCULAR_DATA"), help="or MNE_OCULAR_DATA")
+    add("--fetch", action="store_true", help="first download what that folder lacks")
+    add("--people", type=int, nargs="+", default=[], help="fetch these too, from motor imagery")
+    add("--quick", action="store_true", help="a part, without peers; fail if a mark is missed")
+    add("--left-out", type=Path, help="a folder with without-group-G.npz, from python -m training")
     add("--cleaners", nargs="+", choices=NAMES[1:], help="default: all")
     add("--cache", type=Path, help="a folder for the peers' results; empty it if a peer changes")
     add("--jobs", type=int, default=1, help="how many processes to use")
-    add("--tsv", type=Path, help="a file for every single score")
-    add("--others-from", type=Path, help="an earlier --tsv, for the cleaners that are not run")
-    add("--figure", type=Path, help="a file for the figure")
-    add("--update-manual", action="store_true", help="rewrite the manual's tables and figure")
+    add("--tsv", type=Path, help="a file for every person's scores")
+    add("--update-manual", action="store_true", help="rewrite the tables of README and manual")
     args = parser.parse_args()
-    if not all(1 <= person <= 109 for person in args.people):
-        parser.error("--people takes numbers from 1 to 109.")
-    if args.quick:
-        args.people, args.seeds = [], args.seeds[:1]
-        args.cleaners = args.cleaners or [n for n in NAMES if n not in ("ICLabel", "ASR")]
-    args.names = installed([n for n in NAMES if n in [UNTOUCHED, *(args.cleaners or NAMES)]])
-    args.earlier = pd.DataFrame(columns=[*KEYS, "value"])
-    if args.others_from:  # without na_values, pandas would read the cleaner "None" as missing
-        args.earlier = pd.read_csv(args.others_from, sep="\t", na_values="", keep_default_na=False)
-        cases = {f"seed {n}" for n in args.seeds} | {f"person {n}" for n in args.people}
-        if cases != {case for case in args.earlier["case"] if case.startswith(("seed", "person"))}:
-            parser.error(f"{args.others_from} is of other seeds or people. Name the same ones.")
-    if args.update_manual and not (
-        args.people and {*args.names, *args.earlier["cleaner"]} >= {*NAMES}
-    ):
-        parser.error("--update-manual needs every cleaner, and people.")
+    if args.data is None or not (args.fetch or args.data.is_dir()):
+        parser.error("Name the folder of the recordings with --data, and fill it with --fetch.")
+    if args.people and not (args.fetch and all(1 <= person <= 109 for person in args.people)):
+        parser.error("--people takes numbers from 1 to 109, and needs --fetch.")
+    if args.quick and (args.cleaners or args.left_out):
+        parser.error("The pass marks of --quick are for our five methods, as they ship.")
+    wanted = [UNTOUCHED, *(OURS if args.quick else args.cleaners or NAMES)]
+    args.names = installed([name for name in NAMES if name in wanted])
+    args.weights = []
+    for group in range(people.N_GROUPS) if args.left_out else []:
+        if not (path := args.left_out / f"without-group-{group}.npz").is_file():
+            parser.error(f"{path} is missing: make it with python -m training --leave-out {group}.")
+        args.weights.append(read_weights(path))
+    if args.update_manual and args.names != NAMES:
+        parser.error("--update-manual needs every cleaner.")
+    if args.update_manual and any(one["version"] == weights_version() for one in args.weights):
+        parser.error(f"{args.left_out} holds the shipped weights, which saw every patient.")
     return args
 
 
@@ -75,19 +76,31 @@ def installed(names):
 
 def tasks(args, cache):
     """Each piece of work: its case, its function and that function's arguments."""
-    duration_s = QUICK_DURATION_S if args.quick else DURATION_S
-    yield "one run", time_cleaners, args
-    for seed in args.seeds:
-        for scene in SCENES:
-            yield f"seed {seed}", score_scene, scene, seed, duration_s, args.names, cache
-    for person in args.people:
-        for run in args.runs:
-            yield f"person {person}", real.score_person, person, run, args.names, cache
-        for score in (real.score_real_brain, real.score_rest, real.score_calm_bands):
-            yield f"person {person}", score, person, args.names, cache
-    if args.people:
-        for path in real.labelled_files():
-            yield path.name, real.score_labels, path
+    data, shared = args.data, (args.names, cache)
+    experiments = [
+        (real.blinks, people.blinking(data)),
+        (real.glances, people.glancing(data)),
+        (real.at_rest, people.still(data)),
+        (real.at_rest_with_eyes, people.still(data) + people.restless(data)),
+        (real.asleep, people.sleepers(data)),
+    ]
+    for experiment, recordings in experiments:
+        for recording in recordings[:: quality_marks.EVERY if args.quick else 1]:
+            yield recording.person, experiment, recording, *shared
+    for recording in people.labelled(data):
+        yield recording.person, real.labels, recording
+    for group, recordings in enumerate(people.patients(data)):
+        for recording in recordings:
+            if args.weights:
+                weights = args.weights[group]
+                yield recording.person, real.patient_left_out, recording, weights, *shared
+            yield recording.person, real.patient, recording, *shared
+    for seed in SEEDS[:1] if args.quick else SEEDS:
+        for row in simulated.SCENES:
+            yield f"seed {seed}", simulated.scene, row, seed, *shared
+        yield f"seed {seed}", simulated.evoked, seed, *shared
+    for recording in people.glancing(data)[:1] if {*OURS, "ICA"} <= {*args.names} else []:
+        yield recording.person, real.processor_time, recording
 
 
 def perform(case, function, *arguments):
@@ -96,42 +109,32 @@ def perform(case, function, *arguments):
         return [(case, *score) for score in function(*arguments)]
 
 
-def time_cleaners(args):
-    if args.people:
-        return real.seconds(real.read_eegbci(args.people[0], real.EYES_OPEN), longest_min=10)
-    raw = mne_ocular.evaluation.simulate(**DENSE_CAP.options, sfreq=SFREQ).raw
-    return real.seconds(raw, longest_min=1)
-
-
 def main():
     args = arguments()
-    for person in args.people:  # a missing file stops the run now, and not after minutes
-        for run in {real.EYES_OPEN, real.EYES_CLOSED, *args.runs}:
-            real.eegbci_file(person, run)
+    if args.fetch:
+        public_recordings.fetch(args.data, args.people)
     with tempfile.TemporaryDirectory() as scratch:
         cache = args.cache or Path(scratch)
         cache.mkdir(parents=True, exist_ok=True)
         work = (joblib.delayed(perform)(*task) for task in tasks(args, cache))
         results = joblib.Parallel(args.jobs)(work)
 
-    scores = pd.DataFrame(
-        [score for result in results for score in result], columns=[*KEYS, "value"]
-    )
+    scores = pd.DataFrame([score for one in results for score in one], columns=[*KEYS, "value"])
+    if len(failed := scores[scores["value"].isna()]):  # a mean would pass over them
+        return f"These could not be scored:\n{failed}"
     scores = scores.groupby(KEYS, sort=False, as_index=False).mean()  # over each person's runs
-    if args.others_from:
-        scores = pd.concat([scores, args.earlier]).drop_duplicates(KEYS)
     found = report.tables(scores)
-    print(f"Seeds: {args.seeds}. People: {args.people or 'none'}. MNE {mne.__version__}.\n")
+    found["versions"] = f"These tables are of model {weights_version()} and MNE {mne.__version__}."
     for name, table in found.items():
         print(f".. quality.py: {name}\n\n{table}\n")
     if args.tsv:
         scores.to_csv(args.tsv, sep="\t", index=False)
-    if args.figure:
-        report.figure(scores).savefig(args.figure)
     if args.update_manual:
         report.update_manual(found)
-        report.figure(scores).savefig(report.FIGURE, dpi=90)
+    if args.quick and (missed := quality_marks.missed(scores)):
+        return "\n".join(["These pass marks were missed:", *missed])
+    return 0
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

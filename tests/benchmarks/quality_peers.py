@@ -15,14 +15,13 @@ from scipy.stats import median_abs_deviation
 N_COMPONENTS = 20  # what one or two minutes can support, at 20 samples for each weight
 EYE_CORRELATION = 0.5  # MNE's default, a z-score of 3, can hardly find two among 20 components
 SLOW_HZ = 7.0
-# The settings of ASR and the Wiener filter are the best of five or six that we tried on simulated
-# recordings, with a seed that the benchmark does not use.
-ASR_CUTOFF = 5  # standard deviations
-ASR_CHUNK_S = 0.5
+# The Wiener filter's settings are the best of five or six that we tried on simulated recordings,
+# with a seed that the benchmark does not use.
 WIENER_MARK_SD = 3.0
 WIENER_MARK_S = 0.6
 WIENER_LAGS_S = (0.0, -0.02, -0.01, 0.01, 0.02)
 WIENER_LEAST_RATIO = 4.0
+_RIDGE = 1e-9  # of the mean power, for data with an average reference or a flat channel
 
 
 def eye_traces(raw):
@@ -46,8 +45,9 @@ def _eeg_and_eyes(raw):
     return both.add_channels([eyes], force_update_info=True)
 
 
-def _n_eeg(raw):
-    return len(mne.pick_types(raw.info, eeg=True))
+def _n_components(eeg):
+    powers = np.linalg.eigvalsh(np.cov(eeg.get_data("eeg")))
+    return min(int(np.sum(powers > _RIDGE * powers.mean())), N_COMPONENTS)
 
 
 def _decim(raw):
@@ -57,7 +57,7 @@ def _decim(raw):
 
 def ica(raw):
     """Picard, fitted above 1 Hz. The components that correlate with an eye trace go."""
-    model = mne.preprocessing.ICA(min(_n_eeg(raw), N_COMPONENTS), method="picard", random_state=0)
+    model = mne.preprocessing.ICA(_n_components(raw), method="picard", random_state=0)
     both = _eeg_and_eyes(raw)
     model.fit(both.copy().filter(1, None), picks="eeg", decim=_decim(raw))
     model.exclude = model.find_bads_eog(both, threshold=EYE_CORRELATION, measure="correlation")[0]
@@ -74,15 +74,15 @@ def iclabel(raw):
     """As ICLabel was trained: extended Infomax, above 1 Hz, on the average reference."""
     from mne_icalabel import label_components
 
+    eeg = raw.copy().pick("eeg")
+    high_passed = eeg.copy().filter(1, None)
+    training = high_passed.copy().set_eeg_reference("average")
     model = mne.preprocessing.ICA(
-        min(_n_eeg(raw) - 1, N_COMPONENTS),
+        _n_components(training),
         method="picard",
         fit_params={"ortho": False, "extended": True},
         random_state=0,
     )
-    eeg = raw.copy().pick("eeg")
-    high_passed = eeg.copy().filter(1, None)
-    training = high_passed.copy().set_eeg_reference("average")
     model.fit(training, decim=_decim(raw))
     labels = label_components(training, model, "iclabel")["labels"]
     eyes = [n for n, label in enumerate(labels) if label == "eye blink"]
@@ -97,17 +97,6 @@ def regression(raw):
     """MNE's ``EOGRegression`` on the eye traces."""
     both = _eeg_and_eyes(raw).set_eeg_reference([])
     return mne.preprocessing.EOGRegression().fit(both).apply(both).get_data("eeg")
-
-
-def asr(raw):
-    """Artifact subspace reconstruction, calibrated on the recording's own clean stretches."""
-    from meegkit.asr import ASR
-
-    eeg_uv, sfreq = raw.get_data("eeg", units="uV"), raw.info["sfreq"]
-    model = ASR(sfreq=sfreq, cutoff=ASR_CUTOFF)
-    model.fit(eeg_uv)
-    chunks = np.array_split(eeg_uv, round(raw.duration / ASR_CHUNK_S), axis=1)
-    return 1e-6 * np.hstack([model.transform(chunk) for chunk in chunks])
 
 
 def wiener(raw):
@@ -129,6 +118,7 @@ def wiener(raw):
     if min(marked.sum(), (~marked).sum()) < 2 * len(delayed):  # too little to learn from
         return eeg
     during, between = np.cov(delayed[:, marked]), np.cov(delayed[:, ~marked])
+    between += _RIDGE * np.diag(between).mean() * np.eye(len(between))
     ratios, filters = eigh(during, between)
     artifact = ratios > WIENER_LEAST_RATIO
     ratios, filters = ratios[artifact], filters[:, artifact]
@@ -136,8 +126,8 @@ def wiener(raw):
     return eeg - (patterns * (1 - 1 / ratios)) @ (filters.T @ delayed)
 
 
-PEERS = {"ICA": ica, "ICLabel": iclabel, "Regression": regression, "ASR": asr, "Wiener": wiener}
-_NEEDS = {"ICLabel": ["mne_icalabel", "onnxruntime"], "ASR": ["meegkit"]}
+PEERS = {"ICA": ica, "ICLabel": iclabel, "Wiener": wiener, "Regression": regression}
+_NEEDS = {"ICLabel": ["mne_icalabel", "onnxruntime"]}
 
 
 def missing_packages(peer):

@@ -1,11 +1,11 @@
 """
 .. _tut-meg:
 
-MEG, alone and with EEG
-=======================
+MEG (experimental)
+==================
 
-The same call cleans MEG. This recording is simulated, so we know what the result should be. It has
-64 optically pumped magnetometers (OPMs), 19 EEG channels, a heartbeat and no EOG.
+The same call cleans MEG, but has met no continuous real recording yet. This one is simulated. It
+has 64 optically pumped magnetometers (OPMs), 19 EEG channels, a heartbeat and no EOG.
 """
 
 # %%
