@@ -39,7 +39,7 @@ def arguments():
     add("--data", type=Path, default=os.environ.get("MNE_OCULAR_DATA"), help="or MNE_OCULAR_DATA")
     add("--fetch", action="store_true", help="first download what that folder lacks")
     add("--people", type=int, nargs="+", default=[], help="fetch these too, from motor imagery")
-    add("--quick", action="store_true", help="a part, without peers; fail if a mark is missed")
+    add("--quick", action="store_true", help="no peers and one seed; fail if a mark is missed")
     add("--left-out", type=Path, help="a folder with without-group-G.npz, from python -m training")
     add("--cleaners", nargs="+", choices=NAMES[1:], help="default: all")
     add("--cache", type=Path, help="a folder for the peers' results; empty it if a peer changes")
@@ -85,7 +85,7 @@ def tasks(args, cache):
         (real.asleep, people.sleepers(data)),
     ]
     for experiment, recordings in experiments:
-        for recording in recordings[:: quality_marks.EVERY if args.quick else 1]:
+        for recording in recordings:
             yield recording.person, experiment, recording, *shared
     for recording in people.labelled(data):
         yield recording.person, real.labels, recording
