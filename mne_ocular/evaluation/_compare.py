@@ -12,35 +12,27 @@ import pandas as pd
 from mne.utils import logger
 from numpy.typing import ArrayLike
 
+from .._docs import fill
 from .._engine.pipeline import clean
+from .._judge.blinks import SPAN_S
 from .._methods.registry import METHODS, make_cleaner, method_name
 from .._recording.channels import Channels
 from .._recording.reference import sums_to_zero
 from ._assess import Assessment, assess, open_to_judge
 from ._injection import Injection, make_injection
-from ._measures import BLINK_SPAN_S
-from ._sections import WINDOW_S
+from ._measures import WINDOW_S
 
 Cleaner = Callable[[mne.io.BaseRaw], mne.io.BaseRaw | None]
 
 _FEWEST_SECONDS = 3
-BASELINE = "nothing"
-COLUMNS = [
-    *("blink_left", "blink_to_rest", "signal_kept", "signal_kept_in_blinks"),
-    *("quiet_changed", "rank", "time_s", "note", "gaze_left"),
-]
 # The scores that `assess` and the injected signal give for each type of sensor, and their best.
-BEST = {
-    "blink_left": 0,
-    "gaze_left": 0,
-    "blink_to_rest": 1,
-    "signal_kept": 1,
-    "signal_kept_in_blinks": 1,
-    "quiet_changed": 0,
-}
+_BEST = {"blink_left": 0, "blink_to_rest": 1, "signal_kept": 1, "signal_kept_in_blinks": 1}
+_BEST |= {"quiet_changed": 0, "gaze_left": 0}
+_COLUMNS = [*list(_BEST)[:-1], "rank", "time_s", "note", "gaze_left"]
 
 
 @mne.verbose
+@fill
 def compare(
     raw: mne.io.BaseRaw,
     *,
@@ -72,35 +64,24 @@ def compare(
         The channels that are scored, and that this package's methods clean. ``None`` takes the
         good EEG channels, or else the MEG. Of several types of sensor, such as magnetometers and
         gradiometers, each is scored on its own, and the table has the worse score.
-    eog : str | list of str | None
-        The EOG channels, for this package's methods and for finding blinks. ``None`` finds them.
+    {eog}
     blink_peaks_s : array-like | None
         When blinks peak, on ``raw.times``, for example from an eye tracker. By default they are
         found as :func:`mne_ocular.assess` finds them, without this package's detector.
     rng : int | numpy.random.Generator | None
         The seed for the known brain signal that is added.
-    verbose : bool | str | int | None
-        The log level, as in MNE.
+    {verbose}
 
     Returns
     -------
     table : pandas.DataFrame
         One row per cleaner, indexed by name, after the row ``"nothing"`` for no cleaning.
 
-        ``blink_left``, ``gaze_left``
-            How much of the average blink, and of the sideways eye movements, is still there.
-            0 is nothing and 1 is all.
-        ``blink_to_rest``
-            The size of the cleaned signal during blinks, divided by its size between them, on the
-            channel with the largest blinks. 1 is best; well below 1, brain activity went with the
-            blinks.
+        ``blink_left``, ``gaze_left``, ``blink_to_rest``, ``quiet_changed``, ``rank``
+            As in :class:`evaluation.Assessment <mne_ocular.evaluation.Assessment>`.
         ``signal_kept``, ``signal_kept_in_blinks``
             The share of the known brain signal that survives between blinks, and during them.
             1 is best.
-        ``quiet_changed``
-            How much the calm seconds changed, as a share of their size. 0 is no change.
-        ``rank``
-            The number of independent signals after cleaning.
         ``time_s``
             The seconds that the fastest of the three runs took.
         ``note``
@@ -114,8 +95,7 @@ def compare(
         raise TypeError(f"compare needs a Raw, got {type(raw).__name__}. Compare before epoching.")
     raw = raw if raw.preload else raw.copy().load_data()
     channels = open_to_judge(raw, picks, eog).channels
-    is_eeg = picks is None and "eeg" in raw.get_channel_types(list(channels.picks))
-    entrants = _entrants(methods, cleaners, None if is_eeg else list(channels.picks), eog)
+    entrants = _entrants(methods, cleaners, picks, eog)
     judge = partial(assess, raw, picks=list(channels.picks), eog=eog, blink_peaks_s=blink_peaks_s)
     untouched = judge(raw)
     injection = _injection(raw, list(channels.names), untouched, np.random.default_rng(rng))
@@ -126,25 +106,18 @@ def compare(
     for name, cleaner in entrants.items():
         logger.info("Running %s.", name)
         rows[name] = _score(cleaner, raw, channels, judge, injection)
-    table = pd.DataFrame.from_dict(rows, orient="index").reindex(list(rows), columns=COLUMNS)
+    table = pd.DataFrame.from_dict(rows, orient="index").reindex(list(rows), columns=_COLUMNS)
     table = table.astype({"rank": "Int64"}).rename_axis("method")
     table.attrs["n_blinks"] = n_blinks
     table.attrs["flags"] = {name: row.get("flags", []) for name, row in rows.items()}
     return table
 
 
-def _entrants(
-    methods: str | Sequence[str] | None,
-    cleaners: Mapping[str, Cleaner] | None,
-    picks: Any,
-    eog: Any,
-) -> dict[str, Cleaner]:
-    methods = (
-        list(METHODS) if methods is None else [methods] if isinstance(methods, str) else methods
-    )
+def _entrants(methods: Any, cleaners: Any, picks: Any, eog: Any) -> dict[str, Cleaner]:
+    methods = [methods] if isinstance(methods, str) else [*METHODS] if methods is None else methods
     if not isinstance(methods, Sequence) or any(map(callable, methods)):
         raise TypeError("methods takes names. Pass functions as cleaners={'name': function}.")
-    entrants: dict[str, Cleaner] = {BASELINE: lambda raw: raw}
+    entrants: dict[str, Cleaner] = {"nothing": lambda raw: raw}
     for name in map(method_name, methods):
         entrants[name] = partial(_run_ours, name, picks, eog)
     cleaners = {} if cleaners is None else cleaners
@@ -168,8 +141,8 @@ def _injection(
     seconds = untouched.timeline[untouched.timeline["type"] == ch_type]
     peaks = untouched.blinks["peak"][untouched.blinks["type"] == ch_type].to_numpy()
     onsets = seconds["onset"].to_numpy()
-    n_begun = np.searchsorted(peaks - BLINK_SPAN_S[0], onsets + WINDOW_S)
-    n_over = np.searchsorted(peaks + BLINK_SPAN_S[1], onsets)
+    n_begun = np.searchsorted(peaks - SPAN_S[0], onsets + WINDOW_S)
+    n_over = np.searchsorted(peaks + SPAN_S[1], onsets)
     between = onsets[n_begun == n_over]
     if len(between) < _FEWEST_SECONDS or not seconds["calm"].any():
         raise ValueError(
@@ -224,7 +197,7 @@ def _score(
     scores = verdict.measures.join(pd.DataFrame.from_dict(kept, orient="index"))
     worst = {
         name: scores[name][(scores[name] - best).abs().idxmax()]
-        for name, best in BEST.items()
+        for name, best in _BEST.items()
         if name in scores and scores[name].notna().any()
     }
     rank = scores["rank"].sum()
