@@ -23,7 +23,7 @@ N_GROUPS = 2  # of patients; each can be left out of a training
 STORED_HZ = 2 * SFREQ  # so that a recording can be slowed down and sped up by interpolation
 BLINK_LAGS_S = np.arange(-0.5, 1.0, 1 / STORED_HZ)
 _BLINKING = (
-    "MNE-eegbci-data/**/S00?R0[1348].edf",
+    "MNE-eegbci-data/**/S00[124]R0[1348].edf",
     "field/blinking/cap64-*",
     "field/blinking/muse-*",
     "field/blinking/openbci*",

@@ -69,11 +69,8 @@ class Estimator:
         job, passes = self._job, self._first_passes
         if (index, stage) not in passes:
             own = partial(first_pass, job, job.chunks[index], stage)
-            if (
-                self._works_ahead
-                and index + 1 < len(job.chunks)
-                and (index + 1, stage) not in passes
-            ):
+            is_next_due = index + 1 < len(job.chunks) and (index + 1, stage) not in passes
+            if self._works_ahead and is_next_due:
                 following = partial(first_pass, job, job.chunks[index + 1], stage)
                 passes[index, stage], passes[index + 1, stage] = side_by_side(own, following)
             else:

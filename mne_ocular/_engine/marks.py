@@ -35,7 +35,7 @@ def event_times(reader: Reader, found: Sequence[tuple[int, Events]]) -> Events:
 def _each_once(events: Events) -> Events:
     """Overlapping epochs each show an event. One may cut it, so the longest stands for all."""
     slack = np.maximum(np.diff(events["peak"]) - SAME_BLINK_S, 0)
-    is_same = events["stop"][:-1] - events["onset"][1:] > slack
+    is_same = np.maximum.accumulate(events["stop"])[:-1] - events["onset"][1:] > slack
     group = np.cumsum(np.append(True, ~is_same & (slack > 0)))[: len(events)]
     order = np.lexsort((events["onset"] - events["stop"], group))
     return events[order[np.diff(group[order], prepend=0) > 0]]

@@ -17,32 +17,34 @@ _FEWEST_CHANNELS = 4  # for each that pops: among fewer, the eyes too can show o
 # Tuned on real recordings with pops added. A pop has this size in SDs of the channel's own changes,
 # and this share of all that is unusual at that moment.
 _SIZE, _SHARE = 12.0, 0.75
-# What makes this share of its way in 25 ms is no blink. It needs less size, and may be on two.
-_ABRUPT, _ABRUPT_SIZE = 0.7, 5.0
+# What makes this share of its way in 25 ms is no blink. If no other channel has the last share of
+# it, it needs less size, and may be on two channels at once.
+_ABRUPT, _ABRUPT_SIZE, _LONE = 0.7, 5.0, 0.25
 # A zero-phase filter makes it ring beforehand, and it ends more gently than it began.
 _BEFORE, _AFTER = decimated_samples(1.0), decimated_samples(2.5)
 _HOP = LAG // 2
 
 
-def _find_pops(decimated: Floats, whitener: Floats, axes: Floats) -> tuple[Ints, Ints]:
+def _find_pops(decimated: Floats, sd: Floats, whitener: Floats, axes: Floats) -> tuple[Ints, Ints]:
     """Their samples and channels. ``axes`` are the channels' own directions, once whitened."""
-    white = whitener @ (decimated[:, LAG::_HOP] - decimated[:, :-LAG:_HOP])
+    changes = decimated[:, LAG::_HOP] - decimated[:, :-LAG:_HOP]
+    white = whitener @ changes
     unusual = np.einsum("ct,ct->t", white, white) - len(white)
     times = np.flatnonzero(unusual > _ABRUPT_SIZE**2)
     sizes, unusual, each = axes.T @ white[:, times], unusual[times], np.arange(len(times))
-    first = np.abs(sizes).argmax(axis=0)
-    size, overlaps = sizes[first, each], axes.T @ axes[:, first]
-    more = (sizes - overlaps * size) ** 2 / np.maximum(1 - overlaps**2, 1e-6)
+    plain = np.abs(changes[:, times] - np.median(changes[:, times], axis=0)) / sd[:, None]
+    _, second, first = order = np.argsort(plain, axis=0)[-3:]
+    is_pair, is_alone = plain[order[:2], each] < _LONE * plain[order[1:], each]
 
     cuts = decimated[first[:, None], _HOP * times[:, None] + np.arange(LAG + 1)]
     is_abrupt = np.abs(cuts[:, 2:] - cuts[:, :-2]).max(axis=1) > _ABRUPT * np.ptp(cuts, axis=1)
-    is_large = np.abs(size) > np.where(is_abrupt, _ABRUPT_SIZE, _SIZE)
-    is_one = is_large & (size**2 > _SHARE * unusual)
-    are_two = is_abrupt & (np.abs(size) > _SIZE) & (more.max(axis=0) > _SIZE**2)
-    are_two &= (size**2 + more.max(axis=0) > _SHARE * unusual) & (len(white) > 2 * _FEWEST_CHANNELS)
-    is_pop = is_one | are_two
-    samples = _HOP * np.concatenate([times[is_pop], times[are_two]])
-    return samples, np.concatenate([first[is_pop], more.argmax(axis=0)[are_two]])
+    least = np.where(is_abrupt & is_alone, _ABRUPT_SIZE, _SIZE)
+    is_one = (sizes**2).max(axis=0) > np.maximum(least**2, _SHARE * unusual)
+    are_two = (
+        is_abrupt & is_pair & ~is_one & (unusual > _SIZE**2) & (len(sd) > 2 * _FEWEST_CHANNELS)
+    )
+    channels = np.abs(sizes).argmax(axis=0)[is_one], first[are_two], second[are_two]
+    return _HOP * np.hstack([times[is_one], times[are_two], times[are_two]]), np.hstack(channels)
 
 
 def without_pops(decimated: Floats, covariance: Floats) -> Floats:
@@ -59,7 +61,9 @@ def without_pops(decimated: Floats, covariance: Floats) -> Floats:
         patterns = basis @ basis.T
     white = whitener @ patterns
     lengths = np.linalg.norm(white, axis=0) + 1e-300
-    samples, channels = _find_pops(decimated, whitener, white / lengths)
+    samples, channels = _find_pops(
+        decimated, np.sqrt(np.diag(covariance)) + 1e-300, whitener, white / lengths
+    )
     if not len(samples):
         return decimated
     is_hidden, decimated = np.zeros(decimated.shape[1], bool), decimated.copy()

@@ -12,6 +12,9 @@ from ._network import CausalNetwork, feature_weights
 # Once it has faded, it leaves the data bit for bit. Tuned on simulated recordings.
 _HOLD_S, _FADE_S = 7.0, 1.0
 _TAIL_S = 0.25  # physiology: for so long after an event, what is large is the event's own
+_ODDS_TO_OPEN = 1.0  # log odds; to keep it open, even odds do. Tuned on simulated look-alikes
+# No event opens it while something else has filled this share of about this time.
+_MOST_UNREST, _UNREST_S = 0.3, 1.0
 _SHUT, _OPEN = np.zeros(LONGEST_PUSH), np.ones(LONGEST_PUSH)
 
 
@@ -30,7 +33,7 @@ class Gate:
         self._taps, self._weights = self._traces.taps(lags), weights[:, lags]
         self._tail, self._hold = _TAIL_S * sfreq + delay, _HOLD_S * sfreq + delay
         self._fade, self._count = _FADE_S * sfreq, 0
-        self._last_event, self._is_shut = -np.inf, True
+        self._last_event, self._is_shut, self._unrest = -np.inf, True, 0.0
         # At the last frame: its sample, the level before it and after it, and if the eyes moved.
         self._frames = [(-self._frame, 0.0, 0.0, False)]
 
@@ -46,8 +49,9 @@ class Gate:
             past = self._traces.gather(self._taps[ticks.start : ticks.stop : ticks.step])
             odds = self._network(self._weights @ past / self.units).tolist()
             for tick, (eyes, foreign) in zip(ticks, odds, strict=True):
-                level = self._level(first + tick, eyes > 0, foreign > 0)
-                frames.append((first + tick, frames[-1][2], level, eyes > 0))
+                frames.append(
+                    (first + tick, frames[-1][2], *self._level(first + tick, eyes, foreign))
+                )
         self._count, self._frames = first + n_times, frames
         states = {frame[1:] for frame in frames}
         if states == {(0, 0, False)}:
@@ -60,9 +64,14 @@ class Gate:
         gate = np.maximum(after, before + (after - before) * (samples - starts) / self._frame)
         return gate, moves
 
-    def _level(self, sample: int, is_eyes: bool, is_foreign: bool) -> float:
+    def _level(self, sample: int, eyes: float, foreign: float) -> tuple[float, bool]:
+        """From a frame's log odds: the gate's level, and whether the eyes move."""
+        self._unrest += ((foreign > 0) - self._unrest) / (_UNREST_S * FRAME_HZ)
+        is_closed = self._is_shut or sample - self._last_event > self._hold + self._fade
+        is_eyes = eyes > (_ODDS_TO_OPEN if is_closed else 0) and self._unrest < _MOST_UNREST
         if is_eyes:
             self._last_event, self._is_shut = sample, False
         since = sample - self._last_event
-        self._is_shut = self._is_shut or (is_foreign and since > self._tail)
-        return 0.0 if self._is_shut else min(max(1 - (since - self._hold) / self._fade, 0), 1)
+        self._is_shut = self._is_shut or (foreign > 0 and since > self._tail)
+        level = min(max(1 - (since - self._hold) / self._fade, 0), 1)
+        return 0.0 if self._is_shut else level, is_eyes

@@ -153,14 +153,15 @@ def test_halving_the_data_lowers_the_spectrum_by_6_db():
     assert_allclose(before[2:], 10 * np.log10(1e12 * psd.get_data()[0, 2:]), atol=0.1)
 
 
-def test_detection_marks_the_true_blinks_above_their_thresholds():
+def test_detection_marks_the_true_blinks_and_shows_their_probability():
     simulation = scene()
     figure = viz.plot_detection(simulation.raw, start=20, duration_s=25)
-    times, tops = line(figure, "Blink")
+    times, _ = line(figure, "Blink")
     wanted = simulation.events.query("kind == 'blink' and 20 < peak < 45").peak
     assert_allclose(times, wanted, atol=0.03)
-    levels = [segment[0, 1] for segment in figure.axes[0].collections[0].get_segments()]
-    assert (tops > levels).all()
+    at, probability = figure.axes[0].child_axes[0].lines[0].get_data()
+    assert (np.interp(wanted, at, probability) > 0.5).all()
+    assert np.nanmedian(probability) < 0.05
 
 
 def test_the_blink_map_is_red_at_the_nose_and_bipolar_channels_get_bars():
