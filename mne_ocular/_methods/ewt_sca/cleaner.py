@@ -21,6 +21,7 @@ from ..._typing import Floats
 from ..._warnings import warn
 from ..soft_gain.blocks import (
     can_be_eyes,
+    free_of_responses,
     refuse_paper_options,
     segment_of,
     soft_gain_artifact,
@@ -150,7 +151,7 @@ class EWTSCA(BaseCleaner[EWTSCAModel]):
             eyes.noise_sd[rows],
             partial(can_be_eyes, training),
         )
-        return None if gain is None else EWTSCAModel(gain=gain)
+        return None if gain is None else EWTSCAModel(gain=free_of_responses(gain, training))
 
     def _fit_published(self, training: Training) -> EWTSCAModel | None:
         n_picks = training.n_picks

@@ -21,6 +21,7 @@ from ..._recording.reader import Instance
 from ..._typing import Floats
 from ..soft_gain.blocks import (
     can_be_eyes,
+    free_of_responses,
     refuse_paper_options,
     segment_of,
     soft_gain_artifact,
@@ -157,7 +158,7 @@ class RLSICA(BaseCleaner[RLSICAModel]):
         if gain is None and training.has_given_blinks and training.eyes.blink is not None:
             # The ICA cannot isolate faint blinks, but the user's list vouches for their pattern.
             gain = fit_undecomposed(segments, initial_patterns)
-        return RLSICAModel(components, gain)
+        return RLSICAModel(components, free_of_responses(gain, training))
 
     def _fit_published(self, training: Training, rows: list[int]) -> RLSICAModel:
         """Decompose one segment, to have the paper's topographies to show."""

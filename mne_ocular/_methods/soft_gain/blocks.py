@@ -1,5 +1,6 @@
 """What the defaults of RLS-ICA and EWT-SCA share: blocks in, artifacts out."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ _HIGH_PASSED_HZ = 0.1
 # In head radii from an eye: Cz lies nearer, P3 and Pz further.
 _FAR = 1.65
 _FRONTOPOLAR = 0.5  # Fp1 and AF7 lie nearer, F7 further
+_SAME_PATTERN = 0.3  # of its length: far more than a response changes it
 _LONE = 0.15  # tuned on simulated pops: a source in the head shows this much on a second channel
 _MIN_CHANNELS = 6  # on fewer, it need not
 
@@ -51,6 +53,20 @@ def can_be_eyes(training: Training, pattern: Floats) -> bool:
     is_far = geometry.is_decisive and (distances < _FRONTOPOLAR).any() and distances[peak] > _FAR
     *_, second, first = 0, *np.sort(np.abs(snr - np.median(snr)))
     return not (is_far or (len(snr) >= _MIN_CHANNELS and second < _LONE * first))
+
+
+def free_of_responses(model: SoftGain | None, training: Training) -> SoftGain | None:
+    """The same, but a blink gets the eyes' own pattern, which no slow response has entered."""
+    if model is None or training.eyes.blink is None:
+        return model
+    noise_sd = training.eyes.noise_sd[: len(model.patterns)]
+    blink = training.eyes.blink.pattern[: len(model.patterns)]
+    in_components = model.filters @ blink
+    missing = blink - model.patterns @ in_components
+    if np.linalg.norm(missing / noise_sd) > _SAME_PATTERN * np.linalg.norm(blink / noise_sd):
+        return model  # no component holds the blinks
+    correction = np.outer(missing, in_components) / (in_components @ in_components)
+    return replace(model, patterns=model.patterns + correction)
 
 
 def soft_gain_artifact(block: Block, model: SoftGain) -> Artifact | None:

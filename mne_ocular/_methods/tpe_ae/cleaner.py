@@ -200,6 +200,7 @@ class TPEAE(BaseCleaner[default.Terms | ByWindow]):
         if eyes.blink is not None and np.hstack(blinking).any():
             samples = band[:, np.hstack(blinking)]
             blink = default.blink_patterns(samples, band, eyes.blink_patterns[:, 0], gaze, whitener)
+            blink[:, 0] = eyes.blink.pattern  # which no slow response under the blinks has entered
         if not (gaze.size or (blink.size and self.blinks)):
             return None
         return default.make_terms(whitener, gaze, blink)
