@@ -224,9 +224,10 @@ def _heart(rng: Generator, layout: Layout) -> Floats:
     return spread(rng, 1, 15) * fields @ courses
 
 
-def draw_brain(rng: Generator, layout: Layout, recordings: Recordings) -> Floats:
+def draw_brain(rng: Generator, layout: Layout, recordings: Recordings, kind: str = "") -> Floats:
     """``(n_channels, n_times)``, before the amplifier."""
-    kind = "model" if layout.meg else one_of(rng, {"model": 50, "patient": 29, "healthy": 21})
+    chances = {"model": 50, "patient": 29, "healthy": 21}
+    kind = kind or ("model" if layout.meg else one_of(rng, chances))
     brain = _background(rng, layout)
     level = 1.0
     if kind != "model":

@@ -19,7 +19,7 @@ from mne_ocular._typing import Floats
 from .brains import draw_brain
 from .eyes import EyeActivity, draw_eyes, draw_textbook_eyes
 from .fields import eye_fields
-from .hard import look_alike, unusual_eyes
+from .hard import draw_trouble, focal_slowing, look_alike, rattle, unusual_eyes
 from .recordings import STORED_HZ, Recordings
 from .sensors import draw_electrodes, draw_helmet, named_geometry
 from .signals import (
@@ -209,11 +209,12 @@ def _textbook(rng: Generator) -> Example:
 
 
 def _simulated(rng: Generator, recordings: Recordings, *, is_hard: bool = False) -> Example:
-    layout = (
-        draw_helmet(rng) if rng.random() < (0.08 if is_hard else 0.045) else draw_electrodes(rng)
-    )
+    trouble, layout = draw_trouble(rng) if is_hard else ("", None)
+    if layout is None:
+        is_meg = rng.random() < (0.08 if is_hard else 0.045)
+        layout = draw_helmet(rng) if is_meg else draw_electrodes(rng)
     geometry, eyes = layout.geometry, (unusual_eyes if is_hard else draw_eyes)(rng, recordings)
-    brain = draw_brain(rng, layout, recordings)
+    brain = draw_brain(rng, layout, recordings, "patient" if trouble == "patient" else "")
     blink = spread(rng, 3, 40)
     degree = blink / 40 * rng.lognormal(0, 0.4)
     fields = eye_fields(rng, layout, recordings) * [
@@ -232,7 +233,14 @@ def _simulated(rng: Generator, recordings: Recordings, *, is_hard: bool = False)
         brain[geometry.is_eog] *= rng.uniform(0.4, 1)
         spectrum = np.maximum(FREQS, 0.1) ** -rng.uniform(0, 1)
         brain[geometry.is_eog] += spread(rng, 0.1, 1) * noise(rng, geometry.is_eog.sum(), spectrum)
-    if is_hard and rng.random() < 0.55:
+    if trouble:
+        eyes = EyeActivity() if rng.random() < 0.5 else draw_eyes(rng, recordings)
+        brain += (
+            {"rattle": rattle, "focus": focal_slowing}[trouble](rng, layout)
+            if trouble != "patient"
+            else 0
+        )
+    elif is_hard and rng.random() < 0.5:
         eyes = EyeActivity() if rng.random() < 0.55 else eyes
         brain += look_alike(rng, layout, fields[:, 0] / blink)
     if rng.random() < (0.15 if is_hard else 0.06):
@@ -240,6 +248,8 @@ def _simulated(rng: Generator, recordings: Recordings, *, is_hard: bool = False)
     if geometry.is_average:
         for x in brain, fields:
             x[~geometry.is_eog] -= x[~geometry.is_eog].mean(axis=0)
+    if is_hard and not trouble and eyes.events and rng.random() < 0.15:  # an inverting amplifier
+        fields, brain = -fields, -brain
     return _amplified(rng, geometry, eyes, fields, brain, brain + fields @ eyes.courses)
 
 
@@ -305,8 +315,10 @@ def _recorded(rng: Generator, recordings: Recordings) -> Example:
 
 
 def draw_example(rng: Generator, recordings: Recordings, *, is_hard: bool) -> Example:
-    if is_hard:
+    if is_hard and rng.random() < 0.9:
         return _simulated(rng, recordings, is_hard=True)
+    if is_hard:
+        return _recorded(rng, recordings)
     kind = one_of(rng, {"simulated": 92, "recorded": 6.5, "textbook": 1.5})
     if kind == "textbook":
         return _textbook(rng)

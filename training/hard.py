@@ -8,8 +8,22 @@ from mne_ocular._typing import Floats
 from .eyes import EyeActivity, draw_eyes, drawn_blink, moments
 from .fields import magnetic_field, wave_field
 from .recordings import Recordings
-from .sensors import Layout
-from .signals import N_TIMES, TIMES, band, bell, episodes, noise, one_of, sign, spread
+from .sensors import HEADBAND, Layout, draw_electrodes
+from .signals import N_TIMES, TIMES, band, bell, episodes, noise, one_of, peak, sign, spread
+
+# Troubles that arise on certain sensors alone: the chances of their montages, and of their EOGs.
+_FOREHEAD = "Fp1 Fp2 F7 F8"
+_SETTINGS = {
+    "rattle": ({HEADBAND: 6, _FOREHEAD: 1, "Fp1 Fp2 C3 C4 P7 P8 O1 O2": 1, "any": 2}, {"": 1}),
+    "patient": ({_FOREHEAD: 6, HEADBAND: 1, "Fp1 Fp2 C3 C4 O1 O2": 2, "Fp1": 1}, {"": 1}),
+    "focus": ({"F3 F4 C3 C4 O1 O2": 3, "any": 1}, {"F7 F8": 2, "LOC ROC": 2}),
+}
+
+
+def draw_trouble(rng: Generator) -> tuple[str, Layout | None]:
+    """One of those, with its sensors; or none."""
+    trouble = one_of(rng, {"": 62, "rattle": 12, "patient": 18, "focus": 8})
+    return trouble, draw_electrodes(rng, *_SETTINGS[trouble]) if trouble else None
 
 
 def _bumps(times_s: Floats, heights: Floats, rise_s: float, fall_s: float) -> Floats:
@@ -59,6 +73,29 @@ def look_alike(rng: Generator, layout: Layout, lids: Floats) -> Floats:
         field = wave_field(rng, layout)
         course = 0.4 * noise(rng, 1, band(u(0.7, 2), u(2, 4)))[0] * episodes(rng)
     return size * np.outer(field, course)
+
+
+def rattle(rng: Generator, layout: Layout) -> Floats:
+    """The two foremost electrodes come loose together, and their amplifiers overflow in pulses."""
+    u, recorded = rng.uniform, np.flatnonzero((layout.wiring > 0.5).any(axis=0))
+    loose = recorded[np.argsort(-layout.sites[recorded, 1])[:2]]
+    times_s = np.cumsum(u(0.06, 0.15) + rng.exponential(spread(rng, 0.03, 0.6), 400))
+    times_s = times_s[times_s < TIMES[-1]]
+    heights, width_s = rng.lognormal(0, u(0.1, 0.5), len(times_s)), spread(rng, 0.01, 0.04)
+    pulses = _bumps(times_s, heights, width_s, width_s)
+    pulses -= u(0.3, 1.2) * _bumps(times_s + u(2, 3) * width_s, heights, width_s, 2 * width_s)
+    hum = u(0, 0.4) * noise(rng, 1, peak(u(8, 30), u(0.2, 2)))[0]
+    own = u(0, 0.3) * noise(rng, len(loose), band(0.3, 30))
+    courses = (sign(rng) * pulses + hum + own) * rng.lognormal(0, 0.2, (len(loose), 1))
+    return spread(rng, 10, 300) * layout.wiring[:, loose] @ courses * episodes(rng)
+
+
+def focal_slowing(rng: Generator, layout: Layout) -> Floats:
+    """Under one temple, where an EOG electrode sees it best."""
+    u = rng.uniform
+    field = _at(rng, layout, [sign(rng), u(0.5, 1), u(-0.3, 0.3)], u(0.03, 0.06))
+    course = noise(rng, 1, band(low_hz := u(0.3, 1), low_hz * u(2, 5)))[0] * episodes(rng)
+    return spread(rng, 2, 15) * np.outer(field, course)
 
 
 def unusual_eyes(rng: Generator, recordings: Recordings) -> EyeActivity:

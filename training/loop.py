@@ -16,7 +16,7 @@ from .signals import one_of
 
 _RATE, _MATRIX_RATE, _DECAY = 2e-3, 5e-3, 0.03
 _WARM_UP, _COOL_DOWN = 100, 0.75  # in steps, and as a share of all steps
-_HARD_FROM = 0.43  # as a share of all steps
+_HARD_FROM = 0.35  # as a share of all steps
 _CHECKPOINT_STEPS = 1000
 # Harm to the brain's signal weighs more than a missed blink. So an example that drew a false alarm
 # comes back up to this many times more often. Within so many frames of an event, no alarm is false.

@@ -24,7 +24,7 @@ _CHAINS = ["Fp1 F7 T7 P7 O1", "Fp2 F8 T8 P8 O2", "Fp1 F3 C3 P3 O1", "Fp2 F4 C4 P
 _BANANA = " ".join(
     f"{a}-{b}" for c in _CHAINS for a, b in zip(c.split(), c.split()[1:], strict=False)
 )
-_HEADBAND = "AF7 AF8 TP9 TP10"
+HEADBAND = "AF7 AF8 TP9 TP10"
 MONTAGES = {
     _CAP_19: 25,
     _CAP_32: 3,
@@ -43,7 +43,7 @@ MONTAGES = {
     "Fp1 Fp2 F7 F8": 9,
     "Fp1 Fp2 Fz AF3 AF4": 5,
     "Fp1 Fp2": 1.5,
-    _HEADBAND: 5,
+    HEADBAND: 5,
     "AF7 AF8 TP7 TP8": 5,
     "Fp1": 5,
     "Fp2": 1,
@@ -120,16 +120,16 @@ def _wire(channels: list[str], n_eeg: int, reference: str) -> tuple[Floats, Floa
     return sites, wiring
 
 
-def draw_electrodes(rng: Generator) -> Layout:
-    montage, reference = one_of(rng, MONTAGES), one_of(rng, REFERENCES)
-    eeg, eog = montage.split(), one_of(rng, EOGS).split()
+def draw_electrodes(rng: Generator, montages: dict = MONTAGES, eogs: dict = EOGS) -> Layout:
+    montage, reference = one_of(rng, montages), one_of(rng, REFERENCES)
+    eeg, eog = montage.split(), one_of(rng, eogs).split()
     if montage == "any":
         cap = rng.permutation((_CAP_19 if rng.random() < 0.5 else _CAP_64).split()).tolist()
         front = [str(rng.choice(["Fp1", "Fp2", "AF3", "AF8", "F7", "Fz"]))]
         eeg = list(dict.fromkeys(front + cap[: rng.integers(0, 16)]))
     if montage.startswith("F3") and rng.random() < 0.5:
         eog = ["LOC", "ROC"] if rng.random() < 0.6 else ["F7", "F8"]
-    if montage == _HEADBAND and rng.random() < 0.85:
+    if montage == HEADBAND and rng.random() < 0.85:
         reference = "Fpz"
     if reference in ("average", "laplacian") and ("-" in montage or len(eeg) < 4):
         reference = "M1 M2"

@@ -5,9 +5,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._signal.resample import DECIMATED_HZ
-from .._typing import Floats
+from .._typing import Floats, Ints
 from .background import Sample
 from .blink_fit import fit_lids
 from .blinks import NO_HEIGHT, measure_blinks
@@ -171,18 +172,41 @@ def _near(likeliest: float) -> float:
     return max(2 * likeliest - 1 - FLOOR, likeliest / 2, FLOOR)
 
 
+def _single(chosen: Ints, all_blinks: Ints) -> Ints:
+    """Those of the chosen that stand alone, if a few do. A rhythm may outnumber the true blinks."""
+    first, stop = np.searchsorted(all_blinks, [chosen - DECIMATED_HZ, chosen + DECIMATED_HZ])
+    alone = chosen[stop - first <= 2]
+    return alone if len(alone) > 4 else chosen
+
+
+def _is_enough(probabilities: Floats, *, is_last_look: bool) -> bool:
+    """One probable event is reason for the second look.
+
+    That look knows the pattern, and is easily persuaded. Its events must together be surer than
+    sure, by a factor in their odds.
+    """
+    if not is_last_look:
+        return bool(probabilities.max(initial=0) >= K["first"])
+    surplus = np.maximum(special.logit(probabilities) - special.logit(SURE), 0)
+    return bool(surplus.sum() >= K["sur"])
+
+
+K = dict(first=0.7, sur=1.5, g1=0.35, g2=0.5)
+
+
 def _learned(
-    sample: Sample, eyes: Eyes, said: Probabilities, truth: Given | None, enough: float
+    sample: Sample, eyes: Eyes, said: Probabilities, truth: Given | None, *, is_last_look: bool
 ) -> Eyes:
-    """The eyes' patterns, from the likely events of each kind whose likeliest has ``enough``.
+    """The eyes' patterns, from the likely events of each kind that has enough of them.
 
     A kind for which the user's list differs much from the model's is learned from the list.
     """
     padded, earlier = sample.padded, eyes.gaze
     of_lids = said.blink, said.closing, said.opening
     blink = None
-    if (likeliest := max(x.max() for x in of_lids)) >= enough:
-        blink = fit_lids(sample, *(runs(x, _near(likeliest))[0] for x in of_lids))
+    if _is_enough(tops := np.hstack([runs(x)[1] for x in of_lids]), is_last_look=is_last_look):
+        blinks, closings, openings = (runs(x, _near(tops.max()))[0] for x in of_lids)
+        blink = fit_lids(sample, _single(blinks, runs(said.blink)[0]), closings, openings)
     eyes = replace(eyes, blink=blink, gaze=None, denied_blink=None, is_overruled=False)
     if truth is not None:
         has_only_marks = blink is None and len(of_kind(truth.events, *LIDS))
@@ -194,7 +218,15 @@ def _learned(
     # Blinks that are to stay must not pass for steps either.
     lids = merge(*_lids(padded, eyes.blink or blink, said, truth))
     peaks, probabilities = runs(said.saccade, min(_near(said.saccade.max()), LIKELY))
-    gaze = fit_gaze(sample, peaks, lids, earlier) if said.saccade.max() >= enough else None
+    if blink is not None:  # who blinks also looks around
+        is_enough = said.saccade.max() >= (K["g2"] if is_last_look else K["g1"])
+    else:
+        is_enough = (
+            _is_enough(probabilities, is_last_look=True)
+            if is_last_look
+            else said.saccade.max() >= SURE
+        )
+    gaze = fit_gaze(sample, peaks, lids, earlier) if is_enough else None
     if truth is not None and SACCADE in truth.kinds:
         found = new_events(len(peaks), peak=peaks, probability=probabilities)
         if gaze is None or not agree(truth, found, SACCADE):
@@ -214,16 +246,15 @@ def fit_eyes(
     """Learn where this recording's lids and gaze show. Also give what the model said.
 
     The model looks twice: first with the eyes' modelled field, and then with this person's own.
-    A likely event is reason for the second look, but only a sure one for cleaning.
     """
     sample, truth = Sample.of(segments), None
     if given is not None:
         truth = Given(_end_to_end([own.events for own in given], segments), given[0].kinds)
     eyes = Eyes(sample.noise_sd, None, None, fit_view(sample, geometry), sensitivity)
-    for enough in LIKELY, SURE:
+    for is_last_look in False, True:
         said = [look_at(eyes, segment) for segment in segments]
         joined = Probabilities(*sample.padded.spread([np.array(one) for one in said]))
-        eyes = _learned(sample, eyes, joined, truth, enough)
+        eyes = _learned(sample, eyes, joined, truth, is_last_look=is_last_look)
         if eyes.known is None:
             break
     return eyes, said

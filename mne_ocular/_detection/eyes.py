@@ -43,6 +43,7 @@ class GazeModel:
     filters: Floats
     gains: Floats
     kernel: Floats  # measures a step in this recording's background
+    sharp_whitener: Floats | None = None  # (n_channels, n_channels): shows splices; not in format 1
     faint: FaintSteps | None = None
 
 

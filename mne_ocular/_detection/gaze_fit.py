@@ -28,6 +28,7 @@ from .network import STEP
 from .padded import PaddedSegments, around
 from .regressors import SACCADE_SIGMA_S
 from .saccades import FAINT_SNR, STEP_KERNEL, during_blinks, steepest_near
+from .splices import are_splices, sharp_whitener
 
 _BLINK_WEIGHT = 4.0  # tuned: blinks count this much as background, for filters blind to them
 _KERNEL_HALF = decimated_samples(0.175)
@@ -95,11 +96,14 @@ def fit_gaze(
     event_free = between & ~around(peaks, len(STEP_KERNEL) // 2, n_times)
     if not len(peaks) or event_free.sum() < DECIMATED_HZ:
         return None
+    whitener = sharp_whitener(sample, event_free)
     if earlier is not None:
         traces = earlier.filters[0] @ padded.data
         kernel = _step_kernel(traces, event_free)
         peaks = steepest_near(traces, kernel, padded.inside, peaks)
-    return _model(sample, peaks, kernel, event_free, during)
+        peaks = peaks[~are_splices(padded, peaks, earlier.patterns, whitener)]
+    model = _model(sample, peaks, kernel, event_free, during) if len(peaks) else None
+    return model and replace(model, sharp_whitener=whitener)
 
 
 def with_faint_steps(model: GazeModel, padded: PaddedSegments, peaks: Ints) -> GazeModel:

@@ -19,7 +19,7 @@ _OF_THE_RULES = {
     "eyes": {"why_no_blinks"},
     "blink": {"is_steep"},
     "denied_blink": {"is_steep"},
-    "gaze": {"noise_sd", "is_eog", "sharp_whitener"},
+    "gaze": {"noise_sd", "is_eog"},
     "slow": {"signs", "in_auxiliary", "free", "free_power"},
 }
 # The name of a field in format 1, and its name today. Fields that are new have defaults. Where one

@@ -76,7 +76,7 @@ def _gaze_patterns(data: _Bands, moves: Floats, geometry: Geometry) -> tuple[Flo
         return none, none
     moving = weighted_covariance(data.slow, weight)
     background, fast = (regularized(data.fast, amount) for amount in (_LOADING, _EOG_LOADING))
-    exact = from_eog(moving, background, fast, geometry.is_eog)
+    exact = from_eog(moving, background, fast, data.fast_sd, geometry.is_eog)
     if not (exact.size or _lasts(weight, _LONG_ENOUGH_ALONE_S)):
         return none, none
     fields = np.column_stack([geometry.modelled_pattern(way) for way in ("right", "up")])
@@ -105,7 +105,9 @@ def _thinned_octaves(low: Floats) -> Iterator[Floats]:
         low = coarser[:, ::2] if octave else coarser
 
 
-def _model(data: _Bands, patterns: Floats, *, uses_eog: bool, is_dense: bool) -> SlowModel:
+def _model(
+    data: _Bands, patterns: Floats, *, uses_eog: bool, is_dense: bool, eyes_rest: bool
+) -> SlowModel:
     n_picks, n_channels = len(patterns), len(data.slow)
     picks, background = slice(n_picks), regularized(data.fast, _LOADING)
     own = background[picks, picks]
@@ -123,7 +125,9 @@ def _model(data: _Bands, patterns: Floats, *, uses_eog: bool, is_dense: bool) ->
     for octave, parts in enumerate(zip(*map(_thinned_octaves, data.lows), strict=True)):
         x = np.hstack(parts)
         brain = sources @ brain_covariance(x[picks], own, without_eyes) @ sources.T
-        octaves.append(fit_octave(octave, filters @ x, brain, eog_background, not is_dense))
+        octaves.append(
+            fit_octave(octave, filters @ x, brain, eog_background, not is_dense, eyes_rest)
+        )
     return SlowModel(
         fast_sd=data.fast_sd,
         filters=filters,
@@ -160,5 +164,8 @@ def fit_slow(
         return None
     # Unless the EOG shows the eyes move slowly, what it shares with the EEG there is the brain's.
     is_dense = geometry.is_decisive or geometry.helmet is not None
-    model = _model(data, patterns, uses_eog=bool(exact.size), is_dense=is_dense)
+    eyes_rest = bool(np.mean(np.hstack([one.share[::step] for one in said]) > SURE) < SURE)
+    model = _model(
+        data, patterns, uses_eog=bool(exact.size), is_dense=is_dense, eyes_rest=eyes_rest
+    )
     return replace(model, has_slow_gaze=bool(of_gaze.size))

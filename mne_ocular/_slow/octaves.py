@@ -11,7 +11,7 @@ from .._typing import Floats
 N_OCTAVES = 9  # down to 0.02 Hz, since a held closure is that slow behind a high-pass at 0.1 Hz
 # The brain's level in a source, over that expected from the rest of the head. It is measured in
 # the source's quietest moments, which overstates it if the eyes never rest. Tuned on simulations.
-# In the octaves above 2 Hz they rest most of the time, so all of it is believed.
+# In the octaves above 2 Hz they mostly do rest, and then all of it is believed.
 _MIN_LEVEL, _MAX_LEVEL, _N_FAST_OCTAVES = 0.5, 1.3, 2
 # EEG has about equal power in each octave. One with twice that of 0.2 to 1.6 Hz holds drift.
 _SLOW_OCTAVES, _DRIFTING = slice(3, 6), 2.0
@@ -55,7 +55,12 @@ def _eog_model(sources: Floats, eog: Floats, eog_background: Floats) -> tuple[Fl
 
 
 def fit_octave(
-    index: int, traces: Floats, brain: Floats, eog_background: Floats, trusts_eog_alone: bool
+    index: int,
+    traces: Floats,
+    brain: Floats,
+    eog_background: Floats,
+    trusts_eog_alone: bool,
+    eyes_rest: bool = True,
 ) -> Octave:
     """From one octave of the traces: the ``k`` sources in the EEG, then the EOG channels.
 
@@ -67,7 +72,7 @@ def fit_octave(
     k = len(brain)
     _, whitener, unwhitener = gevd(covariance(traces[:k]), brain)
     sources, eog = whitener @ traces[:k], traces[k:]
-    highest = np.inf if index < _N_FAST_OCTAVES else _MAX_LEVEL
+    highest = np.inf if index < _N_FAST_OCTAVES and eyes_rest else _MAX_LEVEL
     level = np.clip(robust_sd(sources) ** 2, _MIN_LEVEL, highest)
     if len(eog):  # what it shows is no part of the brain's level
         unexplained = sources - np.linalg.lstsq(eog.T, sources.T, rcond=None)[0].T @ eog

@@ -9,6 +9,9 @@ from .._typing import Bools, Floats
 
 _MIN_EXCESS = 2.0  # a trace's power over the brain's. Tuned: EEG alone stays below this
 _DISTINCT = 0.1  # tuned: whitened patterns that differ by less are one
+# The share of a pattern's power that is common to all channels: 0.6 or less for the eyes on a
+# whole head. On a few central channels they are flat too, but 5 or more times larger on the EOG.
+_FLAT, _FAR_LARGER = 0.8, 3.0
 # A source's power in the EOG, over what the EOG would show of it if it lay in the brain. Simulated
 # brain sources reach 1.5. The eyes lie nearer to an EOG, and reach 4 or more.
 _SURPLUS = 2.3
@@ -51,6 +54,15 @@ def weighted_covariance(slow: Floats, weight: Floats) -> Floats:
     return clipped_covariance(slow * np.sqrt(weight)) / weight.mean()
 
 
+def _is_the_reference(pattern: Floats, fast_sd: Floats, is_eog: Bools) -> bool:
+    """Whether a pattern is much the same on all the EEG, and not far larger on the EOG."""
+    volts = (pattern * fast_sd)[~is_eog]
+    is_flat = len(volts) > 2 and volts.mean() ** 2 > _FLAT * np.mean(volts**2)
+    return bool(
+        is_flat and np.abs(pattern[is_eog]).max() < _FAR_LARGER * np.abs(pattern[~is_eog]).max()
+    )
+
+
 def unshared(rows: Floats, fast: Floats, predictors: Bools) -> Floats:
     """Filters ``rows`` less the brain activity and reference that they share with ``predictors``.
 
@@ -62,7 +74,9 @@ def unshared(rows: Floats, fast: Floats, predictors: Bools) -> Floats:
     return rows
 
 
-def from_eog(moving: Floats, background: Floats, fast: Floats, is_eog: Bools) -> Floats:
+def from_eog(
+    moving: Floats, background: Floats, fast: Floats, fast_sd: Floats, is_eog: Bools
+) -> Floats:
     """The patterns ``(n_channels, k)`` of the sources that the EOG shares with the scalp.
 
     ``moving`` is the covariance while the eyes move. Each pattern is the channels' regression on a
@@ -79,7 +93,7 @@ def from_eog(moving: Floats, background: Floats, fast: Floats, is_eog: Bools) ->
         shared, predicted = (np.array([source, source - own]) @ moving @ in_eeg) ** 2
         is_coherent = shared > _COHERENCE * (source @ moving @ source) * (in_eeg @ moving @ in_eeg)
         is_near_the_eog = shared > _SURPLUS * predicted
-        if is_coherent and is_near_the_eog:
+        if is_coherent and is_near_the_eog and not _is_the_reference(moving @ own, fast_sd, is_eog):
             columns.append(moving @ own)
     return np.reshape(columns, (-1, len(moving))).T
 

@@ -27,6 +27,12 @@ from ._spatial import SpatialFilters, next_background, next_filters
 _BLINK_ACTIVITY, _GAZE_ACTIVITY = 2 * np.log([2.0, 4.0, 12.0]), 2 * np.log([3.0, 7.0])
 _HIGHEST = np.array([_BLINK_ACTIVITY[-1], _GAZE_ACTIVITY[-1]])
 _BLINK_DECAY_S, _GAZE_DECAY_S = 0.165, 0.025  # a blink has a tail and a saccade has none
+# A loose electrode moves the eyes' traces by so many noise SDs, and alone explains this share of
+# the change that the eyes do not. Among fewer channels than these, the eyes can show on one alone.
+_LOOSE_SNR, _LOOSE_SHARE, _LOOSE_CHANNELS = (8.0, 40.0), 0.8, 8
+_ODDS_TO_OPEN = (
+    0.6  # log odds. Tuned: with less, slow waves open the gate; with more, it opens late
+)
 _MISFIT_PRIOR = 4  # degrees of freedom: steadies the misfit when there are few channels
 _JUMP = 100.0  # noise SDs in one sample, beyond what a blink adds
 _LEAST_BLINK = 0.35  # of the typical height, to be reported; tuned on simulated and real blinks
@@ -53,7 +59,7 @@ class DEFLEngine(Engine):
         noise_sd = self._noise_sd = eyes.noise_sd
         super().__init__(len(noise_sd), sfreq, learns=adapt)
         self._gate, self._view = (
-            Gate(eyes.view.layout, sfreq, delay),
+            Gate(eyes.view.layout, sfreq, delay, _ODDS_TO_OPEN),
             (eyes.view.filters * noise_sd).T,
         )
         if sees_the_eyes_plainly(eyes.view.layout):
@@ -88,6 +94,7 @@ class DEFLEngine(Engine):
         unsure[: len(absent)] = absent / noise_sd[: len(absent), None]
         patterns = np.hstack([patterns, _EYES_SIZE * unsure / np.abs(unsure).max(axis=0)])
         self._fill = GapFiller(sfreq, limit, model.background + patterns @ patterns.T)
+        self._precision = np.linalg.inv(model.background)
         self._next = SpatialFilters(model.patterns, model.background)
         self._next.invert()
         self._next.solve()
@@ -116,11 +123,11 @@ class DEFLEngine(Engine):
         if self._state_taps is not None:
             self._states.push(held)
             state = self._states.gather(self._state_taps).max(axis=1)
-        gate, moves = self._gate(increments @ self._view)
+        power = _dots(eyes := change @ spatial.white_filters, eyes)
+        gate, moves = self._gate(increments @ self._view, self._upset(change, power))
         self.blinks.feed(mean @ self._blink_filter, moves, times, self._blink_threshold)
         artifact = None if gate is None else self._mix(outputs, state, gate)
         if self._adapt:
-            power = _dots(eyes := change @ spatial.white_filters, eyes)
             if not self._fill.is_whole:
                 power = np.where(np.isfinite(samples).all(axis=1), power, np.nan)
             self._keep(change, held, power, moves)
@@ -131,6 +138,15 @@ class DEFLEngine(Engine):
         picks, scale = slice(len(self._absent)), self._noise_sd[: len(self._absent)]
         changes = (increments[rows, picks] * scale).T
         increments[rows, picks] = project_out(self._absent, changes).T / scale
+
+    def _upset(self, change: Floats, power: Floats) -> Floats | None:
+        """From 0 to 1, how much an electrode that moves by itself upsets the eyes' traces."""
+        if change.shape[1] < _LOOSE_CHANNELS or not np.count_nonzero(power > _LOOSE_SNR[0] ** 2):
+            return None
+        weighted = change @ self._precision
+        alone = (np.square(weighted) / self._precision.diagonal()).max(axis=1)
+        share = (alone - power) / np.maximum(_dots(weighted, change) - power, 1)
+        return (share > _LOOSE_SHARE) * np.interp(np.sqrt(power), _LOOSE_SNR, [0, 1])
 
     def _mix(self, outputs: Floats, state: Floats, gate: Floats) -> Floats:
         """Interpolate between the design's filters, along the activity of blinks and of gaze."""

@@ -4,17 +4,17 @@ import numpy as np
 
 from .._detection.network import FRAME_HZ
 from .._detection.view import N_TRACES
-from .._typing import Floats
+from .._typing import Bools, Floats
 from ._causal import LONGEST_PUSH, RunningSums
 from ._network import CausalNetwork, feature_weights
 
 # The gate opens on an eye event, and stays open because small saccades go unseen around large ones.
 # Once it has faded, it leaves the data bit for bit. Tuned on simulated recordings.
 _HOLD_S, _FADE_S = 7.0, 1.0
-_TAIL_S = 0.25  # physiology: for so long after an event, what is large is the event's own
-_ODDS_TO_OPEN = 1.0  # log odds; to keep it open, even odds do. Tuned on simulated look-alikes
+_TAIL_S = 0.4  # physiology: for so long after an event, what is large is the event's own
 # No event opens it while something else has filled this share of about this time.
 _MOST_UNREST, _UNREST_S = 0.3, 1.0
+_MEMORY_S = 6.5  # the filters take this long to forget a large step
 _SHUT, _OPEN = np.zeros(LONGEST_PUSH), np.ones(LONGEST_PUSH)
 
 
@@ -24,7 +24,8 @@ class Gate:
     So a discharge, or a loose electrode, ends the cleaning until the next eye event.
     """
 
-    def __init__(self, layout: Floats, sfreq: float, delay: int) -> None:
+    def __init__(self, layout: Floats, sfreq: float, delay: int, odds_to_open: float) -> None:
+        self._odds_to_open = odds_to_open  # log odds; to keep it open, even odds do
         self.units = np.ones(N_TRACES)  # each trace's background
         self._network, self._frame = CausalNetwork(layout), round(sfreq / FRAME_HZ)
         weights = feature_weights(sfreq)
@@ -33,42 +34,58 @@ class Gate:
         self._taps, self._weights = self._traces.taps(lags), weights[:, lags]
         self._tail, self._hold = _TAIL_S * sfreq + delay, _HOLD_S * sfreq + delay
         self._fade, self._count = _FADE_S * sfreq, 0
+        self._memory, self._paused_until = _MEMORY_S * sfreq + delay, 0.0
         self._last_event, self._is_shut, self._unrest = -np.inf, True, 0.0
         # At the last frame: its sample, the level before it and after it, and if the eyes moved.
         self._frames = [(-self._frame, 0.0, 0.0, False)]
 
-    def __call__(self, increments: Floats) -> tuple[Floats | None, Floats]:
+    def __call__(self, increments: Floats, upset: Floats | None) -> tuple[Floats | None, Floats]:
         """From the increments ``(n_times, n_traces)`` of a view's traces, two values a sample.
 
         They are how far the gate is open, or None if it is shut, and 1 while the eyes move.
+        ``upset`` says, from 0 to 1, how large a step of one electrode each sample has brought.
         """
         self._traces.push(increments)
         first, n_times, frames = self._count, len(increments), self._frames[-1:]
+        is_running = self._is_running(upset, n_times)
         ticks = range(-first % self._frame, n_times, self._frame)
         if ticks:
             past = self._traces.gather(self._taps[ticks.start : ticks.stop : ticks.step])
             odds = self._network(self._weights @ past / self.units).tolist()
             for tick, (eyes, foreign) in zip(ticks, odds, strict=True):
-                frames.append(
-                    (first + tick, frames[-1][2], *self._level(first + tick, eyes, foreign))
-                )
+                eyes = eyes if is_running is None or is_running[tick] else -np.inf
+                level, is_eyes = self._level(first + tick, eyes, foreign)
+                frames.append((first + tick, frames[-1][2], level, is_eyes))
         self._count, self._frames = first + n_times, frames
         states = {frame[1:] for frame in frames}
         if states == {(0, 0, False)}:
             return None, _SHUT[:n_times]
-        if states == {(1, 1, False)}:
+        if states == {(1, 1, False)} and is_running is None:
             return _OPEN[:n_times], _SHUT[:n_times]
         table, samples = np.array(frames), np.arange(first, self._count)
         starts, before, after, moves = table[table[:, 0].searchsorted(samples, "right") - 1].T
         # It opens at once, and shuts over a frame.
         gate = np.maximum(after, before + (after - before) * (samples - starts) / self._frame)
-        return gate, moves
+        return gate if is_running is None else gate * is_running, moves
+
+    def pause(self) -> None:
+        self._paused_until = self._count + self._memory
+
+    def _is_running(self, upset: Floats | None, n_times: int) -> Bools | None:
+        """False for as long as the filters remember a step. None stands for True throughout."""
+        if upset is None and self._count >= self._paused_until:
+            return None
+        now = np.arange(self._count, self._count + n_times)
+        ends = now + self._memory * (0.0 if upset is None else upset)
+        until = np.maximum.accumulate(np.maximum(ends, self._paused_until))
+        self._paused_until = float(until[-1])
+        return np.asarray(now >= until)
 
     def _level(self, sample: int, eyes: float, foreign: float) -> tuple[float, bool]:
         """From a frame's log odds: the gate's level, and whether the eyes move."""
         self._unrest += ((foreign > 0) - self._unrest) / (_UNREST_S * FRAME_HZ)
         is_closed = self._is_shut or sample - self._last_event > self._hold + self._fade
-        is_eyes = eyes > (_ODDS_TO_OPEN if is_closed else 0) and self._unrest < _MOST_UNREST
+        is_eyes = eyes > (self._odds_to_open if is_closed else 0) and self._unrest < _MOST_UNREST
         if is_eyes:
             self._last_event, self._is_shut = sample, False
         since = sample - self._last_event

@@ -12,7 +12,7 @@ import numpy as np
 from .._detection.view import View, trace_units
 from .._methods.defl.live import CHANGE_MEAN_S
 from .._signal.rls import RLS
-from .._typing import Bools, Floats, Ints
+from .._typing import Floats, Ints
 from ._causal import RunningSums
 from ._causal_wiener import CausalWiener
 from ._engine import DRIFT_HZ, Engine
@@ -21,7 +21,7 @@ from ._gate import Gate
 from ._noise import RunningNoiseSD
 
 _LEARNING_SNR = 4.5  # in noise SDs: while the eyes move, the weights learn from changes above this
-_PAUSE_S = 6.0  # the smoother takes this long to forget a jump
+_ODDS_TO_OPEN = 2.0  # log odds. A false alarm would also teach the weights, so it must be surer
 # Derived for a 1/f spectrum: the SD of a change, over that behind the matched filter for blinks.
 _CHANGE_SD = 1.9
 _BLINK_HEIGHT = 6.0  # in noise SDs of the change
@@ -70,10 +70,12 @@ class RLSEngine(Engine):
         super().__init__(n_channels, sfreq, learns=True)
         self._references, self._n_channels = references.weights, n_channels
         self._vertical = slice(n_channels, n_channels + references.n_vertical)
-        self._gate, self._view = Gate(references.view.layout, sfreq, delay), references.view
+        self._gate, self._view = (
+            Gate(references.view.layout, sfreq, delay, _ODDS_TO_OPEN),
+            references.view,
+        )
         self._gate.units *= np.inf
         self._traces_of = np.hstack([references.weights, references.view.filters.T])
-        self._pause, self._count_seen, self._paused_until = int(_PAUSE_S * sfreq) + delay, 0, 0
         self._is_used = references.weights.any(axis=1)
         self._fill = GapFiller(sfreq, np.full(n_channels, np.inf), np.eye(n_channels))
         lags, self._smoother = _smoother(sfreq, delay)
@@ -102,14 +104,15 @@ class RLSEngine(Engine):
         mean, change = self._mean_and_change(increments)
         traces = increments @ self._traces_of
         self._traces.push(traces[:, : len(self._units)])
-        gate, moves = self._gate(traces[:, len(self._units) :])
+        jumps = None if self._fill.is_whole else 1.0 * self._fill.jumpy[:, self._is_used].any(1)
+        gate, moves = self._gate(traces[:, len(self._units) :], jumps)
         change = np.concatenate([change, change @ self._traces_of], axis=1)
         threshold = _BLINK_HEIGHT * float(self._noise_sd[self._blink_row])
         self.blinks.feed(mean @ self._blink_filter, moves, times, threshold)
 
-        is_running, artifact = self._is_running(len(samples)), None
+        artifact = None
         if gate is not None:
-            gate, rows = gate * is_running, self._at_references
+            rows = self._at_references
             snr = (np.abs(change[:, rows]) / self._noise_sd[rows]).max(axis=1)
             learns = gate * moves * (snr > _LEARNING_SNR)
             if not self._fill.is_whole:
@@ -118,17 +121,6 @@ class RLSEngine(Engine):
             artifact = self._regress(smooth / self._units, change, learns)
         self._keep(change, mean)
         return artifact
-
-    def _is_running(self, n_times: int) -> Bools | bool:
-        """False for a while after a reference has kept jumping, which would reach all channels."""
-        first, self._count_seen = self._count_seen, self._count_seen + n_times
-        if self._fill.is_whole and first >= self._paused_until:
-            return True
-        now = np.arange(first, self._count_seen)
-        jumps = not self._fill.is_whole and self._fill.jumpy[:, self._is_used].any(axis=1)
-        until = np.maximum.accumulate(np.where(jumps, now + self._pause, self._paused_until))
-        self._paused_until = int(until[-1])
-        return np.asarray(now >= until)
 
     def _regress(self, smooth: Floats, change: Floats, learns: Floats) -> Floats:
         """Predict the picks from the references, with the weights that each sample left."""
@@ -154,7 +146,7 @@ class RLSEngine(Engine):
             sizes = np.abs(changes[:, : self._n_channels])
             self._largest = np.maximum(self._largest, sizes.max(axis=0))
             if (self._largest > self._fill.limit)[had_no_limit].any():
-                self._paused_until = self._count_seen + self._pause
+                self._gate.pause()
         self._units = np.where(
             np.isinf(self._units), self._noise_sd[self._at_references], self._units
         )
