@@ -45,7 +45,7 @@ def _levels(padded: PaddedSegments, matched: Floats) -> Floats:
     # Where blinks never pause they set the level, but they hardly raise the fast activity.
     samples = np.flatnonzero(padded.inside)
     samples = samples[:: max(len(samples) // _FAST_SAMPLES, 1)]
-    fast = robust_sd(sum(w * padded.data[:, samples + i - 2] for i, w in enumerate(_FAST_KERNEL)))
+    fast = robust_sd(padded.at(samples, _FAST_KERNEL))
     if len(levels) > 3 and fast.all():
         levels = np.minimum(levels, _MAX_TILT * np.median(levels / fast) * fast)
     # The floor serves channels that are flat most of the time, or free of noise.

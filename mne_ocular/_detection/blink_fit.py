@@ -19,13 +19,13 @@ from .padded import around, highest_near
 # channels. The clip, in median lengths, is the most that a pop may weigh in the background.
 LOADING, CLIP = 0.02, 6.0
 _AROUND_A_BLINK = decimated_samples(0.35)  # with its tail; the background is measured outside this
-_TYPICAL_QUANTILE = 0.4  # of the blinks' energy, by height: it ignores a crowd of small ones
 
 
 def _typical_height(heights: Floats) -> float:
+    """The median by energy, which ignores a crowd of small blinks."""
     heights = np.sort(heights)
     energy = np.cumsum(np.minimum(heights, heights[-3:][0]) ** 2)  # two giants cannot set it
-    return float(heights[np.searchsorted(energy, _TYPICAL_QUANTILE * energy[-1])])
+    return float(heights[np.searchsorted(energy, energy[-1] / 2)])
 
 
 def _model(sample: Sample, event_free: Bools, noise: Floats, pattern: Floats) -> BlinkModel:
@@ -63,7 +63,9 @@ def fit_lids(sample: Sample, blinks: Ints, closings: Ints, openings: Ints) -> Bl
     peaks = highest_near(model.trace(padded.data), padded.inside, blinks, PEAK_SEARCH)
     whitener, unwhitener = whiten(noise)
     axis = whitener @ (model.pattern / sample.noise_sd)
-    axes = blink_axes(whitener @ sample.matched, axis, peaks // STRIDE, DECIMATED_HZ / STRIDE)
+    axes = blink_axes(
+        whitener @ sample.matched, unwhitener, axis, peaks // STRIDE, DECIMATED_HZ / STRIDE
+    )
     pattern = unwhitener @ axes[:, 0]
     model = _model(sample, event_free, noise, pattern / np.linalg.norm(pattern))
     measured = measure_blinks(model.trace(padded.data), padded.inside, blinks, np.ones(len(blinks)))

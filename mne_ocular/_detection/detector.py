@@ -5,10 +5,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from .._signal.resample import DECIMATED_HZ
-from .._typing import Floats, Ints
+from .._typing import Floats
 from .background import Sample
 from .blink_fit import fit_lids
 from .blinks import NO_HEIGHT, measure_blinks
@@ -27,14 +26,20 @@ from .events import (
     peak_samples,
     retimed,
 )
+from .evidence import (
+    are_enough_saccades,
+    lids_to_learn_from,
+    saccades_to_learn_from,
+    trust_in_blinks,
+)
 from .eyes import BlinkModel, Eyes
 from .gaze_fit import fit_gaze, with_faint_steps
 from .geometry import Geometry
 from .given import Given, agree, fit_given_lids, given_lids, given_saccades
 from .network import REACH_S
 from .padded import PAD, PaddedSegments
-from .probabilities import FLOOR, LIKELY, SURE, Probabilities, look, runs
-from .regressors import SACCADE_SIGMA_S
+from .probabilities import LIKELY, Probabilities, look, runs
+from .regressors import NEAR_S, SACCADE_SIGMA_S
 from .saccades import MIN_FIXATION, during_blinks, measure_saccades, with_steps
 from .spike_potential import SEARCH_S
 from .view import fit_view
@@ -42,7 +47,7 @@ from .view import fit_view
 MARGIN_S = LONGEST_CLOSURE_S + REACH_S  # no event depends on data further from it than this
 # Gaussian background reaches this SNR of the spike potential's filter every ten seconds, so such a
 # peak counts as a saccade only if it is also a fair share of the typical spike, and near others.
-_SPIKE_SNR, _SPIKE_SHARE, _SPIKE_NEAR_S = 3.5, 0.2, 4.0
+_SPIKE_SNR, _SPIKE_SHARE = 3.5, 0.2
 _STEADY_STEP_SNR = 0.9  # of the mean faint step: 1.5 in simulated reading, to 0.6 in motor imagery
 
 
@@ -76,7 +81,7 @@ def _from_spikes(spikes: Events, others: Events, eyes: Eyes, n_times: int) -> Ev
     assert eyes.spike is not None
     limit = _SPIKE_SNR / np.sqrt(eyes.sensitivity)
     keep = (spikes["amplitude"] > limit) & (spikes["spike"] > _SPIKE_SHARE * eyes.spike.size)
-    near, saccades = _SPIKE_NEAR_S * DECIMATED_HZ, of_kind(others, SACCADE)
+    near, saccades = NEAR_S * DECIMATED_HZ, of_kind(others, SACCADE)
     samples = peak_samples(spikes)
     keep &= cover(saccades, n_times, near, near)[samples]
     keep &= ~cover(saccades, n_times, MIN_FIXATION / 2, MIN_FIXATION / 2)[samples]
@@ -164,34 +169,8 @@ def _end_to_end(events: Sequence[Events], segments: Sequence[Floats]) -> Events:
 
 def look_at(eyes: Eyes, decimated: Floats) -> Probabilities:
     """What the trained model says of one segment, knowing these eyes."""
-    return look(eyes.view, eyes.known, decimated, eyes.sensitivity)
-
-
-def _near(likeliest: float) -> float:
-    """The least probability of the events that a pattern is learned from."""
-    return max(2 * likeliest - 1 - FLOOR, likeliest / 2, FLOOR)
-
-
-def _single(chosen: Ints, all_blinks: Ints) -> Ints:
-    """Those of the chosen that stand alone, if a few do. A rhythm may outnumber the true blinks."""
-    first, stop = np.searchsorted(all_blinks, [chosen - DECIMATED_HZ, chosen + DECIMATED_HZ])
-    alone = chosen[stop - first <= 2]
-    return alone if len(alone) > 4 else chosen
-
-
-def _is_enough(probabilities: Floats, *, is_last_look: bool) -> bool:
-    """One probable event is reason for the second look.
-
-    That look knows the pattern, and is easily persuaded. Its events must together be surer than
-    sure, by a factor in their odds.
-    """
-    if not is_last_look:
-        return bool(probabilities.max(initial=0) >= K["first"])
-    surplus = np.maximum(special.logit(probabilities) - special.logit(SURE), 0)
-    return bool(surplus.sum() >= K["sur"])
-
-
-K = dict(first=0.7, sur=1.5, g1=0.35, g2=0.5)
+    trust = 0.0 if eyes.blink is None else eyes.blink.trust
+    return look(eyes.view, eyes.known, decimated, eyes.sensitivity, trust)
 
 
 def _learned(
@@ -202,11 +181,11 @@ def _learned(
     A kind for which the user's list differs much from the model's is learned from the list.
     """
     padded, earlier = sample.padded, eyes.gaze
-    of_lids = said.blink, said.closing, said.opening
     blink = None
-    if _is_enough(tops := np.hstack([runs(x)[1] for x in of_lids]), is_last_look=is_last_look):
-        blinks, closings, openings = (runs(x, _near(tops.max()))[0] for x in of_lids)
-        blink = fit_lids(sample, _single(blinks, runs(said.blink)[0]), closings, openings)
+    if (samples := lids_to_learn_from(said, is_last_look=is_last_look)) is not None:
+        blink = fit_lids(sample, *samples)
+    if blink is not None and is_last_look:
+        blink = replace(blink, trust=trust_in_blinks(said))
     eyes = replace(eyes, blink=blink, gaze=None, denied_blink=None, is_overruled=False)
     if truth is not None:
         has_only_marks = blink is None and len(of_kind(truth.events, *LIDS))
@@ -217,16 +196,10 @@ def _learned(
                 eyes = replace(eyes, is_overruled=True, denied_blink=blink)
     # Blinks that are to stay must not pass for steps either.
     lids = merge(*_lids(padded, eyes.blink or blink, said, truth))
-    peaks, probabilities = runs(said.saccade, min(_near(said.saccade.max()), LIKELY))
-    if blink is not None:  # who blinks also looks around
-        is_enough = said.saccade.max() >= (K["g2"] if is_last_look else K["g1"])
-    else:
-        is_enough = (
-            _is_enough(probabilities, is_last_look=True)
-            if is_last_look
-            else said.saccade.max() >= SURE
-        )
-    gaze = fit_gaze(sample, peaks, lids, earlier) if is_enough else None
+    peaks, probabilities = saccades_to_learn_from(said)
+    gaze = None
+    if are_enough_saccades(probabilities, len(sample.noise_sd), blink is not None, is_last_look):
+        gaze = fit_gaze(sample, peaks, lids, earlier)
     if truth is not None and SACCADE in truth.kinds:
         found = new_events(len(peaks), peak=peaks, probability=probabilities)
         if gaze is None or not agree(truth, found, SACCADE):

@@ -20,6 +20,7 @@ class BlinkModel:
     filter: Floats  # (n_channels,): gives the trace, on which blinks point up
     noise_sd: float  # of the trace's background, after the matched filter for blinks
     height: float  # of the typical blink on the trace
+    trust: float = 0.0  # is added to the log odds of each blink
 
     def trace(self, decimated: Floats) -> Floats:
         """The lids' time course ``(n_times,)``."""

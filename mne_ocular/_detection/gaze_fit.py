@@ -28,7 +28,7 @@ from .network import STEP
 from .padded import PaddedSegments, around
 from .regressors import SACCADE_SIGMA_S
 from .saccades import FAINT_SNR, STEP_KERNEL, during_blinks, steepest_near
-from .splices import are_splices, sharp_whitener
+from .splices import not_spliced, sharp_whitener
 
 _BLINK_WEIGHT = 4.0  # tuned: blinks count this much as background, for filters blind to them
 _KERNEL_HALF = decimated_samples(0.175)
@@ -73,7 +73,8 @@ def _model(
     chance = marchenko_pastur_edge(*seen.shape)
     if ratios[0] < ABOVE_CHANCE * chance:
         return None
-    count = 2 if len(ratios) > 1 and ratios[1] > _MIN_RATIO + chance else 1
+    has_second = len(ratios) > 1 and len(peaks) >= MIN_SACCADES and ratios[1] > _MIN_RATIO + chance
+    count = 1 + has_second
     patterns, spread = patterns[:, :count], np.diag(ratios[:count])
     filters, gains = [], []
     for noise in background, background + _BLINK_WEIGHT * covariance(steps[:, during[::STEP]]):
@@ -96,12 +97,12 @@ def fit_gaze(
     event_free = between & ~around(peaks, len(STEP_KERNEL) // 2, n_times)
     if not len(peaks) or event_free.sum() < DECIMATED_HZ:
         return None
-    whitener = sharp_whitener(sample, event_free)
+    whitener = sharp_whitener(sample, event_free, peaks)
     if earlier is not None:
         traces = earlier.filters[0] @ padded.data
         kernel = _step_kernel(traces, event_free)
         peaks = steepest_near(traces, kernel, padded.inside, peaks)
-        peaks = peaks[~are_splices(padded, peaks, earlier.patterns, whitener)]
+        peaks = peaks[not_spliced(padded, peaks, earlier.patterns, whitener) > 0.5]
     model = _model(sample, peaks, kernel, event_free, during) if len(peaks) else None
     return model and replace(model, sharp_whitener=whitener)
 

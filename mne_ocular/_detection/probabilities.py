@@ -32,9 +32,12 @@ class Probabilities(NamedTuple):
         return np.maximum(self.sideways, self.vertical)
 
 
-def look(view: View, known: Known | None, decimated: Floats, sensitivity: float) -> Probabilities:
-    """Run the network on one unbroken segment."""
+def look(
+    view: View, known: Known | None, decimated: Floats, sensitivity: float, trust: float
+) -> Probabilities:
+    """Run the network on one unbroken segment. ``trust`` raises the log odds of blinks."""
     odds = log_odds(*seen(view, known, decimated)) + _LOG_ODDS_PER_DOUBLING * np.log2(sensitivity)
+    odds[0] += trust
     samples, frames = np.arange(decimated.shape[1]), STEP * np.arange(odds.shape[1])
     return Probabilities(
         *(np.interp(samples, frames + (STEP - 1) / 2, x) for x in special.expit(odds))

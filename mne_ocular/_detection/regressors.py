@@ -8,7 +8,7 @@ from .._typing import Floats
 from .events import BLINK, CLOSURE, SACCADE, Events, cover, of_kind
 from .probabilities import FLOOR, LIKELY, weight_of
 
-_NEAR_S, _FADE_S = 3.0, 2.0  # tuned: the slow tail of an event behind a usual high-pass
+NEAR_S, _FADE_S = 3.0, 2.0  # tuned: the slow tail of an event behind a usual high-pass
 _BELL_REACH = decimated_samples(1.5)  # beyond this the widest blink's bell is under 1%
 SACCADE_SIGMA_S = 0.0125  # physiology: a saccade of 10 degrees lasts about four times this
 
@@ -64,7 +64,7 @@ def faded(weights: Floats, fade_s: float) -> Floats:
     return np.round(ndimage.uniform_filter1d(weights, window_length(fade_s)), 9)
 
 
-def nearness(events: Events, n_times: int, near_s: float = _NEAR_S) -> Floats:
+def nearness(events: Events, n_times: int, near_s: float = NEAR_S) -> Floats:
     """1 within a few seconds of a confirmed event, fading to exactly 0 beyond.
 
     Near an event that is almost confirmed it is almost 1, so that a trace of noise changes little.

@@ -7,7 +7,7 @@ from .._typing import Bools, Floats, Ints
 from .events import SACCADE, Events, cover, new_events, peak_samples
 from .eyes import GazeModel
 from .padded import PaddedSegments, highest_near, windows
-from .splices import are_splices
+from .splices import not_spliced
 
 _AFTER = np.array([0.3, 1, 1, 1, 0.7, 0.3])  # the new level, within 75 ms
 STEP_KERNEL = np.concatenate([-_AFTER[::-1], [0], _AFTER]) / _AFTER.sum()
@@ -60,7 +60,9 @@ def measure_saccades(
         saccades["step"][:, : len(sizes)] = (gain @ sizes).T
         saccades["probability"] = probabilities[own]
         if model.sharp_whitener is not None and own is not is_in_blink:
-            saccades = saccades[~are_splices(padded, peaks, model.patterns, model.sharp_whitener)]
+            saccades["probability"] *= not_spliced(
+                padded, peaks, model.patterns, model.sharp_whitener
+            )
         found.append(saccades)
     return np.concatenate(found)
 

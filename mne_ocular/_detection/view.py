@@ -184,5 +184,5 @@ def seen(view: View, known: Known | None, decimated: Floats) -> tuple[Floats, Fl
     traces -= traces.mean(axis=1, keepdims=True)
     others = distinct_axes(view.filters @ patterns, 1e-6)[1].T
     misfit = np.linalg.norm(correlate(others @ traces[:-_N_OWN], BLINK_KERNEL, 2), axis=0) / 2
-    about = np.concatenate([view.layout, own.any(axis=1), [np.log10(1 + height)]])
+    about = np.hstack([view.layout, own.any(axis=1), np.log10(1 + height)]).astype(float)
     return np.vstack([traces, np.repeat(misfit, 2)[: traces.shape[1]]]), about

@@ -5,6 +5,7 @@ named in the manual, neither our methods nor ICA cross them where they did well.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -72,6 +73,8 @@ class Judge:
         blinks = search_blinks(section, self.lookouts, usable, given)
         between = section.outside(blinks.peaks, *SPAN_S)
         self._judge_blinks(section, blinks, given is not None)
+        if given is None and len(blinks.peaks) and "blink" not in self._intent.given:
+            self._judge_other_blinks(section, between & usable)
         has_gaze = self._judge_gaze(section, between & usable)
         self._judge_harm(section, between, has_gaze or len(blinks.peaks) > 0)
         return blinks, between
@@ -97,6 +100,18 @@ class Judge:
             kept = (left > limit / 2) & (is_typical and after > limit**2 * before)
         self._places["blinks"] += _instants(section, peaks[kept])
         self._is_misplaced |= blinks.is_misplaced and bool(kept.any())
+
+    def _judge_other_blinks(self, section: Section, usable: Bools) -> None:
+        """After an electrode fails, blinks have a second pattern. It shows once the rest go."""
+        after = section.before.copy()
+        after[: len(section.removed)] -= section.removed
+        found = search_blinks(replace(section, before=after), self.lookouts, usable).peaks
+        if len(found) > 2 * FEWEST:
+            others = search_blinks(section, self.lookouts, usable, found)
+            kept = others.peaks[(others.left > _UNTOUCHED) & (others.size > CLEAR_SD)]
+            if len(kept) > FEWEST:
+                self._n_blinks += len(kept)
+                self._places["blinks"] += _instants(section, kept)
 
     def _judge_gaze(self, section: Section, usable: Bools) -> bool:
         """Say whether there was any."""

@@ -17,7 +17,6 @@ _LOW_PASS = signal.firwin(2 * _HALF * STRIDE + 1, 0.35 * SLOW_HZ, fs=DECIMATED_H
 # because it comes and goes with the lids.
 _FAST_BAND = signal.firwin(65, [4.5, 7.5, 13, 20], fs=DECIMATED_HZ, pass_zero=False)
 _FAST_BAND -= _FAST_BAND.sum() * np.hanning(65) / np.hanning(65).sum()  # blind to offsets
-_FAST_SAMPLES = 4000  # enough for the covariance of a dense cap
 
 # About 0.15 to 2.5 Hz, where rolling eyes and REM have their power. It is kept at half the rate.
 _SLOW_BAND = np.subtract(
@@ -48,8 +47,7 @@ def slow_band(low: Floats) -> Floats:
 
 def fast_band(segments: Sequence[Floats]) -> Floats:
     """A sample of the fast activity in decimated segments, ``(n_channels, n_samples)``."""
-    stride = int(np.clip(sum(x.shape[1] for x in segments) // _FAST_SAMPLES, 1, 8))
-    return np.hstack([correlate(x, _FAST_BAND, stride) for x in segments])
+    return np.hstack([correlate(x, _FAST_BAND, STRIDE - 1) for x in segments])
 
 
 def local_mean(x: Floats, n_samples: float) -> Floats:

@@ -77,7 +77,7 @@ def _gaze_patterns(data: _Bands, moves: Floats, geometry: Geometry) -> tuple[Flo
     moving = weighted_covariance(data.slow, weight)
     background, fast = (regularized(data.fast, amount) for amount in (_LOADING, _EOG_LOADING))
     exact = from_eog(moving, background, fast, data.fast_sd, geometry.is_eog)
-    if not (exact.size or _lasts(weight, _LONG_ENOUGH_ALONE_S)):
+    if not (exact.size or _lasts(weight == 1, _LONG_ENOUGH_ALONE_S)):
         return none, none
     fields = np.column_stack([geometry.modelled_pattern(way) for way in ("right", "up")])
     rough = from_fields(moving, fields / data.fast_sd[:, None], geometry.is_eog)
@@ -132,7 +132,7 @@ def _model(
         fast_sd=data.fast_sd,
         filters=filters,
         patterns=patterns * data.fast_sd[picks, None],
-        octaves=above_drift(octaves),
+        octaves=octaves if uses_eog else above_drift(octaves),
     )
 
 

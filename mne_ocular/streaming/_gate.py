@@ -26,7 +26,7 @@ class Gate:
 
     def __init__(self, layout: Floats, sfreq: float, delay: int, odds_to_open: float) -> None:
         self._odds_to_open = odds_to_open  # log odds; to keep it open, even odds do
-        self.units = np.ones(N_TRACES)  # each trace's background
+        self.units: Floats = np.ones(N_TRACES)  # each trace's background
         self._network, self._frame = CausalNetwork(layout), round(sfreq / FRAME_HZ)
         weights = feature_weights(sfreq)
         lags = np.flatnonzero(weights.any(axis=0))

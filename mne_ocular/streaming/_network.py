@@ -22,7 +22,8 @@ def feature_weights(sfreq: float) -> Floats:
     """``(n_features, n_lags)``: weights on a trace's running sums."""
     spans = np.multiply(_SPANS_S, sfreq)
     reach = int(np.ceil(spans.max()))
-    return np.array([mean_weights(*a, reach) - mean_weights(*b, reach) for a, b in spans]) / 4
+    means = np.array([[mean_weights(start, stop, reach) for start, stop in two] for two in spans])
+    return (means[:, 0] - means[:, 1]) / 4
 
 
 class CausalNetwork:

@@ -77,6 +77,7 @@ class RLSEngine(Engine):
         self._gate.units *= np.inf
         self._traces_of = np.hstack([references.weights, references.view.filters.T])
         self._is_used = references.weights.any(axis=1)
+        self._uses: Floats = self._is_used.astype(float)
         self._fill = GapFiller(sfreq, np.full(n_channels, np.inf), np.eye(n_channels))
         lags, self._smoother = _smoother(sfreq, delay)
         self._traces = RunningSums(n_references, lags[-1])
@@ -104,7 +105,7 @@ class RLSEngine(Engine):
         mean, change = self._mean_and_change(increments)
         traces = increments @ self._traces_of
         self._traces.push(traces[:, : len(self._units)])
-        jumps = None if self._fill.is_whole else 1.0 * self._fill.jumpy[:, self._is_used].any(1)
+        jumps = None if self._fill.is_whole else np.sign(self._fill.jumpy @ self._uses)
         gate, moves = self._gate(traces[:, len(self._units) :], jumps)
         change = np.concatenate([change, change @ self._traces_of], axis=1)
         threshold = _BLINK_HEIGHT * float(self._noise_sd[self._blink_row])

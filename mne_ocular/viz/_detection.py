@@ -60,7 +60,9 @@ def draw_detection(
             counts[peaks + block.span.start - part.start] = 1
     window = shown.window(start, duration_s, interest)
 
-    curves, blinks, saccades = [], [], []
+    curves = []
+    blinks: list[tuple[float, float]] = []
+    saccades: list[tuple[float, float]] = []
     for piece, (index, first, last) in enumerate(window.pieces):
         rows = np.full((1 + len(_KINDS), shown.parts[index].n_times), np.nan)
         for block in members[index]:

@@ -24,8 +24,8 @@ def _blinks(seed, *, response=0.0, eyeball=0.0):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_eyeball_gets_an_axis_only_if_it_shows(seed):
     rough = np.eye(8)[0] + 0.1
-    assert blink_axes(_blinks(seed), rough, PEAKS, RATE).shape == (8, 1)
-    lid, eyeball = blink_axes(_blinks(seed, eyeball=10), rough, PEAKS, RATE).T
+    assert blink_axes(_blinks(seed), np.eye(8), rough, PEAKS, RATE).shape == (8, 1)
+    lid, eyeball = blink_axes(_blinks(seed, eyeball=10), np.eye(8), rough, PEAKS, RATE).T
     assert lid[0] > 0.99
     assert abs(eyeball[1]) > 0.95
 
@@ -35,6 +35,6 @@ def test_a_response_under_the_blinks_stays_out_of_their_axis(seed):
     white = _blinks(seed, response=0.4)
     plain = white[2] @ white[0] / (white[0] @ white[0])
     with_it, without = (
-        blink_axes(x, np.eye(8)[0], PEAKS, RATE)[2, 0] for x in (white, _blinks(seed))
+        blink_axes(x, np.eye(8), np.eye(8)[0], PEAKS, RATE)[2, 0] for x in (white, _blinks(seed))
     )
     assert abs(with_it - without) < plain / 3

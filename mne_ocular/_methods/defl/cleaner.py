@@ -49,7 +49,7 @@ def _batch(block: Block) -> Batch:
     batch = Batch(
         decimated=block.decimated[:, None],
         regressors=event_regressors(events, n_times)[:, None],
-        blinking=cover(of_kind(events, *LIDS), n_times)[None, None],
+        blinking=cover(of_kind(confirmed(events), *LIDS), n_times)[None, None],
         near=nearness(events, n_times)[None, None],
         within_reach=nearness(events, n_times, _TAILS_S)[None, None],
         share=block.said.share[None, None],

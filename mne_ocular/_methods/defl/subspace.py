@@ -63,7 +63,8 @@ def _further_axes(during: Floats, n_samples: int, known: Floats) -> Floats:
     others = distinct_axes(known, _MIN_DIFFERENCE)[1]
     ratios, axes = np.linalg.eigh(others.T @ during @ others)
     chance = marchenko_pastur_edge(len(during), n_samples / _SAMPLES_PER_INDEPENDENT)  # eq. 15
-    return others @ axes[:, ratios > chance][:, -2:]
+    is_spare = np.arange(len(ratios)) >= _N_BACKGROUND_COMPONENTS // 2  # the weakest stay
+    return others @ axes[:, (ratios > chance) & is_spare][:, -2:]
 
 
 def fit_subspace(
@@ -77,10 +78,10 @@ def fit_subspace(
 ) -> tuple[Subspace, BackgroundComponents]:
     """Find the eyes' patterns ``A``, and the filters that pass them with the least background.
 
-    ``A`` spans the gaze's patterns, from a regression, and the blinks', from a GEVD of the
-    covariance during blinks against the background ``C`` that ``blink_axes`` then corrects.
-    The filters are the LCMV ones,
-    ``inv(A.T @ inv(C) @ A) @ A.T @ inv(C)``, and the background has power 1 on each trace.
+    ``A`` spans the gaze's patterns, from a regression, the lid's and the eyeball's, from
+    ``blink_axes``, and those that a GEVD of the covariance during blinks against the background
+    ``C`` adds (eq. 4). The filters are the LCMV ones, ``inv(A.T @ inv(C) @ A) @ A.T @ inv(C)``, and
+    the background has power 1 on each trace.
 
     Auxiliary channels stay separate, as traces of their own. They are often filtered differently
     from the EEG, so they may inform the estimate but never be part of it.
@@ -123,9 +124,8 @@ def fit_subspace(
     if len(peaks := signal.find_peaks(lids, height=1e-300, distance=_BLINK_CLEARANCE)[0]):
         white = whitener @ x[picks]
         during = clipped_covariance(white[:, blinking])
-        strongest = np.linalg.eigh(during)[1][:, -1]  # eq. 4
-        strongest *= np.copysign(1, strongest @ axes[:, 0])
-        axes = np.hstack([axes[:, 1:], blink_axes(white, strongest, peaks, DECIMATED_HZ / STEP)])
+        of_lids = blink_axes(white, unwhitener, axes[:, 0], peaks, DECIMATED_HZ / STEP)
+        axes = np.hstack([axes[:, 1:], of_lids])
         axes = np.hstack([axes, _further_axes(during, blinking.sum(), axes)])
     eye_axes, other_axes = distinct_axes(axes, _MIN_DIFFERENCE)
     rank, others = eye_axes.shape[1], other_axes.T @ whitener

@@ -23,6 +23,7 @@ from .subspace import Subspace
 N_OCTAVES = 8  # down to about 0.1 Hz; anything slower is the user's drift, and stays
 _HALF = 2 ** (N_OCTAVES + 1)
 _LONGEST_FFT = 10 * _HALF  # for speed alone
+_HALF_BLINK = window_length(0.3)
 _KINDS = np.array([[1.0, 0], [0, 1], [0, 1]])  # both gaze axes share one response
 _BLINK_WEIGHT = 0.3  # tuned: blinks vary in shape, so their own samples are the least reliable
 # Tuned: more keeps closer to a plain high-pass, and less learns the brain's slow waves.
@@ -49,6 +50,10 @@ def _respond(regressors: Floats, kernels: Floats) -> Floats:
     n_fft = min(fft.next_fast_len(n_times + 2 * half, real=True), _LONGEST_FFT)
     hop = n_fft - 2 * half
     padded = np.pad(speeds, [(0, 0)] * 3 + [(half, half + -n_times % hop)])
+    # Lids that an edge cuts in the middle of a blink do not stay down beyond it.
+    lids, lag = regressors[0], min(_HALF_BLINK // 4, half)
+    padded[0, 0, :, half - lag] = lids[:, 0] - lids[:, :_HALF_BLINK].min(axis=1)
+    padded[0, 0, :, half + n_times + lag - 1] = lids[:, -_HALF_BLINK:].min(axis=1) - lids[:, -1]
     spectra = fft.rfft(sliding_window_view(padded, n_fft, axis=-1)[..., ::hop, :])
     waves = fft.irfft(spectra * fft.rfft(kernels, n_fft)[..., None, :], n_fft)[..., 2 * half :]
     return waves.reshape(*waves.shape[:3], -1)[..., :n_times]

@@ -1,0 +1,65 @@
+"""When the model's probabilities are enough to learn a person's patterns from.
+
+The second look knows the pattern that the first has suggested, and is easily persuaded by it. So
+it has to be more than sure. The limits were chosen on the people of doc/model.rst.
+"""
+
+import numpy as np
+from scipy import special
+
+from .._typing import Floats, Ints
+from .gaze_fit import MIN_SACCADES
+from .probabilities import FLOOR, LIKELY, SURE, Probabilities, runs
+
+_FIRST_LOOK = 0.7  # one event of this probability is reason to look again
+_SURPLUS = 1.5  # in log odds: by so much the second look's events must together exceed SURE
+
+
+def _odds(probabilities: Floats) -> Floats:
+    return special.logit(np.minimum(probabilities, 1 - 1e-6))
+
+
+def _are_beyond_doubt(probabilities: Floats) -> bool:
+    return bool(np.maximum(_odds(probabilities) - special.logit(SURE), 0).sum() >= _SURPLUS)
+
+
+def _near(likeliest: float) -> float:
+    """The least probability of the events that a pattern is learned from."""
+    return max(2 * likeliest - 1 - FLOOR, likeliest / 2, FLOOR)
+
+
+def lids_to_learn_from(said: Probabilities, *, is_last_look: bool) -> list[Ints] | None:
+    """The samples of the likeliest blinks, closings and openings, if those are enough."""
+    kinds = said.blink, said.closing, said.opening
+    tops = np.hstack([runs(kind)[1] for kind in kinds])
+    if not (_are_beyond_doubt(tops) if is_last_look else tops.max(initial=0) >= _FIRST_LOOK):
+        return None
+    return [runs(kind, _near(tops.max()))[0] for kind in kinds]
+
+
+def trust_in_blinks(said: Probabilities) -> float:
+    """Log odds to add. If the usual blink is hardly sure, the doubtful ones are blinks too.
+
+    It takes a few sure blinks to show that.
+    """
+    odds, sure = _odds(runs(said.blink, LIKELY)[1]), special.logit(SURE)
+    if not len(odds):
+        return 0.0
+    return float(np.clip(2 * sure - np.median(odds), 0, _SURPLUS) * min(np.sum(odds > sure) / 4, 1))
+
+
+def saccades_to_learn_from(said: Probabilities) -> tuple[Ints, Floats]:
+    return runs(said.saccade, min(_near(said.saccade.max()), LIKELY))
+
+
+def are_enough_saccades(
+    probabilities: Floats, n_channels: int, does_blink: bool, is_last_look: bool
+) -> bool:
+    """Who blinks also looks around, so then it only takes enough of them to show a pattern."""
+    likeliest = probabilities.max(initial=0)
+    if not does_blink:
+        return _are_beyond_doubt(probabilities) if is_last_look else likeliest >= SURE
+    if not is_last_look:
+        return likeliest >= _FIRST_LOOK / 2
+    is_many = likeliest >= LIKELY and len(probabilities) >= min(n_channels, MIN_SACCADES)
+    return is_many or _are_beyond_doubt(probabilities)
