@@ -47,7 +47,15 @@ def _kept_apart(blinks: Events) -> Events:
 
 def measure_blinks(trace: Floats, inside: Bools, near: Ints, probabilities: Floats) -> Events:
     """The times, heights, widths and speeds of the blinks that peak near these samples."""
-    peaks, first = np.unique(highest_near(trace, inside, near, PEAK_SEARCH), return_index=True)
+    peaks = highest_near(trace, inside, near, PEAK_SEARCH)
+    # On the flat top of a long blink that is a mere ripple, and the peak lies further off.
+    cut = windows(trace, peaks, REACH)
+    is_ripple = 4 * _heights(cut) < cut[:, REACH] - cut.min(axis=1)
+    is_ripple &= 2 * cut[:, REACH - _FLANK : REACH + _FLANK].min(axis=1) > cut[:, REACH] + cut.min(
+        1
+    )
+    peaks[is_ripple] = highest_near(trace, inside, near[is_ripple], REACH // 2)
+    peaks, first = np.unique(peaks, return_index=True)
     cut = windows(trace, peaks, REACH)
     before, top, after = cut[:, REACH - 1 : REACH + 2].T
     bend, heights = np.minimum(before - 2 * top + after, -1e-300), _heights(cut)

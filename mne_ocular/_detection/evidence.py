@@ -11,7 +11,9 @@ from .._typing import Floats, Ints
 from .gaze_fit import MIN_SACCADES
 from .probabilities import FLOOR, LIKELY, SURE, Probabilities, runs
 
-_FIRST_LOOK = 0.7  # one event of this probability is reason to look again
+# One blink of this probability is reason to look again. The likeliest of a restless child's has a
+# little more, and the likeliest wave of a seizure a little less.
+_FIRST_LOOK = 0.85
 _SURPLUS = 1.5  # in log odds: by so much the second look's events must together exceed SURE
 
 
@@ -60,6 +62,6 @@ def are_enough_saccades(
     if not does_blink:
         return _are_beyond_doubt(probabilities) if is_last_look else likeliest >= SURE
     if not is_last_look:
-        return likeliest >= _FIRST_LOOK / 2
+        return likeliest >= (FLOOR + LIKELY) / 2
     is_many = likeliest >= LIKELY and len(probabilities) >= min(n_channels, MIN_SACCADES)
     return is_many or _are_beyond_doubt(probabilities)

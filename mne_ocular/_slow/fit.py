@@ -29,9 +29,9 @@ from .patterns import (
 _LOADING, _EOG_LOADING = 0.1, 0.003
 _CLIP = 2.0  # in median lengths: blinks and muscle bursts weigh little in the background
 _CHANNELS_PER_SOURCE = 3  # with fewer, the sources would hold most of the brain's activity too
-# The model must be sure for this long, or for a quarter of a short recording. On resting people
-# whose eyes are still it can be for some twenty seconds, so without an EOG to agree it needs more.
-_LONG_ENOUGH_S, _LONG_ENOUGH_ALONE_S = 8.0, 30.0
+# The model must be sure for this long, or for a quarter of a short recording. In resting people
+# whose eyes hardly move it is for up to 27 s, so without an EOG to agree it needs more.
+_LONG_ENOUGH_S, _LONG_ENOUGH_ALONE_S = 8.0, 28.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,8 @@ def _gaze_patterns(data: _Bands, moves: Floats, geometry: Geometry) -> tuple[Flo
     moving = weighted_covariance(data.slow, weight)
     background, fast = (regularized(data.fast, amount) for amount in (_LOADING, _EOG_LOADING))
     exact = from_eog(moving, background, fast, data.fast_sd, geometry.is_eog)
-    if not (exact.size or _lasts(weight == 1, _LONG_ENOUGH_ALONE_S)):
+    # Of eyes that only roll up and down it is never quite sure, but those go on for long.
+    if not (exact.size or _lasts(weight == 1, _LONG_ENOUGH_ALONE_S) or 3 * weight.mean() > 1):
         return none, none
     fields = np.column_stack([geometry.modelled_pattern(way) for way in ("right", "up")])
     rough = from_fields(moving, fields / data.fast_sd[:, None], geometry.is_eog)
