@@ -29,7 +29,7 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder of real recordings")
     parser.add_argument("work", type=Path, help="a folder for examples, checkpoints and weights")
     parser.add_argument("--shards", type=int, default=64, help="thousands of examples")
-    parser.add_argument("--steps", type=int, default=32_000)
+    parser.add_argument("--steps", type=int, default=88_000)
     parser.add_argument("--live", action="store_true", help="train the causal network")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=2, help="processes that make examples")
@@ -39,7 +39,7 @@ def main() -> None:
     args = parser.parse_args()
     examples = args.work / f"seed-{args.seed}"
     examples.mkdir(parents=True, exist_ok=True)
-    counts = {False: args.shards, True: args.shards * 3 // 8}  # plain ones, and hard ones
+    counts = {False: args.shards, True: args.shards * 3 // 4}  # plain ones, and hard ones
     with ProcessPoolExecutor(args.jobs, initializer=threadpool_limits, initargs=(1,)) as pool:
         for is_hard, count in counts.items():
             make = partial(make_shard, examples, args.data, args.seed, is_hard=is_hard)

@@ -49,7 +49,7 @@ def _anyone(rng: Generator, people: list[Person]) -> Person:
     return people[rng.integers(len(people))]
 
 
-def _real_brain(rng: Generator, layout: Layout, person: Person) -> Floats:
+def real_brain(rng: Generator, layout: Layout, person: Person) -> Floats:
     """Mirrored, turned, tilted to the front, stretched in time and flipped."""
     known = np.array([standard_sites()[name] for name in person.sites]) * [sign(rng), 1, 1]
     data = excerpt(rng, person.data, 1.5)
@@ -233,7 +233,7 @@ def draw_brain(rng: Generator, layout: Layout, recordings: Recordings, kind: str
     if kind != "model":
         level = spread(rng, 0.02, 0.3)
         people = recordings.patients if kind == "patient" else recordings.healthy
-        brain = level * brain + _real_brain(rng, layout, _anyone(rng, people))
+        brain = level * brain + real_brain(rng, layout, _anyone(rng, people))
     # Each electrode adds noise and drift of its own.
     spectrum = np.maximum(FREQS, 0.1) ** -rng.uniform(0, 1)
     own = noise(rng, len(layout.sites), spectrum) * rng.lognormal(0, 0.3, (len(layout.sites), 1))

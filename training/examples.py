@@ -19,7 +19,15 @@ from mne_ocular._typing import Floats
 from .brains import draw_brain
 from .eyes import EyeActivity, draw_eyes, draw_textbook_eyes
 from .fields import eye_fields
-from .hard import draw_trouble, focal_slowing, look_alike, rattle, unusual_eyes
+from .hard import (
+    draw_trouble,
+    focal_slowing,
+    look_alike,
+    lose_contact,
+    rattle,
+    seizure,
+    unusual_eyes,
+)
 from .recordings import STORED_HZ, Recordings
 from .sensors import draw_electrodes, draw_helmet, named_geometry
 from .signals import (
@@ -233,13 +241,15 @@ def _simulated(rng: Generator, recordings: Recordings, *, is_hard: bool = False)
         brain[geometry.is_eog] *= rng.uniform(0.4, 1)
         spectrum = np.maximum(FREQS, 0.1) ** -rng.uniform(0, 1)
         brain[geometry.is_eog] += spread(rng, 0.1, 1) * noise(rng, geometry.is_eog.sum(), spectrum)
-    if trouble:
-        eyes = EyeActivity() if rng.random() < 0.5 else draw_eyes(rng, recordings)
-        brain += (
-            {"rattle": rattle, "focus": focal_slowing}[trouble](rng, layout)
-            if trouble != "patient"
-            else 0
-        )
+    if trouble == "dead":
+        eyes = draw_eyes(rng, recordings)
+        lose_contact(rng, layout, brain, fields)
+    elif trouble:
+        eyes = EyeActivity() if rng.random() < 0.45 else draw_eyes(rng, recordings)
+        if trouble == "seizure":
+            brain += seizure(rng, layout, recordings)
+        elif trouble != "patient":
+            brain += (rattle if trouble == "rattle" else focal_slowing)(rng, layout)
     elif is_hard and rng.random() < 0.5:
         eyes = EyeActivity() if rng.random() < 0.55 else eyes
         brain += look_alike(rng, layout, fields[:, 0] / blink)

@@ -202,9 +202,9 @@ def draw_textbook_eyes(rng: Generator) -> EyeActivity:
     return eyes
 
 
-def draw_eyes(rng: Generator, recordings: Recordings) -> EyeActivity:
+def draw_eyes(rng: Generator, recordings: Recordings, kind: str = "") -> EyeActivity:
     eyes = EyeActivity()
-    kind = one_of(rng, {"still": 28, "simulator": 6, "awake": 48, "drowsy": 5, "shut": 13})
+    kind = kind or one_of(rng, {"still": 28, "simulator": 6, "awake": 48, "drowsy": 5, "shut": 13})
     if kind == "simulator":
         activity = Activity(_FINE_TIMES, rng)
         plan = Plan(LENGTH_S, spread(rng, 5, 40), rng.uniform(0, 50), None, rng)

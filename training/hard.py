@@ -5,24 +5,30 @@ from numpy.random import Generator
 
 from mne_ocular._typing import Floats
 
+from .brains import real_brain
 from .eyes import EyeActivity, draw_eyes, drawn_blink, moments
 from .fields import magnetic_field, wave_field
 from .recordings import Recordings
-from .sensors import HEADBAND, Layout, draw_electrodes
-from .signals import N_TIMES, TIMES, band, bell, episodes, noise, one_of, peak, sign, spread
+from .sensors import BANANA, CAP, HEADBAND, Layout, draw_electrodes
+from .signals import FREQS, N_TIMES, TIMES, band, bell, episodes, noise, one_of, peak, sign, spread
 
 # Troubles that arise on certain sensors alone: the chances of their montages, and of their EOGs.
 _FOREHEAD = "Fp1 Fp2 F7 F8"
 _SETTINGS = {
     "rattle": ({HEADBAND: 6, _FOREHEAD: 1, "Fp1 Fp2 C3 C4 P7 P8 O1 O2": 1, "any": 2}, {"": 1}),
     "patient": ({_FOREHEAD: 6, HEADBAND: 1, "Fp1 Fp2 C3 C4 O1 O2": 2, "Fp1": 1}, {"": 1}),
+    "seizure": ({CAP: 7, _FOREHEAD: 2, BANANA: 0.5, "any": 1}, {"": 6, "SO1-IO1 LO2-LO1": 1}),
+    "dead": ({CAP: 5, HEADBAND: 3, _FOREHEAD: 1, "any": 2}, {"": 1}),
     "focus": ({"F3 F4 C3 C4 O1 O2": 3, "any": 1}, {"F7 F8": 2, "LOC ROC": 2}),
 }
+_UNUSUAL_EYES = {"usual": 5, "drowsy": 2, "ceaseless": 1.5, "glances": 1.5, "shut": 2}
 
 
 def draw_trouble(rng: Generator) -> tuple[str, Layout | None]:
     """One of those, with its sensors; or none."""
-    trouble = one_of(rng, {"": 62, "rattle": 12, "patient": 18, "focus": 8})
+    trouble = one_of(
+        rng, {"": 48, "rattle": 9, "patient": 11, "seizure": 20, "dead": 7, "focus": 5}
+    )
     return trouble, draw_electrodes(rng, *_SETTINGS[trouble]) if trouble else None
 
 
@@ -56,6 +62,8 @@ def look_alike(rng: Generator, layout: Layout, lids: Floats) -> Floats:
     if kind == "sign":  # a negative sharp wave, with nearly the eyes' field
         width_s, share = spread(rng, 0.015, 0.07), u(0, 1)
         field = polar if width_s > 0.045 else share * lids + (1 - share) * polar
+        if rng.random() < 0.4:  # under one side of the forehead
+            field = _at(rng, layout, [sign(rng) * u(0.3, 0.8), 1, u(-0.1, 0.4)], u(0.04, 0.07))
         course = -_bumps(times_s, heights, width_s * u(0.6, 1), width_s * u(0.9, 1.2))
         course += max(u(-0.3, 0.5), 0) * _bumps(times_s + u(3, 5) * width_s, heights, 0.08, 0.1)
     elif kind == "field":  # a blink's wave that peaks behind the forehead
@@ -73,6 +81,24 @@ def look_alike(rng: Generator, layout: Layout, lids: Floats) -> Floats:
         field = wave_field(rng, layout)
         course = 0.4 * noise(rng, 1, band(u(0.7, 2), u(2, 4)))[0] * episodes(rng)
     return size * np.outer(field, course)
+
+
+def seizure(rng: Generator, layout: Layout, recordings: Recordings) -> Floats:
+    """A patient's real waves on the whole head, which begin in a calmer brain and dwarf it."""
+    patient = recordings.patients[rng.integers(len(recordings.patients))]
+    return spread(rng, 1.5, 10) * real_brain(rng, layout, patient) * episodes(rng)
+
+
+def lose_contact(rng: Generator, layout: Layout, brain: Floats, fields: Floats) -> None:
+    """Let the electrodes nearest to the eyes, one or both, record noise of their own instead."""
+    recorded = np.flatnonzero((layout.wiring > 0.5).any(axis=0))
+    front = recorded[np.argsort(-layout.sites[recorded, 1])[:2]]
+    for site in rng.permutation(front)[: 1 + (len(brain) > 3 and rng.random() < 0.3)]:
+        row, wiring = layout.wiring[:, site].argmax(), layout.wiring[:, site]
+        spectrum = np.maximum(FREQS, spread(rng, 0.2, 4)) ** -rng.uniform(0, 1.5)
+        own, lost = spread(rng, 0.05, 6) * noise(rng, 1, spectrum)[0], rng.uniform(0.6, 1)
+        brain += np.outer(wiring, own - lost * brain[row])
+        fields -= np.outer(wiring, lost * fields[row])
 
 
 def rattle(rng: Generator, layout: Layout) -> Floats:
@@ -99,10 +125,10 @@ def focal_slowing(rng: Generator, layout: Layout) -> Floats:
 
 
 def unusual_eyes(rng: Generator, recordings: Recordings) -> EyeActivity:
-    kind, eyes = one_of(rng, {"usual": 5, "ceaseless": 2, "glances": 2, "shut": 2}), EyeActivity()
+    kind, eyes = one_of(rng, _UNUSUAL_EYES), EyeActivity()
     u = rng.uniform
-    if kind == "usual":
-        return draw_eyes(rng, recordings)
+    if kind in ("usual", "drowsy"):
+        return draw_eyes(rng, recordings, "" if kind == "usual" else kind)
     if kind == "ceaseless":  # slow blinks, each of which begins as the last one ends
         pace, is_on = u(1, 2.2), episodes(rng)
         for at in np.cumsum(pace * u(0.36, 0.55) * rng.lognormal(0, u(0.02, 0.2), 110)):

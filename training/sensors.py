@@ -17,20 +17,20 @@ from mne_ocular.evaluation._simulate import CAP_19
 
 from .signals import one_of
 
-_CAP_19 = " ".join(CAP_19)
-_CAP_32 = f"{_CAP_19} AF3 AF4 FC1 FC2 FC5 FC6 CP1 CP2 CP5 CP6 PO3 PO4 Oz"
+CAP = " ".join(CAP_19)
+_CAP_32 = f"{CAP} AF3 AF4 FC1 FC2 FC5 FC6 CP1 CP2 CP5 CP6 PO3 PO4 Oz"
 _CAP_64 = " ".join(mne.channels.make_standard_montage("biosemi64").ch_names)
 _CHAINS = ["Fp1 F7 T7 P7 O1", "Fp2 F8 T8 P8 O2", "Fp1 F3 C3 P3 O1", "Fp2 F4 C4 P4 O2", "Fz Cz Pz"]
-_BANANA = " ".join(
+BANANA = " ".join(
     f"{a}-{b}" for c in _CHAINS for a, b in zip(c.split(), c.split()[1:], strict=False)
 )
 HEADBAND = "AF7 AF8 TP9 TP10"
 MONTAGES = {
-    _CAP_19: 25,
+    CAP: 25,
     _CAP_32: 3,
     _CAP_32.replace("Fp1 Fp2", "Fpz"): 1.5,
     _CAP_64: 7,
-    _BANANA: 3,
+    BANANA: 3,
     "Fp1-F3 Fp2-F4 F3-C3 F4-C4": 0.5,
     "Fp1-F7 Fp2-F8": 0.5,
     "Fpz-Cz Pz-Oz": 0.5,
@@ -124,7 +124,7 @@ def draw_electrodes(rng: Generator, montages: dict = MONTAGES, eogs: dict = EOGS
     montage, reference = one_of(rng, montages), one_of(rng, REFERENCES)
     eeg, eog = montage.split(), one_of(rng, eogs).split()
     if montage == "any":
-        cap = rng.permutation((_CAP_19 if rng.random() < 0.5 else _CAP_64).split()).tolist()
+        cap = rng.permutation((CAP if rng.random() < 0.5 else _CAP_64).split()).tolist()
         front = [str(rng.choice(["Fp1", "Fp2", "AF3", "AF8", "F7", "Fz"]))]
         eeg = list(dict.fromkeys(front + cap[: rng.integers(0, 16)]))
     if montage.startswith("F3") and rng.random() < 0.5:
