@@ -61,7 +61,9 @@ def draw_batch(
         traces, about, labels = bank[index]
         start = rng.integers(labels.shape[1] - n_frames + 1)
         stop = start + n_frames
-        pieces.append((traces[:, STEP * start : STEP * stop], about, labels[:, start:stop].T))
+        # A sample sooner or later, so that it matters little where the frames happen to begin.
+        first = np.clip(STEP * start + rng.integers(-1, 2), 0, traces.shape[1] - STEP * n_frames)
+        pieces.append((traces[:, first : first + STEP * n_frames], about, labels[:, start:stop].T))
     traces, about, labels = (np.array(part, np.float32) for part in zip(*pieces, strict=True))
     # The background is measured on the whole recording, and may be another than a piece's.
     traces *= rng.lognormal(0, 0.3, (len(traces), 1, 1)).astype(np.float32)
