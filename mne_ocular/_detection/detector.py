@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._signal.resample import DECIMATED_HZ
 from .._typing import Floats
@@ -89,7 +90,9 @@ def _from_spikes(spikes: Events, others: Events, eyes: Eyes, n_times: int) -> Ev
     times = {"onset": onsets, "peak": onsets + duration / 2, "stop": onsets + duration}
     # Their removal fades in above the limit, so that a trace of noise cannot switch it on.
     sizes = spikes["spike"][keep] * np.minimum(2 * (spikes["amplitude"][keep] - limit), 1)
-    return new_events(len(onsets), kind=SACCADE, probability=LIKELY, spike=sizes, **times)
+    # The odds of a spike against Gaussian background, which are even at the limit.
+    likely = special.expit(limit * (spikes["amplitude"][keep] - limit))
+    return new_events(len(onsets), kind=SACCADE, probability=likely, spike=sizes, **times)
 
 
 def _with_spikes(saccades: Events, spikes: Events) -> Events:

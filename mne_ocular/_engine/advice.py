@@ -39,6 +39,8 @@ class SelfCheck:
             warn(f"{left.sentence} {_cause(self._job, aim, outcome, left.places)}")
         if "harm" in found:
             advice = "The default options are safer" if aim.is_paper else "Keep it with protect"
+            if self._job.is_fitted_elsewhere and not aim.is_paper:
+                advice = "Fit the cleaner again, on these data"
             warn(f"{found['harm'].sentence} {advice}.")
         if not (found or outcome.changed or any(len(events) for _, events in outcome.events)):
             logger.info("No eye activity found: the data are unchanged.")
@@ -76,7 +78,8 @@ def _cause(job: Job, aim: Aim, outcome: Outcome, places: Sequence[Span]) -> str:
         return f"With sensitivity={sensitivity:g}, fewer events count. Try a value nearer to 1."
     if is_empty:
         return (
-            "The eyes' pattern was not recognised, so nothing was removed. Mark bad channels and "
+            "The eyes' pattern was not recognised, so nothing was removed. Look at the peaks: a "
+            "patient's discharges are right to stay. If they are blinks, mark bad channels and "
             "BAD_ spans, and set a montage or name the channels nearest to the eyes in eog."
         )
     found = [

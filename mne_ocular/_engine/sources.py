@@ -3,6 +3,7 @@
 import mne
 import numpy as np
 
+from .._detection.geometry import Geometry
 from .._recording.reader import Instance, Reader
 from .._threads import one_blas_thread
 from .._typing import Floats
@@ -15,15 +16,20 @@ _SAME_DIRECTION = 0.05  # two patterns of gaze that differ by less show one dire
 _USUAL_BACKGROUND = 5e-6  # volts in the band of blinks, for traces from sensors that are no EEG
 
 
+def _tells_left_from_right(geometry: Geometry) -> bool:
+    right, up = (np.ptp(geometry.modelled_pattern(way)) for way in ("right", "up"))
+    return geometry.can_judge and bool(right > _SAME_DIRECTION * up)
+
+
 def _gaze_axes(fitted: Fit[object], patterns: Floats) -> Floats:
     """How much of a look right and of a look up ``(2, k)`` lies in each pattern of gaze."""
     geometry, noise_sd = fitted.geometry, fitted.eyes.noise_sd[: len(patterns), None]
-    if geometry.can_judge:
+    if _tells_left_from_right(geometry):
         fields = np.column_stack([geometry.modelled_pattern(way) for way in ("right", "up")])
         rows = np.flatnonzero(fields[: len(patterns)].any(axis=1))
         fields, seen = (x[rows] - x[rows].mean(axis=0) for x in (fields, patterns))
         return np.linalg.lstsq(fields / np.linalg.norm(fields, axis=0), seen, rcond=None)[0]
-    # Without positions, up is the direction that resembles a blink, and right is across it.
+    # Otherwise up is the direction that resembles a blink, and right is across it.
     white = patterns / noise_sd
     axes = np.linalg.svd(white, full_matrices=False)[0]
     like_blink = axes.T @ (fitted.eyes.blink_patterns[: len(patterns)] / noise_sd)
@@ -39,14 +45,14 @@ def _gaze_axes(fitted: Fit[object], patterns: Floats) -> Floats:
 def right_and_up(fitted: Fit[object]) -> Floats:
     """From a saccade's steps to its size ``(2, k)`` on the channels that show each direction best.
 
-    Without positions left cannot be told from right, and that row is NaN.
+    Without positions, or on the midline alone, left cannot be told from right: that row is NaN.
     """
     gaze = fitted.eyes.gaze_patterns[: len(fitted.channels.picks)]
     if not gaze.size:
         return np.zeros((2, 0))
     axes = _gaze_axes(fitted, gaze)
     axes *= np.abs(gaze @ np.linalg.pinv(axes, rcond=_SAME_DIRECTION)).max(axis=0)[:, None]
-    return axes if fitted.geometry.can_judge else axes * [[np.nan], [1]]
+    return axes if _tells_left_from_right(fitted.geometry) else axes * [[np.nan], [1]]
 
 
 def _filters_and_patterns(fitted: Fit[object]) -> tuple[Floats, Floats]:

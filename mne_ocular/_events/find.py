@@ -110,7 +110,8 @@ def find_eye_events(
             The size in volts (for MEG, in T or T/m), on the picked channel where the event's
             pattern is largest.
         ``probability``
-            How sure the trained model is of the event, from 0.5 to 1.
+            How sure the trained model is of the event, from 0.5 to 1. For a saccade that only its
+            spike potential shows, it comes from that spike's height over the background.
         ``right``, ``up``
             For saccades: the step to the person's right and upward, in volts on the channel that
             shows each best. Left and down are negative. Without the positions of three EEG

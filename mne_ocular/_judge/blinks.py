@@ -40,6 +40,8 @@ _CLIP_SD, _RIDGE = 2.0, 0.45
 # At half height a heartbeat or a spike is narrower than a blink, and a slow wave is wider. Few
 # blinks are as wide as a K-complex.
 _WIDTH_S, _NARROW_S = (0.05, 0.35), 0.18
+# One as narrow as a sharp wave must reach this many standard deviations, as a headband's blinks do.
+_SHARP_S, _SHARP_SD = 0.07, 14.0
 # Troughs, as shares of the height. A blink rises from rest, and a discharge from a trough, though a
 # zero-phase high-pass gives a blink one too. An amplifier's high-pass deepens the one after it.
 _SHALLOW, _DEEP, _DEEPEST = 0.2, 0.4, 0.9
@@ -125,7 +127,7 @@ def _plain_blinks(
         if len(at) < FEWEST or np.ptp(peaks) < min(_ONE_EPISODE_S * section.rate, len(fine) / 2):
             continue
         trough, width_s = _shape(fine, peaks, section.rate)
-        if trough > _DEEP:
+        if trough > _DEEP or (width_s < _SHARP_S and np.median(trace[at]) < _SHARP_SD * noise):
             continue
         low, usual, high = np.percentile(np.diff(peaks), [25, 50, 75])
         is_towering = np.median(trace[at]) > _TOWERING_SD * noise

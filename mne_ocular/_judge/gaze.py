@@ -57,7 +57,10 @@ def measure_gaze(section: Section, lookouts: Lookouts, usable: Bools) -> Gaze:
     size = usual_size(fast)
     cov = (scaled := thinned(fast) / size[:, None]) @ scaled.T
     patterns = np.linalg.eigh(cov)[1].T / size
-    slowness = float(np.median(usual_size(patterns @ slow) / usual_size(patterns @ fast)))
+    of_slow, of_fast = usual_size(patterns @ slow), usual_size(patterns @ fast)
+    if not (is_live := np.isfinite(of_fast)).any():
+        return Gaze()
+    slowness = float(np.median(of_slow[is_live] / of_fast[is_live]))
     if has_temples:
         weights = np.zeros(n_cleaned)
         weights[[field.argmax(), field.argmin()]] = 1, -1

@@ -216,5 +216,6 @@ def _report_health(recording: Recording, left_out: Sequence[Failure]) -> None:
         )
         warn(
             f"The gain of the recording changes {changes}. Each part is cleaned at its own gain, "
-            "and keeps it. Rescale the parts before you compare them."
+            "and keeps it. Check whether the amplifier's gain did change before you compare or "
+            "rescale the parts: a seizure that begins or ends can look the same."
         )

@@ -6,7 +6,7 @@ They are what the tables of channels and events say beyond the source's own mark
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from mne.utils import warn
+from mne.utils import logger
 
 from .._io.holding import some
 from .._recording.provenance import Notes
@@ -102,7 +102,7 @@ def carry_over(marks: Marks, opened: Opened) -> None:
     told = [f"the status of {some(changed)}"] if changed else []
     told += [counted(len(spans), "bad span")] if spans else []
     if told:
-        warn(f"Your marks in the earlier result were carried over: {' and '.join(told)}.")
+        logger.info("Your marks in the earlier result were carried over: %s.", " and ".join(told))
 
 
 def mark_not_cleaned(opened: Opened, notes: Notes, known: Marks, users: Marks) -> None:

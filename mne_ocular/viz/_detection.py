@@ -85,6 +85,7 @@ def draw_detection(
         ax.plot([], [], c=colour, lw=0.8, label=f"P({kind.lower()})")
     if saccades:
         strip.plot([x for x, _ in saccades], [0.1] * len(saccades), "^", c=ACCENT, markersize=4)
+        ax.plot([], [], "^", c=ACCENT, markersize=4, label="Saccade")
     strip.tick_params(left=False, labelleft=False, right=True, labelright=True, labelbottom=False)
     strip.spines["top"].set_visible(False)
     low, high = ax.get_ylim()
@@ -110,7 +111,8 @@ def plot_detection(
     """Draw the lids' trace with the events, and below it the trained model's probabilities.
 
     The trace is the weighted sum of channels that shows blinks best. An event is reported where
-    its probability reaches 0.5, and removed in part from 0.2. Triangles mark saccades.
+    its probability reaches 0.5, and removed in part from 0.2. Triangles mark saccades, also those
+    that only their spike potential shows.
 
     Parameters
     ----------

@@ -12,7 +12,7 @@ from mne_ocular._engine import chunks, estimator, pipeline, subtract
 def raw(monkeypatch):
     monkeypatch.setattr(chunks, "LONGEST_CHUNK_S", 31.0)
     monkeypatch.setattr(subtract, "_HELD_VALUES", 0)
-    return scene(duration_s=200, sfreq=128).raw.copy()
+    return scene(duration_s=400, sfreq=128).raw.copy()
 
 
 def test_chunks_in_order_get_one_first_pass_each_and_any_order_gives_the_same(raw, monkeypatch):
@@ -27,7 +27,7 @@ def test_chunks_in_order_get_one_first_pass_each_and_any_order_gives_the_same(ra
     monkeypatch.setattr(estimator, "first_pass", counted)
     estimate, indices = estimator.Estimator(job).estimate, range(len(job.chunks))
     in_order = [estimate(index) for index in indices]
-    assert passed == job.chunks
+    assert sorted(passed, key=lambda chunk: chunk.span) == job.chunks  # two may run side by side
     for index in reversed(indices):
         assert_array_equal(estimate(index).parts[0].sources, in_order[index].parts[0].sources)
 
