@@ -219,7 +219,7 @@ def _textbook(rng: Generator) -> Example:
 def _simulated(rng: Generator, recordings: Recordings, *, is_hard: bool = False) -> Example:
     trouble, layout = draw_trouble(rng) if is_hard else ("", None)
     if layout is None:
-        is_meg = rng.random() < (0.08 if is_hard else 0.045)
+        is_meg = rng.random() < (0.2 if is_hard else 0.045)
         layout = draw_helmet(rng) if is_meg else draw_electrodes(rng)
     geometry, eyes = layout.geometry, (unusual_eyes if is_hard else draw_eyes)(rng, recordings)
     brain = draw_brain(rng, layout, recordings, "patient" if trouble == "patient" else "")
@@ -253,8 +253,8 @@ def _simulated(rng: Generator, recordings: Recordings, *, is_hard: bool = False)
     elif is_hard and rng.random() < 0.5:
         eyes = EyeActivity() if rng.random() < 0.55 else eyes
         brain += look_alike(rng, layout, fields[:, 0] / blink)
-    if rng.random() < (0.15 if is_hard else 0.06):
-        brain = _spliced(rng, brain, fields[:, 1:3] * (rng.uniform(1, 3) if is_hard else 1))
+    if rng.random() < 0.04:  # more would make the network doubt plain saccades
+        brain = _spliced(rng, brain, fields[:, 1:3])
     if geometry.is_average:
         for x in brain, fields:
             x[~geometry.is_eog] -= x[~geometry.is_eog].mean(axis=0)

@@ -161,7 +161,7 @@ def draw_helmet(rng: Generator) -> Layout:
         rng, {("neuromag", 3): 1, ("neuromag", 4): 2, ("ctf275", 4): 1, ("opm", 1): 1}
     )
     eog = ["SO1-IO1", "LO2-LO1"]
-    n_eog = one_of(rng, {0: 6, 1: 1, 2: 3})
+    n_eog = one_of(rng, {0: 4, 1: 1, 2: 5})
     sites, wiring = _wire(eog, 0, "infinity")
     rows, geometry = _helmet(system, step, n_eog)
     return Layout(sites, wiring[:n_eog], geometry, system, rows)

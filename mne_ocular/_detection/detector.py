@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -230,7 +231,11 @@ def fit_eyes(
     for is_last_look in False, True:
         said = [look_at(eyes, segment) for segment in segments]
         joined = Probabilities(*sample.padded.spread([np.array(one) for one in said]))
-        eyes = _learned(sample, eyes, joined, truth, is_last_look=is_last_look)
+        learned = partial(_learned, sample, eyes, joined, is_last_look=is_last_look)
+        # The user's list has the last word only, so that the model's own list changes nothing.
+        eyes = learned(truth if is_last_look else None)
+        if truth is not None and not is_last_look and eyes.known is None:
+            eyes = learned(truth)
         if eyes.known is None:
             break
     return eyes, said

@@ -8,7 +8,7 @@ from .._signal.resample import decimated_samples
 from .._typing import Bools, Floats, Ints
 from .background import BLINK_KERNEL, STRIDE, Sample
 from .blink_fit import fit_lids
-from .blinks import PEAK_SEARCH, REACH, measure_blinks
+from .blinks import REACH, measure_blinks
 from .closures import EDGE, closures_between, edge_sizes
 from .events import (
     BLINK,
@@ -81,7 +81,8 @@ def _measure_lids(padded: PaddedSegments, trace: Floats, marks: Events) -> Event
     peaks = _highest(smooth, onsets - slack, stops + slack, padded.inside)
     peaks, first = np.unique(peaks, return_index=True)
     blinks = measure_blinks(trace, padded.inside, peaks, np.ones(len(peaks)))
-    marks = marks[first][np.searchsorted(peaks, blinks["peak"] - PEAK_SEARCH - 1)]
+    nearest = np.searchsorted((peaks[1:] + peaks[:-1]) / 2, blinks["peak"])
+    marks = marks[first][nearest]
     onsets, stops = marks["onset"], marks["stop"]
 
     is_wide = blinks["half_width"] > REACH

@@ -57,6 +57,11 @@ def record(info: mne.Info, call: str, *, changed: bool = True, notes: Notes | No
     info["description"] = f"{info['description']}\n{ours}" if info["description"] else ours
 
 
+def last_run(info: mne.Info) -> str:
+    """The lines that :func:`record` added last."""
+    return [match[0] for match in _LINE.finditer(info["description"])][-1]
+
+
 def recorded_runs(info: mne.Info) -> list[Run]:
     """The runs that :func:`record` noted, the earliest first."""
     if re.search(r"^mne-ocular \S+: INTERRUPTED", info["description"] or "", re.MULTILINE):

@@ -32,7 +32,8 @@ def _find_pops(decimated: Floats, sd: Floats, whitener: Floats, axes: Floats) ->
     unusual = np.einsum("ct,ct->t", white, white) - len(white)
     times = np.flatnonzero(unusual > _ABRUPT_SIZE**2)
     sizes, unusual, each = axes.T @ white[:, times], unusual[times], np.arange(len(times))
-    plain = np.abs(changes[:, times] - np.median(changes[:, times], axis=0)) / sd[:, None]
+    plain = changes[:, times] / sd[:, None]
+    plain = np.abs(plain - np.median(plain, axis=0))
     _, second, first = order = np.argsort(plain, axis=0)[-3:]
     is_pair, is_alone = plain[order[:2], each] < _LONE * plain[order[1:], each]
 

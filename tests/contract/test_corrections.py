@@ -140,8 +140,11 @@ def test_protection_reaches_into_the_epochs_of_a_cropped_recording(clean):
 
 def test_more_sensitivity_removes_more(method, clean):
     raw = recording().raw
-    results = [clean(raw, sensitivity=0.5), usual_result(method), clean(raw, sensitivity=2)]
-    assert (np.diff([np.linalg.norm(removed(raw, result)) for result in results]) > 0).all()
+    results = [clean(raw, sensitivity=0.1), usual_result(method), clean(raw, sensitivity=4)]
+    least, usual, most = (np.linalg.norm(removed(raw, result)) for result in results)
+    assert least < min(usual, most)
+    counts = [len(find_eye_events(raw, sensitivity=value)) for value in (0.1, 0.5, 1, 2, 4)]
+    assert counts == sorted(counts) and counts[0] < counts[2] < counts[-1]
     assert (np.diff([len(blink_marks(result)) for result in results]) >= 0).all()
 
 

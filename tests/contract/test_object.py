@@ -190,6 +190,9 @@ def test_working_memory_does_not_grow_with_the_recording(cleaner_class, monkeypa
     """Time is measured in tests/benchmarks; allocations can be counted exactly."""
     # Estimates are held back up to a fixed size, which a quick test would never reach.
     monkeypatch.setattr("mne_ocular._engine.subtract._HELD_VALUES", 100_000)
+    # With a second thread, the peak would depend on their timing.
+    monkeypatch.setattr("mne_ocular._engine.estimator.side_by_side", lambda a, b: (a(), b()))
+    monkeypatch.setattr("mne_ocular._engine.chunks.LONGEST_CHUNK_S", 120.0)
     sim = recording(duration_s=240, blinks_per_min=2, saccades_per_min=2)
     cleaner = cleaner_class().fit(recording().raw)
 

@@ -68,7 +68,7 @@ def test_a_copy_keeps_all_that_was_not_cleaned(tmp_path, kind, orientation):
     source, data = written(tmp_path, kind, orientation)
     out, said = cleaned(source, tmp_path / "out.vhdr")
     assert not said
-    old, new = out.read_bytes().split(b"; mne-ocular")
+    old, new = out.read_bytes().split(b"; mne-ocular", 1)
     assert old.replace(b"=out.", b"=in.") == source.read_bytes()
     assert b"DEFL(" in new
     assert_array_equal(numbers(out)[8:], data[8:])

@@ -10,6 +10,7 @@ from urllib.parse import quote
 
 import numpy as np
 
+from ..._recording.provenance import last_run
 from ..._recording.reader import Instance
 from ..._recording.stored import volts_per_unit
 from ..._typing import Floats
@@ -155,9 +156,8 @@ class BrainVisionOriginal(Original):
         data_path, marker_path = (path.with_name(name).with_suffix(s) for s in (".eeg", ".vmrk"))
         header.set("DataFile", data_path.name)
         header.set("MarkerFile", marker_path.name)
-        provenance = one_line(edit.cleaned.info["description"].splitlines()[-1])
-        provenance = provenance.encode(header.encoding, "replace").decode(header.encoding)
-        header.append([f"; {provenance}"])
+        run = last_run(edit.cleaned.info).encode(header.encoding, "replace").decode(header.encoding)
+        header.append([f"; {one_line(line)}" for line in run.splitlines()])
         markers.set("DataFile", data_path.name)
         # The old markers keep their numbers, because other sections may refer to them.
         old = markers.lines(r"Mk\d+")

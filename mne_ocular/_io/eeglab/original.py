@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..._recording.provenance import last_run
 from ..._recording.reader import Instance
 from ..holding import has_new_montage, positions_of, some
 from ..marks import Mark
@@ -144,7 +145,7 @@ class EeglabOriginal(Original):
         comments = fields.get("comments", b"")
         if matfile.is_text(comments) or not self._is_filled("comments"):
             lines = decode(comments).splitlines() if self._is_filled("comments") else []
-            lines.append(inst.info["description"].splitlines()[-1])
+            lines += last_run(inst.info).splitlines()
             fields["comments"] = encode(np.array(lines))
         if edit.marks:
             fields["event"] = self._events_with(edit.marks, inst.info["sfreq"])
