@@ -4,8 +4,9 @@ Our products are many and small. Threads gain nothing on them, and cost several 
 when another program holds a core. One thread also gives the same bits on every core count.
 """
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import copy_context
 from functools import cache
@@ -32,3 +33,18 @@ def side_by_side(first: Callable[[], A], second: Callable[[], B]) -> tuple[A, B]
     with ThreadPoolExecutor(1) as helper:
         other = helper.submit(copy_context().run, second)
         return first(), other.result()
+
+
+def on_two_cores(work: Callable[[A], B], items: Iterable[A], *, pays: bool = True) -> Iterator[B]:
+    """``map(work, items)``, in two threads that run only a few items ahead, if that ``pays``."""
+    if not pays:
+        yield from map(work, items)
+        return
+    with ThreadPoolExecutor(2) as helpers:
+        running: deque[Future[B]] = deque()
+        for item in items:
+            running.append(helpers.submit(copy_context().run, work, item))
+            if len(running) > 2:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()

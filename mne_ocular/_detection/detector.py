@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from .._signal.resample import DECIMATED_HZ
+from .._threads import on_two_cores
 from .._typing import Floats
 from .background import Sample
 from .blink_fit import fit_lids
@@ -229,7 +230,7 @@ def fit_eyes(
         truth = Given(_end_to_end([own.events for own in given], segments), given[0].kinds)
     eyes = Eyes(sample.noise_sd, None, None, fit_view(sample, geometry), sensitivity)
     for is_last_look in False, True:
-        said = [look_at(eyes, segment) for segment in segments]
+        said = list(on_two_cores(partial(look_at, eyes), segments, pays=len(segments) < 50))
         joined = Probabilities(*sample.padded.spread([np.array(one) for one in said]))
         learned = partial(_learned, sample, eyes, joined, is_last_look=is_last_look)
         # The user's list has the last word only, so that the model's own list changes nothing.

@@ -24,10 +24,8 @@ class Estimator:
     def __init__(self, job: Job) -> None:
         self._job = job
         self._has_slow_pass = any(stage.fitted.slow is not None for stage in job.stages)
-        # Two chunks at a time pay only where they are long and in memory.
-        reader = job.recording.reader
         is_plain = len(job.stages) == 1 and not (job.method is None or job.method._aim().is_paper)
-        self._works_ahead = is_plain and reader.inst.preload and not reader.is_epochs
+        self._works_ahead = is_plain and job.recording.reader.suits_threads
         self._first_passes: dict[tuple[int, Stage], FirstPass] = {}
 
     @one_blas_thread()

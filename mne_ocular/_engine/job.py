@@ -11,7 +11,7 @@ from .._detection.events import Events, confirmed, merge, retimed
 from .._judge.lookouts import Lookouts, choose_lookouts
 from .._recording.progress import with_progress
 from .._recording.recording import Recording
-from .._threads import one_blas_thread
+from .._threads import on_two_cores, one_blas_thread
 from .block import Block
 from .chunks import Chunk, Stage
 from .events import read_block
@@ -55,12 +55,14 @@ class Job:
     @one_blas_thread()
     def events(self) -> list[tuple[int, Events]]:
         """Each chunk's row and events, without cleaning."""
-        found = []
-        for chunk in with_progress(self.chunks, "Finding eye events"):
+
+        def find(chunk: Chunk) -> tuple[int, Events]:
             stages = self.stages_of(chunk)
             events = [own_events(self.block(chunk, stage), chunk, stage) for stage in stages]
-            found.append((chunk.span.row, merge(*events)))
-        return found
+            return chunk.span.row, merge(*events)
+
+        chunks = with_progress(self.chunks, "Finding eye events")
+        return list(on_two_cores(find, chunks, pays=self.recording.reader.suits_threads))
 
 
 def own_events(block: Block, chunk: Chunk, stage: Stage) -> Events:

@@ -40,6 +40,8 @@ class Method(ABC, Generic[Model]):
 
     _model_type: ClassVar[Any]  # the dataclass that _fit returns
 
+    _is_kept = True  # whether anyone gets the fit, who might then clean a stream with it
+
     picks: Any
     eog: Any
     sensitivity: float

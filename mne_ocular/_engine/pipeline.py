@@ -1,6 +1,7 @@
 """The steps from an MNE object to a cleaned one. :func:`clean` shows them in order."""
 
-from collections.abc import Sequence
+import inspect
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -77,6 +78,15 @@ def clean(
     mark(method, job, out, outcome, annotate=annotate, description=description, refit_s=refit_s)
     check.report(method, outcome)
     return Cleaned(out, job, outcome)
+
+
+def clean_once(kind: type[Method[Any]], arguments: Mapping[str, Any]) -> Instance:
+    """What a function such as ``defl`` does with its arguments, which include those of ``kind``."""
+    method = kind(**{name: arguments[name] for name in inspect.signature(kind).parameters})
+    method._is_kept = False
+    corrections = Corrections(arguments["events"], arguments["protect"])
+    options = {name: arguments[name] for name in ("refit_s", "annotate", "description", "copy")}
+    return clean(method, arguments["inst"], corrections, **options).inst
 
 
 def plan(

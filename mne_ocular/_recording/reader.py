@@ -70,6 +70,11 @@ class Reader:
         self._channels = np.array([index[name] for name in names], int)
 
     @property
+    def suits_threads(self) -> bool:
+        """Whether pieces are long and in memory, so that working on two at a time pays."""
+        return bool(self.inst.preload) and not self.is_epochs
+
+    @property
     def has_made_up_events(self) -> bool:
         """An EpochsArray without events places its epochs one sample apart, though they share none.
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._signal.runs import joined, runs_of
 from .._signal.vitals import Vitals, VitalsMeter, box_length, boxes_of
-from .._threads import one_blas_thread
+from .._threads import on_two_cores, one_blas_thread
 from .._typing import Floats, Ints
 from .decimated import DecimatedCache
 from .failing import merged_stills, still_runs
@@ -61,12 +61,16 @@ def scan(reader: Reader, unasked: Collection[str] = (), *, keep_decimated: bool 
     is_meg = np.isin(reader.inst.get_channel_types(list(reader.names)), MEG_TYPES)
     meter = VitalsMeter(len(reader.names), reader.n_times // box)
     overlap = 2 * decimated.frame  # 0.4 s, which also shows the whole of the shortest flat run
+
+    def read(piece: Span) -> tuple[Span, Floats, Floats, Floats]:
+        data = reader.read(piece._replace(stop=min(piece.stop + overlap, reader.n_times)))
+        decimated.take(data, piece.start)
+        return piece, data, *boxes_of(data, box)
+
     for row in reader.rows():
         stills, gaps = defaultdict(list), defaultdict(list)
-        for piece in row.cut(reader.piece_length(lcm(decimated.frame, box))):
-            data = reader.read(Span(piece.row, piece.start, min(piece.stop + overlap, row.stop)))
-            decimated.take(data, piece.start)
-            means, steps = boxes_of(data, box)
+        pieces = row.cut(reader.piece_length(lcm(decimated.frame, box)))
+        for piece, data, means, steps in on_two_cores(read, pieces, pays=reader.suits_threads):
             meter.take(means[:, : piece.n_times // box], steps[:, : piece.n_times // box])
             holes += _spans(row, _flat_runs(data, sfreq) + piece.start)
             for channel, runs in still_runs(data, steps, sfreq):

@@ -13,10 +13,9 @@ from ..._detection.regressors import event_regressors, nearness
 from ..._docs import fill
 from ..._engine.block import Artifact, Block, Training
 from ..._engine.cleaner import BaseCleaner
-from ..._engine.corrections import Corrections
 from ..._engine.fit import Fit
 from ..._engine.method import Aim, fit_of
-from ..._engine.pipeline import clean
+from ..._engine.pipeline import clean_once
 from ..._recording.reader import Instance
 from ..._typing import Floats
 from . import default, paper
@@ -100,7 +99,6 @@ class DEFL(BaseCleaner[DEFLModel]):
     """
 
     _model_type = DEFLModel
-    _is_kept = True  # whether anyone gets the fit, who might then clean a stream with it
     _chunk_values = 12_000_000  # the default holds only the decimated data of a chunk
 
     def __init__(
@@ -272,27 +270,4 @@ def defl(
     ----------------
     {defl_paper}
     """
-    cleaner = DEFL(
-        picks=picks,
-        eog=eog,
-        sensitivity=sensitivity,
-        remove=remove,
-        threshold=threshold,
-        level=level,
-        n_components=n_components,
-        denoiser=denoiser,
-        n_levels=n_levels,
-        robust=robust,
-        n_iter=n_iter,
-        stop_index=stop_index,
-    )
-    cleaner._is_kept = False
-    return clean(
-        cleaner,
-        inst,
-        Corrections(events, protect),
-        refit_s=refit_s,
-        annotate=annotate,
-        description=description,
-        copy=copy,
-    ).inst
+    return clean_once(DEFL, locals())

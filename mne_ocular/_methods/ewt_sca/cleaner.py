@@ -11,10 +11,9 @@ from ..._checks import check_choice, check_flag, check_number
 from ..._docs import fill
 from ..._engine.block import Artifact, Block, Training
 from ..._engine.cleaner import BaseCleaner
-from ..._engine.corrections import Corrections
 from ..._engine.fit import Fit
 from ..._engine.method import Aim, fit_of
-from ..._engine.pipeline import clean
+from ..._engine.pipeline import clean_once
 from ..._recording.reader import Instance
 from ..._signal.ewt import filtered
 from ..._typing import Floats
@@ -225,19 +224,8 @@ def ewt_sca(
     {sensitivity}
     {events}
     {protect}
-    guided : bool
-        ``False`` gives the paper's procedure, to which the next five options belong.
-    separation : "sca" | "efica" | None
-        How the delta rhythms are split into components; ``None`` removes them whole.
-    filter_bank : "ewt" | "fir"
-        What splits the data into rhythms: Meyer wavelets, or ordinary FIR filters.
-    cutoff_hz : float | None
-        The top of the rhythm that is cleaned. ``None`` is 4 Hz, or 2 Hz without a separation.
-    threshold : float
-        How many standard deviations above the mean a channel's share of delta must lie for it to
-        count as eye activity. With EFICA, the same for a component's energy.
-    n_components : int | None
-        How many components to remove, if not as many as pass the threshold.
+    guided, separation, filter_bank, cutoff_hz, threshold, n_components
+        See :class:`EWTSCA`. ``guided=False`` gives the paper's procedure.
     {refit_s}
     {annotate}
     {description}
@@ -248,23 +236,4 @@ def ewt_sca(
     -------
     {cleaned}
     """
-    cleaner = EWTSCA(
-        picks=picks,
-        eog=eog,
-        sensitivity=sensitivity,
-        guided=guided,
-        separation=separation,
-        filter_bank=filter_bank,
-        cutoff_hz=cutoff_hz,
-        threshold=threshold,
-        n_components=n_components,
-    )
-    return clean(
-        cleaner,
-        inst,
-        Corrections(events, protect),
-        refit_s=refit_s,
-        annotate=annotate,
-        description=description,
-        copy=copy,
-    ).inst
+    return clean_once(EWTSCA, locals())

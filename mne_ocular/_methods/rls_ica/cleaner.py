@@ -12,10 +12,9 @@ from ..._checks import check_choice, check_flag, check_number
 from ..._docs import fill
 from ..._engine.block import Artifact, Block, Training
 from ..._engine.cleaner import BaseCleaner
-from ..._engine.corrections import Corrections
 from ..._engine.fit import Fit
 from ..._engine.method import Aim, fit_of
-from ..._engine.pipeline import clean
+from ..._engine.pipeline import clean_once
 from ..._recording.channels import Channels, find_name
 from ..._recording.reader import Instance
 from ..._typing import Floats
@@ -242,17 +241,8 @@ def rls_ica(
     {sensitivity}
     {events}
     {protect}
-    guided : bool
-        ``False`` gives the paper's procedure, which zeroes a component in every segment.
-    solver : "jade" | "picard" | None
-        The ICA algorithm. ``None``, with ``guided=False``, is plain RLS.
-    n_components : int
-        How many principal components enter the ICA, at most.
-    forgetting : float | None
-        How much each sample counts for the filter, as a share of the next. At 1 it forgets
-        nothing. ``None`` is 1, or 0.9 with ``guided=False``.
-    segment_s : float
-        With ``guided=False``, the length in seconds of the segments that each get an ICA.
+    guided, solver, n_components, forgetting, segment_s
+        See :class:`RLSICA`. ``guided=False`` gives the paper's procedure.
     {refit_s}
     {annotate}
     {description}
@@ -263,22 +253,4 @@ def rls_ica(
     -------
     {cleaned}
     """
-    cleaner = RLSICA(
-        picks=picks,
-        eog=eog,
-        sensitivity=sensitivity,
-        guided=guided,
-        solver=solver,
-        n_components=n_components,
-        forgetting=forgetting,
-        segment_s=segment_s,
-    )
-    return clean(
-        cleaner,
-        inst,
-        Corrections(events, protect),
-        refit_s=refit_s,
-        annotate=annotate,
-        description=description,
-        copy=copy,
-    ).inst
+    return clean_once(RLSICA, locals())

@@ -15,9 +15,8 @@ from ..._detection.regressors import event_regressors, nearness
 from ..._docs import fill
 from ..._engine.block import Artifact, Block, Training
 from ..._engine.cleaner import BaseCleaner
-from ..._engine.corrections import Corrections
 from ..._engine.method import Aim
-from ..._engine.pipeline import clean
+from ..._engine.pipeline import clean_once
 from ..._recording.reader import Instance
 from ..._signal import baseline
 from ..._signal.resample import DECIMATED_HZ
@@ -241,22 +240,4 @@ def ssa(
     -------
     {cleaned}
     """
-    cleaner = SSA(
-        picks=picks,
-        eog=eog,
-        sensitivity=sensitivity,
-        window_s=window_s,
-        segment_s=segment_s,
-        n_clusters=n_clusters,
-        n_components=n_components,
-        n_jobs=n_jobs,
-    )
-    return clean(
-        cleaner,
-        inst,
-        Corrections(events, protect),
-        refit_s=refit_s,
-        annotate=annotate,
-        description=description,
-        copy=copy,
-    ).inst
+    return clean_once(SSA, locals())

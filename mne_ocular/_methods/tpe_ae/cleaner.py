@@ -22,10 +22,9 @@ from ..._detection.regressors import nearness
 from ..._docs import fill
 from ..._engine.block import Artifact, Block, Training
 from ..._engine.cleaner import BaseCleaner
-from ..._engine.corrections import Corrections
 from ..._engine.fit import Fit
 from ..._engine.method import Aim
-from ..._engine.pipeline import clean
+from ..._engine.pipeline import clean_once
 from ..._recording.given_events import EventArray, event_samples
 from ..._recording.reader import Instance
 from ..._recording.time_base import is_labels
@@ -45,6 +44,7 @@ _PAUSE_S = 0.2  # the reference keeps this far from every event
 _BLINK_MARGINS_S, _BLINK_FADE_S = (0.06, 0.12), 0.15  # lids close fast, and open with a long tail
 _SACCADE_MARGINS_S = (0.04, 0.08)  # of a saccade, whose end the user does not give
 _ORDINARY_POWER = 1.0  # lenient, because the patterns already keep most other events out
+_FAINT_SNR = 4.5  # at this height, the background has about half of the power during a blink
 _WEIGHT_FADE_S = 0.25  # slow enough to leave no step
 
 
@@ -226,6 +226,8 @@ class TPEAE(BaseCleaner[default.Terms | ByWindow]):
             sources *= ndimage.uniform_filter1d(ndimage.minimum_filter1d(weight, width), width)
         if self.blinks:
             sources += during
+            if (lids := block.eyes.blink) is not None:  # Wiener's gain: faint blinks go in part
+                sources[model.n_gaze :] /= 1 + (_FAINT_SNR * lids.noise_sd / lids.height) ** 2
         else:  # the blinks and the troughs around them stay
             sources[model.n_gaze :] = 0
         return Artifact(block.upsampled(sources), model.patterns[: block.n_picks])
@@ -295,21 +297,4 @@ def tpe_ae(
                 "shape (n_events, 3) with at least one row. Pass an Annotations object as events, "
                 "or add it to the data with set_annotations and pass its label."
             ) from error
-    cleaner = TPEAE(
-        picks=picks,
-        eog=eog,
-        sensitivity=sensitivity,
-        saccades=saccades,
-        blinks=blinks,
-        form=form,
-        window_s=window_s,
-    )
-    return clean(
-        cleaner,
-        inst,
-        Corrections(events, protect),
-        refit_s=refit_s,
-        annotate=annotate,
-        description=description,
-        copy=copy,
-    ).inst
+    return clean_once(TPEAE, locals())
