@@ -8,9 +8,9 @@ from mne.utils import logger
 
 from .._recording.progress import with_progress
 from .._recording.provenance import record
-from .._recording.reader import Instance
+from .._recording.reader import Instance, Span
 from .._recording.recording import Recording
-from .._threads import one_blas_thread
+from .._threads import on_two_cores, one_blas_thread
 from .advice import SelfCheck
 from .estimate import Estimate
 from .estimator import Estimator
@@ -76,9 +76,12 @@ def _target(job: Job, inst: Instance, copy: bool) -> Instance:
 
 
 def _write(recording: Recording, estimate: Estimate) -> None:
-    if not estimate.parts:
-        return
-    for piece in estimate.span.cut(recording.reader.piece_length()):
-        data = recording.reader.read(piece, len(recording.written))
+    def clean(piece: Span) -> None:
+        data = reader.read(piece, len(recording.written))
         estimate.subtract(data, piece.start)
-        recording.reader.write(piece, data)
+        reader.write(piece, data)
+
+    reader = recording.reader
+    if estimate.parts:
+        pieces = estimate.span.cut(reader.piece_length())
+        list(on_two_cores(clean, pieces, pays=reader.suits_threads and not recording.repairs))
