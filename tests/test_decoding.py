@@ -54,6 +54,7 @@ def test_unseen_epochs_are_cleaned_as_the_cleaner_would():
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.filterwarnings("ignore:Eye movements are left in")
 def test_an_epoch_depends_on_the_fit_and_itself_alone(method):
     info, X, _ = study()
     transformer = OcularTransformer(info, method=method).fit(X[:34])
@@ -66,6 +67,7 @@ def test_an_epoch_depends_on_the_fit_and_itself_alone(method):
     assert_allclose(pickle.loads(state).transform(X[34:]), together, atol=1e-12, rtol=0)
 
 
+@pytest.mark.filterwarnings("ignore:Blinks are left in")
 def test_a_fold_learns_nothing_from_its_test_epochs():
     info, X, _ = study()
     changed = X.copy()

@@ -9,7 +9,7 @@ from scipy import special
 
 from .._typing import Floats, Ints
 from .gaze_fit import MIN_SACCADES
-from .probabilities import FLOOR, LIKELY, SURE, Probabilities, runs
+from .probabilities import FLOOR, LIKELY, SURE, Probabilities, runs, weight_of
 
 # One blink of this probability is reason to look again. The likeliest of a restless child's has a
 # little more, and the likeliest wave of a seizure a little less.
@@ -44,10 +44,12 @@ def trust_in_blinks(said: Probabilities) -> float:
 
     It takes a few sure blinks to show that.
     """
-    odds, sure = _odds(runs(said.blink, LIKELY)[1]), special.logit(SURE)
-    if not len(odds):
+    tops = runs(said.blink, LIKELY)[1]
+    if not (weights := weight_of(tops, LIKELY, SURE)).any():
         return 0.0
-    return float(np.clip(2 * sure - np.median(odds), 0, _SURPLUS) * min(np.sum(odds > sure) / 4, 1))
+    usual = np.average(_odds(tops), weights=weights)
+    doubt = np.clip(2 * special.logit(SURE) - usual, 0, _SURPLUS)
+    return float(doubt * min(np.sum(weights**4) / 4, 1))
 
 
 def saccades_to_learn_from(said: Probabilities) -> tuple[Ints, Floats]:

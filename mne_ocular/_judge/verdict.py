@@ -106,7 +106,8 @@ class Judge:
         after = section.before.copy()
         after[: len(section.removed)] -= section.removed
         found = search_blinks(replace(section, before=after), self.lookouts, usable).peaks
-        if len(found) > 2 * FEWEST:
+        # More than one a second is a rhythm of the brain's.
+        if len(found) > 2 * FEWEST and np.median(np.diff(found)) > section.rate:
             others = search_blinks(section, self.lookouts, usable, found)
             kept = others.peaks[(others.left > _UNTOUCHED) & (others.size > CLEAR_SD)]
             if len(kept) > FEWEST:

@@ -13,7 +13,8 @@ from .prediction import LAG
 from .resample import decimated_samples
 from .runs import runs_of
 
-_FEWEST_CHANNELS = 4  # for each that pops: among fewer, the eyes too can show on one alone
+# For one pop and for two at once. Among fewer, the eyes or a movement too can show on so few alone.
+_FEWEST_CHANNELS, _FEWEST_FOR_TWO = 6, 9
 # Tuned on real recordings with pops added. A pop has this size in SDs of the channel's own changes,
 # and this share of all that is unusual at that moment.
 _SIZE, _SHARE = 12.0, 0.75
@@ -41,9 +42,7 @@ def _find_pops(decimated: Floats, sd: Floats, whitener: Floats, axes: Floats) ->
     is_abrupt = np.abs(cuts[:, 2:] - cuts[:, :-2]).max(axis=1) > _ABRUPT * np.ptp(cuts, axis=1)
     least = np.where(is_abrupt & is_alone, _ABRUPT_SIZE, _SIZE)
     is_one = (sizes**2).max(axis=0) > np.maximum(least**2, _SHARE * unusual)
-    are_two = (
-        is_abrupt & is_pair & ~is_one & (unusual > _SIZE**2) & (len(sd) > 2 * _FEWEST_CHANNELS)
-    )
+    are_two = is_abrupt & is_pair & ~is_one & (unusual > _SIZE**2) & (len(sd) >= _FEWEST_FOR_TWO)
     channels = np.abs(sizes).argmax(axis=0)[is_one], first[are_two], second[are_two]
     return _HOP * np.hstack([times[is_one], times[are_two], times[are_two]]), np.hstack(channels)
 

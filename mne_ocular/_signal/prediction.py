@@ -19,10 +19,10 @@ def changes_of(decimated: Floats) -> Floats:
 
 def clipped(changes: Floats) -> Floats:
     """The same with no sample so long that one movement could decide a covariance."""
+    if not changes.any():
+        return changes
     sizes = np.abs(changes).mean(axis=1, keepdims=True)
     lengths = np.linalg.norm(changes / np.where(sizes > 0, sizes, 1), axis=0)
-    if not lengths.any():
-        return changes
     longest = _CLIP * np.median(lengths[lengths > 0])
     return changes * (longest / np.maximum(lengths, longest))
 

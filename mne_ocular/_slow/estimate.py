@@ -23,7 +23,8 @@ def slow_sources(
     ``low`` ``(n_channels, n_times)`` are the data and ``removed`` ``(n_picks, n_times)`` is the
     first estimate. ``moving`` is the weight of slow gaze, and ``near_events`` is 1 near an eye
     event. All are at the slow rate. In each octave, the sources' measure less the first estimate
-    is passed with the gain ``1 - noise / local power``.
+    is passed with the gain ``1 - noise / local power``. Where that is not allowed, the first
+    estimate can only shrink, by the share of it that the data do not show.
     """
     if not (moving.any() or near_events.any()):
         return None
@@ -32,11 +33,12 @@ def slow_sources(
     split = bands(np.vstack([filters @ low, known]), len(model.octaves))
     for index, (octave, x) in enumerate(zip(model.octaves, split, strict=True)):
         gate = moving if index < _FIRST_TAIL_OCTAVE else np.maximum(moving, near_events)
-        if not gate.any():
-            continue
         # An octave's period is about three times the spacing of its wavelet.
         window = min(_PERIODS * 3 * 2**index, _LONGEST_WINDOW_S * SLOW_HZ)
-        missed = octave.from_traces @ x[:-k] - octave.from_sources @ x[-k:]
+        taken = octave.from_sources @ x[-k:]
+        missed = octave.from_traces @ x[:-k] - taken
         excess = np.maximum(local_mean(missed**2, window) - 1, 0)
-        sources += gate * (octave.to_sources @ (missed * excess / (excess + 1)))
+        invented = -local_mean(missed * taken, window / 2) / (local_mean(taken**2, window / 2) + 2)
+        undone = (1 - gate) * np.clip(invented, 0, 1) * taken
+        sources += octave.to_sources @ (gate * missed * excess / (excess + 1) - undone)
     return sources

@@ -129,6 +129,7 @@ def test_without_events_tsv_the_files_markers_are_kept(tmp_path, no_figures):
     assert codes == {"Stimulus/S  3": 3, "Stimulus/S  7": 7, "blink": 9999}
 
 
+@pytest.mark.filterwarnings("ignore:Earlier files of")
 def test_a_broken_file_fails_alone_and_a_second_run_redoes_the_rest(tmp_path, no_figures):
     root, out = dataset(tmp_path / "raw", 4), tmp_path / "out"
     header, gone = (next(root.glob(f"sub-0{n}/eeg/*.vhdr")) for n in (2, 3))

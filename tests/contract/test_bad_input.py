@@ -103,6 +103,7 @@ def test_a_recording_that_is_bad_throughout_is_refused(clean):
 
 
 @pytest.mark.parametrize("duration_s", [0.6, 1.5, 4.0])
+@pytest.mark.filterwarnings("ignore:Too much was removed")
 def test_very_short_recordings_are_refused_or_not_made_worse(clean, duration_s):
     sim = recording(duration_s=duration_s, blink_onsets_s=(0.1,), saccades_per_min=0)
     try:

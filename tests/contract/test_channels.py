@@ -49,6 +49,7 @@ def test_a_bad_channel_has_no_say(clean):
     assert_array_equal(clean(raw).get_data(["Fp1", "Fz"]), wanted)
 
 
+@pytest.mark.filterwarnings("ignore:C3 is flat")
 def test_a_flat_channel_stays_flat(method, clean):
     sim = recording()
     sim.raw["C3"] = 0.0
@@ -83,6 +84,7 @@ def test_the_argument_comes_before_types_and_types_before_names(cleaner_class):
 
 
 @pytest.mark.parametrize("fault", ["flat", "bad"])
+@pytest.mark.filterwarnings("ignore:VEOG, HEOG are flat")
 def test_useless_eog_is_ignored(method, clean, fault):
     sim = recording(eog=True)
     if fault == "flat":

@@ -195,6 +195,7 @@ def test_few_splices_pass_for_saccades():
 
 
 @pytest.mark.parametrize("method", ["defl", "rls_ica", "ewt_sca"])
+@pytest.mark.filterwarnings("ignore:Too much was removed")
 def test_blinks_that_hardly_pause_are_removed(method):
     onsets = np.arange(1, 58, 0.8) + np.random.default_rng(0).uniform(-0.08, 0.08, 72)
     sim = scene(blink_onsets_s=tuple(onsets), saccades_per_min=0)

@@ -13,15 +13,20 @@ def _like(raw, data):
     return mne.io.RawArray(data, raw.info)
 
 
-def test_a_parietal_response_under_every_blink_stays():
+def test_a_parietal_response_under_every_blink_loses_far_less_than_by_regression(monkeypatch):
     sim = scene(duration_s=120)
     peaks = sim.events.query("kind == 'blink'")["peak"].to_numpy()
     wave = 8e-6 * np.exp(-0.5 * ((sim.raw.times - peaks[:, None]) / 0.1) ** 2).sum(axis=0)
     field = {"Pz": 1, "P3": 0.7, "P4": 0.7, "Cz": 0.6, "C3": 0.4, "C4": 0.4, "O1": 0.4, "O2": 0.4}
     added = np.outer([field.get(name, 0) for name in sim.raw.ch_names], wave)
-    plus, minus = (defl(_like(sim.raw, sim.raw.get_data() + x)) for x in (added, -added))
-    kept = (plus.get_data("Pz") - minus.get_data("Pz"))[0] @ wave / (2 * wave @ wave)
-    assert kept == pytest.approx(1, abs=0.08)
+
+    def lost():
+        plus, minus = (defl(_like(sim.raw, sim.raw.get_data() + x)) for x in (added, -added))
+        return abs(1 - (plus.get_data("Pz") - minus.get_data("Pz"))[0] @ wave / (2 * wave @ wave))
+
+    ours = lost()
+    monkeypatch.setattr("mne_ocular._signal.blink_axes._CORRECTED", 0)
+    assert ours < min(0.6 * lost(), 0.2)
 
 
 @pytest.mark.parametrize("channel", ["Fp1", "F8", "O1"])

@@ -90,6 +90,7 @@ def test_a_few_blinks_in_a_long_quiet_recording_are_found():
 
 @needs_data
 @pytest.mark.parametrize("run", ["S001R03", "S002R01", "S004R01"])
+@pytest.mark.filterwarnings("ignore:Ft8. is noisy")
 def test_every_large_real_blink_is_annotated(run):
     raw = read_eegbci(run)
     trace = raw.copy().pick(["Fp1.", "Fp2."]).filter(1, 10).get_data().mean(axis=0)
@@ -109,6 +110,7 @@ def test_closed_eyes_do_not_blink(run, seconds):
 
 
 @needs_data
+@pytest.mark.filterwarnings("ignore:Ft8. is noisy")
 def test_one_real_blink_is_enough():
     assert_allclose(annotate_blinks(read_eegbci("S004R01").crop(0, 30)).onset, [23.5], atol=0.2)
 

@@ -157,6 +157,7 @@ def test_the_ripple_of_a_causal_high_pass_is_no_second_blink():
 
 
 @pytest.mark.parametrize("channels", [None, ["Fp1", "Fp2", "C3", "C4", "O1", "O2"]])
+@pytest.mark.filterwarnings("ignore:C4 is noisy")
 def test_a_run_of_triphasic_waves_is_no_blinking(channels):
     peaks = np.arange(20, 45, 0.55)
     phases = [(-0.12, -45e-6, 0.025), (0, 130e-6, 0.055), (0.22, -60e-6, 0.09)]

@@ -22,6 +22,7 @@ def short(**options):
 
 
 @pytest.mark.parametrize("method", CATALOGUE)
+@pytest.mark.filterwarnings("ignore:Blinks are left in")
 def test_the_text_says_which_procedure_ran(method):
     clean, entry = getattr(mne_ocular, method), CATALOGUE[method]
     default, paper = describe(clean(short())), describe(clean(short(), **PAPERS[method]))

@@ -76,6 +76,7 @@ def test_refitting_with_gaps_and_without_a_date(tmp_path):
 @pytest.mark.parametrize("name", [*TARGETS, "OUT.1.EDF", "out.bdf", "out_raw.fif.gz"])
 @pytest.mark.parametrize("tmax", [None, 50.2])
 @pytest.mark.filterwarnings("ignore:EDF holds whole records")
+@pytest.mark.filterwarnings("ignore:Estimated head radius", "ignore:Not setting positions")
 def test_each_format_reads_back(raw, tmp_path, name, tmax):
     wanted = mne_ocular.defl(raw.crop(1.0, tmax))
     options = {"ignore_marker_types": True} if name.endswith("vhdr") else {}
@@ -232,6 +233,7 @@ def test_it_never_writes_onto_its_input_or_unasked(raw, tmp_path):
 
 @pytest.mark.parametrize("name", ["in_raw.fif", "in.set"])
 @pytest.mark.parametrize("preload", [False, True])
+@pytest.mark.filterwarnings("ignore:Estimated head radius", "ignore:Not setting positions")
 def test_epochs_never_replace_the_recording_that_they_were_cut_from(raw, tmp_path, name, preload):
     path = clean_file(raw, tmp_path / name)
     before = {file: file.read_bytes() for file in tmp_path.iterdir()}
@@ -318,6 +320,7 @@ def test_bad_input_names_the_cause(raw, tmp_path):
     assert names(tmp_path) == ["junk.edf"]
 
 
+@pytest.mark.filterwarnings("ignore:Estimated head radius", "ignore:Not setting positions")
 def test_a_name_that_fif_cannot_hold_is_refused_with_formats_that_can(raw, tmp_path):
     raw.rename_channels({"Cz": "Réf"})
     for target in ("out_raw.fif", "out.edf"):

@@ -97,7 +97,8 @@ def test_the_chunk_size_changes_nothing(monkeypatch):
     monkeypatch.setattr("mne_ocular._engine.chunks.LONGEST_CHUNK_S", 31.0)
     monkeypatch.setattr("mne_ocular._engine.subtract._HELD_VALUES", 0)
     cut = cleaner.apply(raw, copy=False)
-    assert_allclose(cut.get_data(), whole.get_data(), atol=1e-12, rtol=0)
+    # The network runs in single precision, whose rounding depends on where a chunk begins.
+    assert_allclose(cut.get_data(), whole.get_data(), atol=1e-10, rtol=0)
     assert_allclose(cut.annotations.onset, whole.annotations.onset, atol=1e-9)
 
 
@@ -174,6 +175,7 @@ def test_options_that_do_not_go_together(options, message):
 
 @needs_data
 @pytest.mark.parametrize("run", ["S001R03", "S002R03", "S004R01"])
+@pytest.mark.filterwarnings("ignore:Ft8. is noisy")
 def test_real_blinks_are_gone_from_unfiltered_files(run):
     raw = read_eegbci(run)
     cleaned = defl(raw)

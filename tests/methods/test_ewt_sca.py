@@ -30,6 +30,7 @@ def test_table_ii(run, paper):
 
 
 @needs_data
+@pytest.mark.filterwarnings("ignore:Blinks are left in")
 def test_the_variants_rank_as_in_the_paper():
     raw = read_eegbci("S001R01")
     best, *others = (largest_delta_change(raw, ewt_sca(raw, guided=False, **v)) for v in VARIANTS)
@@ -39,6 +40,7 @@ def test_the_variants_rank_as_in_the_paper():
 
 
 @needs_data
+@pytest.mark.filterwarnings("ignore:Blinks are left in")
 def test_a_warning_when_the_rule_misses_the_blinks():
     raw = read_eegbci("S002R01")
     with pytest.warns(RuntimeWarning, match="selects nothing.*guided=True"):
@@ -58,6 +60,7 @@ def test_the_paper_regresses_delta_on_its_dictionary():
 
 
 @pytest.mark.parametrize("options", VARIANTS, ids=str)
+@pytest.mark.filterwarnings("ignore:Blinks are left in")
 def test_each_variant_removes_eyes_spares_alpha_and_is_saved(options, tmp_path):
     sim = blinking()
     EWTSCA(guided=False, threshold=1.2, **options).fit(sim.raw).save(tmp_path / "model.npz")
@@ -68,6 +71,7 @@ def test_each_variant_removes_eyes_spares_alpha_and_is_saved(options, tmp_path):
     assert fast.std() < 1e-3 * removed.std()
 
 
+@pytest.mark.filterwarnings("ignore:Blinks are left in")
 def test_the_options_change_what_goes():
     sim = blinking()
     cleaner = EWTSCA(guided=False, threshold=1.2, n_components=1).fit(sim.raw)

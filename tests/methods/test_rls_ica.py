@@ -14,6 +14,7 @@ def blinking(**options):
 
 
 @pytest.mark.parametrize("solver", ["jade", "picard"])
+@pytest.mark.filterwarnings("ignore:Blinks are left in")
 def test_the_paper_zeroes_one_component_in_each_segment(solver):
     sim = blinking()
     cleaned = rls_ica(sim.raw, guided=False, solver=solver)
@@ -24,6 +25,7 @@ def test_the_paper_zeroes_one_component_in_each_segment(solver):
         assert np.linalg.matrix_rank(np.diff(left), tol=1e-12) == len(CHANNELS) - 1
 
 
+@pytest.mark.filterwarnings("ignore:Too much was removed")
 def test_the_paper_changes_clean_data_too():
     raw = blinking(**NO_EYES).raw
     assert error(rls_ica(raw, guided=False), raw) > 0.1
@@ -37,6 +39,7 @@ def test_the_least_error_goes_with_a_frontopolar_topography():
     np.testing.assert_allclose(cleaner.patterns_[:, 0], pattern / pattern.max())
 
 
+@pytest.mark.filterwarnings("ignore:Too much was removed")
 def test_plain_rls_takes_all_of_its_references_and_with_eog_the_eyes():
     sim = blinking(eog=True)
     cleaned = rls_ica(sim.raw, guided=False, solver=None, forgetting=1, segment_s=22)
@@ -47,6 +50,7 @@ def test_plain_rls_takes_all_of_its_references_and_with_eog_the_eyes():
 
 
 @pytest.mark.parametrize("solver", ["jade", None])
+@pytest.mark.filterwarnings("ignore:Too much was removed")
 def test_the_papers_segments_do_not_depend_on_chunks_or_saving(solver, monkeypatch, tmp_path):
     raw = blinking(duration_s=33).raw
     cleaner = RLSICA(guided=False, solver=solver, segment_s=2.3, n_components=4).fit(raw)

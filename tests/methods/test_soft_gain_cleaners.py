@@ -35,6 +35,7 @@ def test_among_brain_events_and_pops(cleaner_class):
     assert error(clean(cleaner_class, sim.raw), sim.clean) < 0.3 * error(sim.raw, sim.clean)
 
 
+@pytest.mark.filterwarnings("ignore:Too much was removed")
 def test_crowded_blinks_are_cleaned_without_a_decomposition(cleaner_class, monkeypatch):
     sim, truth = cap(saccades_per_min=0), cap(**NO_EYES).clean
     eyes = sim.raw.get_data() - sim.clean.get_data()

@@ -50,6 +50,7 @@ def test_chunks_leave_no_seam(options, monkeypatch):
 
 
 @pytest.mark.parametrize(("n_clusters", "n_components"), [(None, None), (1, None), (1, 1)])
+@pytest.mark.filterwarnings("ignore:Blinks are left in")
 def test_the_papers_variants_analyse_each_segment_alone(n_clusters, n_components):
     raw = recording(PAIR, duration_s=20).raw
     cleaned = ssa(raw, **PAPER, n_clusters=n_clusters, n_components=n_components)
@@ -64,6 +65,7 @@ def test_the_papers_procedure_in_parallel_and_from_a_file(tmp_path):
     assert distance(removed(epochs, cleaned), removed(epochs, ssa(epochs, **PAPER))) < 1e-9
 
 
+@pytest.mark.filterwarnings("ignore:Blinks are left in")
 def test_clusters_beat_one_subspace_and_more_components_beat_one():
     sim = recording(("Fp1",), duration_s=90)
     assert eyes_left(ssa(sim.raw), sim) < eyes_left(ssa(sim.raw, n_clusters=1), sim)

@@ -74,6 +74,7 @@ def test_blinks_can_be_left_in():
 
 
 @pytest.mark.parametrize("form", ["pooled", *FORMS])
+@pytest.mark.filterwarnings("ignore:Too much was removed")
 def test_only_the_windows_change_and_their_edges_leave_no_step(form):
     raw = scenes.unfiltered(tracked(blinks_per_min=0, saccades_per_min=15).raw, mains_hz=1000)
     change = removed(raw, tpe_ae(raw, saccades="Saccade", form=form, blinks=False))
@@ -98,6 +99,7 @@ def test_the_papers_procedure_removes_the_second_term(tmp_path):
 
 
 @pytest.mark.parametrize("options", [{}, {"saccades": "Saccade"}, {"form": "reference"}], ids=str)
+@pytest.mark.filterwarnings("ignore:Blinks are left in")
 def test_chunks_leave_no_seam(options, monkeypatch):
     raw = tracked(duration_s=100, blinks_per_min=6, saccades_per_min=10).raw
     whole = removed(raw, tpe_ae(raw, **options))

@@ -183,6 +183,7 @@ def test_cleaning_resumes_after_a_long_dropout(kind, gap):
 
 @pytest.mark.parametrize("name", ["Fp1", "F7"])
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.filterwarnings("ignore:F..?. noise at")
 def test_a_loose_electrode_is_not_copied_to_the_others(kind, name):
     info, data, truth = arrays(scene())
     loose, others = data.copy(), np.array(info.ch_names) != name

@@ -58,13 +58,16 @@ def _blink_free(blinking: Bools, near: Bools, n_channels: int) -> Bools:
     return np.ones_like(near)
 
 
-def _further_axes(during: Floats, n_samples: int, known: Floats) -> Floats:
-    """Up to two more on which blinks differ, from the whitened covariance ``during`` them."""
-    others = distinct_axes(known, _MIN_DIFFERENCE)[1]
-    ratios, axes = np.linalg.eigh(others.T @ during @ others)
+def _further_axes(during: Floats, n_samples: int, others: Floats) -> tuple[Floats, Floats]:
+    """The ``others``, turned so that blinks differ most on the first, and a weight for up to two.
+
+    ``during`` is the whitened covariance during the blinks. A weight is 0 at the level of chance
+    and 1 at half as much again, so that a doubtful axis changes the result little.
+    """
+    ratios, axes = (x[..., ::-1] for x in np.linalg.eigh(others.T @ during @ others))
     chance = marchenko_pastur_edge(len(during), n_samples / _SAMPLES_PER_INDEPENDENT)  # eq. 15
-    is_spare = np.arange(len(ratios)) >= _N_BACKGROUND_COMPONENTS // 2  # the weakest stay
-    return others @ axes[:, (ratios > chance) & is_spare][:, -2:]
+    spare = ratios[: -(_N_BACKGROUND_COMPONENTS // 2)][:2]  # the weakest stay
+    return others @ axes, np.minimum(2 * (spare[spare > chance] / chance - 1), 1)
 
 
 def fit_subspace(
@@ -120,14 +123,17 @@ def fit_subspace(
 
     whitener, unwhitener = whiten(background[picks, picks])
     axes = whitener @ initial_patterns[picks]
-    lids = regressors[0] * blinking
-    if len(peaks := signal.find_peaks(lids, height=1e-300, distance=_BLINK_CLEARANCE)[0]):
-        white = whitener @ x[picks]
-        during = clipped_covariance(white[:, blinking])
+    peaks = signal.find_peaks(regressors[0] * blinking, height=1e-300, distance=_BLINK_CLEARANCE)[0]
+    white, further = whitener @ x[picks], np.zeros(0)
+    if len(peaks):
         of_lids = blink_axes(white, unwhitener, axes[:, 0], peaks, DECIMATED_HZ / STEP)
         axes = np.hstack([axes[:, 1:], of_lids])
-        axes = np.hstack([axes, _further_axes(during, blinking.sum(), axes)])
     eye_axes, other_axes = distinct_axes(axes, _MIN_DIFFERENCE)
+    if len(peaks):
+        during = clipped_covariance(white[:, blinking])
+        other_axes, further = _further_axes(during, blinking.sum(), other_axes)
+    weights = np.append(np.ones(eye_axes.shape[1]), further)
+    eye_axes, other_axes = np.hsplit(np.hstack([eye_axes, other_axes]), [len(weights)])
     rank, others = eye_axes.shape[1], other_axes.T @ whitener
 
     filters = np.zeros((rank + len(x) - n_picks, len(x)))
@@ -136,7 +142,7 @@ def fit_subspace(
     filters[rank:, n_picks:] = np.eye(len(x) - n_picks)
     filters[rank:, picks] = -background[n_picks:, picks] @ others.T @ others
     filters /= np.sqrt(np.diag(filters @ background @ filters.T))[:, None]
-    patterns = noise_sd[picks, None] * (unwhitener @ eye_axes)
+    patterns = noise_sd[picks, None] * (unwhitener @ eye_axes) * weights
 
     powers, rotation = np.linalg.eigh(others @ measured[picks, picks] @ others.T)
     strongest = np.flatnonzero(powers > _MIN_BACKGROUND_POWER)[-_N_BACKGROUND_COMPONENTS:]
