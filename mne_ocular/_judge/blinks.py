@@ -45,6 +45,7 @@ _SHARP_S, _SHARP_SD = 0.07, 14.0
 # Troughs, as shares of the height. A blink rises from rest, and a discharge from a trough, though a
 # zero-phase high-pass gives a blink one too. An amplifier's high-pass deepens the one after it.
 _SHALLOW, _DEEP, _DEEPEST = 0.2, 0.4, 0.9
+_SWING = 1.6  # from trough to peak, in heights: 1 for a blink, and 2 for a sine
 # Shares of the largest height: what a blink has on a second channel and a pop has not, and what a
 # quarter of a cap has, usually and at most. The brain's large waves reach further.
 _ECHO, _TWIN, _STEEP, _BROAD = 0.15, 0.45, 0.37, 0.55
@@ -129,6 +130,11 @@ def _plain_blinks(
         trough, width_s = _shape(fine, peaks, section.rate)
         if trough > _DEEP or (width_s < _SHARP_S and np.median(trace[at]) < _SHARP_SD * noise):
             continue
+        if trough < _SHALLOW:  # among such blinks, a peak between two deep troughs is a rhythm's
+            base = np.median(cuts(fine, peaks, lags(BASE_S, BASE_S, section.rate)), axis=1)
+            is_alone = np.minimum(rise, fall)[is_even] < _SWING * (fine[peaks] - base)
+            if is_alone.sum() >= FEWEST:
+                at, peaks = at[is_alone], peaks[is_alone]
         low, usual, high = np.percentile(np.diff(peaks), [25, 50, 75])
         is_towering = np.median(trace[at]) > _TOWERING_SD * noise
         stands_out = is_towering and len(at) > FEWEST and high - low > _PERIODIC * usual

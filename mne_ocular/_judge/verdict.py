@@ -106,8 +106,7 @@ class Judge:
         after = section.before.copy()
         after[: len(section.removed)] -= section.removed
         found = search_blinks(replace(section, before=after), self.lookouts, usable).peaks
-        # More than one a second is a rhythm of the brain's.
-        if len(found) > 2 * FEWEST and np.median(np.diff(found)) > section.rate:
+        if len(found) > 2 * FEWEST:
             others = search_blinks(section, self.lookouts, usable, found)
             kept = others.peaks[(others.left > _UNTOUCHED) & (others.size > CLEAR_SD)]
             if len(kept) > FEWEST:

@@ -96,6 +96,7 @@ def test_blinks_writes_only_the_table(raw):
     assert main(["blinks", "in_raw.fif"]) == 1
 
 
+@pytest.mark.filterwarnings("default:in.edf names no known voltage")
 def test_blinks_says_when_amplitudes_are_not_in_volts(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     for unit, is_unknown in (("uv", False), ("", True)):

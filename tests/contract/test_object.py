@@ -155,6 +155,7 @@ def test_a_gap_in_one_channel_does_not_spread(clean):
 
 
 @pytest.mark.parametrize("label", ["EDGE boundary", "boundary", "New Segment/", "BAD_ACQ_SKIP"])
+@pytest.mark.filterwarnings("ignore:The gain of the recording changes")
 def test_nothing_crosses_a_join(cleaner_class, label):
     raw = recording().raw
     cleaner = cleaner_class().fit(raw)
@@ -191,7 +192,7 @@ def test_working_memory_does_not_grow_with_the_recording(cleaner_class, monkeypa
     # Estimates are held back up to a fixed size, which a quick test would never reach.
     monkeypatch.setattr("mne_ocular._engine.subtract._HELD_VALUES", 100_000)
     # With a second thread, the peak would depend on their timing.
-    monkeypatch.setattr("mne_ocular._engine.estimator.side_by_side", lambda a, b: (a(), b()))
+    monkeypatch.setattr("mne_ocular._recording.reader.Reader.suits_threads", False)
     monkeypatch.setattr("mne_ocular._engine.chunks.LONGEST_CHUNK_S", 120.0)
     sim = recording(duration_s=240, blinks_per_min=2, saccades_per_min=2)
     cleaner = cleaner_class().fit(recording().raw)

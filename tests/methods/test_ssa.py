@@ -42,6 +42,7 @@ def test_data_far_from_any_event_stay_bit_for_bit():
 
 
 @pytest.mark.parametrize("options", [{}, PAPER | {"n_clusters": 1}], ids=["default", "paper"])
+@pytest.mark.filterwarnings("ignore:The paper's rule")
 def test_chunks_leave_no_seam(options, monkeypatch):
     raw = recording(PAIR, duration_s=150).raw
     whole = removed(raw, ssa(raw, **options))
@@ -51,6 +52,7 @@ def test_chunks_leave_no_seam(options, monkeypatch):
 
 @pytest.mark.parametrize(("n_clusters", "n_components"), [(None, None), (1, None), (1, 1)])
 @pytest.mark.filterwarnings("ignore:Blinks are left in")
+@pytest.mark.filterwarnings("ignore:The paper's rule")
 def test_the_papers_variants_analyse_each_segment_alone(n_clusters, n_components):
     raw = recording(PAIR, duration_s=20).raw
     cleaned = ssa(raw, **PAPER, n_clusters=n_clusters, n_components=n_components)
@@ -58,6 +60,7 @@ def test_the_papers_variants_analyse_each_segment_alone(n_clusters, n_components
     assert_allclose(removed(raw, cleaned)[1, 1280:], wanted, atol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:The paper's rule")
 def test_the_papers_procedure_in_parallel_and_from_a_file(tmp_path):
     epochs = to_epochs(recording(PAIR, duration_s=15).raw)
     SSA(**PAPER, n_jobs=2).fit(epochs).save(tmp_path / "ssa.npz")
