@@ -230,12 +230,9 @@ def _measure_each_type(
     spans = [span for span in recording.unmarked if span.n_times >= _SHORTEST_S * recording.sfreq]
     if not spans:
         raise ValueError("All the data are annotated as BAD_, so there is nothing to judge.")
-    given = {kind: count for run in runs for kind, count in run.notes.given.items()}
-    if runs and all(run.options.get("remove") == "blinks" for run in runs):
-        given["saccade"] = 0  # they were to stay
     intent = Intent(
         from_seconds([times for run in runs for times in run.notes.protected], recording.reader),
-        given,
+        {kind: count for run in runs for kind, count in run.notes.given.items()},
         not runs or any(run.notes.steps is None or "blinks" in run.notes.steps for run in runs),
     )
     type_of = dict(zip(before.ch_names, before.get_channel_types(), strict=True))
