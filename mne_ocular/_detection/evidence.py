@@ -11,8 +11,8 @@ from .._typing import Floats, Ints
 from .gaze_fit import MIN_SACCADES
 from .probabilities import FLOOR, LIKELY, SURE, Probabilities, runs, weight_of
 
-# One blink of this probability is reason to look again. The likeliest of a restless child's has a
-# little more, and the likeliest wave of a seizure a little less.
+# Reason to look again: one blink of this probability, or two likely ones. A patient's waves seldom
+# give more than one.
 _FIRST_LOOK = 0.85
 _SURPLUS = 1.5  # in log odds: by so much the second look's events must together exceed SURE
 
@@ -34,7 +34,7 @@ def lids_to_learn_from(said: Probabilities, *, is_last_look: bool) -> list[Ints]
     """The samples of the likeliest blinks, closings and openings, if those are enough."""
     kinds = said.blink, said.closing, said.opening
     tops = np.hstack([runs(kind)[1] for kind in kinds])
-    if not (_are_beyond_doubt(tops) if is_last_look else tops.max(initial=0) >= _FIRST_LOOK):
+    if not (_are_beyond_doubt(tops) if is_last_look else tops[tops >= LIKELY].sum() >= _FIRST_LOOK):
         return None
     return [runs(kind, _near(tops.max()))[0] for kind in kinds]
 

@@ -28,7 +28,7 @@ _NEARLY_ALL = 0.9
 _MOST = 0.6  # of a cap's channels have a link
 _CAP, _DENSE = 6, 16  # channels: short of a dense cap, a working one can lie far from the rest
 # Ratios to a channel's own usual levels, beyond what all channels share.
-_HISS, _ROAR, _FAINT = np.log(2.5), np.log(4.0), np.log(8.0)
+_HISS, _ROAR, _FAINT, _RATTLE = np.log(2.5), np.log(4.0), np.log(8.0), np.log(10.0)
 _CHANGED, _OTHER_GAIN, _SAME_RATIO = np.log(2.0), np.log(3.0), np.log(1.5)
 _SHORT, _LONG = 3, 7  # windows: a pop or a clenched jaw is over sooner
 
@@ -119,7 +119,27 @@ def find_noise(vitals: Vitals, is_eog: Bools, kinds: Ints, is_meg: Bools) -> Noi
             runs = _failing(link, levels, over_kin, limits, is_cap=is_cap, is_eog=is_eog[channel])
         if len(runs) and not throughout[channel]:
             windows[channel] = runs
-    return Noise(windows, throughout)
+    for channel, runs in _rattling(vitals, ~is_eog & ~is_meg).items():
+        windows[channel] = joined(np.vstack([runs, windows.get(channel, runs)]))
+    return Noise({row: runs for row, runs in windows.items() if not throughout[row]}, throughout)
+
+
+def _rattling(vitals: Vitals, is_eeg: Bools) -> dict[int, Ints]:
+    """Runs in which both levels lie far above a channel's own at rest, while others stay calm.
+
+    Two loose electrodes can share their noise, so here the link does not count.
+    """
+    fast = vitals.fast.astype(np.float32)
+    is_suspect = np.fmax.reduce(fast, axis=1) - np.fmin.reduce(fast, axis=1) > _RATTLE
+    if is_eeg.sum() < _SHORT or not (is_suspect & is_eeg).any():
+        return {}
+    is_loud = np.ones(fast.shape, bool)
+    for levels in fast, vitals.slow.astype(np.float32):
+        tenth = np.count_nonzero(~np.isnan(levels), axis=1, keepdims=True) // 10
+        rise = levels - np.take_along_axis(np.sort(levels, axis=1), tenth, axis=1)
+        is_loud &= rise - np.sort(rise[is_eeg], axis=0)[is_eeg.sum() // 4] > _RATTLE
+    found = {row: _mostly(is_loud[row], _LONG) for row in np.flatnonzero(is_eeg).tolist()}
+    return {row: runs for row, runs in found.items() if len(runs)}
 
 
 def _is_alone(link: Floats, limits: Limits) -> bool:

@@ -106,3 +106,16 @@ def test_without_positions_left_and_right_are_not_guessed():
 
 def test_a_recording_without_eyes_has_the_columns_too():
     assert {"probability", "right", "up"} <= set(find_eye_events(scene(**NO_EYES).raw))
+
+
+@pytest.mark.parametrize("start_s", [30, 80])
+@pytest.mark.parametrize("pair", [["Fp1", "Fp2"], ["F7", "F3"]])
+def test_two_electrodes_that_rattle_together_are_set_aside(pair, start_s):
+    sim = scene(duration_s=120)
+    noise = np.random.default_rng(0).normal(0, 1e-3, sim.raw.n_times) * (sim.raw.times > start_s)
+    rattle = np.outer(np.isin(sim.raw.ch_names, pair), noise)
+    with pytest.warns(RuntimeWarning, match=f"{', '.join(pair)} are noisy"):
+        cleaned = defl(_like(sim.raw, sim.raw.get_data() + rattle))
+    others = [name for name in sim.raw.ch_names if name not in pair]
+    before, after, truth = (x.copy().pick(others) for x in (sim.raw, cleaned, sim.clean))
+    assert error(after, truth) < 0.5 * error(before, truth)
