@@ -30,9 +30,8 @@ _BLINK_DECAY_S, _GAZE_DECAY_S = 0.165, 0.025  # a blink has a tail and a saccade
 # A loose electrode moves the eyes' traces by so many noise SDs, and alone explains this share of
 # the change that the eyes do not. Among fewer channels than these, the eyes can show on one alone.
 _LOOSE_SNR, _LOOSE_SHARE, _LOOSE_CHANNELS = (8.0, 40.0), 0.8, 8
-_ODDS_TO_OPEN = (
-    0.6  # log odds. Tuned: with less, slow waves open the gate; with more, it opens late
-)
+# In log odds. Tuned: with less, slow waves open the gate; with more, it opens late.
+_ODDS_TO_OPEN = 0.6
 _MISFIT_PRIOR = 4  # degrees of freedom: steadies the misfit when there are few channels
 _JUMP = 100.0  # noise SDs in one sample, beyond what a blink adds
 _LEAST_BLINK = 0.35  # of the typical height, to be reported; tuned on simulated and real blinks
