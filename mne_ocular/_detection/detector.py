@@ -229,17 +229,18 @@ def fit_eyes(
     if given is not None:
         truth = Given(_end_to_end([own.events for own in given], segments), given[0].kinds)
     eyes = Eyes(sample.noise_sd, None, None, fit_view(sample, geometry), sensitivity)
+    looks = []
     for is_last_look in False, True:
-        said = list(on_two_cores(partial(look_at, eyes), segments, pays=len(segments) < 50))
-        joined = Probabilities(*sample.padded.spread([np.array(one) for one in said]))
+        looks.append(list(on_two_cores(partial(look_at, eyes), segments, pays=len(segments) < 50)))
+        joined = Probabilities(*sample.padded.spread([np.array(one) for one in looks[-1]]))
         learned = partial(_learned, sample, eyes, joined, is_last_look=is_last_look)
         # The user's list has the last word only, so that the model's own list changes nothing.
         eyes = learned(truth if is_last_look else None)
         if truth is not None and not is_last_look and eyes.known is None:
             eyes = learned(truth)
-        if eyes.known is None:
-            break
-    return eyes, said
+        if eyes.known is None:  # a look that went by patterns which it did not bear out is void
+            return eyes, looks[0]
+    return eyes, looks[-1]
 
 
 def learn_faint_steps(eyes: Eyes, segments: Sequence[Floats], events: Sequence[Events]) -> Eyes:

@@ -21,8 +21,8 @@ def _odds(probabilities: Floats) -> Floats:
     return special.logit(np.minimum(probabilities, 1 - 1e-6))
 
 
-def _are_beyond_doubt(probabilities: Floats) -> bool:
-    return bool(np.maximum(_odds(probabilities) - special.logit(SURE), 0).sum() >= _SURPLUS)
+def _surplus(probabilities: Floats) -> float:
+    return float(np.maximum(_odds(probabilities) - special.logit(SURE), 0).sum())
 
 
 def _near(likeliest: float) -> float:
@@ -34,7 +34,11 @@ def lids_to_learn_from(said: Probabilities, *, is_last_look: bool) -> list[Ints]
     """The samples of the likeliest blinks, closings and openings, if those are enough."""
     kinds = said.blink, said.closing, said.opening
     tops = np.hstack([runs(kind)[1] for kind in kinds])
-    if not (_are_beyond_doubt(tops) if is_last_look else tops[tops >= LIKELY].sum() >= _FIRST_LOOK):
+    likely = tops[tops >= LIKELY]
+    # Among many doubtful waves a few look sure by chance. So the more of them the model expects to
+    # be false, the more the sure ones must show.
+    are_beyond_doubt = _surplus(tops) >= max(_SURPLUS, np.sum(1 - likely))
+    if not (are_beyond_doubt if is_last_look else likely.sum() >= _FIRST_LOOK):
         return None
     return [runs(kind, _near(tops.max()))[0] for kind in kinds]
 
@@ -60,10 +64,10 @@ def are_enough_saccades(
     probabilities: Floats, n_channels: int, does_blink: bool, is_last_look: bool
 ) -> bool:
     """Who blinks also looks around, so then it only takes enough of them to show a pattern."""
-    likeliest = probabilities.max(initial=0)
+    likeliest, are_beyond_doubt = probabilities.max(initial=0), _surplus(probabilities) >= _SURPLUS
     if not does_blink:
-        return _are_beyond_doubt(probabilities) if is_last_look else likeliest >= SURE
+        return are_beyond_doubt if is_last_look else likeliest >= SURE
     if not is_last_look:
         return likeliest >= (FLOOR + LIKELY) / 2
     is_many = likeliest >= LIKELY and len(probabilities) >= min(n_channels, MIN_SACCADES)
-    return is_many or _are_beyond_doubt(probabilities)
+    return is_many or are_beyond_doubt
