@@ -16,7 +16,7 @@ EDGE = decimated_samples(0.25)  # physiology: drowsy lids do most of a move in t
 _LEVEL = decimated_samples(0.05)  # the level on either side of an edge is averaged over twice this
 _LAGS = np.arange(-EDGE - _LEVEL, EDGE + _LEVEL + 1)
 EDGE_KERNEL = np.sign(_LAGS) * (np.abs(_LAGS) >= EDGE - _LEVEL) / np.sum(np.abs(_LAGS) <= _LEVEL)
-_ALONE = 4  # an edge alone may be a look up or down, so its probability is raised to this power
+_ALONE = 2  # an edge alone may be a look up or down, so its probability is raised to this power
 _SD_OF_AN_EDGE = 0.18  # derived: of a half cosine's squared speed, as a share of its duration
 
 

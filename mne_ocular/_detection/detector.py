@@ -31,6 +31,7 @@ from .events import (
 )
 from .evidence import (
     are_enough_saccades,
+    are_lids_beyond_doubt,
     lids_to_learn_from,
     saccades_to_learn_from,
     trust_in_blinks,
@@ -41,11 +42,11 @@ from .geometry import Geometry
 from .given import Given, agree, fit_given_lids, given_lids, given_saccades
 from .network import REACH_S
 from .padded import PAD, PaddedSegments
-from .probabilities import LIKELY, Probabilities, look, runs
+from .probabilities import LIKELY, SURE, Probabilities, look, runs
 from .regressors import NEAR_S, SACCADE_SIGMA_S
 from .saccades import MIN_FIXATION, during_blinks, measure_saccades, with_steps
 from .spike_potential import SEARCH_S
-from .view import fit_view
+from .view import View, fit_view
 
 MARGIN_S = LONGEST_CLOSURE_S + REACH_S  # no event depends on data further from it than this
 # Gaussian background reaches this SNR of the spike potential's filter every ten seconds, so such a
@@ -178,6 +179,24 @@ def look_at(eyes: Eyes, decimated: Floats) -> Probabilities:
     return look(eyes.view, eyes.known, decimated, eyes.sensitivity, trust)
 
 
+def _learned_lids(
+    sample: Sample, view: View, said: Probabilities, *, is_last_look: bool
+) -> BlinkModel | None:
+    minutes = sample.padded.inside.sum() / DECIMATED_HZ / 60
+    if is_last_look and not are_lids_beyond_doubt(said, minutes):
+        return None
+    if (samples := lids_to_learn_from(said)) is None or (
+        blink := fit_lids(sample, *samples)
+    ) is None:
+        return None
+    if is_last_look:
+        return replace(blink, trust=trust_in_blinks(said))
+    # Lids make the forehead positive. Some amplifiers invert that, and so do most sharp waves. The
+    # second look sees either turned upright, so the first must be sure of it alone.
+    is_sure = max(said.blink.max(), said.closing.max()) >= SURE
+    return blink if is_sure or view.filters[0] @ blink.pattern > 0 else None
+
+
 def _learned(
     sample: Sample, eyes: Eyes, said: Probabilities, truth: Given | None, *, is_last_look: bool
 ) -> Eyes:
@@ -186,11 +205,7 @@ def _learned(
     A kind for which the user's list differs much from the model's is learned from the list.
     """
     padded, earlier = sample.padded, eyes.gaze
-    blink = None
-    if (samples := lids_to_learn_from(said, is_last_look=is_last_look)) is not None:
-        blink = fit_lids(sample, *samples)
-    if blink is not None and is_last_look:
-        blink = replace(blink, trust=trust_in_blinks(said))
+    blink = _learned_lids(sample, eyes.view, said, is_last_look=is_last_look)
     eyes = replace(eyes, blink=blink, gaze=None, denied_blink=None, is_overruled=False)
     if truth is not None:
         has_only_marks = blink is None and len(of_kind(truth.events, *LIDS))

@@ -30,17 +30,26 @@ def _near(likeliest: float) -> float:
     return max(2 * likeliest - 1 - FLOOR, likeliest / 2, FLOOR)
 
 
-def lids_to_learn_from(said: Probabilities, *, is_last_look: bool) -> list[Ints] | None:
-    """The samples of the likeliest blinks, closings and openings, if those are enough."""
-    kinds = said.blink, said.closing, said.opening
-    tops = np.hstack([runs(kind)[1] for kind in kinds])
-    likely = tops[tops >= LIKELY]
-    # Among many doubtful waves a few look sure by chance. So the more of them the model expects to
-    # be false, the more the sure ones must show.
-    are_beyond_doubt = _surplus(tops) >= max(_SURPLUS, np.sum(1 - likely))
-    if not (are_beyond_doubt if is_last_look else likely.sum() >= _FIRST_LOOK):
+def _lid_events(said: Probabilities) -> Floats:
+    return np.hstack([runs(kind)[1] for kind in (said.blink, said.closing, said.opening)])
+
+
+def are_lids_beyond_doubt(said: Probabilities, minutes: float) -> bool:
+    """Among many doubtful waves a few look sure by chance, and more so in a long recording.
+
+    So the surplus is asked of each minute, up to the expected number of false events.
+    """
+    tops = _lid_events(said)
+    by_chance = min(_SURPLUS * minutes, np.sum(1 - tops[tops >= LIKELY]))
+    return bool(_surplus(tops) >= max(_SURPLUS, by_chance))
+
+
+def lids_to_learn_from(said: Probabilities) -> list[Ints] | None:
+    """The samples of the likeliest blinks, closings and openings, if they give reason to."""
+    tops = _lid_events(said)
+    if tops[tops >= LIKELY].sum() < _FIRST_LOOK:
         return None
-    return [runs(kind, _near(tops.max()))[0] for kind in kinds]
+    return [runs(kind, _near(tops.max()))[0] for kind in (said.blink, said.closing, said.opening)]
 
 
 def trust_in_blinks(said: Probabilities) -> float:
