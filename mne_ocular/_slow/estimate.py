@@ -30,6 +30,9 @@ def slow_sources(
         return None
     (n_picks, k), filters = model.patterns.shape, model.filters / model.fast_sd
     known, sources = filters[:k, :n_picks] @ removed, np.zeros((k, low.shape[1]))
+    # The slow octaves of a first estimate reach far beyond it, where nothing is to be undone.
+    is_touched = removed.any(axis=0)
+    touched = is_touched * np.maximum(2 * local_mean(1.0 * is_touched, SLOW_HZ) - 1, 0)
     split = bands(np.vstack([filters @ low, known]), len(model.octaves))
     for index, (octave, x) in enumerate(zip(model.octaves, split, strict=True)):
         gate = moving if index < _FIRST_TAIL_OCTAVE else np.maximum(moving, near_events)
@@ -39,6 +42,6 @@ def slow_sources(
         missed = octave.from_traces @ x[:-k] - taken
         excess = np.maximum(local_mean(missed**2, window) - 1, 0)
         invented = -local_mean(missed * taken, window / 2) / (local_mean(taken**2, window / 2) + 2)
-        undone = (1 - gate) * np.clip(invented, 0, 1) * taken
+        undone = touched * (1 - gate) * np.clip(invented, 0, 1) * taken
         sources += octave.to_sources @ (gate * missed * excess / (excess + 1) - undone)
     return sources

@@ -116,6 +116,8 @@ def _row(entry: Entry, out: Path) -> dict[str, Any]:
         row |= {"status": "done", "reason": entry.reason, "report": report}
         row |= completed(entry.quality)
         warnings = [text for text in entry.warnings if not re.match(ROUTINE, text)]  # of old logs
+        if entry.kept:  # that tells of the user's own edit, and not of the cleaning
+            warnings = [text for text in warnings if entry.kept not in text]
         return row | {"findings": with_warnings(row["findings"], warnings)}
     reason = entry.reason or "Its data are missing. Run the participant level again."
     return row | {"status": "failed", "flags": "failed", "reason": reason}

@@ -85,7 +85,8 @@ def test_marks_carry_over_until_the_user_takes_them_back(folders):
     out = folders[1]
     mark(out)
     assert summarize_dataset(out)["status"][0] == "done"
-    assert not clean_dataset(*folders).warnings[0]  # or reviewing a study would flag it
+    assert clean_dataset(*folders).status[0] == "done"
+    assert not summarize_dataset(out)["flags"][0]  # or reviewing a study would flag it
     got = mne.io.read_raw(out / f"{STEM}_eeg.vhdr").get_data("C3")
     np.testing.assert_allclose(got, recording().get_data("C3"), atol=1e-10)
     assert status(folders) == "skipped"

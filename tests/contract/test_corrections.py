@@ -1,5 +1,7 @@
 """The researcher overrules every method alike: ``events``, ``protect`` and ``sensitivity``."""
 
+import warnings
+
 import mne
 import numpy as np
 import pandas as pd
@@ -140,7 +142,9 @@ def test_protection_reaches_into_the_epochs_of_a_cropped_recording(clean):
 
 def test_more_sensitivity_removes_more(method, clean):
     raw = recording().raw
-    results = [clean(raw, sensitivity=0.1), usual_result(method), clean(raw, sensitivity=4)]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Blinks are left in.*sensitivity=0.1")
+        results = [clean(raw, sensitivity=0.1), usual_result(method), clean(raw, sensitivity=4)]
     least, usual, most = (np.linalg.norm(removed(raw, result)) for result in results)
     assert least < min(usual, most)
     counts = [len(find_eye_events(raw, sensitivity=value)) for value in (0.1, 0.5, 1, 2, 4)]
