@@ -30,6 +30,7 @@ from .events import (
     retimed,
 )
 from .evidence import (
+    CONVINCING,
     are_enough_saccades,
     are_lids_beyond_doubt,
     lids_to_learn_from,
@@ -42,7 +43,7 @@ from .geometry import Geometry
 from .given import Given, agree, fit_given_lids, given_lids, given_saccades
 from .network import REACH_S
 from .padded import PAD, PaddedSegments
-from .probabilities import LIKELY, SURE, Probabilities, look, runs
+from .probabilities import LIKELY, Probabilities, look, runs
 from .regressors import NEAR_S, SACCADE_SIGMA_S
 from .saccades import MIN_FIXATION, during_blinks, measure_saccades, with_steps
 from .spike_potential import SEARCH_S
@@ -189,12 +190,14 @@ def _learned_lids(
         blink := fit_lids(sample, *samples)
     ) is None:
         return None
+    if view.peaks_behind_the_forehead(blink.pattern):
+        return None
     if is_last_look:
         return replace(blink, trust=trust_in_blinks(said))
     # Lids make the forehead positive. Some amplifiers invert that, and so do most sharp waves. The
-    # second look sees either turned upright, so the first must be sure of it alone.
-    is_sure = max(said.blink.max(), said.closing.max()) >= SURE
-    return blink if is_sure or view.filters[0] @ blink.pattern > 0 else None
+    # second look sees either turned upright, so the first must be convinced by itself.
+    is_upright = view.is_magnetic or view.filters[0] @ blink.pattern > 0
+    return blink if is_upright or max(said.blink.max(), said.closing.max()) >= CONVINCING else None
 
 
 def _learned(

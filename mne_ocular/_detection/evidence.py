@@ -12,8 +12,8 @@ from .gaze_fit import MIN_SACCADES
 from .probabilities import FLOOR, LIKELY, SURE, Probabilities, runs, weight_of
 
 # Reason to look again: one blink of this probability, or two likely ones. A patient's waves seldom
-# give more than one.
-_FIRST_LOOK = 0.85
+# give more than one. Sharp waves give many likely saccades, but none that reaches this.
+CONVINCING = 0.85
 _SURPLUS = 1.5  # in log odds: by so much the second look's events must together exceed SURE
 
 
@@ -40,14 +40,14 @@ def are_lids_beyond_doubt(said: Probabilities, minutes: float) -> bool:
     So the surplus is asked of each minute, up to the expected number of false events.
     """
     tops = _lid_events(said)
-    by_chance = min(_SURPLUS * minutes, np.sum(1 - tops[tops >= LIKELY]))
-    return bool(_surplus(tops) >= max(_SURPLUS, by_chance))
+    by_chance = min(_SURPLUS * minutes, float(np.sum(1 - tops[tops >= LIKELY])))
+    return _surplus(tops) >= max(_SURPLUS, by_chance)
 
 
 def lids_to_learn_from(said: Probabilities) -> list[Ints] | None:
     """The samples of the likeliest blinks, closings and openings, if they give reason to."""
     tops = _lid_events(said)
-    if tops[tops >= LIKELY].sum() < _FIRST_LOOK:
+    if tops[tops >= LIKELY].sum() < CONVINCING:
         return None
     return [runs(kind, _near(tops.max()))[0] for kind in (said.blink, said.closing, said.opening)]
 
@@ -78,5 +78,8 @@ def are_enough_saccades(
         return are_beyond_doubt if is_last_look else likeliest >= SURE
     if not is_last_look:
         return likeliest >= (FLOOR + LIKELY) / 2
-    is_many = likeliest >= LIKELY and len(probabilities) >= min(n_channels, MIN_SACCADES)
+    # On a cap some real saccades are plain. On a channel or two, all are doubtful.
+    enough = min(n_channels, MIN_SACCADES)
+    least = LIKELY + (CONVINCING - LIKELY) * enough / MIN_SACCADES
+    is_many = likeliest >= least and len(probabilities) >= enough
     return is_many or are_beyond_doubt

@@ -43,6 +43,17 @@ class View:
     fields: Floats  # (n_channels, 2): the patterns of the first two sources
     layout: Floats  # tells the network which traces there are, and of what kind
 
+    @property
+    def is_magnetic(self) -> bool:
+        return bool(self.layout[len(_SITES) + 1 + _N_EOG + 1])
+
+    def peaks_behind_the_forehead(self, pattern: Floats) -> bool:
+        """Whether a field is larger at F3 and F4 than at Fp1 or Fp2, which the lids' never is."""
+        if self.layout[: len(_SITES) + 1].min() < 1:  # some site has no electrode
+            return False
+        brow, _, behind, _ = np.abs(self.filters[SCALP] @ pattern)[:-1].reshape(-1, 2)
+        return bool(behind.mean() > brow.max())
+
 
 @dataclass(frozen=True, eq=False)
 class Known:

@@ -31,8 +31,8 @@ def slow_sources(
     (n_picks, k), filters = model.patterns.shape, model.filters / model.fast_sd
     known, sources = filters[:k, :n_picks] @ removed, np.zeros((k, low.shape[1]))
     # The slow octaves of a first estimate reach far beyond it, where nothing is to be undone.
-    is_touched = removed.any(axis=0)
-    touched = is_touched * np.maximum(2 * local_mean(1.0 * is_touched, SLOW_HZ) - 1, 0)
+    is_touched = np.asarray(removed.any(axis=0))
+    touched = is_touched * np.maximum(2 * local_mean(is_touched.astype(float), SLOW_HZ) - 1, 0)
     split = bands(np.vstack([filters @ low, known]), len(model.octaves))
     for index, (octave, x) in enumerate(zip(model.octaves, split, strict=True)):
         gate = moving if index < _FIRST_TAIL_OCTAVE else np.maximum(moving, near_events)

@@ -124,7 +124,8 @@ def fit_subspace(
     whitener, unwhitener = whiten(background[picks, picks])
     axes = whitener @ initial_patterns[picks]
     peaks = signal.find_peaks(regressors[0] * blinking, height=1e-300, distance=_BLINK_CLEARANCE)[0]
-    white, further = whitener @ x[picks], np.zeros(0)
+    white = whitener @ x[picks]
+    further: Floats = np.zeros(0)
     if len(peaks):
         of_lids = blink_axes(white, unwhitener, axes[:, 0], peaks, DECIMATED_HZ / STEP)
         axes = np.hstack([axes[:, 1:], of_lids])
