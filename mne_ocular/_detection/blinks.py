@@ -65,6 +65,7 @@ def measure_blinks(trace: Floats, inside: Bools, near: Ints, probabilities: Floa
     for flank in (cut[:, REACH::-1], cut[:, REACH:]):
         half, low = (_crossing(flank, top - part * heights) for part in (0.5, 0.75))
         slopes = -np.diff(flank) * (np.arange(REACH) <= low[:, None])
+        slopes = (slopes[:, 1:] + slopes[:, :-1]) / 2  # or the steepest would be the noise's
         # On a change of gaze, one flank is taller than the blink stands above the other.
         speeds.append(slopes.max(axis=1) / np.maximum(heights, top - flank[:, :_FLANK].min(axis=1)))
         # The foot is hidden in the background, so the flank's line is followed to the base.

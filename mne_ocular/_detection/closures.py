@@ -9,14 +9,13 @@ from .._signal.resample import correlate, decimated_samples
 from .._typing import Floats, Ints
 from .events import CLOSURE, Events, merge, new_events
 from .padded import windows
-from .probabilities import LIKELY, Probabilities, runs
+from .probabilities import FLOOR, LIKELY, Probabilities, runs
 
 LONGEST_CLOSURE_S = 10.0  # of longer ones, the closing and the reopening are an event each
 EDGE = decimated_samples(0.25)  # physiology: drowsy lids do most of a move in twice this time
 _LEVEL = decimated_samples(0.05)  # the level on either side of an edge is averaged over twice this
 _LAGS = np.arange(-EDGE - _LEVEL, EDGE + _LEVEL + 1)
 EDGE_KERNEL = np.sign(_LAGS) * (np.abs(_LAGS) >= EDGE - _LEVEL) / np.sum(np.abs(_LAGS) <= _LEVEL)
-_ALONE = 2  # an edge alone may be a look up or down, so its probability is raised to this power
 _SD_OF_AN_EDGE = 0.18  # derived: of a half cosine's squared speed, as a share of its duration
 
 
@@ -85,10 +84,11 @@ def measure_closures(trace: Floats, segment: Ints, said: Probabilities) -> Event
     last = later[first]
     is_pair = openings[last] - closings[first] <= decimated_samples(LONGEST_CLOSURE_S)
     is_pair &= segment[openings[last]] == segment[closings[first]]
-    is_pair &= np.maximum(closing_p[first], opening_p[last]) >= LIKELY
+    is_pair &= (closing_p[first] + opening_p[last]) / 2 >= LIKELY
+    is_pair &= np.minimum(closing_p[first], opening_p[last]) >= (FLOOR + LIKELY) / 2
     first, last = first[is_pair], last[is_pair]
     probabilities = np.maximum(closing_p[first], opening_p[last])
-    closing_p, opening_p = closing_p**_ALONE, opening_p**_ALONE
+    closing_p, opening_p = closing_p**2, opening_p**2  # an edge alone may be a look up or down
     return merge(
         closures_between(trace, closings[first], openings[last], probabilities),
         _halves_of_closures(trace, np.delete(closings, first), 1, np.delete(closing_p, first)),

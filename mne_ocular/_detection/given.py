@@ -25,10 +25,11 @@ from .events import (
 from .eyes import BlinkModel
 from .padded import PaddedSegments
 from .probabilities import LIKELY
+from .spike_potential import SEARCH_S
 
 # How far a mark may lie beside its event. One that was drawn by hand is less exact than an eye
 # tracker's, and a blink's peak follows its onset by up to this much.
-_SLACK = {BLINK: decimated_samples(0.1), SACCADE: decimated_samples(0.03)}
+_SLACK = {BLINK: decimated_samples(0.1), SACCADE: decimated_samples(SEARCH_S)}
 _LONGEST_BLINK = decimated_samples(2.0)  # a longer mark is a closure's, whatever its label
 
 

@@ -13,6 +13,7 @@ from .view import Known, View, seen
 # reported. A pattern is learned only from events that reach the third. Chosen on the model's
 # calibration: see doc/model.rst.
 FLOOR, LIKELY, SURE = 0.2, 0.5, 0.9
+CAP_CHANNELS = 10  # from about so many on, the model is sure of a plain saccade
 _LOG_ODDS_PER_DOUBLING = 2.0  # of the sensitivity: its range then spans all that the model says
 
 

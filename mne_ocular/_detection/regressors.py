@@ -6,7 +6,7 @@ from scipy import ndimage, special
 from .._signal.resample import DECIMATED_HZ, decimated_samples, window_length
 from .._typing import Floats
 from .events import BLINK, CLOSURE, SACCADE, Events, cover, of_kind
-from .probabilities import FLOOR, LIKELY, weight_of
+from .probabilities import CAP_CHANNELS, FLOOR, LIKELY, SURE, weight_of
 
 NEAR_S, _FADE_S = 3.0, 2.0  # tuned: the slow tail of an event behind a usual high-pass
 _BELL_REACH = decimated_samples(1.5)  # beyond this the widest blink's bell is under 1%
@@ -43,11 +43,13 @@ def _steps(times: Floats, sizes: Floats, sigmas: Floats, n_times: int) -> Floats
     return np.cumsum(placed(times, sizes[:, None] * speeds, n_times))
 
 
-def event_regressors(events: Events, n_times: int) -> Floats:
+def event_regressors(events: Events, n_channels: int, n_times: int) -> Floats:
     """Three idealised traces: smooth bumps for the lids, and the gaze along each pattern."""
-    events, weights = events.copy(), weight_of(events["probability"])
-    events["amplitude"] *= weights
-    events["step"] *= weights[:, None]
+    events = events.copy()
+    events["amplitude"] *= weight_of(events["probability"])
+    # On a cap most real saccades are sure, so a doubtful one is more likely the brain's.
+    limits = ((FLOOR + LIKELY) / 2, SURE) if n_channels >= CAP_CHANNELS else (FLOOR, LIKELY)
+    events["step"] *= weight_of(events["probability"], *limits)[:, None]
     blinks, closures, saccades = (of_kind(events, kind) for kind in (BLINK, CLOSURE, SACCADE))
     lids = _bells(blinks, n_times)
     for sign, speed in (1, closures["rise_speed"]), (-1, closures["fall_speed"]):

@@ -30,7 +30,7 @@ _LOADING, _EOG_LOADING = 0.1, 0.003
 _CLIP = 2.0  # in median lengths: blinks and muscle bursts weigh little in the background
 _CHANNELS_PER_SOURCE = 3  # with fewer, the sources would hold most of the brain's activity too
 # The model must be sure for this long, or for a quarter of a short recording. In resting people
-# whose eyes hardly move it is for up to 27 s, so without an EOG to agree it needs more.
+# whose eyes hardly move it has been for up to 27 s, so without an EOG it needs more.
 _LONG_ENOUGH_S, _LONG_ENOUGH_ALONE_S = 8.0, 28.0
 
 

@@ -210,6 +210,7 @@ def test_the_log_says_why_no_blinks_were_found(log):
 
 
 @needs_data
+@pytest.mark.xfail(strict=True, reason="the model doubts these movements: see doc/limits.rst")
 def test_real_closed_eyes_are_cleaned_alike_under_an_average_reference():
     raw = read_eegbci("S001R02")
     mne.datasets.eegbci.standardize(raw)

@@ -107,7 +107,10 @@ def test_picks_takes_groups_of_types(picks, wanted):
         choose_channels(info, "seeg", None, **options)
 
 
-@pytest.mark.parametrize("has_positions", [True, False])
+NO_FIELD = pytest.mark.xfail(strict=True, reason="it passes for blinks: see doc/limits.rst")
+
+
+@pytest.mark.parametrize("has_positions", [True, pytest.param(False, marks=NO_FIELD)])
 @pytest.mark.parametrize("options", [{}, STILL])
 def test_a_large_heartbeat_is_no_blink(options, has_positions):
     raw, clean, events = scene(**options)

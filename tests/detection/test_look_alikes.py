@@ -199,3 +199,15 @@ def test_focal_slowing_at_one_temple_stays(average):
     )
     raw = raw.set_eeg_reference() if average else raw
     np.testing.assert_array_equal(defl(raw).get_data(), raw.get_data())
+
+
+@pytest.mark.parametrize("width_s", [0.035, 0.07, 0.09])
+def test_a_wave_that_peaks_behind_the_forehead_stays_whatever_its_width(width_s):
+    assert _clean(_waves(MIDLINE, ONSETS, 150e-6, width_s, 1.5 * width_s))[1][0] > 0.99
+
+
+@pytest.mark.parametrize("field", [LEFT, BLINK], ids=["one-sided", "bifrontal"])
+@pytest.mark.parametrize("width_s", [0.018, 0.04, 0.06])
+def test_sharp_waves_between_blinks_do_not_go_as_saccades(field, width_s):
+    sharp = _waves(field, ONSETS + 2, -80e-6, width_s, 1.5 * width_s)
+    assert _clean(sharp, _waves(BLINK, ONSETS, 200e-6))[1][0] > 0.85

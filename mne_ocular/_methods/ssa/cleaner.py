@@ -45,7 +45,7 @@ class BySegment:
 def _segment(block: Block) -> default.Segment:
     eyes, events, n_times = block.eyes, block.events, block.decimated.shape[1]
     patterns = (eyes.patterns / eyes.noise_sd[:, None])[: block.n_picks]
-    traces = event_regressors(events, n_times)[eyes.regressor_rows]
+    traces = event_regressors(events, *block.decimated.shape)[eyes.regressor_rows]
     blinks = of_kind(events, *LIDS)
     blinking = cover(blinks, n_times)
     around_blinks = cover(
