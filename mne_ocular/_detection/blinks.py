@@ -62,10 +62,11 @@ def measure_blinks(trace: Floats, inside: Bools, near: Ints, probabilities: Floa
     # The top of a parabola through those three samples:
     centres = peaks + np.clip(0.5 * (before - after) / bend, -0.5, 0.5)
     halves, bases, speeds = [], [], []
-    for flank in (cut[:, REACH::-1], cut[:, REACH:]):
+    for is_opening, flank in (False, cut[:, REACH::-1]), (True, cut[:, REACH:]):
         half, low = (_crossing(flank, top - part * heights) for part in (0.5, 0.75))
         slopes = -np.diff(flank) * (np.arange(REACH) <= low[:, None])
-        slopes = (slopes[:, 1:] + slopes[:, :-1]) / 2  # or the steepest would be the noise's
+        if is_opening:  # which is so slow that its steepest sample would be the noise's
+            slopes = (slopes[:, 1:] + slopes[:, :-1]) / 2
         # On a change of gaze, one flank is taller than the blink stands above the other.
         speeds.append(slopes.max(axis=1) / np.maximum(heights, top - flank[:, :_FLANK].min(axis=1)))
         # The foot is hidden in the background, so the flank's line is followed to the base.

@@ -208,6 +208,7 @@ def test_a_wave_that_peaks_behind_the_forehead_stays_whatever_its_width(width_s)
 
 @pytest.mark.parametrize("field", [LEFT, BLINK], ids=["one-sided", "bifrontal"])
 @pytest.mark.parametrize("width_s", [0.018, 0.04, 0.06])
+@pytest.mark.filterwarnings("ignore:Blinks are left in")  # wide ones can hide the blinks' pattern
 def test_sharp_waves_between_blinks_do_not_go_as_saccades(field, width_s):
     sharp = _waves(field, ONSETS + 2, -80e-6, width_s, 1.5 * width_s)
     assert _clean(sharp, _waves(BLINK, ONSETS, 200e-6))[1][0] > 0.85

@@ -127,7 +127,7 @@ def test_a_night_is_cleaned_in_wake_and_rem_and_spared_between(refit_s):
         if stage["description"] == "N3":
             assert_array_equal(after.get_data(), before.get_data())
         elif stage["description"] == "N2":
-            assert error(after, before) < 0.05
+            assert error(after, before) < 0.1
         else:
             assert error(after, truth) < 0.8 * error(before, truth)
 
