@@ -29,7 +29,7 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder of real recordings")
     parser.add_argument("work", type=Path, help="a folder for examples, checkpoints and weights")
     parser.add_argument("--shards", type=int, default=64, help="thousands of examples")
-    parser.add_argument("--steps", type=int, default=76_000)
+    parser.add_argument("--steps", type=int, default=54_000)
     parser.add_argument("--live", action="store_true", help="train the causal network")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=2, help="processes that make examples")

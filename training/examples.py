@@ -185,24 +185,6 @@ def _first_look(
     return _known(lid, height, gaze, blinks.background, steps.background)
 
 
-def _misled_look(
-    rng: Generator,
-    eyes: EyeActivity,
-    fields: Floats,
-    waves: Floats,
-    blinks: _Oracle,
-    steps: _Oracle,
-) -> Known | None:
-    """A first look that took the largest of the brain's ``waves`` for the lids, or for the gaze."""
-    kinds, usual = {event[0] for event in eyes.events}, np.median(np.abs(waves), axis=1) + 1e-12
-    wave = waves[:, np.linalg.norm(waves / usual[:, None], axis=0).argmax()]
-    lid, height = fields[:, 0], rng.lognormal(0, 0.15)
-    gaze = np.column_stack([fields[:, 1], sign(rng) * wave])[:, int("saccade" not in kinds) :]
-    if not kinds - {"saccade"}:
-        lid, height, gaze = wave, 2 * height, gaze[:, : rng.integers(3)]
-    return _known(lid, height, gaze, blinks.background, steps.background)
-
-
 def _spliced(rng: Generator, brain: Floats, gaze_fields: Floats) -> Floats:
     """Where pieces of a recording were joined, the brain and the gaze jump at once."""
     piece = (TIMES / spread(rng, 1.5, 10) + rng.random()).astype(int)
@@ -259,7 +241,6 @@ def _simulated(rng: Generator, recordings: Recordings, *, is_hard: bool = False)
         brain[geometry.is_eog] *= rng.uniform(0.4, 1)
         spectrum = np.maximum(FREQS, 0.1) ** -rng.uniform(0, 1)
         brain[geometry.is_eog] += spread(rng, 0.1, 1) * noise(rng, geometry.is_eog.sum(), spectrum)
-    misleads = trouble in ("patient", "seizure")
     if trouble == "dead":
         eyes = draw_eyes(rng, recordings)
         lose_contact(rng, layout, brain, fields)
@@ -272,7 +253,6 @@ def _simulated(rng: Generator, recordings: Recordings, *, is_hard: bool = False)
     elif is_hard and rng.random() < 0.5:
         eyes = EyeActivity() if rng.random() < 0.55 else eyes
         brain += look_alike(rng, layout, fields[:, 0] / blink)
-        misleads = True
     if rng.random() < 0.04:  # more would make the network doubt plain saccades
         brain = _spliced(rng, brain, fields[:, 1:3])
     if geometry.is_average:
@@ -280,8 +260,7 @@ def _simulated(rng: Generator, recordings: Recordings, *, is_hard: bool = False)
             x[~geometry.is_eog] -= x[~geometry.is_eog].mean(axis=0)
     if is_hard and not trouble and eyes.events and rng.random() < 0.15:  # an inverting amplifier
         fields, brain = -fields, -brain
-    unfiltered = brain + fields @ eyes.courses
-    return _amplified(rng, geometry, eyes, fields, brain, unfiltered, misleads=misleads)
+    return _amplified(rng, geometry, eyes, fields, brain, brain + fields @ eyes.courses)
 
 
 def _amplified(
@@ -291,10 +270,8 @@ def _amplified(
     fields: Floats,
     brain: Floats,
     unfiltered: Floats,
-    *,
-    misleads: bool = False,
 ) -> Example:
-    """A scene behind an amplifier, as the network sees it. Its brain may mislead a first look."""
+    """A scene behind an amplifier, as the network sees it."""
     response = _amplifier(rng, is_headset=len(brain) <= 4) * sign(rng, 0.06)
     brain, data = (
         filtered(brain, response).astype(float),
@@ -305,14 +282,11 @@ def _amplified(
     # From here on the amplifier's sign belongs to the fields.
     polarity = np.sign(response[len(response) // 4].real)
     fields, response = polarity * fields[:, :3], polarity * response
-    blinks = _Oracle.of(waves := correlate(brain[:, _KEPT], BLINK_KERNEL, STRIDE), fields)
+    blinks = _Oracle.of(correlate(brain[:, _KEPT], BLINK_KERNEL, STRIDE), fields)
     steps = _Oracle.of(correlate(brain[:, _KEPT], STEP_KERNEL, STRIDE), fields)
     sample = Sample.of([data[:, _KEPT]])
     view = fit_view(sample, geometry)
-    if misleads and rng.random() < 0.55:
-        known = _misled_look(rng, eyes, fields, waves, blinks, steps)
-    else:
-        known = _first_look(rng, eyes, fields, sample, view, blinks, steps)
+    known = _first_look(rng, eyes, fields, sample, view, blinks, steps)
     return Example(
         *seen(view, known, data[:, _KEPT]), _labels(eyes, fields, brain, response, blinks, steps)
     )

@@ -48,10 +48,9 @@ def look_alike(rng: Generator, layout: Layout, lids: Floats) -> Floats:
     """Waves that differ from blinks in one respect alone. ``lids`` is a blink's field, near 1."""
     u, size = rng.uniform, spread(rng, 4, 30)
     if layout.meg:  # a large heartbeat
-        beats = np.cumsum(u(0.6, 1.2) * rng.lognormal(0, u(0, 0.06), 90)) - u(0, 1)
-        qrs = _bumps(beats, np.ones(len(beats)), *[spread(rng, 0.01, 0.07)] * 2)
-        t_heights = np.full(len(beats), max(u(-0.3, 0.6), 0))
-        t_wave = _bumps(beats + u(0.2, 0.3), t_heights, u(0.04, 0.07), 0.04)
+        beats = np.arange(u(0, 1), TIMES[-1], u(0.6, 1.2))
+        qrs = _bumps(beats, np.ones(len(beats)), *[u(0.01, 0.025)] * 2)
+        t_wave = u(0.1, 0.6) * _bumps(beats + u(0.2, 0.3), np.ones(len(beats)), u(0.04, 0.07), 0.04)
         heart = magnetic_field(layout, "heart")
         heart = np.pad(heart / np.abs(heart).max(), [(0, len(lids) - len(heart)), (0, 0)])
         return 2 * size * heart @ [qrs, t_wave]

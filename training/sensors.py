@@ -164,7 +164,4 @@ def draw_helmet(rng: Generator) -> Layout:
     n_eog = one_of(rng, {0: 4, 1: 1, 2: 5})
     sites, wiring = _wire(eog, 0, "infinity")
     rows, geometry = _helmet(system, step, n_eog)
-    if rng.random() < 0.25:  # the file has no positions, so the eyes' field is not known
-        helmet = replace(geometry.helmet, lead_field=geometry.helmet.lead_field[:, :0])
-        geometry = replace(geometry, helmet=helmet)
     return Layout(sites, wiring[:n_eog], geometry, system, rows)

@@ -183,8 +183,8 @@ def look_at(eyes: Eyes, decimated: Floats) -> Probabilities:
 def _learned_lids(
     sample: Sample, view: View, said: Probabilities, *, is_last_look: bool
 ) -> BlinkModel | None:
-    minutes = sample.padded.inside.sum() / DECIMATED_HZ / 60
-    if is_last_look and not are_lids_beyond_doubt(said, minutes):
+    seconds = sample.padded.inside.sum() / DECIMATED_HZ
+    if is_last_look and not are_lids_beyond_doubt(said, seconds):
         return None
     if (samples := lids_to_learn_from(said)) is None or (
         blink := fit_lids(sample, *samples)

@@ -15,6 +15,7 @@ from .probabilities import CAP_CHANNELS, FLOOR, LIKELY, SURE, Probabilities, run
 # give more than one. Sharp waves give many likely saccades, but none that reaches this.
 CONVINCING = 0.85
 _SURPLUS = 1.5  # in log odds: by so much the second look's events must together exceed SURE
+_CHANCE_S = 40.0  # in about this time, a patient's doubtful waves gather a surplus of 1
 
 
 def _odds(probabilities: Floats) -> Floats:
@@ -34,13 +35,14 @@ def _lid_events(said: Probabilities) -> Floats:
     return np.hstack([runs(kind)[1] for kind in (said.blink, said.closing, said.opening)])
 
 
-def are_lids_beyond_doubt(said: Probabilities, minutes: float) -> bool:
+def are_lids_beyond_doubt(said: Probabilities, seconds: float) -> bool:
     """Among many doubtful waves a few look sure by chance, and more so in a long recording.
 
-    So the surplus is asked of each minute, up to the expected number of false events.
+    So the surplus must grow with the time, up to the expected number of false events. One seizure
+    can give 2, however short the recording.
     """
     tops = _lid_events(said)
-    by_chance = min(_SURPLUS * minutes, float(np.sum(1 - tops[tops >= LIKELY])))
+    by_chance = min(max(seconds / _CHANCE_S, 2), float(np.sum(1 - tops[tops >= LIKELY])))
     return _surplus(tops) >= max(_SURPLUS, by_chance)
 
 
