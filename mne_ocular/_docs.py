@@ -9,54 +9,46 @@ from ._catalogue import METHODS
 _Documented = TypeVar("_Documented")
 
 _METHOD_NAMES = " | ".join(f'"{name}"' for name in METHODS)
-_PARTS = {
-    "method": f"""
-method : {_METHOD_NAMES}
-    How to clean.""",
-    "inst": """
+_PARAMETERS = f"""method : {_METHOD_NAMES}
+    How to clean.
 inst : mne.io.Raw | mne.Epochs
-    The data, preloaded or not.""",
-    "picks": """
+    The data, preloaded or not.
 picks : str | list | slice | None
     The channels to clean, by name, type or index. ``None`` takes the good EEG channels, except
     those that are really other sensors (``VEOG``, ``ECG``). If there is no EEG, it takes the
-    MEG. Pass ``["meg", "eeg"]`` to clean both.""",
-    "eog": """
+    MEG. Pass ``["meg", "eeg"]`` to clean both.
 eog : str | list of str | None
     The channels that record the eyes (the electrooculogram). ``None`` takes those whose type or
-    name says EOG. If there are none, the eyes are found in the other channels.""",
-    "sensitivity": """
+    name says EOG. If there are none, the eyes are found in the other channels.
 sensitivity : float
     From 0.1 to 4. It shifts the trained model's odds, which grow about sevenfold with each
     doubling. Above 1, more doubtful events count, at a greater risk to the brain's signal. Try 1.5
-    if blinks are missed, and 0.7 if too much is taken.""",
-    "events": """
+    if blinks are missed, and 0.7 if too much is taken.
 events : pandas.DataFrame | path-like | mne.Annotations | mne.io.Raw | None
     Your own list of eye events, to use in place of the detected ones: the table of
     :func:`mne_ocular.find_eye_events`, its file, or annotations labelled ``blink``, ``saccade``
     or ``closure``. A table replaces both the blinks and the saccades. Annotations replace only
-    the kinds that they hold, and the others are still detected.""",
-    "protect": """
+    the kinds that they hold, and the others are still detected.
 protect : str | list of str | mne.Annotations | None
     Stretches that stay exactly as they are, and that nothing is learned from. Give labels of
-    the data's annotations, such as ``"seizure"``, or separate annotations.""",
-    "refit_s": """
+    the data's annotations, such as ``"seizure"``, or separate annotations.
+remove : "all" | "blinks" | "saccades"
+    What to remove. ``"blinks"`` includes longer closures of the eyes. ``"saccades"`` stands for
+    all eye movements, quick or slow.
 refit_s : float | None
     For a long Raw whose electrodes may have dried or shifted: fit anew on each stretch of about
-    this many seconds (60 or more), and blend between the fits. ``None`` fits once.""",
-    "annotate": """
+    this many seconds (60 or more), and blend between the fits. ``None`` fits once.
 annotate : bool
-    Whether to add an annotation for each blink and each longer closure of the eyes.""",
-    "description": """
+    Whether to add an annotation for each blink and each longer closure of the eyes.
 description : str | None
     The blinks' label. ``None`` gives ``"blink"``, or another such as ``"~blink"`` if that would
-    renumber the codes that :func:`mne.events_from_annotations` gives your own labels.""",
-    "copy": """
+    renumber the codes that :func:`mne.events_from_annotations` gives your own labels.
 copy : bool
-    If ``False``, clean in place and return the same object.""",
-    "verbose": """
+    If ``False``, clean in place and return the same object.
 verbose : bool | str | int | None
-    The log level, as everywhere in MNE.""",
+    The log level, as everywhere in MNE."""
+# Each of those goes by its own name.
+_PARTS = {entry.split()[0]: entry for entry in re.split(r"\n(?=\w)", _PARAMETERS)} | {
     "before_after": """
 before, after : mne.io.Raw | mne.Epochs
     The same data before and after cleaning, by any method. Of a long recording, at most five
@@ -82,41 +74,17 @@ Returns
 -------
 fig : matplotlib.figure.Figure
     The figure.""",
-    "defl_remove": """
-remove : "all" | "blinks" | "saccades"
-    What to remove. ``"blinks"`` includes longer closures of the eyes. ``"saccades"`` stands for
-    all eye movements, quick or slow.""",
-    "defl_paper": """
-threshold : "events" | "gamma" | "peak" | "percentile" | "value"
-    How to find the times at which the eyes are active. ``"events"``, the default, uses the
-    detected blinks and saccades, and takes none of the options below. Any other value runs the
-    paper's procedure, which is less safe. It takes the times at which the power of the EOG (or,
-    without one, of the blinks' trace) exceeds a limit.
-level : float | None
-    Sets that limit. For ``"gamma"`` it is the chance that the background exceeds it (0.001 by
-    default), for ``"peak"`` a share of the highest power (0.5), for ``"percentile"`` a
-    percentile of the power (75), and for ``"value"`` a multiple of the mean power (0.5).
-n_components : int | "effective" | "slope" | "aic" | "mdl" | None
-    How many components each pass cleans, or the name of a statistical rule that chooses the
-    number. The default is 1.
-denoiser : "sure" | "heuristic_sure" | "nullify" | None
-    How a component is cleaned. The first two remove its large wavelet coefficients, with a limit
-    from Stein's unbiased risk estimate. ``"nullify"`` removes it whole. The default is ``"sure"``.
-n_levels : int | None
-    Into how many octaves the wavelet transform splits a component. The default is 8, as in the
-    paper, whose data have 250 Hz.
-robust : bool | None
-    Whether to estimate covariances in a way that ignores outliers (the minimum covariance
-    determinant). The default is not to.
-n_iter : int | None
-    The most passes to make, from 1 (the default) to 1000.
-stop_index : float | None
-    Stop early once the times of eye activity hold no more than this share of the signal's energy
-    (eq. 10 in the paper). The default is 0.""",
     "cleaned": """
 inst : mne.io.Raw | mne.Epochs
     The cleaned data, of the class that came in.""",
 }
+# What comes before a method's own options, in its class and in its function, and what follows them.
+_GROUPS = {
+    "cleaner_options": ("picks", "eog", "sensitivity"),
+    "input_options": ("inst", "picks", "eog", "sensitivity", "events", "protect"),
+    "output_options": ("refit_s", "annotate", "description", "copy", "verbose"),
+}
+_PARTS |= {group: "\n".join(_PARTS[name] for name in names) for group, names in _GROUPS.items()}
 
 
 def fill(documented: _Documented) -> _Documented:

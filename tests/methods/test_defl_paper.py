@@ -5,6 +5,7 @@ from scenes import scene
 from scipy.ndimage import uniform_filter1d
 
 from mne_ocular._methods.defl import paper as defl
+from mne_ocular._methods.registry import make_cleaner
 
 SFREQ = 125.0
 SIM = scene(eog=True, saccades_per_min=0, sfreq=SFREQ)
@@ -134,13 +135,11 @@ def test_the_dimension_follows_the_data(rule):
         {"n_components": 0},
         {"n_components": "bic"},
         {"n_iter": 1.5},
-        {"wavelet": "morl"},
         {"n_levels": 40},
-        {"window_s": np.nan},
         {"stop_index": -1},
     ],
     ids=str,
 )
 def test_bad_settings_are_named(settings):
     with pytest.raises((TypeError, ValueError), match=list(settings)[-1]):
-        defl.Settings(**settings)
+        make_cleaner("defl", **{"threshold": "gamma"} | settings)

@@ -82,6 +82,7 @@ def _reference_filters(training: Training) -> Floats:
 
 
 @fill
+@dataclass(kw_only=True, eq=False, repr=False)
 class DEFL(BaseCleaner[DEFLModel]):
     """Remove eye activity by denoising the few spatial components that hold it.
 
@@ -91,37 +92,51 @@ class DEFL(BaseCleaner[DEFLModel]):
 
     Parameters
     ----------
-    {picks}
-    {eog}
-    {sensitivity}
-    {defl_remove}
-    {defl_paper}
+    {cleaner_options}
+    {remove}
+    threshold : "events" | "gamma" | "peak" | "percentile" | "value"
+        How to find the times at which the eyes are active. ``"events"``, the default, uses the
+        detected blinks and saccades, and takes none of the options below. Any other value runs the
+        paper's procedure, which is less safe. It takes the times at which the power of the EOG (or,
+        without one, of the blinks' trace) exceeds a limit.
+    level : float | None
+        Sets that limit. For ``"gamma"`` it is the chance that the background exceeds it (0.001 by
+        default), for ``"peak"`` a share of the highest power (0.5), for ``"percentile"`` a
+        percentile of the power (75), and for ``"value"`` a multiple of the mean power (0.5).
+    n_components : int | "effective" | "slope" | "aic" | "mdl" | None
+        How many components each pass cleans, or the name of a statistical rule that chooses the
+        number. The default is 1.
+    denoiser : "sure" | "heuristic_sure" | "nullify" | None
+        How a component is cleaned. ``"sure"``, the default, and its heuristic form remove the large
+        wavelet coefficients, by Stein's unbiased risk estimate. ``"nullify"`` removes it whole.
+    n_levels : int | None
+        Into how many octaves the wavelet transform splits a component. The default is 8, as in the
+        paper, whose data have 250 Hz.
+    robust : bool | None
+        Whether to estimate covariances in a way that ignores outliers (the minimum covariance
+        determinant). The default is not to.
+    n_iter : int | None
+        The most passes to make, from 1 (the default) to 1000.
+    stop_index : float | None
+        Stop early once the times of eye activity hold no more than this share of the signal's
+        energy (eq. 10 in the paper). The default is 0.
     """
+
+    picks: Any = None
+    eog: Any = None
+    sensitivity: float = 1.0
+    remove: str = "all"
+    threshold: str = "events"
+    level: float | None = None
+    n_components: int | str | None = None
+    denoiser: str | None = None
+    n_levels: int | None = None
+    robust: bool | None = None
+    n_iter: int | None = None
+    stop_index: float | None = None
 
     _model_type = DEFLModel
     _chunk_values = 12_000_000  # the default holds only the decimated data of a chunk
-
-    def __init__(
-        self,
-        *,
-        picks: Any = None,
-        eog: Any = None,
-        sensitivity: float = 1.0,
-        remove: str = "all",
-        threshold: str = "events",
-        level: float | None = None,
-        n_components: int | str | None = None,
-        denoiser: str | None = None,
-        n_levels: int | None = None,
-        robust: bool | None = None,
-        n_iter: int | None = None,
-        stop_index: float | None = None,
-    ) -> None:
-        self.sensitivity = sensitivity
-        self.picks, self.eog, self.remove = picks, eog, remove
-        self.threshold, self.level, self.n_components = threshold, level, n_components
-        self.denoiser, self.n_levels, self.robust = denoiser, n_levels, robust
-        self.n_iter, self.stop_index = n_iter, stop_index
 
     @property
     def index_(self) -> Floats:
@@ -244,30 +259,18 @@ def defl(
 ) -> Instance:
     """Remove blinks and eye movements with :class:`DEFL`, and annotate the blinks.
 
-    Most recordings need no option. Those under "Other Parameters" serve only to repeat the
-    procedure of the paper (Sameni & Gouy-Pailler 2014) on which the default builds.
+    Most recordings need no option.
 
     Parameters
     ----------
-    {inst}
-    {picks}
-    {eog}
-    {sensitivity}
-    {events}
-    {protect}
-    {defl_remove}
-    {refit_s}
-    {annotate}
-    {description}
-    {copy}
-    {verbose}
+    {input_options}
+    {remove}
+    threshold, level, n_components, denoiser, n_levels, robust, n_iter, stop_index
+        See :class:`DEFL`. They serve only to repeat the paper's procedure.
+    {output_options}
 
     Returns
     -------
     {cleaned}
-
-    Other Parameters
-    ----------------
-    {defl_paper}
     """
     return clean_once(DEFL, locals())

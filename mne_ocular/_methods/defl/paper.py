@@ -8,17 +8,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pywt
 from scipy.ndimage import uniform_filter1d
 from scipy.optimize import brentq
 from scipy.special import gammaincinv
 
 from ..._checks import check_choice, check_number
 from ..._signal import dimension
+from ..._signal.covariance import covariance
 from ..._signal.gevd import gevd, whiten
 from ..._typing import Bools, Floats, Ints
 from . import sure
 
+# The paper's window for the reference's power (eq. 1), and its wavelet.
+WINDOW_S, WAVELET = 0.3, "sym5"
 # Each rule's default level: the paper's half of the peak and 0.5 of the normalised power, the
 # percentile of the authors' demonstration, and a test that background fails once in 1000.
 THRESHOLD_LEVELS = {"peak": 0.5, "value": 0.5, "percentile": 75.0, "gamma": 1e-3}
@@ -42,20 +44,12 @@ ROBUST_MAX_SAMPLES = 2000
 
 @dataclass(frozen=True)
 class Settings:
-    """The paper's choices. The defaults are those of its simulation (section 4.1).
+    """The options that ``DEFL`` documents. The defaults are the paper's (section 4.1)."""
 
-    ``threshold`` names the rule that finds the active epochs, and ``level`` is its number: a
-    fraction of the ``"peak"`` power, a ``"value"`` in units of the mean power, a ``"percentile"``,
-    or the significance of the ``"gamma"`` test. The loop ends after ``n_iter`` passes, when the
-    index of eq. 10 is at most ``stop_index``, or when no epoch is active.
-    """
-
-    window_s: float = 0.3
     threshold: str = "gamma"
     level: float | None = None
     n_components: int | str = 1
     denoiser: str = "sure"
-    wavelet: str = "sym5"
     n_levels: int = 8
     robust: bool = False
     n_iter: int = 1
@@ -64,15 +58,10 @@ class Settings:
     @property
     def reach(self) -> int:
         """The samples that a chunk needs on each side to equal the estimate of the whole."""
-        return self.n_iter * sure.reach(self.wavelet, self.n_levels)
+        return self.n_iter * sure.reach(WAVELET, self.n_levels)
 
     def __post_init__(self) -> None:
-        check_choice("threshold", self.threshold, tuple(THRESHOLD_LEVELS))
         check_choice("denoiser", self.denoiser, DENOISERS)
-        if self.wavelet not in pywt.wavelist(kind="discrete"):
-            raise ValueError(
-                f"wavelet must be a discrete one such as 'sym5', got {self.wavelet!r}."
-            )
         if isinstance(self.n_components, str):
             check_choice("n_components", self.n_components, DIMENSION_RULES)
         else:
@@ -80,7 +69,6 @@ class Settings:
         if self.level is not None:
             highest = {"value": np.inf, "percentile": 100}.get(self.threshold, 1)
             check_number("level", self.level, 0, highest, above=True, below=True)
-        check_number("window_s", self.window_s, 0, above=True)
         check_number("n_levels", self.n_levels, 1, MAX_LEVELS, integer=True)
         check_number("n_iter", self.n_iter, 1, MAX_PASSES, integer=True)
         if self.stop_index != 0:  # False means 0 too, and is no number to the check
@@ -110,19 +98,15 @@ def fit(
 
     Each segment has a reference, ``(n_times,)`` or ``(n_references, n_times)``.
     """
-    lengths = [segment.shape[1] for segment in segments]
-    if not sum(lengths) or lengths != [reference.shape[-1] for reference in references]:
-        raise ValueError("DEFL needs data, and for each segment a reference of the same length.")
-    joins = np.cumsum(lengths)[:-1]
+    joins = np.cumsum([segment.shape[1] for segment in segments])[:-1]
     data = np.hstack(list(segments), dtype=float)
     reference = np.hstack([np.atleast_2d(trace) for trace in references], dtype=float)
-    if not (np.isfinite(data).all() and np.isfinite(reference).all()):
-        raise ValueError("DEFL needs finite values. Leave the gaps out of the segments.")
     mean = data.mean(axis=1)
     data -= mean[:, None]
     reference -= reference.mean(axis=1, keepdims=True)
-    n_window = 2 * round(settings.window_s * sfreq / 2) + 1
+    n_window = 2 * round(WINDOW_S * sfreq / 2) + 1
     n_levels = 0 if settings.denoiser == "nullify" else settings.n_levels
+    heuristic = settings.denoiser == "heuristic_sure"
     rank = len(whiten(data @ data.T)[0])
 
     def find_active(traces: Floats) -> Bools:
@@ -141,10 +125,9 @@ def fit(
         components = unmixing[:m] @ data  # eq. 7
         for component, pattern in zip(components, mixing.T, strict=False):
             pieces = np.split(component, joins)
-            heuristic = settings.denoiser == "heuristic_sure"
-            limits = sure.fit_thresholds(pieces, settings.wavelet, n_levels, heuristic)
+            limits = sure.fit_thresholds(pieces, WAVELET, n_levels, heuristic)
             # What stands out of the noise is the artifact; the "noise" is the EEG that stays.
-            artifact = [sure.shrink(piece, limits, settings.wavelet) for piece in pieces]
+            artifact = [sure.shrink(piece, limits, WAVELET) for piece in pieces]
             data -= np.outer(pattern, np.concatenate(artifact))
             thresholds.append(limits)
         counts.append(m)
@@ -161,7 +144,7 @@ def fit(
         filters=filters,
         patterns=patterns,
         thresholds=np.reshape(thresholds, (len(filters), n_levels)),
-        wavelet=settings.wavelet,
+        wavelet=WAVELET,
         index=index,
         channel_index=channel_index,
         active_share=active_share,
@@ -173,17 +156,15 @@ def sources(model: Deflation, data: Floats) -> Floats:
     traces = model.filters @ data - (model.filters @ model.mean)[:, None]
     # A pass sees the data less the earlier artifacts, which needs no channel to be rebuilt.
     leak = model.filters @ model.patterns
-    first_of_pass = np.repeat(
-        np.cumsum(model.n_components) - model.n_components, model.n_components
-    )
-    for i, first in enumerate(first_of_pass):
+    firsts = np.cumsum(model.n_components) - model.n_components
+    for i, first in enumerate(np.repeat(firsts, model.n_components)):
         component = traces[i] - leak[i, :first] @ traces[:first]
         traces[i] = sure.shrink(component, model.thresholds[i], model.wavelet)
     return traces
 
 
 def active_epochs(power: Floats, rule: str, level: float | None = None) -> Bools:
-    """Where the reference's power reaches the threshold (eq. 2); see :class:`Settings`."""
+    """Where the reference's power reaches the threshold (eq. 2)."""
     level = THRESHOLD_LEVELS[rule] if level is None else level
     if not (power > 0).any():
         return np.zeros(len(power), dtype=bool)
@@ -217,7 +198,7 @@ def _gamma_threshold(power: Floats, significance: float) -> float:
 def _covariances(data: Floats, active: Bools, robust: bool) -> tuple[Floats, Floats]:
     """Of the active epochs (eq. 6) and of the whole (eq. 5)."""
     parts = data[:, active], data
-    during, whole = (part @ part.T / part.shape[1] for part in parts)
+    during, whole = map(covariance, parts)
     if not robust:
         return during, whole
     from sklearn.covariance import MinCovDet  # slow to import, and seldom needed

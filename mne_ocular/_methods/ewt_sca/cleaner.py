@@ -39,6 +39,7 @@ class EWTSCAModel:
 
 
 @fill
+@dataclass(kw_only=True, eq=False, repr=False)
 class EWTSCA(BaseCleaner[EWTSCAModel]):
     """Remove from the slow rhythms what they share with examples of eye activity.
 
@@ -47,9 +48,7 @@ class EWTSCA(BaseCleaner[EWTSCAModel]):
 
     Parameters
     ----------
-    {picks}
-    {eog}
-    {sensitivity}
+    {cleaner_options}
     guided : bool
         Whether detected blinks and saccades form the dictionary and limit what is removed.
         ``False`` gives the paper's procedure, which also changes clean data. The options below
@@ -70,25 +69,17 @@ class EWTSCA(BaseCleaner[EWTSCAModel]):
         at most as many as the dictionary has channels.
     """
 
-    _model_type = EWTSCAModel
+    picks: Any = None
+    eog: Any = None
+    sensitivity: float = 1.0
+    guided: bool = True
+    separation: str | None = "sca"
+    filter_bank: str = "ewt"
+    cutoff_hz: float | None = None
+    threshold: float = paper.THRESHOLD
+    n_components: int | None = None
 
-    def __init__(
-        self,
-        *,
-        picks: Any = None,
-        eog: Any = None,
-        sensitivity: float = 1.0,
-        guided: bool = True,
-        separation: str | None = "sca",
-        filter_bank: str = "ewt",
-        cutoff_hz: float | None = None,
-        threshold: float = paper.THRESHOLD,
-        n_components: int | None = None,
-    ) -> None:
-        self.sensitivity = sensitivity
-        self.picks, self.eog, self.guided = picks, eog, guided
-        self.separation, self.filter_bank, self.cutoff_hz = separation, filter_bank, cutoff_hz
-        self.threshold, self.n_components = threshold, n_components
+    _model_type = EWTSCAModel
 
     @property
     def dictionary_(self) -> list[str]:
@@ -218,19 +209,10 @@ def ewt_sca(
 
     Parameters
     ----------
-    {inst}
-    {picks}
-    {eog}
-    {sensitivity}
-    {events}
-    {protect}
+    {input_options}
     guided, separation, filter_bank, cutoff_hz, threshold, n_components
         See :class:`EWTSCA`. ``guided=False`` gives the paper's procedure.
-    {refit_s}
-    {annotate}
-    {description}
-    {copy}
-    {verbose}
+    {output_options}
 
     Returns
     -------

@@ -45,14 +45,13 @@ class RLSICAModel:
 
 
 @fill
+@dataclass(kw_only=True, eq=False, repr=False)
 class RLSICA(BaseCleaner[RLSICAModel]):
     """Remove the independent components that an adaptive filter predicts from the eyes.
 
     Parameters
     ----------
-    {picks}
-    {eog}
-    {sensitivity}
+    {cleaner_options}
     guided : bool
         Whether detected blinks and saccades confirm the components and limit what is removed.
         ``False`` gives the paper's procedure: ``apply`` then decomposes each segment anew and
@@ -70,23 +69,16 @@ class RLSICA(BaseCleaner[RLSICAModel]):
         With ``guided=False``, the length in seconds of the segments that each get an ICA.
     """
 
-    _model_type = RLSICAModel
+    picks: Any = None
+    eog: Any = None
+    sensitivity: float = 1.0
+    guided: bool = True
+    solver: str | None = "jade"
+    n_components: int = paper.N_COMPONENTS
+    forgetting: float | None = None
+    segment_s: float = paper.SEGMENT_S
 
-    def __init__(
-        self,
-        *,
-        picks: Any = None,
-        eog: Any = None,
-        sensitivity: float = 1.0,
-        guided: bool = True,
-        solver: str | None = "jade",
-        n_components: int = paper.N_COMPONENTS,
-        forgetting: float | None = None,
-        segment_s: float = paper.SEGMENT_S,
-    ) -> None:
-        self.sensitivity = sensitivity
-        self.picks, self.eog, self.guided, self.solver = picks, eog, guided, solver
-        self.n_components, self.forgetting, self.segment_s = n_components, forgetting, segment_s
+    _model_type = RLSICAModel
 
     @property
     def mixing_(self) -> Floats:
@@ -235,19 +227,10 @@ def rls_ica(
 
     Parameters
     ----------
-    {inst}
-    {picks}
-    {eog}
-    {sensitivity}
-    {events}
-    {protect}
+    {input_options}
     guided, solver, n_components, forgetting, segment_s
         See :class:`RLSICA`. ``guided=False`` gives the paper's procedure.
-    {refit_s}
-    {annotate}
-    {description}
-    {copy}
-    {verbose}
+    {output_options}
 
     Returns
     -------

@@ -75,6 +75,7 @@ def _warn_if_emptied(data: Floats, artifact: Floats, sfreq: float) -> None:
 
 
 @fill
+@dataclass(kw_only=True, eq=False, repr=False)
 class SSA(BaseCleaner[default.Clusters | BySegment]):
     """Remove eye activity from each channel by local singular spectrum analysis.
 
@@ -83,9 +84,7 @@ class SSA(BaseCleaner[default.Clusters | BySegment]):
 
     Parameters
     ----------
-    {picks}
-    {eog}
-    {sensitivity}
+    {cleaner_options}
     window_s : float
         The length of a window (the embedding dimension), from 0.05 to 2 s. The paper has 0.3.
     segment_s : float | None
@@ -104,23 +103,16 @@ class SSA(BaseCleaner[default.Clusters | BySegment]):
         With ``segment_s``, how many channels are analysed at once, as everywhere in MNE.
     """
 
-    _model_type = default.Clusters | BySegment
+    picks: Any = None
+    eog: Any = None
+    sensitivity: float = 1.0
+    window_s: float = 0.5
+    segment_s: float | None = None
+    n_clusters: int | None = None
+    n_components: int | None = None
+    n_jobs: int | None = None
 
-    def __init__(
-        self,
-        *,
-        picks: Any = None,
-        eog: Any = None,
-        sensitivity: float = 1.0,
-        window_s: float = 0.5,
-        segment_s: float | None = None,
-        n_clusters: int | None = None,
-        n_components: int | None = None,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.sensitivity = sensitivity
-        self.picks, self.eog, self.window_s, self.segment_s = picks, eog, window_s, segment_s
-        self.n_clusters, self.n_components, self.n_jobs = n_clusters, n_components, n_jobs
+    _model_type = default.Clusters | BySegment
 
     def _check_params(self) -> None:
         check_number("window_s", self.window_s, *_WINDOW_S)
@@ -222,19 +214,10 @@ def ssa(
 
     Parameters
     ----------
-    {inst}
-    {picks}
-    {eog}
-    {sensitivity}
-    {events}
-    {protect}
+    {input_options}
     window_s, segment_s, n_clusters, n_components, n_jobs
         See :class:`SSA`. ``window_s=0.3, segment_s=10`` gives the paper's procedure.
-    {refit_s}
-    {annotate}
-    {description}
-    {copy}
-    {verbose}
+    {output_options}
 
     Returns
     -------

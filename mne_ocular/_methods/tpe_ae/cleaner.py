@@ -74,6 +74,7 @@ def _without_baseline(block: Block) -> Floats:
 
 
 @fill
+@dataclass(kw_only=True, eq=False, repr=False)
 class TPEAE(BaseCleaner[default.Terms | ByWindow]):
     """Remove eye activity by fitting a few scalp patterns in a window around each event.
 
@@ -83,9 +84,7 @@ class TPEAE(BaseCleaner[default.Terms | ByWindow]):
 
     Parameters
     ----------
-    {picks}
-    {eog}
-    {sensitivity}
+    {cleaner_options}
     saccades : str | list of str | None
         The labels of annotations that begin where a saccade does, such as an eye tracker's. They
         are looked up in whatever data are fitted or cleaned. ``None`` detects the saccades.
@@ -102,22 +101,15 @@ class TPEAE(BaseCleaner[default.Terms | ByWindow]):
         The length of the window that is centred on each event, from 0.5 to 10 s.
     """
 
-    _model_type = default.Terms | ByWindow
+    picks: Any = None
+    eog: Any = None
+    sensitivity: float = 1.0
+    saccades: Any = None
+    blinks: bool = True
+    form: str = "pooled"
+    window_s: float = 2.0
 
-    def __init__(
-        self,
-        *,
-        picks: Any = None,
-        eog: Any = None,
-        sensitivity: float = 1.0,
-        saccades: Any = None,
-        blinks: bool = True,
-        form: str = "pooled",
-        window_s: float = 2.0,
-    ) -> None:
-        self.sensitivity = sensitivity
-        self.picks, self.eog, self.saccades, self.blinks = picks, eog, saccades, blinks
-        self.form, self.window_s = form, window_s
+    _model_type = default.Terms | ByWindow
 
     def _check_params(self) -> None:
         check_flag("blinks", self.blinks)
@@ -268,21 +260,12 @@ def tpe_ae(
 
     Parameters
     ----------
-    {inst}
-    {picks}
-    {eog}
-    {sensitivity}
-    {events}
-    {protect}
+    {input_options}
     saccades : str | list of str | array of int, shape (n_events, 3) | None
         Where saccades begin: labels of annotations, or events. ``None`` detects them.
     blinks, form, window_s
         See :class:`TPEAE`. ``form="reference", blinks=False`` gives the paper's procedure.
-    {refit_s}
-    {annotate}
-    {description}
-    {copy}
-    {verbose}
+    {output_options}
 
     Returns
     -------
