@@ -15,9 +15,9 @@ from scipy.signal import find_peaks, peak_widths
 from .._recording.helmet import MEG_TYPES
 from .._signal.covariance import covariance, regularized, thinned
 from .._signal.resample import correlate
-from .._typing import Bools, Floats, Ints
+from .._typing import Floats, Ints
 from .lookouts import CAP, Lookouts
-from .sections import STRIDE, Section, band, cuts, lags, usual_size
+from .sections import STRIDE, Section, band, cuts, lags, median, usual_size
 
 _BUMP, _FINE_BUMP = band(0.02, 0.15), band(0.02, 0.15, 1)  # about 1.5 to 7 Hz
 CORE_S = 0.1  # to each side of the peak: about the half height
@@ -58,35 +58,38 @@ class Blinks(NamedTuple):
     size: Floats  # of each peak, in standard deviations of the background
     left: Floats  # the share of each that is still there
     shared: Floats  # the power that they have in common, before and after cleaning
-    is_misplaced: bool  # whether the positions expect blinks elsewhere
 
 
-def search_blinks(
-    section: Section, lookouts: Lookouts, usable: Bools, given: Ints | None = None
-) -> Blinks:
-    """The blinks in the ``usable`` columns, or the ``given`` ones, and what is left of them."""
-    bumps, n_cleaned = correlate(section.coarse[0], _BUMP), len(section.removed)
-    size = usual_size(bumps)
-    bumps /= size[:, None]
-    clipped = np.clip(thinned(bumps), -_CLIP_SD, _CLIP_SD)
-    cov = regularized(covariance(clipped), _RIDGE, scale=None)
-    if given is None:
-        peaks, is_misplaced = _plain_blinks(section, lookouts, bumps, size, cov)
-    else:
-        peaks, is_misplaced = given[section.has_room(given, CORE_S)], False
-    if not len(peaks := peaks[usable[peaks]]):
-        return Blinks(peaks, np.zeros(0), np.zeros(0), np.zeros(2), False)
+class Bumps(NamedTuple):
+    """A section at 20 Hz in the blinks' band, with each channel in units of its background."""
 
-    # From here on without the EOG, which is never cleaned.
-    near = np.arange(len(_FINE_BUMP)) - len(_FINE_BUMP) // 2
+    data: Floats
+    size: Floats  # that unit
+    cov: Floats  # of the background
+
+
+def bumps_of(coarse: Floats) -> Bumps:
+    data = correlate(coarse, _BUMP)
+    size = usual_size(data)
+    data /= size[:, None]
+    clipped = np.clip(thinned(data), -_CLIP_SD, _CLIP_SD)
+    return Bumps(data, size, regularized(covariance(clipped), _RIDGE, scale=None))
+
+
+def measure_blinks(section: Section, bumps: Bumps, peaks: Ints) -> Blinks:
+    """What is left of the blinks at these columns. The EOG, which is never cleaned, has no say."""
+    if not len(peaks):
+        return Blinks(peaks, np.zeros(0), np.zeros(0), np.zeros(2))
+    cleaned = slice(len(section.removed))
+    near, size = np.arange(len(_FINE_BUMP)) - len(_FINE_BUMP) // 2, bumps.size[cleaned]
     before, removed = (
-        cuts(x[:n_cleaned], peaks, near) @ _FINE_BUMP / size[:n_cleaned, None]
+        cuts(x[cleaned], peaks, near) @ _FINE_BUMP / size[:, None]
         for x in (section.before, section.removed)
     )
-    weights = np.linalg.solve(cov[:n_cleaned, :n_cleaned], np.median(before, axis=1))
-    heights = weights @ before / usual_size(weights @ bumps[:n_cleaned])
+    weights = np.linalg.solve(bumps.cov[cleaned, cleaned], median(before))
+    heights = weights @ before / usual_size(weights @ bumps.data[cleaned])
     left = 1 - weights @ removed / np.where(heights > 0, weights @ before, np.nan)
-    return Blinks(peaks, heights, left, _shared(section, peaks, size[:n_cleaned]), is_misplaced)
+    return Blinks(peaks, heights, left, _shared(section, peaks, size))
 
 
 def _shared(section: Section, peaks: Ints, size: Floats) -> Floats:
@@ -99,27 +102,27 @@ def _shared(section: Section, peaks: Ints, size: Floats) -> Floats:
     both = np.stack([before, before - cuts(section.removed, peaks, around)]) / size[:, None, None]
     line = np.linalg.qr(np.vander(around, 2))[0]  # offsets and drift are not measured
     both -= both @ line @ line.T
-    products = (both.sum(axis=2) ** 2).sum(axis=(1, 2)) - (both**2).sum(axis=(1, 2, 3))
+    products = (both.sum(axis=2) ** 2).sum(axis=(1, 2)) - np.einsum("kcbt,kcbt->k", both, both)
     return products / (len(peaks) - 1) if len(peaks) > 1 else np.zeros(2)
 
 
-def _plain_blinks(
-    section: Section, lookouts: Lookouts, bumps: Floats, size: Floats, cov: Floats
-) -> tuple[Ints, bool]:
-    apart = _APART_S * section.rate / STRIDE
+def find_blinks(section: Section, bumps: Bumps, lookouts: Lookouts) -> tuple[Ints, bool]:
+    """The columns of the plain blinks, and whether the positions expect blinks elsewhere."""
+    apart = round(_APART_S * section.rate / STRIDE)
     others: dict[str, Ints] = {}  # the best of each kind, if none lies at the eyes
-    for pattern in _recurring_patterns(bumps, apart):
+    for pattern in _recurring_patterns(bumps.data, apart):
         # A filter that cancels the background: otherwise brain waves shift the peaks or pass for
         # blinks, and removing them would then be rewarded.
-        weights = np.linalg.solve(cov, pattern)
+        weights = np.linalg.solve(bumps.cov, pattern)
         weights /= weights @ pattern
-        noise = usual_size(trace := weights @ bumps)
-        at = find_peaks(trace, max(_HEIGHT, _LEAST_SD * noise), distance=round(apart))[0]
-        norms = np.linalg.norm(pattern) * np.linalg.norm(bumps[:, at], axis=0)
-        at = at[(pattern @ bumps[:, at] >= _LIKE * norms) & section.has_room(STRIDE * at, CORE_S)]
-        if len(at) < FEWEST or np.median(trace[at]) < CLEAR_SD * noise:
+        noise = usual_size(trace := weights @ bumps.data)
+        at = find_peaks(trace, max(_HEIGHT, _LEAST_SD * noise), distance=apart)[0]
+        fields = bumps.data[:, at]
+        norms = np.linalg.norm(pattern) * np.linalg.norm(fields, axis=0)
+        at = at[(pattern @ fields >= _LIKE * norms) & section.has_room(STRIDE * at, CORE_S)]
+        if len(at) < FEWEST or median(trace[at]) < CLEAR_SD * noise:
             continue
-        fine, near = (weights / size) @ section.before, np.arange(-1, STRIDE + 1)
+        fine, near = (weights / bumps.size) @ section.before, np.arange(-1, STRIDE + 1)
         peaks = STRIDE * at + near[cuts(fine, STRIDE * at, near).argmax(axis=1)]
         sides = lags(SPAN_S[0], 0, section.rate), lags(0, SPAN_S[1], section.rate)
         rise, fall = (fine[peaks] - cuts(fine, peaks, side).min(axis=1) for side in sides)
@@ -128,17 +131,17 @@ def _plain_blinks(
         if len(at) < FEWEST or np.ptp(peaks) < min(_ONE_EPISODE_S * section.rate, len(fine) / 2):
             continue
         trough, width_s = _shape(fine, peaks, section.rate)
-        if trough > _DEEP or (width_s < _SHARP_S and np.median(trace[at]) < _SHARP_SD * noise):
+        if trough > _DEEP or (width_s < _SHARP_S and median(trace[at]) < _SHARP_SD * noise):
             continue
         if trough < _SHALLOW:  # among such blinks, a peak between two deep troughs is a rhythm's
-            base = np.median(cuts(fine, peaks, lags(BASE_S, BASE_S, section.rate)), axis=1)
+            base = median(cuts(fine, peaks, lags(BASE_S, BASE_S, section.rate)))
             is_alone = np.minimum(rise, fall)[is_even] < _SWING * (fine[peaks] - base)
             if is_alone.sum() >= FEWEST:
                 at, peaks = at[is_alone], peaks[is_alone]
         low, usual, high = np.percentile(np.diff(peaks), [25, 50, 75])
-        is_towering = np.median(trace[at]) > _TOWERING_SD * noise
+        is_towering = bool(median(trace[at]) > _TOWERING_SD * noise)
         stands_out = is_towering and len(at) > FEWEST and high - low > _PERIODIC * usual
-        heights = (pattern * np.nan_to_num(size, posinf=0))[: len(lookouts.names)]
+        heights = (pattern * np.nan_to_num(bumps.size, posinf=0))[: len(lookouts.names)]
         place = _place(heights, lookouts, trough, width_s, stands_out)
         if place == "eyes":
             return peaks, False
@@ -149,9 +152,9 @@ def _plain_blinks(
     return others.get("elsewhere", in_eog), "elsewhere" in others
 
 
-def _recurring_patterns(bumps: Floats, apart: float) -> Iterator[Floats]:
+def _recurring_patterns(bumps: Floats, apart: int) -> Iterator[Floats]:
     """The patterns that the large peaks share, the best supported first."""
-    peaks, found = find_peaks(np.abs(bumps).max(axis=0), _LEAST_SD, distance=round(apart))
+    peaks, found = find_peaks(np.abs(bumps).max(axis=0), _LEAST_SD, distance=apart)
     largest = np.argsort(-found["peak_heights"])[:_MOST_CANDIDATES]
     candidates = bumps[:, peaks[largest]]
     support = np.log(found["peak_heights"][largest] / _LEAST_SD)  # one huge peak is not many
@@ -161,7 +164,7 @@ def _recurring_patterns(bumps: Floats, apart: float) -> Iterator[Floats]:
         if not support.any():
             return
         members = alike[np.argmax(alike @ support)] & (support > 0)
-        yield np.median(candidates[:, members & (support >= np.median(support[members]))], axis=1)
+        yield median(candidates[:, members & (support >= median(support[members]))])
         support[members] = 0
 
 
@@ -171,11 +174,11 @@ def _shape(trace: Floats, peaks: Ints, rate: float) -> tuple[float, float]:
     The trough is infinite if the peak is no single bump of a blink's width.
     """
     waves = cuts(trace, peaks, around := lags(BASE_S, BASE_S, rate))
-    wave = np.median(waves - np.median(waves, axis=1, keepdims=True), axis=0)
-    tops = [top for top in find_peaks(wave, 0)[0] if abs(around[top]) <= CORE_S * rate]
-    if not tops:
+    wave = median(waves.T - median(waves))
+    tops = find_peaks(wave, 0)[0]
+    if not len(tops := tops[np.abs(around[tops]) <= CORE_S * rate]):
         return np.inf, 0.0
-    top, is_near = max(tops, key=lambda top: wave[top]), np.abs(around) <= SPAN_S[1] * rate
+    top, is_near = tops[wave[tops].argmax()], np.abs(around) <= SPAN_S[1] * rate
     wave = wave * is_near / wave[top]
     width_s = peak_widths(wave, [top])[0][0] / rate
     is_rhythm = -wave[top:].min() > (_DEEPEST if width_s < _NARROW_S else _DEEP)
@@ -200,9 +203,8 @@ def _place(
     low, high = np.quantile(shares[lookouts.is_spread], [0.15, 0.72])
     reach = (high - low) / (1 - low + 1e-9)
     is_steep = is_cap and reach < _STEEP
-    is_pop = echo < _ECHO or abs(largest) < _TWIN * abs(
-        common
-    )  # of one electrode, or the reference
+    # A pop of one electrode, or of the reference.
+    is_pop = echo < _ECHO or abs(largest) < _TWIN * abs(common)
     if is_pop or (trough > _SHALLOW and not is_steep):
         return None
     if not lookouts.blink.any():  # K-complexes and sharp waves are negative

@@ -40,7 +40,7 @@ def choose_lookouts(recording: Recording, geometry: Geometry) -> list[Lookouts]:
     is_horizontal = np.array([_HORIZONTAL.search(names[row]) for row in eog], bool)
     distances = np.nan_to_num(eye_distance(geometry.positions), nan=np.inf)
     blink, sideways = (~geometry.is_meg * geometry.modelled_pattern(x) for x in ("blink", "right"))
-    types = np.array(reader.inst.get_channel_types(list(recording.written)))
+    types = np.array(reader.types[: len(cleaned)])
     chosen = []
     for ch_type in dict.fromkeys(types.tolist()):
         own = cleaned[types == ch_type]

@@ -58,11 +58,7 @@ class Section:
     @cached_property
     def coarse(self) -> tuple[Floats, Floats]:
         """``before`` and ``removed`` at 20 Hz."""
-        n_times, mean = self.edges[-1] // STRIDE * STRIDE, np.full(STRIDE, 1 / STRIDE)
-        before, removed = (
-            x[:, :n_times].reshape(len(x), -1, STRIDE) @ mean for x in (self.before, self.removed)
-        )
-        return before, removed
+        return coarsened(self.before), coarsened(self.removed)
 
     def outside(self, columns: Ints, before_s: float, after_s: float) -> Bools:
         """Mark the columns that lie further than this from those given."""
@@ -103,6 +99,12 @@ def _end_to_end(parts: Sequence[Floats]) -> Floats:
     return np.hstack([parts[0], *later]) if later else parts[0]
 
 
+def coarsened(x: Floats) -> Floats:
+    """The means of every ``STRIDE`` columns."""
+    whole = x[:, : x.shape[1] // STRIDE * STRIDE]
+    return whole.reshape(len(x), -1, STRIDE) @ np.full(STRIDE, 1 / STRIDE)
+
+
 def band(fast_s: float, slow_s: float, stride: int = STRIDE) -> Floats:
     """A kernel that passes what lies between two Gaussians, for every ``stride``-th sample."""
     half = ceil(2.5 * slow_s * DECIMATED_HZ / stride)
@@ -119,7 +121,13 @@ def lags(before_s: float, after_s: float, rate: float) -> Ints:
 
 def cuts(data: Floats, columns: Ints, lags: Ints) -> Floats:
     """``(..., n_columns, n_lags)``: the data around some columns."""
-    return data[..., (columns[:, None] + lags).clip(0, data.shape[-1] - 1)]
+    return data.take(columns[:, None] + lags, axis=-1, mode="clip")
+
+
+def median(x: Floats) -> Floats:
+    """Along the last axis. On these short rows, sorting is several times faster than NumPy's."""
+    ordered, n = np.sort(x), x.shape[-1]
+    return (ordered[..., (n - 1) // 2] + ordered[..., n // 2]) / 2
 
 
 def usual_size(data: Floats) -> Floats:

@@ -14,10 +14,20 @@ from .._recording.reader import Reader, Span
 from .._recording.spans import in_words, united
 from .._signal.resample import correlate
 from .._typing import Bools, Ints
-from .blinks import CLEAR_SD, FEWEST, SPAN_S, Blinks, search_blinks
+from .blinks import (
+    CLEAR_SD,
+    CORE_S,
+    FEWEST,
+    SPAN_S,
+    Blinks,
+    Bumps,
+    bumps_of,
+    find_blinks,
+    measure_blinks,
+)
 from .gaze import measure_gaze
 from .lookouts import CAP, Lookouts
-from .sections import STRIDE, Section, band
+from .sections import STRIDE, Section, band, coarsened
 
 MOST_LEFT = 0.5  # of the size of one blink or eye movement
 # Of the average blink; and the same where the cleaner cannot have known the blinks' pattern.
@@ -70,20 +80,24 @@ class Judge:
     def take(self, section: Section, given: Ints | None = None) -> tuple[Blinks, Bools]:
         """Judge the lookouts in a section. Give its blinks, and mark the columns between them."""
         usable = ~section.within(self._intent.protected)
-        blinks = search_blinks(section, self.lookouts, usable, given)
+        bumps = bumps_of(section.coarse[0])
+        if given is None:
+            peaks, is_misplaced = find_blinks(section, bumps, self.lookouts)
+        else:
+            peaks, is_misplaced = given[section.has_room(given, CORE_S)], False
+        blinks = measure_blinks(section, bumps, peaks[usable[peaks]])
         between = section.outside(blinks.peaks, *SPAN_S)
-        self._judge_blinks(section, blinks, given is not None)
+        # Blinks that only the EOG shows would be scored on the brain waves that helped find them.
+        if given is not None or np.sum(blinks.size > CLEAR_SD) >= FEWEST:
+            self._judge_blinks(section, blinks, is_misplaced)
         if given is None and len(blinks.peaks) and "blink" not in self._intent.given:
-            self._judge_other_blinks(section, between & usable)
+            self._judge_other_blinks(section, bumps, between & usable)
         has_gaze = self._judge_gaze(section, between & usable)
         self._judge_harm(section, between, has_gaze or len(blinks.peaks) > 0)
         return blinks, between
 
-    def _judge_blinks(self, section: Section, blinks: Blinks, are_given: bool) -> None:
+    def _judge_blinks(self, section: Section, blinks: Blinks, is_misplaced: bool) -> None:
         is_clear = blinks.size > CLEAR_SD
-        # Blinks that only the EOG shows would be scored on the brain waves that helped find them.
-        if is_clear.sum() < FEWEST and not are_given:
-            return
         self._blink_power += blinks.shared
         # Blinks that are not on the user's list may stay, unless the list misses them all.
         n_given = self._intent.given.get("blink")
@@ -91,7 +105,7 @@ class Judge:
             is_clear &= blinks.left < _UNTOUCHED
         peaks, left = blinks.peaks[is_clear], np.abs(blinks.left[is_clear])
         self._n_blinks += len(peaks)
-        is_accident = blinks.is_misplaced or not self._intent.knows_blinks
+        is_accident = is_misplaced or not self._intent.knows_blinks
         limit, kept = _MOST_BY_ACCIDENT if is_accident else _MOST_ON_AVERAGE, left > MOST_LEFT
         # The average alone can be spoilt by one head movement during a blink.
         is_typical = len(left) >= FEWEST and np.median(left) > limit / 2
@@ -99,15 +113,16 @@ class Judge:
             before, after = blinks.shared
             kept = (left > limit / 2) & (is_typical and after > limit**2 * before)
         self._places["blinks"] += _instants(section, peaks[kept])
-        self._is_misplaced |= blinks.is_misplaced and bool(kept.any())
+        self._is_misplaced |= is_misplaced and bool(kept.any())
 
-    def _judge_other_blinks(self, section: Section, usable: Bools) -> None:
+    def _judge_other_blinks(self, section: Section, bumps: Bumps, usable: Bools) -> None:
         """After an electrode fails, blinks have a second pattern. It shows once the rest go."""
         after = section.before.copy()
         after[: len(section.removed)] -= section.removed
-        found = search_blinks(replace(section, before=after), self.lookouts, usable).peaks
-        if len(found) > 2 * FEWEST:
-            others = search_blinks(section, self.lookouts, usable, found)
+        cleaned = replace(section, before=after)
+        found, _ = find_blinks(cleaned, bumps_of(coarsened(after)), self.lookouts)
+        if len(found := found[usable[found]]) > 2 * FEWEST:
+            others = measure_blinks(section, bumps, found[section.has_room(found, CORE_S)])
             kept = others.peaks[(others.left > _UNTOUCHED) & (others.size > CLEAR_SD)]
             if len(kept) > FEWEST:
                 self._n_blinks += len(kept)

@@ -79,6 +79,11 @@ def find_name(name: str, ch_names: Sequence[str]) -> str | None:
     return matches[0] if matches else None
 
 
+def channel_types(info: mne.Info) -> dict[str, str]:
+    """Each channel's type. ``info.get_channel_types`` takes ten times as long."""
+    return {name: mne.channel_type(info, index) for index, name in enumerate(info.ch_names)}
+
+
 def _of_type(info: mne.Info, word: str) -> list[str] | None:
     """The channels of a type or a group of types, bad ones too; None if the word is neither."""
     types = info.get_channel_types()
@@ -128,13 +133,13 @@ def _select(info: mne.Info, wanted: Any, option: str, spared: Collection[str] = 
 
 
 def good_channels(info: mne.Info, kind: str) -> list[str]:
-    pairs = zip(info.ch_names, info.get_channel_types(), strict=True)
+    pairs = channel_types(info).items()
     return [name for name, its in pairs if its == kind and name not in info["bads"]]
 
 
 def meg_channels(info: mne.Info) -> list[str]:
     """The good MEG channels, without the reference sensors."""
-    pairs = zip(info.ch_names, info.get_channel_types(), strict=True)
+    pairs = channel_types(info).items()
     return [name for name, kind in pairs if kind in MEG_TYPES and name not in info["bads"]]
 
 

@@ -33,9 +33,9 @@ class DecimatedCache:
         first = start // self.frame + 1
         stop = min(first - 2 + data.shape[1] // self.frame, self._n_frames)
         if stop > first:
+            out = self._decimated[:, first * DECIMATED_FRAME : stop * DECIMATED_FRAME]
             with np.errstate(invalid="ignore", over="ignore"):  # in frames that are not valid
-                decimated = self._resampler.down_inner(data[:, : (stop - first + 2) * self.frame])
-            self._decimated[:, first * DECIMATED_FRAME : stop * DECIMATED_FRAME] = decimated
+                self._resampler.down_inner(data, out)
 
     def inside(self, span: Span) -> Floats:
         """An unbroken span from its second frame on, as far as it is valid and held."""
@@ -73,7 +73,7 @@ def decimate(
     for piece in (piece for part in missing for piece in part.cut(length)):
         wide, target = piece.widened(frame, span), columns(piece, span)
         if wide.n_times == piece.n_times + 2 * frame and not piece.n_times % frame:
-            decimated[:, target] = resample.down_inner(read(wide))
+            resample.down_inner(read(wide), decimated[:, target])
         else:
             decimated[:, target] = resample.down(read(wide))[:, columns(piece, wide)]
     return decimated

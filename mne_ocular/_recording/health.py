@@ -80,12 +80,11 @@ def judge_health(reader: Reader, channels: Channels, found: Scan, bad: Sequence[
         for channel, spans in by_channel.items()
     ]
     holes = found.holes + _where_all_fail(failures, channels.picks)
-    measures = found.vitals.slow, found.vitals.fast, found.vitals.link
     for failure in failures:
-        for values in measures:
+        for values in found.vitals:
             values[reader.names.index(failure.name), windows.touching(failure.spans)] = np.nan
     valid = np.flatnonzero(~windows.touching([*holes, *bad]))
-    vitals = Vitals(*(values[:, valid] for values in measures))
+    vitals = Vitals(*(values[:, valid] for values in found.vitals))
 
     changes, gains = find_gain_changes(vitals)
     gain_changes = [
@@ -124,7 +123,7 @@ def _where_all_fail(failures: Sequence[Failure], names: Sequence[str]) -> list[S
 def _noisy(
     reader: Reader, channels: Channels, vitals: Vitals, windows: _Windows, valid: Ints
 ) -> list[Failure]:
-    types = reader.inst.get_channel_types(list(reader.names))
+    types = reader.types
     unpicked = [name for name in channels.eog if name not in channels.picks]
     is_eog = np.isin(reader.names, unpicked) | (np.array(types) == "eog")
     kinds = np.unique(types, return_inverse=True)[1]

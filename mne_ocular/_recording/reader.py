@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import mne
@@ -83,6 +84,10 @@ class Reader:
         if not self.is_epochs:
             return False
         return self.n_rows == 1 or bool(np.median(np.diff(np.sort(self.inst.events[:, 0]))) <= 1)
+
+    @cached_property
+    def types(self) -> list[str]:
+        return [mne.channel_type(self.inst.info, index) for index in self._channels]
 
     def rows(self) -> list[Span]:
         return [Span(row, 0, self.n_times) for row in range(self.n_rows)]

@@ -58,9 +58,10 @@ def scan(reader: Reader, unasked: Collection[str] = (), *, keep_decimated: bool 
     flat: dict[int, list[Span]] = defaultdict(list)
     missing: dict[int, list[Span]] = defaultdict(list)
     jumps: dict[int, list[Span]] = defaultdict(list)
-    is_meg = np.isin(reader.inst.get_channel_types(list(reader.names)), MEG_TYPES)
+    is_meg = np.isin(reader.types, MEG_TYPES)
     meter = VitalsMeter(len(reader.names), reader.n_times // box)
-    overlap = 2 * decimated.frame  # 0.4 s, which also shows the whole of the shortest flat run
+    # Two frames are 0.4 s, which also show the whole of the shortest flat run.
+    overlap = -(-2 * decimated.frame // box) * box
 
     def read(piece: Span) -> tuple[Span, Floats, Floats, Floats]:
         data = reader.read(piece._replace(stop=min(piece.stop + overlap, reader.n_times)))

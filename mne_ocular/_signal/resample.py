@@ -74,13 +74,12 @@ class _Filter:
             self._fill(out[rows], mirror(x[rows], self.lead, after - self.lead).ravel())
         return out[:, :n_out]
 
-    def inner(self, x: Floats, margin: int) -> Floats:
-        """The outputs for rows of whole hops, but for ``margin`` samples at each end."""
-        n_outputs = self.weights.shape[1]
-        out = np.empty((len(x), x.shape[1] // self.hop * n_outputs))
-        for rows in row_groups(x):
-            self._fill(out[rows], x[rows].ravel()[margin - self.lead :])
-        return out[:, : (x.shape[1] - 2 * margin) // self.hop * n_outputs]
+    def inner(self, x: Floats, margin: int, out: Floats) -> None:
+        """Fill ``out`` from rows of whole hops, whose first and last samples are only margins."""
+        width, n_outputs = self.weights.shape
+        hops = out.reshape(len(out), -1, n_outputs).swapaxes(0, 1)
+        windows = sliding_window_view(x[:, margin - self.lead :], width, axis=1)[:, :: self.hop]
+        np.matmul(windows.swapaxes(0, 1)[: len(hops)], self.weights, out=hops)
 
     def _fill(self, out: Floats, samples: Floats) -> None:
         """From rows that are laid end to end. The caller drops what spans two rows."""
@@ -142,9 +141,9 @@ class Resampler:
     def down(self, x: Floats) -> Floats:
         return self._down.mirrored(x, -(-x.shape[1] * DECIMATED_FRAME // self.frame))
 
-    def down_inner(self, x: Floats) -> Floats:
-        """The same for whole frames, of which the first and last are only margins."""
-        return self._down.inner(x, self.frame)
+    def down_inner(self, x: Floats, out: Floats) -> None:
+        """The same into ``out``, for whole frames of which the first and last are only margins."""
+        self._down.inner(x, self.frame, out)
 
     def up(self, decimated: Floats, n_times: int) -> Floats:
         return self._up.mirrored(decimated, n_times)

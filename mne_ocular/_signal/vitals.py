@@ -1,6 +1,6 @@
 """A few numbers for each channel in every two seconds, by which its health can be judged."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,7 @@ WINDOW_S = BOX_S * WINDOW_BOXES
 _BATCH_VALUES = 2**16  # boxes times channels that are measured in one go
 
 
-@dataclass(frozen=True, eq=False)
-class Vitals:
+class Vitals(NamedTuple):
     """Each is ``(n_channels, n_windows)`` in half precision, and NaN where it has no value."""
 
     slow: Floats  # the logarithm of the level at about 1 to 8 Hz
@@ -30,13 +29,11 @@ def boxes_of(data: Floats, length: int) -> tuple[Floats, Floats]:
 
     The mean is weighted by a Hann window over the box and the next, which keeps mains out.
     """
-    cut = data[:, : data.shape[1] // length * length].reshape(-1, length)
+    boxes = data[:, : data.shape[1] // length * length].reshape(-1, length)
     half = np.sin(np.pi / 2 * (np.arange(length) + 0.5) / length) ** 2 / length
     with np.errstate(invalid="ignore", over="ignore"):
-        means, falling, steps = (
-            x.reshape(len(data), -1)
-            for x in (cut @ half, cut @ half[::-1].copy(), cut[:, 1] - cut[:, 0])
-        )
+        measures = boxes @ half, boxes @ half[::-1].copy(), boxes[:, 1] - boxes[:, 0]
+        means, falling, steps = (x.reshape(len(data), -1) for x in measures)
         means[:, :-1] += falling[:, 1:]
         means[:, -1:] *= 2
     return means, steps
@@ -93,8 +90,7 @@ class VitalsMeter:
     def finish(self) -> Vitals:
         """The vitals of all whole windows."""
         self._measure()
-        parts = [(part.slow, part.fast, part.link) for part in self._measured]
-        return Vitals(*map(np.hstack, zip(*parts, strict=True)))
+        return Vitals(*map(np.hstack, zip(*self._measured, strict=True)))
 
 
 def median_of(values: Floats, axis: int) -> Floats:
