@@ -3,23 +3,18 @@
 MNE does not keep track of that, so the file is read again and compared.
 """
 
-from collections import Counter
-
 import mne
 import numpy as np
 
 from .._recording.reader import Instance
-from .edf.mend import in_whole_records
-from .edf.original import EdfOriginal
-from .marks import marks_of
-from .original import Original
-from .tiles import tile_length, tiles
+from .marks import marks_lacking, marks_of
+from .tiles import tiles
 
 # Filtering and referencing shrink a signal by less than this, and a change to volts by more.
 _OTHER_UNIT_RATIO = 1e-4
 
 
-def difference(inst: Instance, stored: Instance, original: Original) -> str:
+def difference(inst: Instance, stored: Instance) -> str:
     """Why a copy of the file would be wrong, or nothing. Added annotations are no reason."""
     if inst.ch_names != stored.ch_names:
         return "its channels were changed in memory"
@@ -30,11 +25,9 @@ def difference(inst: Instance, stored: Instance, original: Original) -> str:
     if isinstance(inst, mne.BaseEpochs):
         if inst.event_id != stored.event_id or not np.array_equal(inst.events, stored.events):
             return "its events were changed in memory"
-        pairs = zip(inst.get_data(copy=False), stored.get_data(copy=False), strict=True)
-    else:
-        if Counter(marks_of(stored)) - Counter(marks_of(inst)):
-            return "its annotations were changed in memory, or read with an encoding not given here"
-        pairs = zip(tiles(_readable(inst, original)), tiles(stored), strict=True)
+    elif marks_lacking(marks_of(stored), marks_of(inst)):
+        return "its annotations were changed in memory, or read with an encoding not given here"
+    pairs = zip(tiles(inst), tiles(stored), strict=True)
     # Loading all at once and reading in parts may round differently.
     if not all(np.allclose(*pair, rtol=1e-12, atol=1e-18, equal_nan=True) for pair in pairs):
         return "its samples were changed in memory"
@@ -53,11 +46,7 @@ def _identity(inst: Instance) -> tuple[object, ...]:
     return inst.info["meas_date"], dict(inst.info["subject_info"] or {}), is_anonymized
 
 
-def _readable(raw: mne.io.BaseRaw, original: Original) -> mne.io.BaseRaw:
-    return in_whole_records(raw, original) if isinstance(original, EdfOriginal) else raw
-
-
-def counterparts(inst: Instance, stored: Instance, original: Original) -> dict[str, str]:
+def counterparts(inst: Instance, stored: Instance) -> dict[str, str]:
     """For each channel that still has the unit of its file, its name there."""
     if inst is stored or isinstance(inst, mne.BaseEpochs):
         return {name: name for name in inst.ch_names}
@@ -69,10 +58,9 @@ def counterparts(inst: Instance, stored: Instance, original: Original) -> dict[s
             pairs[name] = name
         elif former is not None and former not in inst.ch_names:  # it was renamed
             pairs[name] = former
-    now, then = (_ranges(raw) for raw in (_readable(inst, original), stored))
+    now, then = _ranges(inst), _ranges(stored)
     return {new: old for new, old in pairs.items() if now[new] >= _OTHER_UNIT_RATIO * then[old]}
 
 
 def _ranges(raw: mne.io.BaseRaw) -> dict[str, float]:
-    excerpt = raw.get_data(None, 0, min(tile_length(raw), raw.n_times))
-    return dict(zip(raw.ch_names, np.ptp(np.nan_to_num(excerpt), axis=1), strict=True))
+    return dict(zip(raw.ch_names, np.ptp(np.nan_to_num(next(tiles(raw))), axis=1), strict=True))

@@ -1,15 +1,12 @@
 """Clean a recording on its way from one file to another."""
 
 from bisect import bisect_right
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import mne
-import numpy as np
 from mne.utils import logger, warn
 
 from .._checks import check_flag
@@ -26,13 +23,12 @@ from .._files import check_target, replacing
 from .._methods.registry import make_cleaner
 from .._recording.annotations import BLINK_LABELS, check_description
 from .._recording.progress import with_progress
-from .._recording.reader import Instance
 from .._threads import one_blas_thread
 from .._typing import Floats
 from . import fif
-from .marks import Mark, marks_of
+from .marks import marks_lacking, marks_of
 from .original import Edit
-from .source import Source, files_of, open_source
+from .source import files_of, open_source
 from .target import FIF, alterations, check_free, format_of, is_copy, label_to_use
 from .tiles import TiledRaw, tile_length
 
@@ -100,7 +96,7 @@ def clean_file(
     written = format_of(path)
     opened = open_source(source, bads=bads, encoding=encoding)
     inst = opened.inst
-    opened = replace(opened, files=opened.files + files_of(events) + files_of(protect))
+    opened.files += files_of(events) + files_of(protect)
     check_free([path, *map(path.with_suffix, written.further)], opened, overwrite)
     description = label_to_use(opened, path, description)
     label = (description or BLINK_LABELS[0]) if annotate else None
@@ -116,15 +112,16 @@ def clean_file(
         outcome = Outcome(job.events(), changes_anything(job))
     if written is FIF:
         fif.prepare(cleaned, inst)
-    unmarked = _marks(cleaned)
+    unmarked = marks_of(cleaned)
     mark(
         cleaner, job, cleaned, outcome, annotate=annotate, description=description, refit_s=refit_s
     )
 
     with replacing(path) as draft:
         if opened.original is not None and is_copy(opened, path):
-            blinks = list((_marks(cleaned) - unmarked).elements())
-            opened.original.write_copy(draft, _edit(opened, job, cleaned, blinks))
+            added = sorted(opened.added + marks_lacking(marks_of(cleaned), unmarked))
+            rows = [inst.ch_names.index(name) for name in job.recording.written]
+            opened.original.write_copy(draft, Edit(opened.stored, inst, cleaned, rows, added))
         else:
             written.write(cleaned, draft, opened.units)
         parts = [path.with_name(part.name) for part in draft.parent.iterdir()]
@@ -132,27 +129,6 @@ def clean_file(
     check.report(cleaner, outcome)
     logger.info("Wrote %s", path)
     return path
-
-
-def _marks(inst: Instance) -> Counter[Mark]:
-    """A file of epochs gets none: an event within an epoch would change that epoch's label."""
-    return Counter(marks_of(inst) if isinstance(inst, mne.io.BaseRaw) else ())
-
-
-def _edit(source: Source, job: Job, cleaned: Instance, blinks: list[Mark]) -> Edit:
-    rows = [cleaned.ch_names.index(name) for name in job.recording.written]
-
-    def read(inst: Instance, start: int, stop: int) -> Floats:
-        if isinstance(inst, mne.io.BaseRaw):
-            return inst.get_data(rows, start, stop)
-        first, offset = divmod(start, len(inst.times))
-        epochs = inst.get_data(copy=False)[first : (stop - 1) // len(inst.times) + 1, rows]
-        return np.hstack(epochs)[:, offset : offset + stop - start]
-
-    def change(start: int, stop: int) -> Floats:
-        return np.nan_to_num(read(cleaned, start, stop) - read(source.inst, start, stop))
-
-    return Edit(cleaned, rows, change, sorted(source.added + blinks), source.stored)
 
 
 def cleaned_as_read(job: Job, raw: mne.io.BaseRaw, check: SelfCheck) -> mne.io.BaseRaw:

@@ -1,10 +1,12 @@
 """Annotations and joins as files hold them: counted from the first sample."""
 
+from collections import Counter
 from typing import NamedTuple
 
 import mne
 import numpy as np
 
+from .._recording.reader import Instance
 from .._recording.spans import JOIN
 
 
@@ -17,11 +19,19 @@ class Mark(NamedTuple):
     ch_names: tuple[str, ...] = ()
 
 
-def marks_of(raw: mne.io.BaseRaw) -> list[Mark]:
-    marks = raw.annotations
-    onsets, durations = marks.onset - raw.first_time, np.nan_to_num(marks.duration)
+def marks_of(inst: Instance) -> list[Mark]:
+    """A file of epochs has none: an event within an epoch would change that epoch's label."""
+    if not isinstance(inst, mne.io.BaseRaw):
+        return []
+    marks = inst.annotations
+    onsets, durations = marks.onset - inst.first_time, np.nan_to_num(marks.duration)
     labels, names = map(str, marks.description), map(tuple, marks.ch_names)
     return list(map(Mark, onsets.tolist(), durations.tolist(), labels, names))
+
+
+def marks_lacking(marks: list[Mark], others: list[Mark]) -> list[Mark]:
+    """Those of ``marks`` that ``others`` lacks."""
+    return list((Counter(marks) - Counter(others)).elements())
 
 
 def unmarked_joins(raw: mne.io.BaseRaw, own_label: str | None = None) -> list[int]:

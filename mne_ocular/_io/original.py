@@ -1,15 +1,17 @@
 """The input file as it lies on disk, with all that MNE does not read from it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .._recording.reader import Instance
 from .._typing import Floats
 from .marks import Mark
+from .tiles import tiles
 from .units import Units
 
 READ_WHAT_IS_THERE = (
@@ -26,34 +28,40 @@ class DamagedError(ValueError):
 class Edit:
     """All by which a cleaned recording differs from its file."""
 
+    stored: Instance  # the file as MNE reads it
+    given: Instance  # with the types and positions that the user has set since
     cleaned: Instance
     rows: list[int]  # the channels that were cleaned
-    # What to add to those rows, from a start to a stop, in volts. Epochs lie end to end.
-    change: Callable[[int, int], Floats]
     marks: list[Mark]  # to add
-    stored: Instance  # the file as MNE reads it, before the user set any types or positions
+
+    def changes(self, length: int | None = None) -> Iterator[tuple[slice, Floats]]:
+        """Stretch after stretch, what to add to those rows, in volts. Epochs lie end to end."""
+        stop = 0
+        for new, old in zip(tiles(self.cleaned, length), tiles(self.given, length), strict=True):
+            start, stop = stop, stop + new.shape[1]
+            yield slice(start, stop), np.nan_to_num(new[self.rows] - old[self.rows])
 
 
 class Original(ABC):
     """A file in a format that we can copy. ``inst`` is always that file as MNE reads it."""
 
-    extension: str  # of the format, in lower case
     encoding = "utf-8"  # of its annotations
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.files = [path]  # all parts of the recording
         self.obstacle = ""  # why no copy can be made, if so
+        self.reader_options: dict[str, str] = {}  # what MNE's reader must be told of this file
 
     @abstractmethod
     def check_whole(self) -> None:
         """Raise a DamagedError if MNE would misread the file, or fail without naming the cause."""
 
-    def reader_options(self) -> dict[str, str]:
-        """What MNE's reader must be told of this file."""
-        return {}
+    def readable(self, inst: Instance, *, at_once: bool = False) -> Instance:
+        """The recording, or a view of it, such that any stretch can be read by itself."""
+        return inst
 
-    def remarks(self, inst: Instance) -> list[str]:
+    def doubts(self, inst: Instance) -> list[str]:
         """Sentences on signs of damage that are no proof of it."""
         return []
 
@@ -72,8 +80,8 @@ class Original(ABC):
         return label.encode(self.encoding, "replace").decode(self.encoding) == label
 
     @abstractmethod
-    def particulars(self, inst: Instance) -> list[str]:
-        """What the file holds that only a copy keeps."""
+    def particulars(self, inst: Instance) -> dict[str, Any]:
+        """The things that only a copy keeps, each with whether this file has it."""
 
     def check_copy(self, labels: list[str]) -> list[str]:
         """Sentences on what a copy alters, if it may get annotations with these labels."""

@@ -2,10 +2,9 @@
 
 import copy
 import os
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,28 +14,28 @@ from mne.utils import logger
 
 from .._recording.channels import find_name
 from .._recording.reader import Instance
+from .._recording.stored import declare_volts
 from .changes import counterparts, difference
-from .edf.mend import in_whole_records, with_annotations
 from .edf.original import EdfOriginal
-from .holding import has_new_montage, some
-from .marks import Mark, marks_of
+from .holding import some
+from .marks import Mark, marks_lacking, marks_of
 from .original import DamagedError, Original
 from .reading import check_encoding, header_beside, header_of, open_original, read
-from .units import Units, scaled_to_volts
+from .tiles import TiledRaw, tile_length
+from .units import Units
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Source:
     inst: Instance  # what is cleaned
     files: list[Path]  # all that must not be written to
     remarks: list[str] = field(default_factory=list)  # sentences on what reading left out or did
-    units: Units = field(default_factory=dict)
     original: Original | None = None
     stored: Instance | None = None  # the original, as MNE reads it
     obstacle: str = ""  # why the output cannot be a copy of the original
-    added: list[Mark] = field(default_factory=list)  # the user's, since reading the file
-    has_new_montage: bool = False  # whether the user has set types or positions since
     doubts: list[str] = field(default_factory=list)  # sentences on signs of damage
+    added: list[Mark] = field(default_factory=list)  # the user's, since reading the file
+    units: Units = field(default_factory=dict)
 
     def remarks_for_a_copy(self) -> list[str]:
         """A copy lacks nothing that reading left out, so that is only logged."""
@@ -58,11 +57,12 @@ def open_source(
         opened = _from_file(Path(source).expanduser(), encoding)
     else:
         raise TypeError(f"Expected a file name or a Raw or Epochs, got {type(source).__name__}.")
-    if isinstance(opened.original, EdfOriginal):
-        opened = _in_true_time(opened, opened.original)
-    if opened.original is not None and isinstance(opened.inst, mne.io.BaseRaw):
-        opened = _in_volts(opened, opened.original, is_file=isinstance(source, str | os.PathLike))
-    return opened if bads is None else replace(opened, inst=_with_bads(opened.inst, bads))
+    if opened.original is not None:
+        _mend_pauses(opened, opened.original)
+        _mend_units(opened, opened.original)
+    if bads is not None:
+        opened.inst = _with_bads(opened.inst, bads)
+    return opened
 
 
 def files_of(inst: Any) -> list[Path]:
@@ -99,10 +99,12 @@ def _from_file(path: Path, encoding: str | None) -> Source:
         inst, remarks = read(path, **options)
         return Source(inst, [path, *_data_files(inst)], remarks)
     original.check_whole()
-    inst, remarks = read(path, **options, **original.reader_options())
-    files = [*original.files, *_data_files(inst)]
-    units, doubts = original.units(inst), original.remarks(inst)
-    return Source(inst, files, remarks, units, original, inst, original.obstacle, doubts=doubts)
+    inst, remarks = read(path, **options, **original.reader_options)
+    # BrainVision's reader gives the type misc to voltages whose unit it does not know.
+    misread = np.array(inst.ch_names)[original.missing_scales(inst) != 1].tolist()
+    inst.set_channel_types(dict.fromkeys(misread, "eeg"), on_unit_change="ignore")
+    files, inst = [*original.files, *_data_files(inst)], original.readable(inst)
+    return Source(inst, files, remarks, original, inst, original.obstacle, original.doubts(inst))
 
 
 def _from_object(inst: Instance, encoding: str | None) -> Source:
@@ -119,20 +121,14 @@ def _from_object(inst: Instance, encoding: str | None) -> Source:
         stored = _read_again(original, inst)
     except ValueError:  # the user's reader had options that we lack
         return Source(inst, files, [f"What MNE did not read of {original.path.name} is left out."])
+    inst = original.readable(inst)
     try:
         original.check_whole()
-        obstacle = original.obstacle or difference(inst, stored, original)
+        obstacle = original.obstacle or difference(inst, stored)
     except DamagedError:
         obstacle = "it does not match its own header"
-    pairs, units = counterparts(inst, stored, original), original.units(stored)
-    units = {name: units[other] for name, other in pairs.items() if other in units}
-    opened = Source(inst, files, [], units, original, stored, obstacle)
-    if obstacle:
-        return opened
-    if isinstance(inst, mne.io.BaseRaw):
-        added = Counter(marks_of(inst)) - Counter(marks_of(stored))
-        opened = replace(opened, added=list(added.elements()))
-    return replace(opened, has_new_montage=has_new_montage(inst, stored))
+    added = marks_lacking(marks_of(inst), marks_of(stored))
+    return Source(inst, files, [], original, stored, obstacle, added=added)
 
 
 def _read_again(original: Original, inst: Instance) -> Instance:
@@ -143,7 +139,7 @@ def _read_again(original: Original, inst: Instance) -> Instance:
     labels = map(str, stored.annotations.description)
     decoded = {x: x.encode("latin1").decode(original.encoding, "replace") for x in labels}
     stored.annotations.rename(decoded)
-    return in_whole_records(stored, original, at_once=inst.preload)
+    return original.readable(stored, at_once=inst.preload)
 
 
 def _pauses_unknown(original: EdfOriginal) -> ValueError:
@@ -154,34 +150,39 @@ def _pauses_unknown(original: EdfOriginal) -> ValueError:
     )
 
 
-def _in_volts(opened: Source, original: Original, *, is_file: bool) -> Source:
-    """Scale the voltages whose unit is spelled in a way that MNE does not know."""
-    raw, stored = opened.inst, opened.stored
-    if stored is None or (original.missing_scales(stored) == 1).all():
-        return opened
+def _mend_pauses(opened: Source, original: Original) -> None:
+    """MNE reads an EDF+D as if it were continuous, and so misplaces its annotations."""
+    if not isinstance(original, EdfOriginal) or not len(original.pauses_s()):
+        return
+    if opened.obstacle:
+        raise _pauses_unknown(original)
+    marks = original.marks_across_pauses(opened.inst.ch_names) + opened.added
+    onsets, durations, labels, names = zip(*marks, strict=True)
+    annotations = mne.Annotations(onsets, durations, labels, ch_names=names)
+    opened.inst = _view(opened.inst).set_annotations(annotations, emit_warning=False)
+    opened.remarks = []  # MNE's are about the annotations that it misplaced
+
+
+def _mend_units(opened: Source, original: Original) -> None:
+    """Note each channel's unit, and scale the voltages whose unit MNE does not know."""
+    inst, stored = opened.inst, opened.stored
+    assert stored is not None
+    pairs, units = counterparts(inst, stored), original.units(stored)
+    opened.units = {name: units[other] for name, other in pairs.items() if other in units}
     missing = dict(zip(stored.ch_names, original.missing_scales(stored), strict=True))
-    pairs = counterparts(stored if is_file else raw, stored, original)
-    scales = np.array([missing[pairs[name]] if name in pairs else 1.0 for name in raw.ch_names])
-    if not (names := np.array(raw.ch_names)[scales != 1].tolist()):
-        return opened
-    raw = scaled_to_volts(raw, scales)
-    if is_file:  # in BrainVision, MNE gives such channels the type misc
-        raw.set_channel_types(dict.fromkeys(names, "eeg"), on_unit_change="ignore")
+    if not (names := [name for name, other in pairs.items() if missing[other] != 1]):
+        return
+    opened.inst = _view(inst, [[missing[pairs[x]] if x in pairs else 1] for x in inst.ch_names])
+    declare_volts(opened.inst, names)
     remark = f"MNE mistakes the unit of {some(names)}, which is corrected."
-    if others := [name for name in raw.ch_names if name not in pairs]:
+    if others := [name for name in inst.ch_names if name not in pairs]:
         remark += f" It is not for {some(others)}, which you added or rescaled: check their size."
-    return replace(opened, inst=raw, remarks=[*opened.remarks, remark])
+    opened.remarks.append(remark)
 
 
-def _in_true_time(opened: Source, original: EdfOriginal) -> Source:
-    """Make up for what MNE gets wrong in an EDF: mixed rates, and pauses."""
-    raw, remarks = in_whole_records(opened.inst, original), opened.remarks
-    if len(original.pauses_s()):
-        if opened.obstacle:
-            raise _pauses_unknown(original)
-        raw = with_annotations(raw, original.marks_across_pauses(raw.ch_names) + opened.added)
-        remarks = []  # MNE's are about the annotations that it misplaced
-    return replace(opened, inst=raw, remarks=remarks)
+def _view(raw: mne.io.BaseRaw, scales: Any = 1) -> mne.io.BaseRaw:
+    """A Raw that may be changed, with the samples of ``raw`` times the scales."""
+    return TiledRaw(raw, tile_length(raw), lambda *span: raw.get_data(None, *span) * scales)
 
 
 def _with_bads(inst: Instance, bads: str | Sequence[str]) -> Instance:

@@ -19,7 +19,7 @@ from . import fif
 from .brainvision import write as vision
 from .edf import write as edf
 from .eeglab import write as eeglab
-from .holding import contents
+from .holding import contents, has_new_montage
 from .reading import header_beside, holds_continuous_data
 from .source import Source
 from .units import Units
@@ -72,7 +72,8 @@ def check_free(paths: Iterable[Path], source: Source, overwrite: bool) -> None:
 
 
 def _is_own_format(source: Source, path: Path) -> bool:
-    return source.original is not None and source.original.extension == path.suffix.lower()
+    original = source.original
+    return original is not None and original.path.suffix.lower() == path.suffix.lower()
 
 
 def is_copy(source: Source, path: Path) -> bool:
@@ -118,7 +119,7 @@ def _in_a_copy(source: Source, path: Path, label: str | None) -> list[str]:
     """A copy loses only what was set in memory."""
     assert source.original is not None
     written, kept = format_of(path), set(contents(source.stored))
-    if source.has_new_montage:
+    if has_new_montage(source.inst, source.stored):
         kept -= {"channel types", "electrode positions"}
     kept |= set(written.holds or ()) - {"the description"}
     labels = [mark.label for mark in source.added] + ([] if label is None else [label])
@@ -137,7 +138,8 @@ def _in_a_copy(source: Source, path: Path, label: str | None) -> list[str]:
 def _when_anew(source: Source, path: Path, label: str | None) -> list[str]:
     inst, written, original = source.inst, format_of(path), source.original
     lost = [] if written.holds is None else contents(inst, but=written.holds)
-    lost += [] if original is None else original.particulars(source.stored)
+    if original is not None:
+        lost += [name for name, is_there in original.particulars(source.stored).items() if is_there]
     sentences = _will_not_hold(written, lost) + written.check(inst, path, source.units)
     if original is not None and _is_own_format(source, path):
         reason = f"{path.name} cannot be a copy of {original.path.name}, because {source.obstacle}."

@@ -1,7 +1,8 @@
-"""A Raw whose samples are computed when they are read."""
+"""Samples a stretch at a time, and a Raw whose samples are computed when they are read."""
 
 from collections.abc import Callable, Iterator
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import mne
@@ -17,11 +18,19 @@ def tile_length(inst: Instance) -> int:
     return max(TILE_VALUES // len(inst.ch_names), 1)
 
 
-def tiles(raw: mne.io.BaseRaw) -> Iterator[Floats]:
-    """All of the data, in order."""
-    length = tile_length(raw)
-    for start in range(0, raw.n_times, length):
-        yield raw.get_data(None, start, min(start + length, raw.n_times))
+def tiles(inst: Instance, length: int | None = None) -> Iterator[Floats]:
+    """All of the data, in order: epoch by epoch, or in stretches of ``length`` samples."""
+    if isinstance(inst, mne.BaseEpochs):
+        return iter(inst.get_data(copy=False))
+    length = length or tile_length(inst)
+    starts = range(0, inst.n_times, length)
+    return (inst.get_data(None, start, min(start + length, inst.n_times)) for start in starts)
+
+
+def write_floats(inst: Instance, path: Path, scales: list[float]) -> None:
+    """Each channel times its scale, multiplexed and in 32 bits."""
+    with path.open("wb") as file:
+        file.writelines((data.T * scales).astype("<f4").tobytes() for data in tiles(inst))
 
 
 class TiledRaw(mne.io.BaseRaw):

@@ -6,14 +6,9 @@ voltage of the type "misc". So the unit that the source file names comes first.
 
 from typing import NamedTuple
 
-import mne
-import numpy as np
 from mne.io.constants import FIFF
 
 from .._recording.reader import Instance
-from .._recording.stored import declare_volts
-from .._typing import Floats
-from .tiles import TiledRaw, tile_length
 
 
 class Unit(NamedTuple):
@@ -48,12 +43,3 @@ def misread_channels(inst: Instance, units: Units) -> list[str]:
     return [
         name for name, unit, in_volts in channels if unit != MICROVOLTS and (unit.name or in_volts)
     ]
-
-
-def scaled_to_volts(raw: mne.io.BaseRaw, scales: Floats) -> mne.io.BaseRaw:
-    """A view with each channel times its scale."""
-    view = TiledRaw(
-        raw, tile_length(raw), lambda start, stop: raw.get_data(None, start, stop) * scales[:, None]
-    )
-    declare_volts(view, np.array(raw.ch_names)[scales != 1].tolist())
-    return view

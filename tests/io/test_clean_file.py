@@ -17,7 +17,7 @@ from mne_ocular import clean_file
 from mne_ocular._engine import chunks, estimate
 from mne_ocular._io import fif, source, tiles
 from mne_ocular._io.edf import header as edf_header
-from mne_ocular._io.edf import mend
+from mne_ocular._io.edf import original as edf_original
 from mne_ocular._io.edf import write as edf
 from mne_ocular._methods.registry import METHODS
 
@@ -184,7 +184,7 @@ def test_edf_refuses_what_it_cannot_hold(raw, tmp_path):
 @pytest.mark.parametrize("is_small", [True, False])
 def test_an_edf_with_mixed_rates_and_other_units(raw, tmp_path, monkeypatch, is_small):
     if not is_small:
-        monkeypatch.setattr(mend, "_SMALL_VALUES", 0)
+        monkeypatch.setattr(edf_original, "_SMALL_VALUES", 0)
     signals = [
         edfio.EdfSignal(trace[:: 1 + ("EOG" in name)], 64 if "EOG" in name else 128, label=name,
                         physical_dimension="uV")

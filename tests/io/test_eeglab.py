@@ -186,10 +186,10 @@ def in_16_bits(*lines):
 
 def test_text_in_16_bits(tmp_path):
     variables = matfile.read_variables(source := written(tmp_path))
-    events = matfile.Structures.of(variables["event"])
-    events.rows[2]["type"] = in_16_bits("Größe")
+    events = matfile.rows_of(variables["event"])
+    events[2]["type"] = in_16_bits("Größe")
     lines = ["Müller, сон", "睡眠 at night"]
-    changes = {"comments": in_16_bits(*lines), "event": events.encode()}
+    changes = {"comments": in_16_bits(*lines), "event": matfile.encode_rows(events)}
     matfile.write_variables(source, variables | changes)
     comments = load(cleaned(source, tmp_path / "out.set")[0])[0]["comments"]
     assert [line.strip() for line in comments[:2]] == lines

@@ -6,6 +6,7 @@ import string
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 import numpy as np
@@ -16,15 +17,15 @@ from ..._recording.stored import volts_per_unit
 from ..._typing import Floats
 from ..holding import one_line
 from ..original import READ_WHAT_IS_THERE, DamagedError, Edit, Original
+from ..tiles import TILE_VALUES
 from ..units import MICROVOLTS, Unit, Units
-from .samples import TYPES, replace_samples
 from .text import Text
 from .write import MARKER_FILE, marker_entries
 
+TYPES = {"INT_16": "<i2", "INT_32": "<i4", "IEEE_FLOAT_32": "<f4"}
+
 
 class BrainVisionOriginal(Original):
-    extension = ".vhdr"
-
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self.header = header = Text(path.read_bytes())
@@ -42,6 +43,7 @@ class BrainVisionOriginal(Original):
         self.encoding = self.markers.encoding
         self.n_channels = int(header.get("NumberOfChannels"))
         self.is_binary = header.get("DataFormat") == "BINARY"
+        self.is_vectorized = header.get("DataOrientation") == "VECTORIZED"  # channel after channel
         if not self.is_binary:
             self.obstacle = "its samples are stored as text"
 
@@ -76,7 +78,7 @@ class BrainVisionOriginal(Original):
     def _unreadable_kind(self) -> str:
         if self.is_binary:
             return "" if (kind := self.header.get("BinaryFormat")) in TYPES else repr(kind)
-        if self.header.get("DataOrientation") == "VECTORIZED":
+        if self.is_vectorized:
             return "text with a line for each channel (VECTORIZED)"
         if self.header.get("SkipColumns") not in ("", "0"):
             return "text with further columns (SkipColumns)"
@@ -110,7 +112,7 @@ class BrainVisionOriginal(Original):
         """Type, description, position, length, channel and date."""
         return [[*entry.split(","), "", "", "", "", ""] for entry in self.markers.values(r"Mk\d+")]
 
-    def remarks(self, inst: Instance) -> list[str]:
+    def doubts(self, inst: Instance) -> list[str]:
         if self.lost_markers:
             return [f"The marker file {self.lost_markers!r} is missing, so its events are too."]
         positions = [int(f[2]) for f in self._marker_fields() if f[2].isdecimal()]
@@ -137,15 +139,14 @@ class BrainVisionOriginal(Original):
         pairs = zip(volts, inst.info["chs"], strict=True)
         return np.array([true / channel["range"] if true else 1.0 for true, channel in pairs])
 
-    def particulars(self, inst: Instance) -> list[str]:
+    def particulars(self, inst: Instance) -> dict[str, Any]:
         markers, comment = self._marker_fields(), self.header.content.partition(b"[Comment]")[2]
-        present = {
+        return {
             "the channels' references": any(fields[1] for fields in self._channel_fields()),
             "the header's comment (amplifier, impedances)": re.search(rb"(?m)^[^;\s]", comment),
             "the channels of markers": any(fields[4] not in ("", "0") for fields in markers),
             "the dates of later segments": any(fields[5] for fields in markers[1:]),
         }
-        return [name for name, is_there in present.items() if is_there]
 
     def write_copy(self, path: Path, edit: Edit) -> None:
         header, markers = Text(self.header.content), Text(self.markers.content)
@@ -169,10 +170,45 @@ class BrainVisionOriginal(Original):
         else:
             has_section = b"[marker infos]" in markers.content.lower()
             markers.append(lines if has_section else ["[Marker Infos]", *lines])
-
-        shutil.copyfile(self.data_path, data_path)
-        steps = [channel["cal"] * channel["range"] for channel in edit.cleaned.info["chs"]]
-        steps_v = self.missing_scales(edit.cleaned) * steps
-        header.set("BinaryFormat", replace_samples(data_path, header, edit, steps_v))
+        header.set("BinaryFormat", self._write_samples(data_path, edit))
         marker_path.write_bytes(markers.content)
         path.write_bytes(header.content)
+
+    def _write_samples(self, path: Path, edit: Edit) -> str:
+        """Clean a copy of the data file in place, and return its format, which may have changed."""
+        shutil.copyfile(self.data_path, path)
+        kind, channels = self.header.get("BinaryFormat"), edit.cleaned.info["chs"]
+        steps_v = self.missing_scales(edit.cleaned) * [ch["cal"] * ch["range"] for ch in channels]
+        for span, change in edit.changes():
+            change /= steps_v[edit.rows, None]
+            while change.any() and not self._add(path, np.dtype(TYPES[kind]), edit, span, change):
+                if kind != "INT_16":
+                    raise ValueError(f"The cleaned samples do not fit {kind}. Write FIF.")
+                kind, wider = "IEEE_FLOAT_32", path.with_suffix(".floats")  # each stays exact
+                with path.open("rb") as integers, wider.open("wb") as floats:
+                    while stored := integers.read(2 * TILE_VALUES):
+                        floats.write(np.frombuffer(stored, "<i2").astype("<f4").tobytes())
+                wider.replace(path)
+        return kind
+
+    def _add(self, path: Path, dtype: np.dtype, edit: Edit, span: slice, change: Floats) -> bool:
+        """Add to a stretch of the cleaned channels, unless the sums leave the type's range."""
+        count, n_channels = change.shape[1], self.n_channels
+        places, length = [span.start * n_channels], count * n_channels
+        if self.is_vectorized:
+            places = [row * edit.cleaned.n_times + span.start for row in range(n_channels)]
+            length = count
+        offsets = [place * dtype.itemsize for place in places]
+        runs = np.array([np.fromfile(path, dtype, length, offset=offset) for offset in offsets])
+        stored = runs if self.is_vectorized else runs.reshape(count, n_channels).T
+        cleaned = stored[edit.rows] + change
+        if dtype.kind == "i":
+            cleaned = np.rint(cleaned)
+            if cleaned.min() < np.iinfo(dtype).min or cleaned.max() > np.iinfo(dtype).max:
+                return False
+        stored[edit.rows] = cleaned
+        with path.open("r+b") as file:
+            for offset, run in zip(offsets, runs, strict=True):
+                file.seek(offset)
+                file.write(run)
+        return True

@@ -9,7 +9,7 @@ import numpy as np
 from ..._recording.annotations import BLINK_LABELS, UNCODED
 from ..holding import one_line, some, start_of
 from ..marks import Mark, marks_of, unmarked_joins
-from ..tiles import tiles
+from ..tiles import write_floats
 from ..units import NO_UNIT, Units, misread_channels, written_units
 
 HOLDS = {"the date", "the description"}
@@ -34,10 +34,7 @@ def check(raw: mne.io.BaseRaw, path: Path, units: Units) -> list[str]:
 def write(raw: mne.io.BaseRaw, path: Path, units: Units) -> None:
     data_path, marker_path = path.with_suffix(".eeg"), path.with_suffix(".vmrk")
     written = written_units(raw, units)
-    scales = np.array([unit.scale for unit in written])
-    with data_path.open("wb") as file:
-        for data in tiles(raw):
-            file.write((data.T * scales).astype("<f4").tobytes())
+    write_floats(raw, data_path, [unit.scale for unit in written])
 
     start = start_of(raw)
     date = "" if start is None else f",{start.year:04}{start:%m%d%H%M%S%f}"

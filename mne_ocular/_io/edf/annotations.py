@@ -1,20 +1,25 @@
 """The annotation signal of EDF+: in each record a time stamp, and then any annotations."""
 
+import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 
 import numpy as np
 
 from ..holding import one_line
 from ..marks import Mark
+from .header import Header, is_annotations, n_samples, new_signal
 
 LARGEST_RECORD_BYTES = 61_440  # by the specification, with the annotations
 _ENTRY = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)\x14(?:\0|$)")
 
+Notes = list[list[bytes]]  # for each annotation signal, its text in each record
 
-def time_stamp(seconds: Decimal) -> bytes:
-    return f"{seconds.normalize():+f}\x14\x14\0".encode()
+
+def time_stamps(start_s: Decimal, record_s: Decimal, n_records: int) -> list[bytes]:
+    starts = (start_s + index * record_s for index in range(n_records))
+    return [f"{seconds.normalize():+f}\x14\x14\0".encode() for seconds in starts]
 
 
 def stamp_of(note: bytes) -> Decimal | None:
@@ -44,15 +49,16 @@ def entries(marks: Iterable[Mark], encoding: str = "utf-8") -> list[bytes]:
     return [text.encode(encoding) for text in texts]
 
 
-def spread(notes: Sequence[bytes], added: Sequence[bytes]) -> list[bytes]:
-    """Add entries to the records' notes evenly, because all get as much room as the fullest."""
-    filled = list(notes)
-    for index, entry in enumerate(added):
-        filled[index * len(filled) // len(added)] += entry
-    return filled
-
-
-def as_rows(notes: Sequence[bytes], n_bytes: int) -> np.ndarray:
-    """``(n_records, n_bytes)``, padded with zeros."""
-    padded = b"".join(note.ljust(n_bytes, b"\0") for note in notes)
-    return np.frombuffer(padded, np.uint8).reshape(len(notes), n_bytes)
+def add_entries(header: Header, notes: Notes, added: list[bytes]) -> Notes:
+    """The notes with these entries. The header's annotation signals get the room that they need."""
+    if not any(map(is_annotations, header.signals)):
+        digital = -header.top - 1, header.top
+        header.signals.append(new_signal(f"{header.kind} Annotations", 0, digital))
+    first = list(notes[0])
+    for index, entry in enumerate(added):  # evenly, because all get as much room as the fullest
+        first[index * len(first) // len(added)] += entry
+    notes = [first, *notes[1:]]
+    for signal, texts in zip(filter(is_annotations, header.signals), notes, strict=True):
+        needed = math.ceil(max(map(len, texts)) / header.sample_bytes)
+        signal["n_samples"] = str(max(n_samples(signal), needed, 1))
+    return notes

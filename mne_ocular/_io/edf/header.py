@@ -2,15 +2,12 @@
 
 import re
 import unicodedata
+from copy import deepcopy
 from dataclasses import dataclass
 from datetime import date
 from decimal import Context, Decimal
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from ..._typing import Ints
 from ..holding import one_line
 
 FILE_FIELDS = {
@@ -37,8 +34,10 @@ SIGNAL_FIELDS = {
     "n_samples": 8,  # in each record
     "reserved": 32,
 }
+LIMITS = ("physical_min", "physical_max", "digital_min", "digital_max")
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 FIRST_YEAR, LAST_YEAR = 1985, 2084  # the header's year has two digits
+_PATIENT = re.compile(rf"\S+ [MFX] (X|\d\d-({'|'.join(MONTHS)})-\d{{4}}) \S")  # as EDF+ has it
 
 Fields = dict[str, str]
 
@@ -48,6 +47,15 @@ class Header:
     kind: str  # "EDF" or "BDF"
     fields: Fields
     signals: list[Fields]
+    n_records: int = 0  # as many as there are, whatever the field says
+
+    @property
+    def data_signals(self) -> list[Fields]:
+        return [signal for signal in self.signals if not is_annotations(signal)]
+
+    @property
+    def record_s(self) -> Decimal:
+        return Decimal(repr(number(self.fields["record_s"]) or 1.0))
 
     @property
     def sample_bytes(self) -> int:
@@ -66,35 +74,12 @@ class Header:
     def record_bytes(self) -> int:
         return self.sample_bytes * sum(map(n_samples, self.signals))
 
-    def places(self) -> list[slice]:
-        """Where each signal's bytes lie in a record."""
-        stops = self.sample_bytes * np.cumsum([0, *map(n_samples, self.signals)])
-        return list(map(slice, stops[:-1].tolist(), stops[1:].tolist()))
-
-    def add_annotation_signal(self) -> None:
-        self.signals.append(
-            dict.fromkeys(SIGNAL_FIELDS, "")
-            | {"label": f"{self.kind} Annotations", "physical_min": "-1", "physical_max": "1"}
-            | {"digital_min": str(-self.top - 1), "digital_max": str(self.top), "n_samples": "0"}
-        )
-
     def to_bytes(self) -> bytes:
-        counts = {"header_bytes": str(self.n_bytes), "n_signals": str(len(self.signals))}
-        cells = [((self.fields | counts)[name], width) for name, width in FILE_FIELDS.items()]
+        sizes = {"header_bytes": self.n_bytes, "n_signals": len(self.signals)}
+        fields = self.fields | sizes | {"n_records": self.n_records}
+        cells = [(str(fields[name]), width) for name, width in FILE_FIELDS.items()]
         cells += [(s[name], width) for name, width in SIGNAL_FIELDS.items() for s in self.signals]
         return "".join(text[:width].ljust(width) for text, width in cells).encode("latin-1")
-
-    def decode(self, stored: Any) -> Ints:
-        """One signal's samples from its bytes, ``(n_records, n_bytes)``."""
-        groups = stored.reshape(-1, self.sample_bytes)
-        wide = np.zeros((len(groups), 4), np.uint8)
-        wide[:, -self.sample_bytes :] = groups
-        return wide.view("<i4")[:, 0] >> 8 * (4 - self.sample_bytes)  # the shift keeps the sign
-
-    def encode(self, samples: Any, n_records: int) -> Any:
-        """The bytes of whole numbers, ``(n_records, n_bytes)``."""
-        wide = np.ascontiguousarray(samples, "<i4").reshape(-1, 1).view(np.uint8)
-        return wide[:, : self.sample_bytes].reshape(n_records, -1)
 
 
 def read_header(path: Path) -> Header:
@@ -109,7 +94,49 @@ def read_header(path: Path) -> Header:
         for name, width in SIGNAL_FIELDS.items():
             for signal in signals:
                 signal[name] = take(width)
-    return Header(path.suffix[1:].upper(), fields, signals)
+    header = Header(path.suffix[1:].upper(), fields, signals)
+    header.n_records = (path.stat().st_size - header.n_bytes) // header.record_bytes
+    return header
+
+
+def as_plus(header: Header) -> Header:
+    """A copy as EDF+, which alone can hold annotations.
+
+    EDF+ prescribes how two fields begin, so their free text moves behind that.
+    """
+    header = deepcopy(header)
+    fields = header.fields
+    if fields["reserved"].startswith(("EDF+", "BDF+")):
+        return header
+    fields["reserved"] = f"{header.kind}+C"
+    if not _PATIENT.match(fields["patient"]):
+        fields["patient"] = f"X X X X {fields['patient']}".rstrip()
+    try:
+        day, month, year = map(int, fields["date"].split("."))
+        start = spelled_day(date(FIRST_YEAR + (year - FIRST_YEAR) % 100, month, day))
+    except ValueError:
+        start = "X"
+    if not re.match(rf"Startdate (X|{start}) \S+ \S+ \S", fields["recording"]):
+        fields["recording"] = f"Startdate {start} X X X {fields['recording']}".rstrip()
+    return header
+
+
+def has_free_text(patient: str) -> bool:
+    """Whether that field says more than the four things that EDF+ prescribes."""
+    return len(patient.split()) > 4 if _PATIENT.match(patient) else bool(patient.strip("X \0"))
+
+
+def new_signal(label: str, count: int, digital: tuple[int, int]) -> Fields:
+    """One of ``count`` samples to a record, whose physical values run from -1 to 1."""
+    limits = dict(zip(LIMITS, map(str, (-1, 1, *digital)), strict=True))
+    return dict.fromkeys(SIGNAL_FIELDS, "") | limits | {"label": label, "n_samples": str(count)}
+
+
+def calibration(signal: Fields) -> tuple[float, float]:
+    """The physical value is the digital one times the first, plus the second."""
+    low, high, digital_low, digital_high = (number(signal[name]) for name in LIMITS)
+    step = ((high - low) or 1.0) / ((digital_high - digital_low) or 1.0)  # as MNE mends a zero
+    return step, low - digital_low * step
 
 
 def number(text: str) -> float:

@@ -1,22 +1,34 @@
 """Write an EDF+ or BDF+ anew, each channel scaled to its own range."""
 
 import math
-import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from functools import partial
 from pathlib import Path
 
 import mne
 import numpy as np
 
-from ..._typing import Floats
 from ..._version import __version__
 from ..holding import some, start_of
 from ..marks import Mark, marks_of
 from ..tiles import tile_length, tiles
 from ..units import MICROVOLTS, Units, written_units
-from .annotations import LARGEST_RECORD_BYTES, as_rows, entries, spread, time_stamp
-from .header import FIRST_YEAR, LAST_YEAR, SIGNAL_FIELDS, Header, in_ascii, spelled, spelled_day
+from .annotations import LARGEST_RECORD_BYTES, Notes, add_entries, entries, time_stamps
+from .header import (
+    FIRST_YEAR,
+    LAST_YEAR,
+    LIMITS,
+    Fields,
+    Header,
+    calibration,
+    in_ascii,
+    n_samples,
+    new_signal,
+    spelled,
+    spelled_day,
+)
+from .records import Batch, Extent, extents, write_records
 
 HOLDS = {"filter settings", "the date", "the participant's details", "the channels of annotations"}
 _COARSE_UV = 0.25  # steps beyond this add noise that rivals a good amplifier's own
@@ -25,7 +37,7 @@ _NOTE_BYTES = 1024  # left free in a record at first, which is room for some 30 
 
 
 def check(raw: mne.io.BaseRaw, path: Path, units: Units) -> list[str]:
-    header = Header(path.suffix[1:].upper(), {}, [])
+    header, _ = _layout(raw, path, units)
     for name in raw.ch_names:
         if len(name) > 16 or not (name.isascii() and name.isprintable()):
             raise ValueError(
@@ -34,17 +46,16 @@ def check(raw: mne.io.BaseRaw, path: Path, units: Units) -> list[str]:
                 "rename the channel."
             )
     sentences, sfreq, start = [], raw.info["sfreq"], start_of(raw)
-    names, scales = _units(raw, units)
-    lows, highs = np.array(_limits(raw, header, _scaled(raw, scales)), float).T[:2]
-    steps = (highs - lows) / (2 * header.top)
-    if (is_coarse := (steps > _COARSE_UV) & (np.array(names) == "uV")).any():
+    _set_ranges(raw, header, extents(_batches(raw, header, units)))
+    steps = np.array([calibration(s)[0] if s["unit"] == "uV" else 0 for s in header.data_signals])
+    if (is_coarse := steps > _COARSE_UV).any():
         sentences.append(
             f"Its {8 * header.sample_bytes} bits give {np.array(raw.ch_names)[is_coarse].tolist()} "
             f"steps of up to {steps[is_coarse].max():.2g} µV, because of their wide range."
         )
-    record, record_s, _ = _layout(raw, header)
-    if abs(record / float(record_s) / sfreq - 1) * raw.n_times > 0.01:
-        sentences.append(f"The rate {sfreq!r} Hz becomes {record / float(record_s)!r} Hz.")
+    record, record_s = n_samples(header.signals[0]), float(header.record_s)
+    if abs(record / record_s / sfreq - 1) * raw.n_times > 0.01:
+        sentences.append(f"The rate {sfreq!r} Hz becomes {record / record_s!r} Hz.")
     if n_padded := -raw.n_times % record:
         sentences.append(
             f"{header.kind} holds whole records: the last sample is repeated for "
@@ -57,77 +68,37 @@ def check(raw: mne.io.BaseRaw, path: Path, units: Units) -> list[str]:
         )
     if (written := in_ascii(patient := _patient(raw))[:80]) != patient:
         sentences.append(f"The participant's details become {written!r}: 80 ASCII characters.")
-    if odd := sorted({name for name in names if in_ascii(name)[:8] != name}):
+    names = {unit.name for unit in written_units(raw, units) if unit != MICROVOLTS}
+    if odd := sorted(name for name in names if in_ascii(name)[:8] != name):
         sentences.append(f"The units {some(odd)} are respelled in 8 ASCII characters.")
     return sentences
 
 
 def write(raw: mne.io.BaseRaw, path: Path, units: Units) -> None:
-    header = Header(path.suffix[1:].upper(), {}, [])
-    names, scales = _units(raw, units)
-    record, record_s, notes = _layout(raw, header)
-    note_samples = math.ceil(max(map(len, notes)) / header.sample_bytes)
-    # The header needs each channel's range. Parking the samples spares cleaning them twice.
-    with tempfile.TemporaryFile(dir=path.parent) as parked, path.open("wb") as file:
-
-        def parking() -> Iterator[Floats]:
-            for data in _scaled(raw, scales):
-                parked.write(data.T.tobytes())
-                yield data
-
-        limits = _limits(raw, header, parking())
-        header.fields = _fields(raw, header.kind, record_s, len(notes))
-        filters = f"HP:{raw.info['highpass']:g}Hz LP:{raw.info['lowpass']:g}Hz"
-        for label, unit, limit in zip(raw.ch_names, names, limits, strict=True):
-            text = filters if unit == "uV" else ""
-            cells = (label, "", in_ascii(unit), *limit, text, str(record), "")
-            header.signals.append(dict(zip(SIGNAL_FIELDS, cells, strict=True)))
-        header.add_annotation_signal()
-        header.signals[-1]["n_samples"] = str(note_samples)
-        file.write(header.to_bytes())
-
-        parked.seek(0)
-        low, high, digital_low, digital_high = np.array(limits, float).T
-        steps = (high - low) / (digital_high - digital_low)
-        batch = max(tile_length(raw) // record, 1)
-        for first in range(0, len(notes), batch):
-            data = np.frombuffer(parked.read(4 * len(scales) * record * batch), "f4")
-            data = data.reshape(-1, len(scales))
-            data = np.pad(data, ((0, -len(data) % record), (0, 0)), "edge")
-            digital = np.rint((data - low) / steps + digital_low).reshape(-1, record, len(scales))
-            samples = header.encode(digital.transpose(0, 2, 1), len(digital))
-            texts = as_rows(notes[first : first + batch], note_samples * header.sample_bytes)
-            file.write(np.hstack([samples, texts]).tobytes())
+    header, notes = _layout(raw, path, units)
+    batches = _batches(raw, header, units)
+    write_records(path, header, notes, batches, partial(_set_ranges, raw, header))
 
 
-def _units(raw: mne.io.BaseRaw, units: Units) -> tuple[list[str], Floats]:
-    """Each channel's unit in the file, and the factor that brings its samples to that unit."""
-    chosen = written_units(raw, units)
-    names = ["uV" if unit == MICROVOLTS else unit.name for unit in chosen]
-    return names, np.array([unit.scale for unit in chosen])
+def _batches(raw: mne.io.BaseRaw, header: Header, units: Units) -> Iterator[Batch]:
+    """Each channel in its unit. The last sample is repeated to fill the last record."""
+    scales, record = [[u.scale] for u in written_units(raw, units)], n_samples(header.signals[0])
+    for data in tiles(raw, max(tile_length(raw) // record, 1) * record):
+        padding = (0, 0), (0, -data.shape[1] % record)
+        yield list(np.pad((data * scales).astype("f4"), padding, "edge"))
 
 
-def _scaled(raw: mne.io.BaseRaw, scales: Floats) -> Iterator[Floats]:
-    return ((tile * scales[:, None]).astype("f4") for tile in tiles(raw))
-
-
-def _limits(
-    raw: mne.io.BaseRaw, header: Header, parts: Iterable[Floats]
-) -> list[tuple[str, str, str, str]]:
-    """Physical and digital limits, as the header spells them, that contain every sample."""
-    lows, highs = np.full(len(raw.ch_names), np.inf), np.full(len(raw.ch_names), -np.inf)
-    has_codes = np.array(raw.get_channel_types()) == "stim"  # but not an analog trigger
-    for data in parts:
-        has_codes[has_codes] = (data[has_codes] == np.rint(data[has_codes])).all(axis=1)
-        lows, highs = np.minimum(lows, data.min(axis=1)), np.maximum(highs, data.max(axis=1))
-    limits, top = [], header.top  # the digital range is symmetric, so that zero stays zero
-    for name, is_coded, low, high in zip(raw.ch_names, has_codes, lows, highs, strict=True):
+def _set_ranges(raw: mne.io.BaseRaw, header: Header, found: list[Extent]) -> None:
+    top = header.top  # the digital range is symmetric, so that zero stays zero
+    channels = zip(header.data_signals, raw.get_channel_types(), found, strict=True)
+    for signal, kind, (low, high, is_whole) in channels:
+        name = signal["label"]
         if not np.isfinite(high - low):
             raise ValueError(
                 f"{header.kind} cannot hold the NaN or infinite values in {name!r}. Write FIF, "
                 "BrainVision or EEGLAB."
             )
-        if is_coded or low == high == 0:
+        if (kind == "stim" and is_whole) or low == high == 0:  # but not an analog trigger
             # Steps of exactly 1. Readers take BDF's triggers as they are, without an offset.
             low = -top if header.kind == "BDF" else np.floor(low)
             if high > low + 2 * top:
@@ -142,20 +113,21 @@ def _limits(
         elif low == high:
             high += abs(high)
         physical = spelled(low, ROUND_FLOOR), spelled(high, ROUND_CEILING)
-        limits.append((*physical, f"-{top}", f"{top}"))
-    return limits
+        signal.update(zip(LIMITS, (*physical, f"-{top}", f"{top}"), strict=True))
 
 
-def _layout(raw: mne.io.BaseRaw, header: Header) -> tuple[int, str, list[bytes]]:
-    """Samples and seconds per record, and each record's annotations, within the standard's size."""
-    frame_bytes = len(raw.ch_names) * header.sample_bytes
-    most = max((LARGEST_RECORD_BYTES - _NOTE_BYTES) // frame_bytes, 1)
+def _layout(raw: mne.io.BaseRaw, path: Path, units: Units) -> tuple[Header, Notes]:
+    """All but the samples and their ranges, in records within the standard's size."""
+    header = Header(path.suffix[1:].upper(), {}, [])
+    most = (LARGEST_RECORD_BYTES - _NOTE_BYTES) // (len(raw.ch_names) * header.sample_bytes)
     while True:
         record, record_s = _record(raw.info["sfreq"], raw.n_times, most)
-        notes = _notes(raw, record, record_s)
-        n_bytes = record * frame_bytes + max(map(len, notes)) + header.sample_bytes
-        if n_bytes <= LARGEST_RECORD_BYTES:
-            return record, record_s, notes
+        header.fields = _fields(raw, header.kind, record_s)
+        header.signals = _signals(raw, units, record)
+        header.n_records = math.ceil(raw.n_times / record)
+        notes = _notes(raw, header, record)
+        if header.record_bytes <= LARGEST_RECORD_BYTES:
+            return header, notes
         if record == 1:
             raise ValueError(
                 f"An annotation is too long for {header.kind}. Shorten it, or write FIF."
@@ -174,15 +146,24 @@ def _record(sfreq: float, n_times: int, most: int) -> tuple[int, str]:
     return int(counts[best]), f"{seconds[best]:.6f}".rstrip("0").rstrip(".")
 
 
-def _notes(raw: mne.io.BaseRaw, record: int, record_s: str) -> list[bytes]:
+def _notes(raw: mne.io.BaseRaw, header: Header, record: int) -> Notes:
     """For each record, its time stamp and its share of the annotations."""
     sfreq, marks, start = raw.info["sfreq"], marks_of(raw), start_of(raw)
     late_s = Decimal(0 if start is None else start.microsecond) / 10**6  # the header has none
     if n_padded := -raw.n_times % record:
         marks.append(Mark(raw.n_times / sfreq, n_padded / sfreq, "BAD_ACQ_SKIP"))
     added = entries(mark._replace(onset_s=mark.onset_s + float(late_s)) for mark in marks)
-    indices = range(math.ceil(raw.n_times / record))
-    return spread([time_stamp(late_s + index * Decimal(record_s)) for index in indices], added)
+    return add_entries(header, [time_stamps(late_s, header.record_s, header.n_records)], added)
+
+
+def _signals(raw: mne.io.BaseRaw, units: Units, record: int) -> list[Fields]:
+    """Until their ranges are set, their digital values are the physical ones."""
+    filters = f"HP:{raw.info['highpass']:g}Hz LP:{raw.info['lowpass']:g}Hz"
+    signals = [new_signal(name, record, digital=(-1, 1)) for name in raw.ch_names]
+    for signal, unit in zip(signals, written_units(raw, units), strict=True):
+        signal["unit"] = in_ascii(unit.name)
+        signal["filters"] = filters if unit == MICROVOLTS else ""
+    return signals
 
 
 def _patient(raw: mne.io.BaseRaw) -> str:
@@ -193,7 +174,7 @@ def _patient(raw: mne.io.BaseRaw) -> str:
     return " ".join("_".join((part or "").split()) or "X" for part in parts)
 
 
-def _fields(raw: mne.io.BaseRaw, kind: str, record_s: str, n_records: int) -> dict[str, str]:
+def _fields(raw: mne.io.BaseRaw, kind: str, record_s: str) -> Fields:
     start = start_of(raw)
     day = start if start is not None and FIRST_YEAR <= start.year <= LAST_YEAR else None
     remark = "" if start is None or day else f" recorded_{start.date()}"
@@ -204,6 +185,5 @@ def _fields(raw: mne.io.BaseRaw, kind: str, record_s: str, n_records: int) -> di
         "date": "01.01.85" if day is None else f"{day:%d.%m.%y}",
         "time": "00.00.00" if start is None else f"{start:%H.%M.%S}",
         "reserved": f"{kind}+C",
-        "n_records": str(n_records),
         "record_s": record_s,
     }

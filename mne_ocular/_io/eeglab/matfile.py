@@ -10,16 +10,15 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.io import loadmat, savemat
 
+WIDE_TEXT = "utf-16-le"  # MATLAB 6 has 16 bits to a letter. Untold, SciPy keeps the low byte.
 _HEADER_BYTES = 128
 _INT8, _INT32, _UINT32, _MATRIX, _COMPRESSED = 1, 5, 6, 14, 15  # types of element
-_UINT16 = 4  # MATLAB 6 stores text so, as UTF-16
 _STRUCTURE, _TEXT = 2, 4  # classes of matrix, which the first byte of its flags gives
 _SUBSYSTEM = slice(116, 124)  # the header's pointer to the nameless variable that backs objects
 
@@ -51,15 +50,10 @@ def _name(matrix: Matrix) -> str:
     return next((bytes(text).decode() for kind, text in _elements(matrix) if kind == _INT8), "")
 
 
-def is_supported(path: Path) -> bool:
+def version(path: Path) -> str | None:
+    """Versions 5 to 7 are one format, which this module reads. 7.3 is another."""
     with path.open("rb") as file:
-        return file.read(_HEADER_BYTES).endswith(b"\x00\x01IM")
-
-
-def is_hdf5(path: Path) -> bool:
-    """Whether it is of version 7.3, which is another format."""
-    with path.open("rb") as file:
-        return file.read(_HEADER_BYTES).endswith(b"\x00\x02IM")
+        return {b"\0\1IM": "7", b"\0\2IM": "7.3"}.get(file.read(_HEADER_BYTES)[-4:])
 
 
 def read_variables(path: Path) -> dict[str, Matrix]:
@@ -103,27 +97,13 @@ def decode(matrix: Matrix) -> Any:
     """Text, or an array in the shape and class that it has in MATLAB."""
     if not len(matrix):  # MATLAB's short form of []
         return np.zeros((0, 0))
-    if is_wide_text(matrix):  # SciPy would keep the low byte of each letter
-        units = np.frombuffer(list(_elements(matrix))[3][1], "<u2")
-        rows = units.reshape(shape(matrix)[0], -1, order="F")
-        return "\n".join(row.tobytes().decode("utf-16-le", "replace") for row in rows)
     file = io.BytesIO(_header() + _element(_MATRIX, _named(matrix, "value")))
-    value = loadmat(file, mat_dtype=True)["value"]
+    value = loadmat(file, mat_dtype=True, uint16_codec=WIDE_TEXT)["value"]
     return "\n".join(value.ravel()) if value.dtype.kind == "U" else value
-
-
-def is_structure(matrix: Matrix) -> bool:
-    return bool(len(matrix)) and next(_elements(matrix))[1][0] == _STRUCTURE
 
 
 def is_text(matrix: Matrix) -> bool:
     return bool(len(matrix)) and next(_elements(matrix))[1][0] == _TEXT
-
-
-def is_wide_text(matrix: Matrix) -> bool:
-    """Whether it is text in units of 16 bits."""
-    content = list(_elements(matrix))[3:] if is_text(matrix) else []
-    return any(kind == _UINT16 and len(units) for kind, units in content)
 
 
 def shape(matrix: Matrix) -> tuple[int, ...]:
@@ -131,35 +111,28 @@ def shape(matrix: Matrix) -> tuple[int, ...]:
     return tuple(np.frombuffer(parts[1][1], "<i4").tolist()) if parts else (0, 0)
 
 
-@dataclass(eq=False)
-class Structures:
-    """An array of structures. A row that lacks a field has ``[]`` there."""
+def rows_of(matrix: Matrix) -> list[dict[str, Matrix]]:
+    """An array of structures. Anything else has no rows, as EEGLAB has ``[]`` for no events."""
+    if not len(matrix) or next(_elements(matrix))[1][0] != _STRUCTURE:
+        return []
+    _, _, _, width, names, *values = (content for _, content in _elements(matrix))
+    (step,) = struct.unpack("<i", width)
+    starts = range(0, len(names), step or 1)
+    fields = [bytes(names[at : at + step]).split(b"\0")[0].decode() for at in starts]
+    remaining = iter(values)
+    return [{name: next(remaining) for name in fields} for _ in range(math.prod(shape(matrix)))]
 
-    fields: list[str]
-    rows: list[dict[str, Matrix]]
 
-    @classmethod
-    def of(cls, matrix: Matrix) -> "Structures":
-        """Anything but a structure counts as an empty one, as EEGLAB has ``[]`` for no events."""
-        if not is_structure(matrix):
-            return cls([], [])
-        _, _, _, width, names, *values = (content for _, content in _elements(matrix))
-        (step,) = struct.unpack("<i", width)
-        starts = range(0, len(names), step or 1)
-        fields = [bytes(names[at : at + step]).split(b"\0")[0].decode() for at in starts]
-        remaining = iter(values)
-        n_rows = math.prod(shape(matrix))
-        return cls(fields, [{name: next(remaining) for name in fields} for _ in range(n_rows)])
-
-    def encode(self) -> Matrix:
-        fields = list(dict.fromkeys([*self.fields, *(name for row in self.rows for name in row)]))
-        step, empty = max(map(len, fields), default=0) + 1, encode(np.zeros((0, 0)))
-        parts = [
-            (_UINT32, struct.pack("<II", _STRUCTURE, 0)),
-            (_INT32, struct.pack("<ii", 1, len(self.rows))),
-            (_INT8, b""),
-            (_INT32, struct.pack("<i", step)),
-            (_INT8, b"".join(name.encode().ljust(step, b"\0") for name in fields)),
-        ]
-        values = [(_MATRIX, row.get(name, empty)) for row in self.rows for name in fields]
-        return b"".join(_element(kind, content) for kind, content in [*parts, *values])
+def encode_rows(rows: list[dict[str, Matrix]]) -> Matrix:
+    """An array of structures. The fullest row orders the fields; others get ``[]`` for any gap."""
+    fields = list(dict.fromkeys(name for row in [max(rows, key=len), *rows] for name in row))
+    step, empty = max(map(len, fields), default=0) + 1, encode(np.zeros((0, 0)))
+    parts = [
+        (_UINT32, struct.pack("<II", _STRUCTURE, 0)),
+        (_INT32, struct.pack("<ii", 1, len(rows))),
+        (_INT8, b""),
+        (_INT32, struct.pack("<i", step)),
+        (_INT8, b"".join(name.encode().ljust(step, b"\0") for name in fields)),
+    ]
+    values = [(_MATRIX, row.get(name, empty)) for row in rows for name in fields]
+    return b"".join(_element(kind, content) for kind, content in [*parts, *values])

@@ -5,6 +5,7 @@ import struct
 import zlib
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,24 +14,22 @@ from ..._recording.reader import Instance
 from ..holding import has_new_montage, positions_of, some
 from ..marks import Mark
 from ..original import DamagedError, Edit, Original
-from ..tiles import tile_length
 from ..units import MICROVOLTS, Units
 from . import matfile
-from .matfile import Matrix, Structures, decode, encode
-from .write import coordinates
+from .matfile import Matrix, decode, encode, encode_rows, rows_of
+from .write import coordinates, event
 
-_EVENT_FIELDS = ("type", "latency", "duration")  # those that MNE reads
+_USUAL_FIELDS = ("type", "latency", "duration", "urevent", "epoch")  # of an event
 
 
 class EeglabOriginal(Original):
-    extension = ".set"
-
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self.variables: dict[str, Matrix] = {}
-        if not matfile.is_supported(path):
+        if matfile.version(path) != "7":
             self.obstacle = "it is not in MATLAB's format 6 or 7"
         else:
+            self.reader_options = {"uint16_codec": matfile.WIDE_TEXT}
             try:
                 self.variables = matfile.read_variables(path)
             except (EOFError, struct.error, zlib.error) as error:
@@ -39,9 +38,8 @@ class EeglabOriginal(Original):
                 ) from error
         # The fields are variables of their own or, before EEGLAB 2021, those of one named EEG.
         self.is_nested = "EEG" in self.variables
-        self.fields = (
-            Structures.of(self.variables["EEG"]).rows[0] if self.is_nested else self.variables
-        )
+        self.fields = rows_of(self.variables["EEG"])[0] if self.is_nested else self.variables
+        self.events = rows_of(self.fields.get("event", b""))
         self.data_path = None
         if matfile.is_text(self.fields.get("data", b"")):
             named = path.parent / decode(self.fields["data"])  # MNE, too, allows for a renaming
@@ -59,7 +57,7 @@ class EeglabOriginal(Original):
         return self._count("nbchan"), self._count("pnts") * self._count("trials")
 
     def check_whole(self) -> None:
-        if matfile.is_hdf5(self.path) and not find_spec("pymatreader"):
+        if matfile.version(self.path) == "7.3" and not find_spec("pymatreader"):
             raise DamagedError(
                 f"{self.path} is in MATLAB's format 7.3, which MNE reads only with the package "
                 "pymatreader. Install that, or save the dataset from EEGLAB in format 6 or 7."
@@ -82,16 +80,6 @@ class EeglabOriginal(Original):
                 "EEGLAB."
             )
 
-    def reader_options(self) -> dict[str, str]:
-        """MNE garbles labels in 16 bits, other than ASCII, unless it is told their encoding."""
-        labels = (
-            row.get(field, b"")
-            for name, field in (("event", "type"), ("chanlocs", "labels"))
-            for row in Structures.of(self.fields.get(name, b"")).rows
-        )
-        is_needed = any(matfile.is_wide_text(x) and not decode(x).isascii() for x in labels)
-        return {"uint16_codec": "utf-16-le"} if is_needed else {}
-
     def units(self, inst: Instance) -> Units:
         """EEGLAB names none, and MNE takes all channels for microvolts."""
         return dict.fromkeys(inst.ch_names, MICROVOLTS)
@@ -99,16 +87,14 @@ class EeglabOriginal(Original):
     def _is_filled(self, name: str) -> bool:
         return math.prod(matfile.shape(self.fields.get(name, b""))) > 0
 
-    def particulars(self, inst: Instance) -> list[str]:
+    def particulars(self, inst: Instance) -> dict[str, Any]:
         if not self.fields:
-            return ["the fields of the dataset and its events that MNE does not read"]
-        events = Structures.of(self.fields.get("event", b""))
-        own = [name for name in events.fields if name not in (*_EVENT_FIELDS, "urevent", "epoch")]
-        present = {
+            return {"the fields of the dataset and its events that MNE does not read": True}
+        own = [name for row in self.events[:1] for name in row if name not in _USUAL_FIELDS]
+        return {
             f"the events' fields {some(own)}": own,
             "the original events (urevent)": self._is_filled("urevent"),
-            "the events within epochs": self._count("trials") < len(events.rows)
-            and self._count("trials") > 1,
+            "the events within epochs": 1 < self._count("trials") < len(self.events),
             "the ICA": self._is_filled("icaweights"),
             "the dataset's history": self._is_filled("history"),
             "the dataset's comments": self._is_filled("comments"),
@@ -118,11 +104,9 @@ class EeglabOriginal(Original):
             "the name of the reference": self._is_filled("ref")
             and str(decode(self.fields["ref"])) != "common",
         }
-        return [name for name, is_there in present.items() if is_there]
 
     def check_copy(self, labels: list[str]) -> list[str]:
-        events = Structures.of(self.fields.get("event", b"")).rows
-        has_numbers = events and not any(matfile.is_text(event["type"]) for event in events)
+        has_numbers = self.events and not any(matfile.is_text(row["type"]) for row in self.events)
         if not labels or self._count("trials") > 1 or not has_numbers:
             return []
         return [
@@ -152,43 +136,39 @@ class EeglabOriginal(Original):
         if has_new_montage(inst, edit.stored):
             fields["chanlocs"] = self._locations_of(inst, edit.stored)
         if self.is_nested:
-            fields = self.variables | {"EEG": Structures([], [fields]).encode()}
+            fields = self.variables | {"EEG": encode_rows([fields])}
         matfile.write_variables(path, fields)
 
     def _write_beside(self, source: Path, target: Path, edit: Edit) -> None:
-        (n_channels, n_times), length = self._shape, tile_length(edit.cleaned)
         with source.open("rb") as old, target.open("wb") as new:
-            for start in range(0, n_times, length):
-                data = np.fromfile(old, "<f4", length * n_channels).reshape(-1, n_channels)
-                data[:, edit.rows] += 1e6 * edit.change(start, start + len(data)).T
+            for _, change in edit.changes():
+                data = np.fromfile(old, ("<f4", self._shape[:1]), change.shape[1])
+                data[:, edit.rows] += 1e6 * change.T
                 new.write(data.tobytes())
 
     def _cleaned_inside(self, edit: Edit) -> Matrix:
-        stored, length = decode(self.fields["data"]), tile_length(edit.cleaned)
+        stored = decode(self.fields["data"])
         data = stored.reshape(self._shape, order="F")
         data = data.astype(np.result_type(data, np.float32), copy=False)
-        for start in range(0, data.shape[1], length):
-            stop = min(start + length, data.shape[1])
-            data[edit.rows, start:stop] += 1e6 * edit.change(start, stop)
+        for span, change in edit.changes():
+            data[edit.rows, span] += 1e6 * change
         return encode(data.reshape(stored.shape, order="F"))
 
     def _events_with(self, marks: list[Mark], sfreq: float) -> Matrix:
         """The new events go between the old ones, which keep their order."""
-        events = Structures.of(self.fields.get("event", b""))
-        if "duration" not in events.fields:  # MNE would read an empty one as NaN
-            events.rows = [row | {"duration": encode(0.0)} for row in events.rows]
-        latencies = [decode(row["latency"]).max(initial=-np.inf) for row in events.rows]
+        zero = encode(0.0)  # MNE would read an empty duration as NaN
+        rows = [row | {"duration": row.get("duration", zero)} for row in self.events]
+        latencies = [decode(row["latency"]).max(initial=-np.inf) for row in rows]
         reached = np.fmax.accumulate([-np.inf, *latencies])[1:]
-        for onset_s, duration_s, label, _ in sorted(marks, reverse=True):
-            values = (label, onset_s * sfreq + 1, duration_s * sfreq)
-            row = dict(zip(_EVENT_FIELDS, map(encode, values), strict=True))
-            events.rows.insert(int(np.searchsorted(reached, values[1], "right")), row)
-        return events.encode()
+        for new in (event(mark, sfreq) for mark in sorted(marks, reverse=True)):
+            row = {name: encode(value) for name, value in new.items()}
+            rows.insert(int(np.searchsorted(reached, new["latency"], "right")), row)
+        return encode_rows(rows)
 
     def _locations_of(self, inst: Instance, stored: Instance) -> Matrix:
         """With the types and positions that the user has set since reading the file."""
-        channels = Structures.of(self.fields.get("chanlocs", b""))
-        rows = channels.rows = channels.rows or [{"labels": encode(x)} for x in inst.ch_names]
+        rows = rows_of(self.fields.get("chanlocs", b""))
+        rows = rows or [{"labels": encode(name)} for name in inst.ch_names]
         kinds, before, after = stored.get_channel_types(), positions_of(stored), positions_of(inst)
         # The file does not name the unit of its positions. New ones get that of the old ones.
         per_m = 1e3
@@ -197,10 +177,11 @@ class EeglabOriginal(Original):
                 in_file = [decode(row[axis]).item() for axis in "XYZ"]
                 per_m = float(np.linalg.norm(in_file) / np.linalg.norm(position))
                 break
-        places = coordinates(per_m * after)
         for index, kind in enumerate(inst.get_channel_types()):
             if kind != kinds[index]:
                 rows[index]["type"] = encode(kind.upper())
             if not np.allclose(after[index], before[index]):
-                rows[index] |= {name: encode(values[index]) for name, values in places.items()}
-        return channels.encode()
+                rows[index] |= {
+                    name: encode(x) for name, x in coordinates(per_m * after[index]).items()
+                }
+        return encode_rows(rows)

@@ -10,8 +10,8 @@ from scipy.io import savemat
 from ..._recording.reader import Instance
 from ..._typing import Floats
 from ..holding import positions_of, some
-from ..marks import marks_of, unmarked_joins
-from ..tiles import tiles
+from ..marks import Mark, marks_of, unmarked_joins
+from ..tiles import write_floats
 from ..units import NO_UNIT, Units, misread_channels, written_units
 
 HOLDS = {
@@ -51,10 +51,7 @@ def check(inst: Instance, path: Path, units: Units) -> list[str]:
 def write(inst: Instance, path: Path, units: Units) -> None:
     data_path, is_epochs = path.with_suffix(".fdt"), isinstance(inst, mne.BaseEpochs)
     kept = misread_channels(inst, units)
-    scales = np.array([units[name].scale if name in kept else 1e6 for name in inst.ch_names])
-    with data_path.open("wb") as file:
-        for data in inst.get_data(copy=False) if is_epochs else tiles(inst):
-            file.write((data.T * scales).astype("<f4").tobytes())
+    write_floats(inst, data_path, [units[x].scale if x in kept else 1e6 for x in inst.ch_names])
     n_times, sfreq = len(inst.times) if is_epochs else inst.n_times, inst.info["sfreq"]
     first_s = inst.tmin if is_epochs else 0.0
     fields = {
@@ -77,59 +74,52 @@ def write(inst: Instance, path: Path, units: Units) -> None:
         savemat(file, fields | {name: [] for name in _EMPTY_FIELDS} | events)
 
 
+def event(mark: Mark, sfreq: float) -> dict[str, Any]:
+    """The fields that MNE reads. EEGLAB counts samples from 1."""
+    onset_s, duration_s, label, _ = mark
+    return {"type": label, "latency": onset_s * sfreq + 1, "duration": duration_s * sfreq}
+
+
 def _events(raw: mne.io.BaseRaw) -> Any:
-    sfreq = raw.info["sfreq"]
-    rows = [(m.label, m.onset_s * sfreq + 1, m.duration_s * sfreq) for m in marks_of(raw)]
-    # EEGLAB counts from 1, and puts a join between two samples. Its duration is what was cut out.
-    rows += [("boundary", sample + 0.5, np.nan) for sample in unmarked_joins(raw, "boundary")]
-    rows.sort(key=lambda row: row[1])
-    fields = [("type", object), ("latency", object), ("duration", object)]
-    return np.array(rows, fields) if rows else []
+    rows = [event(mark, raw.info["sfreq"]) for mark in marks_of(raw)]
+    # A join lies between two samples. Its duration is what was cut out.
+    for sample in unmarked_joins(raw, "boundary"):
+        rows.append({"type": "boundary", "latency": sample + 0.5, "duration": np.nan})
+    return _structures(sorted(rows, key=lambda row: row["latency"]))
 
 
 def _epoch_events(epochs: mne.BaseEpochs) -> dict[str, Any]:
     """One event in each epoch, as near to time zero as it goes, and each epoch's list of it."""
     names = {code: name for name, code in epochs.event_id.items()}
-    labels = [names[code] for code in epochs.events[:, 2]]
-    numbers = np.arange(1.0, len(epochs) + 1)
     nearest = np.abs(epochs.times).argmin()
-    latencies = (numbers - 1) * len(epochs.times) + nearest + 1
-    times_ms = np.full(len(epochs), 1e3 * epochs.times[nearest])
-    return {
-        "event": _structures({"type": labels, "latency": latencies, "epoch": numbers}),
-        "epoch": _structures({"event": numbers, "eventtype": labels, "eventlatency": times_ms}),
-    }
+    at_ms, events, lists = 1e3 * epochs.times[nearest], [], []
+    for index, code in enumerate(epochs.events[:, 2]):
+        latency = index * len(epochs.times) + nearest + 1.0
+        events.append({"type": names[code], "latency": latency, "epoch": index + 1.0})
+        lists.append({"event": index + 1.0, "eventtype": names[code], "eventlatency": at_ms})
+    return {"event": _structures(events), "epoch": _structures(lists)}
 
 
-def _structures(columns: dict[str, Any]) -> Any:
-    """A MATLAB array of structures."""
-    return np.array(list(zip(*columns.values(), strict=True)), [(name, object) for name in columns])
+def _structures(rows: list[dict[str, Any]]) -> Any:
+    """A MATLAB array of structures, or ``[]`` for none."""
+    values = [tuple(row.values()) for row in rows]
+    return np.array(values, [(name, object) for name in rows[0]]) if rows else []
 
 
-def _locations(inst: Instance) -> dict[str, Any]:
-    """The columns of EEGLAB's ``chanlocs``, in millimetres."""
-    columns = {"labels": inst.ch_names, "type": [x.upper() for x in inst.get_channel_types()]}
-    positions_mm = 1e3 * positions_of(inst)
-    return columns | coordinates(positions_mm) if positions_mm.any() else columns
+def _locations(inst: Instance) -> list[dict[str, Any]]:
+    """EEGLAB's ``chanlocs``, in millimetres."""
+    kinds, positions = inst.get_channel_types(), 1e3 * positions_of(inst)
+    return [
+        {"labels": name, "type": kind.upper()} | (coordinates(place) if positions.any() else {})
+        for name, kind, place in zip(inst.ch_names, kinds, positions, strict=True)
+    ]
 
 
-def coordinates(positions: Floats) -> dict[str, list[Any]]:
-    """Those columns that hold positions. An unknown one, which is zero, becomes ``[]``."""
-    right, x, z = positions.T  # EEGLAB's x points to the nose, and its y to the left
-    azimuth = np.degrees(np.arctan2(-right, x))
-    elevation = np.degrees(np.arctan2(z, np.hypot(x, right)))
-    columns = {
-        "X": x,
-        "Y": -right,
-        "Z": z,
-        "sph_theta": azimuth,
-        "sph_phi": elevation,
-        "sph_radius": np.linalg.norm(positions, axis=1),
-        "theta": -azimuth,
-        "radius": 0.5 - elevation / 180,
-    }
-    is_known, empty = [position.any() for position in positions], np.zeros((0, 0))
-    return {
-        name: [value if known else empty for value, known in zip(values, is_known, strict=True)]
-        for name, values in columns.items()
-    }
+def coordinates(position: Floats) -> dict[str, Any]:
+    """The fields that hold a channel's position. An unknown one, which is zero, becomes ``[]``."""
+    right, x, z = position  # EEGLAB's x points to the nose, and its y to the left
+    azimuth, elevation = np.degrees(np.arctan2([-right, z], [x, np.hypot(x, right)]))
+    fields = {"X": x, "Y": -right, "Z": z}
+    fields |= {"sph_theta": azimuth, "sph_phi": elevation, "sph_radius": np.linalg.norm(position)}
+    fields |= {"theta": -azimuth, "radius": 0.5 - elevation / 180}  # on a flat map
+    return fields if position.any() else dict.fromkeys(fields, np.zeros((0, 0)))
