@@ -49,7 +49,7 @@ def _identity(inst: Instance) -> tuple[object, ...]:
 def counterparts(inst: Instance, stored: Instance) -> dict[str, str]:
     """For each channel that still has the unit of its file, its name there."""
     if inst is stored or isinstance(inst, mne.BaseEpochs):
-        return {name: name for name in inst.ch_names}
+        return {name: name for name in inst.ch_names if name in stored.ch_names}
     by_number = {channel["scanno"]: channel["ch_name"] for channel in stored.info["chs"]}
     pairs = {}
     for name, channel in zip(inst.ch_names, inst.info["chs"], strict=True):

@@ -28,6 +28,7 @@ from .._typing import Floats
 from . import fif
 from .marks import marks_lacking, marks_of
 from .original import Edit
+from .reading import HEADERS
 from .source import files_of, open_source
 from .target import FIF, alterations, check_free, format_of, is_copy, label_to_use
 from .tiles import TiledRaw, tile_length
@@ -97,11 +98,12 @@ def clean_file(
     opened = open_source(source, bads=bads, encoding=encoding)
     inst = opened.inst
     opened.files += files_of(events) + files_of(protect)
-    check_free([path, *map(path.with_suffix, written.further)], opened, overwrite)
+    further = [suffix for suffix, header in HEADERS.items() if header == path.suffix.lower()]
+    check_free([path, *map(path.with_suffix, further)], opened, overwrite)
     description = label_to_use(opened, path, description)
     label = (description or BLINK_LABELS[0]) if annotate else None
-    if sentences := alterations(opened, path, label):
-        warn(" ".join(sentences))
+    if message := " ".join(alterations(opened, path, label)):
+        warn(message)
 
     job = plan(cleaner, inst, Corrections(events, protect), refit_s=refit_s)
     check = SelfCheck(job)
@@ -123,7 +125,7 @@ def clean_file(
             rows = [inst.ch_names.index(name) for name in job.recording.written]
             opened.original.write_copy(draft, Edit(opened.stored, inst, cleaned, rows, added))
         else:
-            written.write(cleaned, draft, opened.units)
+            written.writer.write(cleaned, draft, opened.units)
         parts = [path.with_name(part.name) for part in draft.parent.iterdir()]
         check_free(parts, opened, overwrite)  # only now are the names of all parts known
     check.report(cleaner, outcome)

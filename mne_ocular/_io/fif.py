@@ -1,9 +1,10 @@
-"""FIF, which MNE writes buffer by buffer."""
+"""FIF, which holds nearly all that MNE knows of a recording. MNE writes it buffer by buffer."""
 
 import gzip
 import re
 import struct
 import warnings
+from collections.abc import Iterator
 from datetime import datetime, timezone
 from pathlib import Path
 
@@ -23,11 +24,17 @@ _EARLIEST = datetime(1901, 12, 14, tzinfo=timezone.utc)
 _LATEST = datetime(2038, 1, 19, tzinfo=timezone.utc)
 
 
-def is_fif(path: Path) -> bool:
-    return path.name.lower().endswith((".fif", ".fif.gz"))
+def read(path: Path, **options: str) -> Instance:
+    _check_whole(path)
+    if mne.what(path) == "epochs":
+        return mne.read_epochs(path, proj=False, verbose="warning", **options)
+    raw = mne.io.read_raw(path, verbose="warning", **options)
+    for part in raw.filenames[1:]:
+        _check_whole(Path(part))
+    return raw
 
 
-def check_whole(path: Path) -> None:
+def _check_whole(path: Path) -> None:
     """MNE reads a FIF as far as it goes. In a whole one, each block that begins also ends."""
     depth = 0
     with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
@@ -41,8 +48,7 @@ def check_whole(path: Path) -> None:
         raise DamagedError(f"{path} is truncated: it lacks the end of a FIF. {READ_WHAT_IS_THERE}")
 
 
-def check(inst: Instance, path: Path, units: Units) -> list[str]:
-    """FIF holds nearly all that MNE knows of a recording."""
+def check(inst: Instance, path: Path, units: Units) -> Iterator[str]:
     info, marks = inst.info, inst.annotations
     if names := [name for name in inst.ch_names if not name.isascii()]:
         raise ValueError(
@@ -55,11 +61,10 @@ def check(inst: Instance, path: Path, units: Units) -> list[str]:
             f"{_EARLIEST.date()} to {_LATEST.date()}. Write BrainVision (.vhdr), or read the "
             "recording in Python and call set_meas_date."
         )
-    sentences = []
     texts = [info["description"], info["experimenter"], *(info["subject_info"] or {}).values()]
     texts += [*getattr(inst, "event_id", ()), *(() if marks is None else marks.description)]
     if garbled := sorted({t for t in texts if isinstance(t, str) and as_in_fif(t) != t}):
-        sentences.append(
+        yield (
             f"FIF holds only Latin-1 letters, so {some(garbled)} will be respelled, the first as "
             f"{as_in_fif(garbled[0])!r}. That can renumber event codes."
         )
@@ -69,18 +74,15 @@ def check(inst: Instance, path: Path, units: Units) -> list[str]:
         if error_s * sfreq >= 0.5:
             rounded = marks.onset.astype("f4").astype(float)
             n_moved = np.count_nonzero(np.rint(rounded * sfreq) != np.rint(marks.onset * sfreq))
-            sentences.append(
+            yield (
                 f"FIF holds onsets in 32 bits, so late annotations move by up to "
                 f"{error_s * 1e3:.2g} ms"
                 + (f": {n_moved} of yours land on another sample." if n_moved else ".")
             )
     if hasattr(marks, "hed_string"):
-        sentences.append("The HED strings will be in the annotations' extras, under 'HED'.")
+        yield "The HED strings will be in the annotations' extras, under 'HED'."
     if other := misread_channels(inst, units):
-        sentences.append(
-            f"The units of {some(other)} are no known voltage, and are lost. Their numbers stay."
-        )
-    return sentences
+        yield f"The units of {some(other)} are no known voltage, and are lost. Their numbers stay."
 
 
 def prepare(cleaned: Instance, source: Instance) -> None:

@@ -1,7 +1,7 @@
 """The input file as it lies on disk, with all that MNE does not read from it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -51,11 +51,14 @@ class Original(ABC):
         self.path = path
         self.files = [path]  # all parts of the recording
         self.obstacle = ""  # why no copy can be made, if so
-        self.reader_options: dict[str, str] = {}  # what MNE's reader must be told of this file
 
     @abstractmethod
     def check_whole(self) -> None:
         """Raise a DamagedError if MNE would misread the file, or fail without naming the cause."""
+
+    def reader_options(self) -> dict[str, str]:
+        """What MNE's reader must be told of this file."""
+        return {}
 
     def readable(self, inst: Instance, *, at_once: bool = False) -> Instance:
         """The recording, or a view of it, such that any stretch can be read by itself."""
@@ -83,7 +86,7 @@ class Original(ABC):
     def particulars(self, inst: Instance) -> dict[str, Any]:
         """The things that only a copy keeps, each with whether this file has it."""
 
-    def check_copy(self, labels: list[str]) -> list[str]:
+    def check_copy(self, labels: list[str]) -> Iterable[str]:
         """Sentences on what a copy alters, if it may get annotations with these labels."""
         return []
 

@@ -53,10 +53,8 @@ def open_original(path: Path, encoding: str | None = None) -> Original | None:
 
 
 def check_encoding(encoding: str | None) -> None:
-    if encoding is None:
-        return
     try:
-        codecs.lookup(encoding)
+        codecs.lookup("utf-8" if encoding is None else encoding)
     except (LookupError, TypeError):
         raise ValueError(
             f"There is no encoding {encoding!r}. Give one such as 'latin1' or 'cp1251'."
@@ -78,8 +76,7 @@ def read(path: Path, **options: str) -> tuple[Instance, list[str]]:
         raise
     except Exception as error:  # a damaged file can fail anywhere inside a reader
         raise ValueError(_explained(path, error, options.get("encoding"))) from error
-    remarks = [" ".join(str(warning.message).split()) for warning in caught]
-    return inst, list(dict.fromkeys(remarks))
+    return inst, list(dict.fromkeys(" ".join(str(each.message).split()) for each in caught))
 
 
 def holds_continuous_data(path: Path) -> bool:
@@ -92,24 +89,14 @@ def holds_continuous_data(path: Path) -> bool:
 def _read(path: Path, options: dict[str, str]) -> Instance:
     if path.suffix.lower() == ".vhdr" and path.suffix != ".vhdr":
         return _read_through_links(path, options)
-    if fif.is_fif(path):
-        return _read_fif(path, options)
+    if path.name.lower().endswith((".fif", ".fif.gz")):
+        return fif.read(path, **options)
     try:
         return mne.io.read_raw(path, verbose="warning", **options)
     except TypeError:  # how MNE refuses EEGLAB's epochs, which the name does not tell
         if path.suffix.lower() != ".set":
             raise
         return mne.read_epochs_eeglab(path, verbose="warning", **options)
-
-
-def _read_fif(path: Path, options: dict[str, str]) -> Instance:
-    fif.check_whole(path)
-    if mne.what(path) == "epochs":
-        return mne.read_epochs(path, proj=False, verbose="warning", **options)
-    raw = mne.io.read_raw(path, verbose="warning", **options)
-    for part in raw.filenames[1:]:
-        fif.check_whole(Path(part))
-    return raw
 
 
 def _read_through_links(header: Path, options: dict[str, str]) -> mne.io.BaseRaw:

@@ -99,7 +99,7 @@ def _from_file(path: Path, encoding: str | None) -> Source:
         inst, remarks = read(path, **options)
         return Source(inst, [path, *_data_files(inst)], remarks)
     original.check_whole()
-    inst, remarks = read(path, **options, **original.reader_options)
+    inst, remarks = read(path, **options, **original.reader_options())
     # BrainVision's reader gives the type misc to voltages whose unit it does not know.
     misread = np.array(inst.ch_names)[original.missing_scales(inst) != 1].tolist()
     inst.set_channel_types(dict.fromkeys(misread, "eeg"), on_unit_change="ignore")
@@ -168,7 +168,7 @@ def _mend_units(opened: Source, original: Original) -> None:
     inst, stored = opened.inst, opened.stored
     assert stored is not None
     pairs, units = counterparts(inst, stored), original.units(stored)
-    opened.units = {name: units[other] for name, other in pairs.items() if other in units}
+    opened.units = {name: units[other] for name, other in pairs.items()}
     missing = dict(zip(stored.ch_names, original.missing_scales(stored), strict=True))
     if not (names := [name for name, other in pairs.items() if missing[other] != 1]):
         return

@@ -1,8 +1,9 @@
 """The file to write: its format, whether it can be a copy, and what it will lose."""
 
-from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from types import ModuleType
+from typing import NamedTuple
 
 import mne
 
@@ -14,35 +15,30 @@ from .._recording.annotations import (
     has_marker_codes,
     marker_label,
 )
-from .._recording.reader import Instance
 from . import fif
-from .brainvision import write as vision
+from .brainvision import write as brainvision
 from .edf import write as edf
 from .eeglab import write as eeglab
 from .holding import contents, has_new_montage
 from .reading import header_beside, holds_continuous_data
 from .source import Source
-from .units import Units
 
 
-@dataclass(frozen=True, eq=False)
-class Format:
+class Format(NamedTuple):
     name: str
-    further: tuple[str, ...]  # the extensions of its other files
-    holds: Collection[str] | None  # of what holding.contents lists; None for all
-    # Refuses, or returns sentences on what writing anew alters.
-    check: Callable[[Instance, Path, Units], list[str]]
-    write: Callable[[Instance, Path, Units], None]
+    # Its check refuses a recording, or yields sentences on what its write alters. All but FIF's
+    # have HOLDS, which is what they keep of holding.contents.
+    writer: ModuleType
 
 
-FIF = Format("FIF", (), None, fif.check, fif.write)
+FIF = Format("FIF", fif)
 _FORMATS = {
     ".fif": FIF,
     ".fif.gz": FIF,
-    ".edf": Format("EDF", (), edf.HOLDS, edf.check, edf.write),
-    ".bdf": Format("BDF", (), edf.HOLDS, edf.check, edf.write),
-    ".vhdr": Format("BrainVision", (".eeg", ".vmrk"), vision.HOLDS, vision.check, vision.write),
-    ".set": Format("EEGLAB", (".fdt",), eeglab.HOLDS, eeglab.check, eeglab.write),
+    ".edf": Format("EDF", edf),
+    ".bdf": Format("BDF", edf),
+    ".vhdr": Format("BrainVision", brainvision),
+    ".set": Format("EEGLAB", eeglab),
 }
 
 
@@ -89,7 +85,7 @@ def label_to_use(source: Source, path: Path, description: str | None) -> str | N
     return None if source.original.can_spell(default_label(source.inst)) else BLINK_LABELS[0]
 
 
-def alterations(source: Source, path: Path, label: str | None) -> list[str]:
+def alterations(source: Source, path: Path, label: str | None) -> Iterator[str]:
     """Sentences on all that the file will lose or alter, apart from the eyes.
 
     ``label`` stands for that of the blinks, and is None if they are not annotated. What the
@@ -102,62 +98,57 @@ def alterations(source: Source, path: Path, label: str | None) -> list[str]:
             "or .set."
         )
     try:
-        sentences = (_in_a_copy if is_copy(source, path) else _when_anew)(source, path, label)
+        yield from (_in_a_copy if is_copy(source, path) else _when_anew)(source, path, label)
     except ValueError as error:
         origin = f" from {source.files[0].name}" if source.files else ""
         raise ValueError(f"Cannot write {path.name}{origin}. {error}") from error
     if path.suffix.lower() == ".vhdr" and path.suffix != ".vhdr":
-        sentences.append(f"MNE opens {path.name} only if it ends in .vhdr, in lower case.")
-    return sentences
+        yield f"MNE opens {path.name} only if it ends in .vhdr, in lower case."
 
 
 def _will_not_hold(written: Format, lost: list[str]) -> list[str]:
     return [f"The {written.name} file will not hold {', '.join(lost)}."] if lost else []
 
 
-def _in_a_copy(source: Source, path: Path, label: str | None) -> list[str]:
+def _in_a_copy(source: Source, path: Path, label: str | None) -> Iterator[str]:
     """A copy loses only what was set in memory."""
     assert source.original is not None
     written, kept = format_of(path), set(contents(source.stored))
     if has_new_montage(source.inst, source.stored):
         kept -= {"channel types", "electrode positions"}
-    kept |= set(written.holds or ()) - {"the description"}
+    kept |= set(written.writer.HOLDS) - {"the description"}
     labels = [mark.label for mark in source.added] + ([] if label is None else [label])
     for added in labels:
         if not source.original.can_spell(added):
             raise ValueError(
                 f"The encoding {source.original.encoding} cannot spell {added!r}. Rename it."
             )
-    return [
-        *_will_not_hold(written, contents(source.inst, but=kept)),
-        *source.original.check_copy(labels),
-        *source.remarks_for_a_copy(),
-    ]
+    yield from _will_not_hold(written, contents(source.inst, but=kept))
+    yield from source.original.check_copy(labels)
+    yield from source.remarks_for_a_copy()
 
 
-def _when_anew(source: Source, path: Path, label: str | None) -> list[str]:
+def _when_anew(source: Source, path: Path, label: str | None) -> Iterator[str]:
     inst, written, original = source.inst, format_of(path), source.original
-    lost = [] if written.holds is None else contents(inst, but=written.holds)
+    lost = [] if written is FIF else contents(inst, but=written.writer.HOLDS)
     if original is not None:
         lost += [name for name, is_there in original.particulars(source.stored).items() if is_there]
-    sentences = _will_not_hold(written, lost) + written.check(inst, path, source.units)
     if original is not None and _is_own_format(source, path):
-        reason = f"{path.name} cannot be a copy of {original.path.name}, because {source.obstacle}."
-        sentences.insert(0, reason)
-    if isinstance(inst, mne.io.BaseRaw) and has_marker_codes(inst):
-        sentences += _lost_codes(inst, written, label)
-    return sentences + source.doubts + source.remarks
+        yield f"{path.name} cannot be a copy of {original.path.name}, because {source.obstacle}."
+    yield from _will_not_hold(written, lost)
+    yield from written.writer.check(inst, path, source.units)
+    if isinstance(inst, mne.io.BaseRaw) and _loses_codes(inst, written, label):
+        yield (
+            "MNE will number the BrainVision markers of the new file 1, 2, 3 and so on, and not by "
+            "their codes. Select events by their labels, or write BrainVision (.vhdr)."
+        )
+    yield from source.doubts + source.remarks
 
 
-def _lost_codes(raw: mne.io.BaseRaw, written: Format, label: str | None) -> list[str]:
-    """For a source whose event codes MNE reads out of BrainVision's markers."""
-    if written.name == "BrainVision":
-        return []
+def _loses_codes(raw: mne.io.BaseRaw, written: Format, label: str | None) -> bool:
+    """Whether MNE reads event codes out of BrainVision's markers now, and will no longer."""
+    if written.name == "BrainVision" or not has_marker_codes(raw):
+        return False
     labels = set(raw.annotations.description) | (set() if label is None else {label})
     codes = mne.events_from_annotations(raw, verbose="error")[1]
-    if written is FIF and codes.items() <= codes_in_fif(labels).items():
-        return []
-    return [
-        "MNE will number the BrainVision markers of the new file 1, 2, 3 and so on, and not by "
-        "their codes. Select events by their labels, or write BrainVision (.vhdr)."
-    ]
+    return not (written is FIF and codes.items() <= codes_in_fif(labels).items())

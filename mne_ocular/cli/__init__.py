@@ -11,8 +11,6 @@ from typing import Any
 
 from .arguments import parse
 
-__all__ = ["main"]
-
 _STOPPING = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 # These errors are raised with a message for the user. Any other is shown with its type.
 _EXPECTED = (ValueError, TypeError, OSError, ImportError, RuntimeError)
@@ -29,7 +27,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             from . import commands
 
             with mne.use_log_level("warning" if args.quiet else "info"):
-                return int(getattr(commands, args.command)(args))
+                getattr(commands, args.command)(args)
+        return 0
     except KeyboardInterrupt as stop:
         _tell("stopped", "nothing was left half written.")
         return 128 + int(stop.args[0] if stop.args else signal.SIGINT)

@@ -34,15 +34,10 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"mne-ocular: error: {' '.join(message.split())} (see '{self.prog} --help')\n")
 
 
-class _MethodOption(argparse.Action):
-    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
-        given = [_value(text) for text in values]
-        value = True if not given else given[0] if len(given) == 1 else tuple(given)
-        namespace.options = namespace.options | {option[2:].replace("-", "_"): value}
-
-
-def _value(text: str) -> Any:
-    """A number, True, False or None if the text spells one; a tuple if it has commas."""
+def _value(text: str = "true", *more: str) -> Any:
+    """A number, True, False or None if the text spells one; a tuple for several, or for commas."""
+    if more:
+        return tuple(map(_value, (text, *more)))
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
     try:
@@ -54,7 +49,6 @@ def _value(text: str) -> Any:
 def _command(commands: Any, name: str, summary: str, details: str = "") -> Any:
     description = f"{summary[0].upper()}{summary[1:]}. {details}"
     parser = commands.add_parser(name, help=summary, description=description, allow_abbrev=False)
-    parser.set_defaults(options={})
     _add(parser, "-q --quiet", "show no progress")
     _add(parser, "--debug", "show an error's traceback")
     return parser
@@ -166,8 +160,12 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     if args.command is None and not unknown:
         parser.print_help(sys.stderr)
         parser.exit(2)
-    if args.command in ("clean", "bids"):
-        command, hidden = commands.choices[args.command], argparse.SUPPRESS
-        for flag in {word.partition("=")[0] for word in unknown if re.match(r"--\w", word)}:
-            _add(command, flag, hidden, nargs="*", action=_MethodOption, default=hidden)
-    return parser.parse_args(argv)
+    flags = {word.partition("=")[0] for word in unknown if re.match(r"--\w", word)}
+    for flag in flags if args.command in ("clean", "bids") else ():
+        commands.choices[args.command].add_argument(flag, nargs="*", dest=flag)
+    args = parser.parse_args(argv)
+    args.options = {flag[2:].replace("-", "_"): _value(*getattr(args, flag)) for flag in flags}
+    for name in ("picks", "eog", "bads", "kinds"):  # these may be parted by commas, too
+        if words := getattr(args, name, None):
+            setattr(args, name, [x.strip() for x in ",".join(words).split(",") if x.strip()])
+    return args

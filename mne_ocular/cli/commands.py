@@ -1,4 +1,4 @@
-"""What each command does. It gets the parsed arguments, and returns the exit code."""
+"""What each command does. It gets the parsed arguments, and fails by raising."""
 
 import inspect
 import io
@@ -23,19 +23,14 @@ from .._methods.registry import METHODS, make_cleaner
 from .._warnings import listening
 from .._words import counted
 
+_DETECTION = ("picks", "eog", "sensitivity")
 _TABLES = (".tsv", ".csv", ".txt")
 _DEMO_PICTURE = "mne-ocular-demo"
 
 
-def _names(words: list[str]) -> list[str]:
-    """Channel names, parted by spaces or commas."""
-    return [name.strip() for word in words for name in word.split(",") if name.strip()]
-
-
-def _detection(args: Namespace) -> dict[str, Any]:
-    given = {"picks": args.picks, "eog": args.eog}
-    channels = {option: _names(words) for option, words in given.items() if words is not None}
-    return channels | ({} if args.sensitivity is None else {"sensitivity": args.sensitivity})
+def _given(args: Namespace, *names: str) -> dict[str, Any]:
+    """Those of these options that have a value. For the others, the function's default holds."""
+    return {name: value for name in names if (value := getattr(args, name)) is not None}
 
 
 def _events(args: Namespace) -> Any:
@@ -47,17 +42,13 @@ def _events(args: Namespace) -> Any:
         return open_source(args.events, encoding=encoding).inst
 
 
-def _reading(args: Namespace) -> dict[str, Any]:
-    return {"bads": _names(args.bads), "encoding": args.encoding}
-
-
 def _cleaning(args: Namespace) -> dict[str, Any]:
-    options = _detection(args) | args.options
+    options = _given(args, *_DETECTION) | args.options
     make_cleaner(args.method, **options)  # or a slip such as --verbose would reach the function
-    return options | {"method": args.method, "refit_s": args.refit_s, "protect": args.protect}
+    return options | _given(args, "method", "refit_s", "protect", "annotate")
 
 
-def demo(args: Namespace) -> int:
+def demo(args: Namespace) -> None:
     from matplotlib.figure import Figure
 
     from .. import DEFL, find_eye_events
@@ -89,81 +80,73 @@ def demo(args: Namespace) -> int:
         f"Saved a picture of before and after as {path}.\n"
         "Now try your own recording: mne-ocular clean recording.edf cleaned_raw.fif"
     )
-    return 0
 
 
-def clean(args: Namespace) -> int:
-    output = {name: getattr(args, name) for name in ("annotate", "description", "overwrite")}
+def clean(args: Namespace) -> None:
     page = None if args.report is None else _page_path(args)
-    events, options = _events(args), output | _reading(args) | _cleaning(args)
+    events, reading = _events(args), _given(args, "bads", "encoding")
+    options = reading | _given(args, "description", "overwrite") | _cleaning(args)
     with listening() as warnings:
         target = clean_file(args.source, args.target, events=events, **options)
     if page is not None:
         from ..viz._report import write_report
 
         with mne.use_log_level("error"):
-            before, after = open_source(args.source, **_reading(args)), open_source(target)
-        cleaner = make_cleaner(args.method, **_detection(args), **args.options)
+            before, after = open_source(args.source, **reading), open_source(target)
+        cleaner = make_cleaner(args.method, **_given(args, *_DETECTION), **args.options)
         title, corrections = Path(args.source).name, Corrections(events, args.protect)
         pair = before.inst, after.inst
         write_report(page, title, cleaner, *pair, corrections, args.refit_s, warnings)
         logger.info("Wrote %s", page)
-    return 0
 
 
 def _page_path(args: Namespace) -> Path:
     beside = Path(args.target.removesuffix(".gz"))
-    page = check_target(
-        args.report or beside.with_name(f"{beside.stem}_report.html"), args.overwrite
-    )
+    page = Path(args.report or beside.with_name(f"{beside.stem}_report.html"))
     if page.suffix != ".html":
         raise ValueError(f"The report's name must end in .html; got {page.name!r}.")
-    return page
+    return check_target(page, args.overwrite)
 
 
-def blinks(args: Namespace) -> int:
+def blinks(args: Namespace) -> None:
     from .. import find_eye_events, write_eye_events
 
     stem = Path(Path(args.source).name.removesuffix(".gz")).stem
     path = check_target(args.target or f"{stem}_eyeevents.tsv", overwrite=True)
     if path.suffix.lower() != ".tsv":
         raise ValueError(f"The table's name must end in .tsv; got {path.name!r}.")
-    source = open_source(args.source, **_reading(args))
+    source = open_source(args.source, bads=args.bads, encoding=args.encoding)
     check_free([path, path.with_suffix(".json")], source, args.overwrite)
     if remarks := source.remarks_for_a_copy():  # the table, too, lacks nothing that MNE left out
         warn(" ".join(remarks))
-    kinds = _names(args.kinds)
-    table = find_eye_events(source.inst, kinds=kinds, **_detection(args))
+    table = find_eye_events(source.inst, kinds=args.kinds, **_given(args, *_DETECTION))
     if unknown := sorted(set(misread_channels(source.inst, source.units)) & set(table["channel"])):
         warn(
             f"{args.source} names no known voltage as the unit of {some(unknown)}, so the "
             "amplitudes in the table are in the file's own numbers, and not in volts."
         )
     write_eye_events(table, path, overwrite=args.overwrite)
-    listed = [kind for kind in KINDS if kind in kinds or "all" in kinds]
+    listed = [kind for kind in KINDS if kind in args.kinds or "all" in args.kinds]
     counts = [counted(int((table["kind"] == kind).sum()), kind) for kind in listed]
     logger.info("Wrote %s to %s", ", ".join(counts), path)
-    return 0
 
 
-def bids(args: Namespace) -> int:
+def bids(args: Namespace) -> None:
     from ..bids import clean_dataset, summarize_dataset
 
-    filters = {name: getattr(args, name) for name in ("subjects", "sessions", "tasks", "runs")}
+    filters = _given(args, "subjects", "sessions", "tasks", "runs")
     cleaning = _cleaning(args)
     if args.level == "group":
         summarize_dataset(args.out_dir, **filters)
-        return 0
-    names = ("encoding", "annotate", "entity", "n_jobs", "scheduler")
-    others = {name: getattr(args, name) for name in names}
+        return
+    others = _given(args, "encoding", "entity", "n_jobs", "scheduler")
     status = clean_dataset(args.bids_dir, args.out_dir, **filters, **cleaning, **others)
     if n_failed := (status["status"] == "failed").sum():
         table = Path(args.out_dir, "status.tsv")
         raise RuntimeError(f"{n_failed} of {len(status)} recordings failed. {table} says why.")
-    return 0
 
 
-def methods(args: Namespace) -> int:
+def methods(args: Namespace) -> None:
     def documentation(name: str) -> str:
         text = inspect.getdoc(type(make_cleaner(name))) or ""
         return re.sub(r":\w+:(?=`)", "", text).replace("`", "")
@@ -172,7 +155,7 @@ def methods(args: Namespace) -> int:
         for name in METHODS:
             print(f"{name:9}{documentation(name).splitlines()[0]}")
         print("\n'mne-ocular methods METHOD' explains a method's options.")
-        return 0
+        return
     summary, *sections = re.split(r"\n(\w[\w ]*)\n-{3,}\n", documentation(args.method))
     options = sections[sections.index("Parameters") + 1]
 
@@ -180,4 +163,3 @@ def methods(args: Namespace) -> int:
         return ", ".join(f"--{name.replace('_', '-')}" for name in names[1].split(", ")) + "  "
 
     print(summary, re.sub(r"^(\w[\w, ]*) : ", as_flags, options, flags=re.MULTILINE), sep="\n")
-    return 0

@@ -197,6 +197,19 @@ def test_text_in_16_bits(tmp_path):
     assert "Größe" in mne.io.read_raw(out).annotations.description
 
 
+def test_an_emoji_in_16_bits(tmp_path):
+    variables = matfile.read_variables(source := written(tmp_path))
+    matfile.write_variables(source, variables | {"comments": in_16_bits("slept 😴")})
+    assert load(cleaned(source, tmp_path / "out.set")[0])[0]["comments"][0].strip() == "slept 😴"
+
+
+def test_epochs_whose_channel_was_renamed(tmp_path):
+    epochs = mne.read_epochs_eeglab(written(tmp_path, n_epochs=10), verbose="error")
+    out, said = cleaned(epochs.rename_channels({"Pz": "Oz"}), tmp_path / "out.set")
+    assert "channels were changed" in said
+    assert mne.read_epochs_eeglab(out, verbose="error").ch_names == epochs.ch_names
+
+
 def test_matlab_7_3_without_its_reader_gets_advice(tmp_path, monkeypatch):
     monkeypatch.setattr(original, "find_spec", lambda name: None)
     (source := tmp_path / "in.set").write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")

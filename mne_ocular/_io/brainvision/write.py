@@ -1,6 +1,6 @@
 """Write BrainVision Core Data Format 1.0 anew, with multiplexed 32-bit floats."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import mne
@@ -16,19 +16,18 @@ HOLDS = {"the date", "the description"}
 MARKER_FILE = "Brain Vision Data Exchange Marker File, Version 1.0"
 
 
-def check(raw: mne.io.BaseRaw, path: Path, units: Units) -> list[str]:
-    sentences, marks = [], marks_of(raw)
+def check(raw: mne.io.BaseRaw, path: Path, units: Units) -> Iterator[str]:
+    marks = marks_of(raw)
     if plain := sorted({mark.label for mark in marks if "/" not in mark.label}):
-        sentences.append(
+        yield (
             f"BrainVision markers have a type: MNE will read {plain[0]!r} back as "
             f"{'/'.join(_marker(plain[0], False))!r}, unless given ignore_marker_types=True."
         )
     samples = np.array([mark.onset_s for mark in marks]) * raw.info["sfreq"]
     if (np.abs(samples - np.rint(samples)) > 0.05).any():
-        sentences.append("Annotations move to the nearest sample.")
+        yield "Annotations move to the nearest sample."
     if blank := [name for name in misread_channels(raw, units) if units[name] == NO_UNIT]:
-        sentences.append(f"MNE will not take channels without a unit for EEG: {some(blank)}.")
-    return sentences
+        yield f"MNE will not take channels without a unit for EEG: {some(blank)}."
 
 
 def write(raw: mne.io.BaseRaw, path: Path, units: Units) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..holding import one_line
 from ..marks import Mark
-from .header import Header, is_annotations, n_samples, new_signal
+from .header import Header, Signal
 
 LARGEST_RECORD_BYTES = 61_440  # by the specification, with the annotations
 _ENTRY = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)\x14(?:\0|$)")
@@ -51,14 +51,14 @@ def entries(marks: Iterable[Mark], encoding: str = "utf-8") -> list[bytes]:
 
 def add_entries(header: Header, notes: Notes, added: list[bytes]) -> Notes:
     """The notes with these entries. The header's annotation signals get the room that they need."""
-    if not any(map(is_annotations, header.signals)):
+    if not any(signal.is_annotations for signal in header.signals):
         digital = -header.top - 1, header.top
-        header.signals.append(new_signal(f"{header.kind} Annotations", 0, digital))
+        header.signals.append(Signal.new(f"{header.kind} Annotations", 0, digital))
     first = list(notes[0])
     for index, entry in enumerate(added):  # evenly, because all get as much room as the fullest
         first[index * len(first) // len(added)] += entry
     notes = [first, *notes[1:]]
-    for signal, texts in zip(filter(is_annotations, header.signals), notes, strict=True):
+    for signal, texts in zip((s for s in header.signals if s.is_annotations), notes, strict=True):
         needed = math.ceil(max(map(len, texts)) / header.sample_bytes)
-        signal["n_samples"] = str(max(n_samples(signal), needed, 1))
+        signal["n_samples"] = str(max(signal.n_samples, needed, 1))
     return notes

@@ -13,7 +13,7 @@ from ..._recording.stored import volts_per_unit
 from ..original import Edit
 from ..tiles import tile_length
 from .annotations import LARGEST_RECORD_BYTES, Notes, add_entries, stamp_of, time_stamps
-from .header import Fields, Header, as_plus, calibration, n_samples, number, spelled
+from .header import Header, Signal, as_plus, number, spelled
 from .records import Batch, Extent, read_batch, read_notes, write_records
 
 
@@ -37,17 +37,17 @@ def _cleaned(source: Path, header: Header, edit: Edit) -> Iterator[Batch]:
             if (count := len(batch[row])) != len(change):  # a slower signal has its own times
                 times = np.arange(count) * len(change) / count
                 change = np.interp(times, np.arange(len(change)), change)
-            step_v = calibration(signals[row])[0] * (volts_per_unit(signals[row]["unit"]) or 1.0)
+            step_v = signals[row].calibration()[0] * (volts_per_unit(signals[row]["unit"]) or 1.0)
             batch[row] = batch[row] + change / step_v
         yield batch
 
 
-def _widen(signal: Fields, low: float, high: float, top: int) -> None:
+def _widen(signal: Signal, low: float, high: float, top: int) -> None:
     """Make a signal's range hold these digital values: with more steps, or else larger ones."""
     old_low, old_high = int(number(signal["digital_min"])), int(number(signal["digital_max"]))
     if old_low <= round(low) and round(high) <= old_high:
         return
-    step, offset = calibration(signal)
+    step, offset = signal.calibration()
     first, last = min(math.floor(low), old_low), max(math.ceil(high), old_high)
     down, up = (ROUND_FLOOR, ROUND_CEILING) if step > 0 else (ROUND_CEILING, ROUND_FLOOR)
     if first < old_low:
@@ -66,7 +66,7 @@ def _layout(old: Header, notes: Notes, added: list[bytes]) -> tuple[Header, Note
     notes = notes or [time_stamps(Decimal(0), old.record_s, old.n_records)]
     filled = add_entries(whole, notes, added)
     if old.record_bytes <= LARGEST_RECORD_BYTES < whole.record_bytes:
-        common = math.gcd(*map(n_samples, old.data_signals))
+        common = math.gcd(*(signal.n_samples for signal in old.data_signals))
         for n_parts in range(2, common + 1):
             if common % n_parts == 0 and len(f"{old.record_s / n_parts:f}") <= 8:
                 header, cut = _in_parts(old, notes, n_parts)
@@ -81,7 +81,7 @@ def _in_parts(old: Header, notes: Notes, n_parts: int) -> tuple[Header, Notes]:
     header, part_s = deepcopy(old), old.record_s / n_parts
     header.n_records, header.fields["record_s"] = old.n_records * n_parts, f"{part_s:f}"
     for signal in header.signals:
-        signal["n_samples"] = str(n_samples(signal) // n_parts)
+        signal["n_samples"] = str(signal.n_samples // n_parts)
     cut = [[b""] * header.n_records for _ in notes]
     starts_s = [stamp_of(text) or Decimal(0) for text in notes[0]]
     cut[0] = [stamp for start_s in starts_s for stamp in time_stamps(start_s, part_s, n_parts)]

@@ -34,7 +34,7 @@ SIGNAL_FIELDS = {
     "n_samples": 8,  # in each record
     "reserved": 32,
 }
-LIMITS = ("physical_min", "physical_max", "digital_min", "digital_max")
+_LIMITS = ("physical_min", "physical_max", "digital_min", "digital_max")
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 FIRST_YEAR, LAST_YEAR = 1985, 2084  # the header's year has two digits
 _PATIENT = re.compile(rf"\S+ [MFX] (X|\d\d-({'|'.join(MONTHS)})-\d{{4}}) \S")  # as EDF+ has it
@@ -42,16 +42,41 @@ _PATIENT = re.compile(rf"\S+ [MFX] (X|\d\d-({'|'.join(MONTHS)})-\d{{4}}) \S")  #
 Fields = dict[str, str]
 
 
+class Signal(Fields):
+    """A signal's fields."""
+
+    @classmethod
+    def new(cls, label: str, n_samples: int, digital: tuple[int, int]) -> "Signal":
+        """One whose physical values run from -1 to 1."""
+        signal = cls(dict.fromkeys(SIGNAL_FIELDS, ""), label=label, n_samples=str(n_samples))
+        signal.update(zip(_LIMITS, map(str, (-1, 1, *digital)), strict=True))
+        return signal
+
+    @property
+    def n_samples(self) -> int:
+        return int(number(self["n_samples"]))
+
+    @property
+    def is_annotations(self) -> bool:
+        return self["label"].strip() in ("EDF Annotations", "BDF Annotations")
+
+    def calibration(self) -> tuple[float, float]:
+        """The physical value is the digital one times the first, plus the second."""
+        low, high, digital_low, digital_high = (number(self[name]) for name in _LIMITS)
+        step = ((high - low) or 1.0) / ((digital_high - digital_low) or 1.0)  # as MNE mends a zero
+        return step, low - digital_low * step
+
+
 @dataclass(eq=False)
 class Header:
     kind: str  # "EDF" or "BDF"
     fields: Fields
-    signals: list[Fields]
+    signals: list[Signal]
     n_records: int = 0  # as many as there are, whatever the field says
 
     @property
-    def data_signals(self) -> list[Fields]:
-        return [signal for signal in self.signals if not is_annotations(signal)]
+    def data_signals(self) -> list[Signal]:
+        return [signal for signal in self.signals if not signal.is_annotations]
 
     @property
     def record_s(self) -> Decimal:
@@ -72,7 +97,7 @@ class Header:
 
     @property
     def record_bytes(self) -> int:
-        return self.sample_bytes * sum(map(n_samples, self.signals))
+        return self.sample_bytes * sum(signal.n_samples for signal in self.signals)
 
     def to_bytes(self) -> bytes:
         sizes = {"header_bytes": self.n_bytes, "n_signals": len(self.signals)}
@@ -90,7 +115,7 @@ def read_header(path: Path) -> Header:
             return file.read(width).decode("latin-1").rstrip(" ")
 
         fields = {name: take(width) for name, width in FILE_FIELDS.items()}
-        signals: list[Fields] = [{} for _ in range(int(number(fields["n_signals"])))]
+        signals = [Signal() for _ in range(int(number(fields["n_signals"])))]
         for name, width in SIGNAL_FIELDS.items():
             for signal in signals:
                 signal[name] = take(width)
@@ -126,30 +151,9 @@ def has_free_text(patient: str) -> bool:
     return len(patient.split()) > 4 if _PATIENT.match(patient) else bool(patient.strip("X \0"))
 
 
-def new_signal(label: str, count: int, digital: tuple[int, int]) -> Fields:
-    """One of ``count`` samples to a record, whose physical values run from -1 to 1."""
-    limits = dict(zip(LIMITS, map(str, (-1, 1, *digital)), strict=True))
-    return dict.fromkeys(SIGNAL_FIELDS, "") | limits | {"label": label, "n_samples": str(count)}
-
-
-def calibration(signal: Fields) -> tuple[float, float]:
-    """The physical value is the digital one times the first, plus the second."""
-    low, high, digital_low, digital_high = (number(signal[name]) for name in LIMITS)
-    step = ((high - low) or 1.0) / ((digital_high - digital_low) or 1.0)  # as MNE mends a zero
-    return step, low - digital_low * step
-
-
 def number(text: str) -> float:
     """A field's value. Some recorders pad with zero bytes, or write a decimal comma."""
     return float(text.split("\0")[0].replace(",", "."))
-
-
-def n_samples(signal: Fields) -> int:
-    return int(number(signal["n_samples"]))
-
-
-def is_annotations(signal: Fields) -> bool:
-    return signal["label"].strip() in ("EDF Annotations", "BDF Annotations")
 
 
 def spelled(value: float, rounding: str) -> str:

@@ -1,7 +1,7 @@
 """An EDF or BDF on disk: what MNE gets wrong in it, and what a copy of it would alter."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from ..tiles import TiledRaw, tile_length
 from ..units import MICROVOLTS, Unit, Units
 from .annotations import entries, read_marks, stamp_of
 from .copy import write_copy
-from .header import as_plus, has_free_text, n_samples, number, read_header
+from .header import as_plus, has_free_text, number, read_header
 from .records import read_notes
 
 # MNE scales these spellings, and takes the numbers of any other signal for volts.
@@ -111,7 +111,7 @@ class EdfOriginal(Original):
 
     def pauses_s(self) -> Floats:
         """Where the recording paused, counted along its samples."""
-        half_sample_s = self.record_s / max(map(n_samples, self.signals)) / 2
+        half_sample_s = self.record_s / max(signal.n_samples for signal in self.signals) / 2
         is_after = np.diff(self._starts_s) > self.record_s + half_sample_s
         return (np.flatnonzero(is_after) + 1) * self.record_s
 
@@ -156,19 +156,16 @@ class EdfOriginal(Original):
             ),
         }
 
-    def check_copy(self, labels: list[str]) -> list[str]:
-        old, new, sentences = self.header, as_plus(self.header) if labels else self.header, []
+    def check_copy(self, labels: list[str]) -> Iterator[str]:
+        old, new = self.header, as_plus(self.header) if labels else self.header
         for name in ("patient", "recording"):
             if old.fields[name] and (text := new.fields[name][:80]) != old.fields[name]:
-                sentences.append(
-                    f"Annotations need {old.kind}+, in which the {name} field becomes {text!r}."
-                )
+                yield f"Annotations need {old.kind}+, in which the {name} field becomes {text!r}."
         if n_pauses := len(self.pauses_s()):
-            sentences.append(
+            yield (
                 f"The file stays an EDF+D with its pauses ({n_pauses}). EDFlib refuses such files, "
                 "and MNE misplaces their annotations: for those two, write FIF."
             )
-        return sentences
 
     def write_copy(self, path: Path, edit: Edit) -> None:
         marks = [mark._replace(onset_s=self._on_clock(mark.onset_s)) for mark in edit.marks]

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from .annotations import Notes
-from .header import Fields, Header, calibration, is_annotations, n_samples
+from .header import Header, Signal
 
 Batch = list[Any]  # each data signal's samples in some whole records
 Extent = tuple[float, float, bool]  # the lowest sample, the highest, and whether all are whole
 
 
-def _places(header: Header) -> Iterator[tuple[Fields, int, int]]:
+def _places(header: Header) -> Iterator[tuple[Signal, int, int]]:
     """Each signal, and where its bytes start and stop in a record."""
-    stops = list(accumulate(header.sample_bytes * n_samples(s) for s in header.signals))
+    stops = list(accumulate(header.sample_bytes * s.n_samples for s in header.signals))
     return zip(header.signals, [0, *stops[:-1]], stops, strict=True)
 
 
@@ -30,7 +30,7 @@ def read_notes(path: Path, header: Header) -> Notes:
             return text and text + b"\0"
 
         record_bytes = header.record_bytes
-        places = [place for signal, *place in _places(header) if is_annotations(signal)]
+        places = [place for signal, *place in _places(header) if signal.is_annotations]
         return [[note(record, *place) for record in range(header.n_records)] for place in places]
 
 
@@ -40,8 +40,8 @@ def read_batch(path: Path, header: Header, first: int, count: int) -> Batch:
     records = np.fromfile(path, np.uint8, count * header.record_bytes, offset=offset)
     batch = []
     for signal, start, stop in _places(header):
-        if not is_annotations(signal):
-            wide = np.zeros((count * n_samples(signal), 4), np.uint8)
+        if not signal.is_annotations:
+            wide = np.zeros((count * signal.n_samples, 4), np.uint8)
             wide[:, -width:] = records.reshape(count, -1)[:, start:stop].reshape(-1, width)
             batch.append(wide.view("<i4")[:, 0] >> 8 * (4 - width))  # the shift keeps the sign
     return batch
@@ -66,7 +66,7 @@ def write_records(
     spares cleaning them twice, until ``set_ranges`` has changed the header to suit them.
     """
     signals, layouts = header.data_signals, []
-    before = list(map(calibration, signals))
+    before = [signal.calibration() for signal in signals]
     with tempfile.TemporaryFile(dir=path.parent) as parked, path.open("wb") as file:
 
         def park(batch: Batch) -> Batch:
@@ -83,19 +83,19 @@ def write_records(
             file.write(_encoded(header, list(map(_rescaled, batch, before, signals)), texts))
 
 
-def _rescaled(samples: Any, before: tuple[float, float], signal: Fields) -> Any:
+def _rescaled(samples: Any, before: tuple[float, float], signal: Signal) -> Any:
     """In the signal's digital units. They stay exactly as they are if its range is as before."""
-    (step, offset), (new_step, new_offset) = before, calibration(signal)
+    (step, offset), (new_step, new_offset) = before, signal.calibration()
     return np.rint(samples.astype(float) * (step / new_step) + (offset - new_offset) / new_step)
 
 
 def _encoded(header: Header, batch: Batch, notes: list[Iterator[bytes]]) -> bytes:
     """The batch's records, each with the next text of every annotation signal."""
-    count = len(batch[0]) // n_samples(header.data_signals[0])
+    count = len(batch[0]) // header.data_signals[0].n_samples
     records = np.empty((count, header.record_bytes), np.uint8)
     samples, texts = iter(batch), iter(notes)
     for signal, start, stop in _places(header):
-        if is_annotations(signal):
+        if signal.is_annotations:
             stored = np.array(list(islice(next(texts), count)), f"S{stop - start}").view(np.uint8)
         else:
             stored = next(samples).astype("<i4")[:, None].view(np.uint8)[:, : header.sample_bytes]

@@ -15,19 +15,7 @@ from ..marks import Mark, marks_of
 from ..tiles import tile_length, tiles
 from ..units import MICROVOLTS, Units, written_units
 from .annotations import LARGEST_RECORD_BYTES, Notes, add_entries, entries, time_stamps
-from .header import (
-    FIRST_YEAR,
-    LAST_YEAR,
-    LIMITS,
-    Fields,
-    Header,
-    calibration,
-    in_ascii,
-    n_samples,
-    new_signal,
-    spelled,
-    spelled_day,
-)
+from .header import FIRST_YEAR, LAST_YEAR, Fields, Header, Signal, in_ascii, spelled, spelled_day
 from .records import Batch, Extent, extents, write_records
 
 HOLDS = {"filter settings", "the date", "the participant's details", "the channels of annotations"}
@@ -36,7 +24,7 @@ _SHORTEST_RECORD_S, _LONGEST_RECORD_S = 0.05, 10.0  # each record carries a time
 _NOTE_BYTES = 1024  # left free in a record at first, which is room for some 30 annotations
 
 
-def check(raw: mne.io.BaseRaw, path: Path, units: Units) -> list[str]:
+def check(raw: mne.io.BaseRaw, path: Path, units: Units) -> Iterator[str]:
     header, _ = _layout(raw, path, units)
     for name in raw.ch_names:
         if len(name) > 16 or not (name.isascii() and name.isprintable()):
@@ -45,33 +33,32 @@ def check(raw: mne.io.BaseRaw, path: Path, units: Units) -> list[str]:
                 f"characters. Write {'FIF, ' if name.isascii() else ''}BrainVision or EEGLAB, or "
                 "rename the channel."
             )
-    sentences, sfreq, start = [], raw.info["sfreq"], start_of(raw)
+    sfreq, start = raw.info["sfreq"], start_of(raw)
     _set_ranges(raw, header, extents(_batches(raw, header, units)))
-    steps = np.array([calibration(s)[0] if s["unit"] == "uV" else 0 for s in header.data_signals])
-    if (is_coarse := steps > _COARSE_UV).any():
-        sentences.append(
-            f"Its {8 * header.sample_bytes} bits give {np.array(raw.ch_names)[is_coarse].tolist()} "
-            f"steps of up to {steps[is_coarse].max():.2g} µV, because of their wide range."
+    steps = {s["label"]: s.calibration()[0] for s in header.data_signals if s["unit"] == "uV"}
+    if coarse := [name for name, step in steps.items() if step > _COARSE_UV]:
+        yield (
+            f"Its {8 * header.sample_bytes} bits give {coarse} steps of up to "
+            f"{max(steps.values()):.2g} µV, because of their wide range."
         )
-    record, record_s = n_samples(header.signals[0]), float(header.record_s)
+    record, record_s = header.signals[0].n_samples, float(header.record_s)
     if abs(record / record_s / sfreq - 1) * raw.n_times > 0.01:
-        sentences.append(f"The rate {sfreq!r} Hz becomes {record / record_s!r} Hz.")
+        yield f"The rate {sfreq!r} Hz becomes {record / record_s!r} Hz."
     if n_padded := -raw.n_times % record:
-        sentences.append(
+        yield (
             f"{header.kind} holds whole records: the last sample is repeated for "
             f"{n_padded / sfreq:.3g} s, annotated BAD_ACQ_SKIP."
         )
     if start is not None and not FIRST_YEAR <= start.year <= LAST_YEAR:
-        sentences.append(
+        yield (
             f"Its dates run from {FIRST_YEAR} to {LAST_YEAR}, so the date {start.date()} is kept "
             f"only as a remark in the header, and programs will show 1 January {FIRST_YEAR}."
         )
     if (written := in_ascii(patient := _patient(raw))[:80]) != patient:
-        sentences.append(f"The participant's details become {written!r}: 80 ASCII characters.")
+        yield f"The participant's details become {written!r}: 80 ASCII characters."
     names = {unit.name for unit in written_units(raw, units) if unit != MICROVOLTS}
     if odd := sorted(name for name in names if in_ascii(name)[:8] != name):
-        sentences.append(f"The units {some(odd)} are respelled in 8 ASCII characters.")
-    return sentences
+        yield f"The units {some(odd)} are respelled in 8 ASCII characters."
 
 
 def write(raw: mne.io.BaseRaw, path: Path, units: Units) -> None:
@@ -82,7 +69,7 @@ def write(raw: mne.io.BaseRaw, path: Path, units: Units) -> None:
 
 def _batches(raw: mne.io.BaseRaw, header: Header, units: Units) -> Iterator[Batch]:
     """Each channel in its unit. The last sample is repeated to fill the last record."""
-    scales, record = [[u.scale] for u in written_units(raw, units)], n_samples(header.signals[0])
+    scales, record = [[u.scale] for u in written_units(raw, units)], header.signals[0].n_samples
     for data in tiles(raw, max(tile_length(raw) // record, 1) * record):
         padding = (0, 0), (0, -data.shape[1] % record)
         yield list(np.pad((data * scales).astype("f4"), padding, "edge"))
@@ -98,7 +85,8 @@ def _set_ranges(raw: mne.io.BaseRaw, header: Header, found: list[Extent]) -> Non
                 f"{header.kind} cannot hold the NaN or infinite values in {name!r}. Write FIF, "
                 "BrainVision or EEGLAB."
             )
-        if (kind == "stim" and is_whole) or low == high == 0:  # but not an analog trigger
+        has_codes = kind == "stim" and is_whole  # an analog trigger has none
+        if has_codes or low == high == 0:
             # Steps of exactly 1. Readers take BDF's triggers as they are, without an offset.
             low = -top if header.kind == "BDF" else np.floor(low)
             if high > low + 2 * top:
@@ -112,8 +100,9 @@ def _set_ranges(raw: mne.io.BaseRaw, header: Header, found: list[Extent]) -> Non
             low = -high
         elif low == high:
             high += abs(high)
-        physical = spelled(low, ROUND_FLOOR), spelled(high, ROUND_CEILING)
-        signal.update(zip(LIMITS, (*physical, f"-{top}", f"{top}"), strict=True))
+        signal["physical_min"] = spelled(low, ROUND_FLOOR)
+        signal["physical_max"] = spelled(high, ROUND_CEILING)
+        signal["digital_min"], signal["digital_max"] = str(-top), str(top)
 
 
 def _layout(raw: mne.io.BaseRaw, path: Path, units: Units) -> tuple[Header, Notes]:
@@ -156,10 +145,10 @@ def _notes(raw: mne.io.BaseRaw, header: Header, record: int) -> Notes:
     return add_entries(header, [time_stamps(late_s, header.record_s, header.n_records)], added)
 
 
-def _signals(raw: mne.io.BaseRaw, units: Units, record: int) -> list[Fields]:
+def _signals(raw: mne.io.BaseRaw, units: Units, record: int) -> list[Signal]:
     """Until their ranges are set, their digital values are the physical ones."""
     filters = f"HP:{raw.info['highpass']:g}Hz LP:{raw.info['lowpass']:g}Hz"
-    signals = [new_signal(name, record, digital=(-1, 1)) for name in raw.ch_names]
+    signals = [Signal.new(name, record, digital=(-1, 1)) for name in raw.ch_names]
     for signal, unit in zip(signals, written_units(raw, units), strict=True):
         signal["unit"] = in_ascii(unit.name)
         signal["filters"] = filters if unit == MICROVOLTS else ""

@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 from scipy.io import loadmat, savemat
 
-WIDE_TEXT = "utf-16-le"  # MATLAB 6 has 16 bits to a letter. Untold, SciPy keeps the low byte.
 _HEADER_BYTES = 128
 _INT8, _INT32, _UINT32, _MATRIX, _COMPRESSED = 1, 5, 6, 14, 15  # types of element
+_UINT16 = 4  # MATLAB 6 stores text so, as UTF-16
 _STRUCTURE, _TEXT = 2, 4  # classes of matrix, which the first byte of its flags gives
 _SUBSYSTEM = slice(116, 124)  # the header's pointer to the nameless variable that backs objects
 
@@ -97,13 +97,23 @@ def decode(matrix: Matrix) -> Any:
     """Text, or an array in the shape and class that it has in MATLAB."""
     if not len(matrix):  # MATLAB's short form of []
         return np.zeros((0, 0))
+    if is_wide_text(matrix):  # SciPy keeps the low byte of each letter, or fails on an emoji
+        units = np.frombuffer(list(_elements(matrix))[3][1], "<u2")
+        rows = units.reshape(shape(matrix)[0], -1, order="F")
+        return "\n".join(row.tobytes().decode("utf-16-le", "replace") for row in rows)
     file = io.BytesIO(_header() + _element(_MATRIX, _named(matrix, "value")))
-    value = loadmat(file, mat_dtype=True, uint16_codec=WIDE_TEXT)["value"]
+    value = loadmat(file, mat_dtype=True)["value"]
     return "\n".join(value.ravel()) if value.dtype.kind == "U" else value
 
 
 def is_text(matrix: Matrix) -> bool:
     return bool(len(matrix)) and next(_elements(matrix))[1][0] == _TEXT
+
+
+def is_wide_text(matrix: Matrix) -> bool:
+    """Whether it is text in units of 16 bits."""
+    content = list(_elements(matrix))[3:] if is_text(matrix) else []
+    return any(kind == _UINT16 and len(units) for kind, units in content)
 
 
 def shape(matrix: Matrix) -> tuple[int, ...]:

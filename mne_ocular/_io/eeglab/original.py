@@ -3,6 +3,7 @@
 import math
 import struct
 import zlib
+from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from .matfile import Matrix, decode, encode, encode_rows, rows_of
 from .write import coordinates, event
 
 _USUAL_FIELDS = ("type", "latency", "duration", "urevent", "epoch")  # of an event
+_STUDY_FIELDS = ("subject", "group", "condition", "session")
 
 
 class EeglabOriginal(Original):
@@ -29,7 +31,6 @@ class EeglabOriginal(Original):
         if matfile.version(path) != "7":
             self.obstacle = "it is not in MATLAB's format 6 or 7"
         else:
-            self.reader_options = {"uint16_codec": matfile.WIDE_TEXT}
             try:
                 self.variables = matfile.read_variables(path)
             except (EOFError, struct.error, zlib.error) as error:
@@ -40,6 +41,7 @@ class EeglabOriginal(Original):
         self.is_nested = "EEG" in self.variables
         self.fields = rows_of(self.variables["EEG"])[0] if self.is_nested else self.variables
         self.events = rows_of(self.fields.get("event", b""))
+        self.channels = rows_of(self.fields.get("chanlocs", b""))
         self.data_path = None
         if matfile.is_text(self.fields.get("data", b"")):
             named = path.parent / decode(self.fields["data"])  # MNE, too, allows for a renaming
@@ -80,12 +82,19 @@ class EeglabOriginal(Original):
                 "EEGLAB."
             )
 
+    def reader_options(self) -> dict[str, str]:
+        """MNE garbles labels in 16 bits, other than ASCII, unless it is told their encoding."""
+        labels = [row.get("type", b"") for row in self.events]
+        labels += [row.get("labels", b"") for row in self.channels]
+        is_needed = any(matfile.is_wide_text(x) and not decode(x).isascii() for x in labels)
+        return {"uint16_codec": "utf-16-le"} if is_needed else {}
+
     def units(self, inst: Instance) -> Units:
         """EEGLAB names none, and MNE takes all channels for microvolts."""
         return dict.fromkeys(inst.ch_names, MICROVOLTS)
 
-    def _is_filled(self, name: str) -> bool:
-        return math.prod(matfile.shape(self.fields.get(name, b""))) > 0
+    def _is_filled(self, *names: str) -> bool:
+        return any(math.prod(matfile.shape(self.fields.get(name, b""))) for name in names)
 
     def particulars(self, inst: Instance) -> dict[str, Any]:
         if not self.fields:
@@ -98,22 +107,19 @@ class EeglabOriginal(Original):
             "the ICA": self._is_filled("icaweights"),
             "the dataset's history": self._is_filled("history"),
             "the dataset's comments": self._is_filled("comments"),
-            "subject, group, condition and session": any(
-                map(self._is_filled, ("subject", "group", "condition", "session"))
-            ),
+            "subject, group, condition and session": self._is_filled(*_STUDY_FIELDS),
             "the name of the reference": self._is_filled("ref")
             and str(decode(self.fields["ref"])) != "common",
         }
 
-    def check_copy(self, labels: list[str]) -> list[str]:
+    def check_copy(self, labels: list[str]) -> Iterator[str]:
         has_numbers = self.events and not any(matfile.is_text(row["type"]) for row in self.events)
-        if not labels or self._count("trials") > 1 or not has_numbers:
-            return []
-        return [
-            "The types of your events are numbers. Beside the blinks' label, EEGLAB will turn them "
-            "into text, 7 into '7'. If your scripts need numbers, pass annotate=False, or "
-            "--no-annotate on the command line."
-        ]
+        if labels and has_numbers and self._count("trials") <= 1:
+            yield (
+                "The types of your events are numbers. Beside the blinks' label, EEGLAB will turn "
+                "them into text, 7 into '7'. If your scripts need numbers, pass annotate=False, or "
+                "--no-annotate on the command line."
+            )
 
     def write_copy(self, path: Path, edit: Edit) -> None:
         fields, inst = dict(self.fields), edit.cleaned
@@ -167,8 +173,9 @@ class EeglabOriginal(Original):
 
     def _locations_of(self, inst: Instance, stored: Instance) -> Matrix:
         """With the types and positions that the user has set since reading the file."""
-        rows = rows_of(self.fields.get("chanlocs", b""))
-        rows = rows or [{"labels": encode(name)} for name in inst.ch_names]
+        rows = list(map(dict, self.channels)) or [
+            {"labels": encode(name)} for name in inst.ch_names
+        ]
         kinds, before, after = stored.get_channel_types(), positions_of(stored), positions_of(inst)
         # The file does not name the unit of its positions. New ones get that of the old ones.
         per_m = 1e3
@@ -181,7 +188,6 @@ class EeglabOriginal(Original):
             if kind != kinds[index]:
                 rows[index]["type"] = encode(kind.upper())
             if not np.allclose(after[index], before[index]):
-                rows[index] |= {
-                    name: encode(x) for name, x in coordinates(per_m * after[index]).items()
-                }
+                place = coordinates(per_m * after[index])
+                rows[index] |= {name: encode(value) for name, value in place.items()}
         return encode_rows(rows)

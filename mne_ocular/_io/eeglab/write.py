@@ -1,5 +1,6 @@
 """Write an EEGLAB dataset anew: a MATLAB file, and multiplexed 32-bit floats beside it."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -23,29 +24,27 @@ HOLDS = {
 _EMPTY_FIELDS = ("icaact", "icawinv", "icasphere", "icaweights", "icachansind", "epoch", "urevent")
 
 
-def check(inst: Instance, path: Path, units: Units) -> list[str]:
-    sentences = []
+def check(inst: Instance, path: Path, units: Units) -> Iterator[str]:
     if kept := misread_channels(inst, units):
-        sentences.append(
+        yield (
             f"EEGLAB has no units: the numbers of {some(kept)} stay, and will pass for microvolts."
         )
     pairs = zip(inst.ch_names, written_units(inst, units), strict=True)
     if other := [name for name, unit in pairs if unit == NO_UNIT and name not in kept]:
-        sentences.append(
+        yield (
             f"EEGLAB has only microvolts, so {some(other)} are stored times a million, which MNE "
             "undoes on reading. Round trigger codes before using them."
         )
     if isinstance(inst, mne.io.BaseRaw) and unmarked_joins(inst, "boundary"):
-        sentences.append(
+        yield (
             "Each join gets EEGLAB's event 'boundary', to which MNE will give an event code too. "
             "Select events by their labels."
         )
     if isinstance(inst, mne.BaseEpochs) and not inst.tmin <= 0 <= inst.tmax:
-        sentences.append(
+        yield (
             "EEGLAB drops events outside the data, so each epoch's event moves from time zero to "
             "the nearest sample."
         )
-    return sentences
 
 
 def write(inst: Instance, path: Path, units: Units) -> None:
