@@ -1,6 +1,7 @@
 """The data before and after cleaning: traces, the average blink, and spectra."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from .._docs import fill
 from .._engine.block import Block
 from .._recording.reader import Instance, Span
 from .._typing import Floats
-from ._canvas import AFTER, BEFORE, HALF, WIDE, finish, legend, literal, panels, say, tidy
+from ._canvas import AFTER, HALF, SIDES, WIDE, Size, finish, legend, literal, panels, say, tidy
+from ._excerpt import joined
 from ._pair import Pair, given_pair, seen_afresh
 
 _RANKS = (0.0, 0.1, 0.25, 0.5, 1.0)  # the channels drawn, from the most changed to the least
@@ -24,13 +26,14 @@ _BLINK_S = (-0.2, 0.4)  # outside this, a blink's surroundings give its baseline
 _WELCH_S = 2.0
 
 
-def _level(before: Floats, after: Floats) -> tuple[Floats, Floats]:
-    """Take one straight line out of both traces, so that where they agree they still do."""
+def _level(traces: Floats) -> Floats:
+    """Take one straight line out of before and after, so that where they agree they still do."""
+    before, after = traces
     known = np.flatnonzero(np.isfinite(before + after))
     if len(known) < 2:
-        return before * np.nan, after * np.nan
+        return traces * np.nan
     line = np.polynomial.Polynomial.fit(known, after[known], 1)(np.arange(len(after)))
-    return before - line - np.median((before - after)[known]), after - line
+    return np.array([before - line - np.median((before - after)[known]), after - line])
 
 
 def draw_overlay(
@@ -38,10 +41,8 @@ def draw_overlay(
     pair: Pair,
     start: float | None,
     duration_s: float,
-    *,
-    every_channel: bool = False,
-    first: str | None = None,
-    title: str | None = None,
+    every_channel: bool,
+    first: str = "",
 ) -> None:
     """``first`` is a channel that must be drawn, however little it changed."""
     window = pair.excerpt.window(start, duration_s, pair.removed[1])
@@ -50,14 +51,9 @@ def draw_overlay(
         ranks = [max(round(rank * (len(rows) - 1)), i) for i, rank in enumerate(_RANKS)]
         ranking = sorted(pair.ranking, key=lambda row: pair.names[row] != first)
         rows = [ranking[rank] for rank in ranks]
-    pieces = []
-    for index, begin, end in window.pieces:
-        part = pair.excerpt.parts[index]
-        before, after = pair.read(Span(part.row, part.start + begin, part.start + end))
-        pieces.append([_level(before[row], after[row]) for row in rows])
-    x = window.trace([piece[0][0] for piece in pieces])[0]
-    gap = [(0, 0), (0, 0), (0, 1)]  # breaks the lines between epochs
-    traces = np.concatenate([np.pad(one, gap, constant_values=np.nan) for one in pieces], axis=-1)
+    x = pair.excerpt.time_axis(ax, window)
+    pieces = [pair.read(span) for span in window]
+    traces = np.array([joined([_level(piece[:, row]) for piece in pieces]) for row in rows])
 
     # Each channel gets the room that it needs, on one scale.
     bounded = np.nan_to_num(traces).reshape(len(rows), -1)
@@ -65,7 +61,7 @@ def draw_overlay(
     tallest = float((tops - bottoms).max()) or 1.0
     room = np.maximum(tops[1:] - bottoms[:-1], 0.25 * tallest)
     zeros = -np.cumsum(np.append(0, room))
-    for side, (label, colour) in enumerate((("Before", BEFORE), ("After", AFTER))):
+    for side, (label, colour) in enumerate(SIDES.items()):
         lines = ax.plot(x, traces[:, side].T + zeros, color=colour, linewidth=0.7)
         lines[0].set_label(label)
     ax.set_yticks(zeros, [literal(pair.names[row]) for row in rows])
@@ -74,9 +70,8 @@ def draw_overlay(
     where = ax.get_yaxis_transform()
     ax.plot([1.01, 1.01], [0, bar], color=AFTER, transform=where, clip_on=False, scalex=False)
     ax.text(1.017, bar / 2, f"{bar:g} {pair.unit.name}", transform=where, va="center", rotation=90)
-    usual = "Before and after" if start is not None else "Where most was removed"
-    tidy(ax, title or (usual if pair.removed[0].any() else "Nothing was removed"))
-    window.label(ax)
+    title = "Before and after" if start is not None else "Where most was removed"
+    tidy(ax, title if pair.removed[0].any() else "Nothing was removed")
     legend(ax)
 
 
@@ -90,7 +85,7 @@ def draw_blink_average(ax: Axes, pair: Pair, watched: list[Block]) -> None:
         for peak in confirmed(of_kind(events, *LIDS))["peak"]:
             samples = span.start + round(peak) + lags
             inside = (samples >= span.start) & (samples < span.stop)
-            cut = np.array(pair.read(Span(span.row, samples[inside][0], samples[inside][-1] + 1)))
+            cut = pair.read(Span(span.row, samples[inside][0], samples[inside][-1] + 1))
             rest = ((times < _BLINK_S[0]) | (times > _BLINK_S[1]))[inside]
             if np.isfinite(cut).all():
                 base = np.median(cut[..., rest] if rest.any() else cut, axis=-1, keepdims=True)
@@ -102,7 +97,7 @@ def draw_blink_average(ax: Axes, pair: Pair, watched: list[Block]) -> None:
     shown = counts >= counts.max() / 3  # in short epochs, few blinks reach the far lags
     mean, times = total[..., shown] / counts[shown], times[shown]
     top = int(np.abs(mean[0]).max(axis=1).argmax())
-    for side, (label, colour) in enumerate((("Before", BEFORE), ("After", AFTER))):
+    for side, (label, colour) in enumerate(SIDES.items()):
         ax.plot(times, mean[side].T, color=colour, linewidth=0.5, alpha=0.4)
         ax.plot(times, mean[side, top], color=colour, linewidth=1.8, label=label)
     title = f"Average of {counts.max():.0f} blinks (thick: {literal(pair.names[top])})"
@@ -116,9 +111,8 @@ def draw_spectra(ax: Axes, pair: Pair, fmax: float = 40.0) -> None:
     length = min(round(_WELCH_S * sfreq), max(span.n_times for span in pair.spans))
     total, count = np.zeros((2, len(pair.names), length // 2 + 1)), 0
     for span in (span for span in pair.spans if span.n_times >= length):
-        for side, data in enumerate(pair.read(span)):
-            power = spectrogram(data, sfreq, "hann", length, length // 2)[2]
-            total[side] += power.sum(axis=-1)
+        power = spectrogram(pair.read(span), sfreq, "hann", length, length // 2)[2]
+        total += power.sum(axis=-1)
         count += power.shape[-1]
     freqs = np.fft.rfftfreq(length, 1 / sfreq)
     shown = (freqs > 0) & (freqs <= fmax)
@@ -126,7 +120,7 @@ def draw_spectra(ax: Axes, pair: Pair, fmax: float = 40.0) -> None:
     with np.errstate(divide="ignore"):
         one, mean = 10 * np.log10(power[:, top]), 10 * np.log10(power.mean(axis=1))
     title = f"Solid: {literal(pair.names[top])}; dashed: the mean of {len(pair.names)}"
-    for side, (label, colour) in enumerate((("Before", BEFORE), ("After", AFTER))):
+    for side, (label, colour) in enumerate(SIDES.items()):
         ax.plot(freqs, one[side], color=colour, linewidth=1.4, label=label)
         ax.plot(freqs, mean[side], color=colour, linewidth=0.9, linestyle="--")
     squared = f"({pair.unit.name})²" if "/" in pair.unit.name else f"{pair.unit.name}²"
@@ -135,20 +129,25 @@ def draw_spectra(ax: Axes, pair: Pair, fmax: float = 40.0) -> None:
     legend(ax)
 
 
+def stacked(
+    draw: Callable[[Axes, Pair], None], pair: Pair, show: bool, axes: Any, size: Size = HALF
+) -> Figure:
+    """A panel for each unit, one above the other. A single given axes gets the first."""
+    parts = pair.by_unit()[: 1 if isinstance(axes, Axes) else None]
+    found = panels(axes, len(parts), (size[0], size[1] * len(parts)), show, rows=len(parts))
+    for ax, part in zip(found, parts, strict=True):
+        draw(ax, part)
+    return finish(found[0], show)
+
+
 def overlay_figure(
     pair: Pair, picks: Any, start: float | None, duration_s: float, show: bool, axes: Any
 ) -> Figure:
     n_rows = len(_RANKS) if picks is None else max(len(part.names) for part in pair.by_unit())
-    for ax, part in _panels(pair, axes, (WIDE[0], max(WIDE[1], 0.25 * n_rows)), show):
-        draw_overlay(ax, part, start, duration_s, every_channel=picks is not None)
-    return finish(ax, show)
-
-
-def _panels(pair: Pair, axes: Any, size: Sequence[float], show: bool) -> list[tuple[Axes, Pair]]:
-    """One above the other for each unit. A single given axes gets the first."""
-    parts = pair.by_unit()[: 1 if isinstance(axes, Axes) else None]
-    found = panels(axes, len(parts), (size[0], size[1] * len(parts)), show, rows=len(parts))
-    return list(zip(found, parts, strict=True))
+    draw = partial(
+        draw_overlay, start=start, duration_s=duration_s, every_channel=picks is not None
+    )
+    return stacked(draw, pair, show, axes, (WIDE[0], max(WIDE[1], 0.25 * n_rows)))
 
 
 @fill
@@ -211,9 +210,7 @@ def plot_blink_average(
     """
     pair = given_pair(before, after, picks)
     watched = seen_afresh(pair.excerpt.inst, pair.excerpt, picks, eog)
-    for ax, part in _panels(pair, axes, HALF, show):
-        draw_blink_average(ax, part, watched)
-    return finish(ax, show)
+    return stacked(partial(draw_blink_average, watched=watched), pair, show, axes)
 
 
 @fill
@@ -241,7 +238,4 @@ def plot_spectra(
     {returns_figure}
     """
     check_number("fmax", fmax, 2)
-    pair = given_pair(before, after, picks)
-    for ax, part in _panels(pair, axes, HALF, show):
-        draw_spectra(ax, part, fmax)
-    return finish(ax, show)
+    return stacked(partial(draw_spectra, fmax=fmax), given_pair(before, after, picks), show, axes)

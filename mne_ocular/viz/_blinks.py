@@ -13,7 +13,6 @@ from .._docs import fill
 from .._events.locking import BlinkLocking
 from ._canvas import ACCENT, AFTER, BEFORE, FAINT, finish, legend, panels, say, tidy
 
-LOCKING_SIZE = (6.5, 5.0)
 _NEEDED = "kind peak rate interval duration half_duration closing_avr opening_avr"
 
 
@@ -72,7 +71,7 @@ def plot_blinks(
 
 
 def plot_locking(locking: BlinkLocking, show: bool, axes: Any) -> Figure:
-    raster, rate = panels(axes, 2, LOCKING_SIZE, show, rows=2)
+    raster, rate = panels(axes, 2, (6.5, 5.0), show, rows=2)
     half = (locking.times[1] - locking.times[0]) / 2
     edges = np.append(locking.times - half, locking.times[-1] + half)
     count, xlim = len(locking.lags), edges[[0, -1]]

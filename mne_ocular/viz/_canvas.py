@@ -1,8 +1,8 @@
 """What all figures share: their axes, colours and text."""
 
-from collections.abc import Sequence
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -11,21 +11,20 @@ from .._checks import check_flag
 
 # Red before and black after, as in the overlays of MNE's ICA.
 BEFORE, AFTER, ACCENT, FAINT = "#d6453d", "#111111", "#1f6fb4", "#9a9a9a"
-WIDE, HALF = (9.0, 4.0), (6.0, 3.6)  # inches
+SIDES = {"Before": BEFORE, "After": AFTER}
+Size = tuple[float, float]  # in inches
+WIDE, HALF = (9.0, 4.0), (6.0, 3.6)
+# As ``axes``: a figure that pyplot does not know of. It opens no window, and any thread may draw.
+OFF_SCREEN: Any = object()
 
 
-def grid(figure: Figure, count: int, rows: int) -> list[Axes]:
-    cells = figure.add_gridspec(rows, -(-count // rows))
-    return [figure.add_subplot(cells[i]) for i in range(count)]
-
-
-def panels(axes: Any, count: int, size: Sequence[float], show: bool, rows: int = 1) -> list[Axes]:
+def panels(axes: Any, count: int, size: Size, show: bool, rows: int = 1) -> list[Axes]:
     """The caller's axes, checked, or those of a new figure."""
     check_flag("show", show)
-    if axes is None:
-        import matplotlib.pyplot as plt
-
-        return grid(plt.figure(figsize=(size[0], size[1]), layout="constrained"), count, rows)
+    if axes is None or axes is OFF_SCREEN:
+        figure = (plt.figure if axes is None else Figure)(figsize=size, layout="constrained")
+        cells = figure.add_gridspec(rows, -(-count // rows))
+        return [figure.add_subplot(cells[i]) for i in range(count)]
     found = list(np.asarray(axes, object).ravel())
     if not all(isinstance(ax, Axes) for ax in found):
         raise TypeError(f"axes must be Matplotlib axes; got {axes!r}.")
@@ -36,11 +35,8 @@ def panels(axes: Any, count: int, size: Sequence[float], show: bool, rows: int =
 
 def finish(ax: Axes, show: bool) -> Figure:
     """Show the figure that holds ``ax`` if asked to, and return it."""
-    if show:
-        import matplotlib.pyplot as plt
-
-        if plt.get_backend().lower() != "agg":
-            plt.show()
+    if show and plt.get_backend().lower() != "agg":
+        plt.show()
     figure: Any = ax.figure
     return figure.figure  # the whole, if the axes are in a subfigure
 

@@ -22,20 +22,21 @@ SCORES = {
     "signal_kept_in_blinks": ("Brain kept in blinks", 1),
     "time_s": ("Time taken (s)", None),
 }
-N_PANELS = 6
 
 
-def bars_size(table: pd.DataFrame) -> tuple[float, float]:
-    return 9.0, 2.0 + 0.5 * max(len(table), 4)
+def _six_panels(table: pd.DataFrame, show: bool, axes: Any) -> list[Axes]:
+    found = panels(axes, 6, (9.0, 2.0 + 0.5 * max(len(table), 4)), show, rows=2)
+    for ax in found:
+        ax.tick_params(labelleft=ax in found[::3])
+    return found
 
 
 def _bars(ax: Axes, title: str, columns: pd.DataFrame, style: str, colours: list[Any]) -> None:
     """For each row, a bar with its value for each column."""
     rows, height = np.arange(len(columns)), 0.8 / columns.shape[1]
     for i, values in enumerate(columns.to_numpy(float, na_value=np.nan).T):
-        bars = ax.barh(
-            rows - 0.4 + (i + 0.5) * height, np.nan_to_num(values), height, color=colours[i]
-        )
+        places = rows - 0.4 + (i + 0.5) * height
+        bars = ax.barh(places, np.nan_to_num(values), height, color=colours[i])
         texts = [f"{value:{style}}" if np.isfinite(value) else "n/a" for value in values]
         for text in ax.bar_label(bars, texts, padding=3, fontsize="small"):
             text.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 0.5})
@@ -61,7 +62,7 @@ def plot_conditions(
     """
     if not isinstance(verdict, Assessment) or (table := verdict.conditions) is None:
         raise TypeError("plot_conditions takes what mne_ocular.assess returns for Epochs.")
-    found, unit = panels(axes, N_PANELS, bars_size(table), show, rows=2), table.attrs["unit"]
+    found, unit = _six_panels(table, show, axes), table.attrs["unit"]
     window = "{tmin:.3g} to {tmax:.3g} s".format(**table.attrs)
     pair = "\nred: before, black: after"
     drawn = {
@@ -74,7 +75,6 @@ def plot_conditions(
     }
     for ax, (title, (columns, style)) in zip(found, drawn.items(), strict=True):
         _bars(ax, title, table[columns], style, [BEFORE, AFTER] if columns[1:] else [ACCENT])
-        ax.tick_params(labelleft=ax in found[::3])
     found[-1].set_yticks(range(len(table)), map(literal, table["channel"]))
     found[-1].tick_params(labelleft=True)
     return finish(found[0], show)
@@ -96,14 +96,13 @@ def plot_comparison(
     """
     if not isinstance(table, pd.DataFrame) or not {*SCORES, "rank"} <= set(table):
         raise TypeError("Expected the DataFrame that mne_ocular.compare returns.")
-    found = panels(axes, N_PANELS, bars_size(table), show, rows=2)
+    found = _six_panels(table, show, axes)
     colours = [FAINT if name == "nothing" else ACCENT for name in table.index]
     ranks = ["failed" if pd.isna(rank) else f"rank {rank}" for rank in table["rank"]]
     table = table.set_axis([f"{a} ({b})" for a, b in zip(table.index, ranks, strict=True)])
     for ax, (column, (title, best)) in zip(found, SCORES.items(), strict=True):
         title += "" if best is None else f"\n({best} is best)"
         _bars(ax, title, table[[column]], ".2f", [colours])
-        ax.tick_params(labelleft=ax in found[::3])
         if best:
             ax.axvline(best, color=AFTER, linewidth=0.8, linestyle=":")
     return finish(found[0], show)

@@ -13,18 +13,14 @@ from .._docs import fill
 from .._engine.block import Block
 from .._engine.cleaner import BaseCleaner
 from .._recording.names import positions
-from .._recording.reader import Instance, Span
+from .._recording.reader import Instance
 from .._typing import Floats
 from ._canvas import ACCENT, AFTER, BEFORE, WIDE, finish, legend, literal, panels, tidy
-from ._excerpt import Excerpt, excerpt
+from ._excerpt import Excerpt, excerpt, joined
 from ._pair import seen_afresh, seen_by, unit_of_channel
 
-_KINDS = {"Blink or closure": BEFORE, "Saccade": ACCENT, "Slow gaze": "0.55"}
+_KINDS = {"blink or closure": BEFORE, "saccade": ACCENT, "slow gaze": "0.55"}
 _STRIP = 0.25  # of the height
-
-
-def _holds(part: Span, block: Block) -> bool:
-    return block.span.row == part.row and part.start <= block.span.start < part.stop
 
 
 def _trace(block: Block, frontal: int) -> Floats:
@@ -44,47 +40,43 @@ def _probabilities(block: Block) -> Floats:
     return np.array([np.interp(at, np.arange(len(row)), row) for row in rows])
 
 
-def draw_detection(
-    ax: Axes, shown: Excerpt, watched: list[Block], start: float | None, duration_s: float
-) -> None:
+def detection_figure(
+    shown: Excerpt,
+    watched: list[Block],
+    start: float | None,
+    duration_s: float,
+    show: bool,
+    axes: Any,
+) -> Figure:
     eyes, names = watched[0].eyes, watched[0].channels.picks
     frontal = int(np.argsort(eye_distance(positions(shown.inst.info, names)[0]))[0])
     largest = frontal if eyes.blink is None else np.abs(eyes.blink.pattern[: len(names)]).argmax()
     unit = unit_of_channel(shown.inst.info, names[largest])
-    members = [[block for block in watched if _holds(part, block)] for part in shown.parts]
-    interest = [np.zeros(part.n_times) for part in shown.parts]
-    for part, held, counts in zip(shown.parts, members, interest, strict=True):
-        for block in held:
-            found = confirmed(of_kind(block.events_at_full_rate, *LIDS))
-            peaks = found["peak"].astype(int).clip(0, block.n_times - 1)
-            counts[peaks + block.span.start - part.start] = 1
-    window = shown.window(start, duration_s, interest)
+    # For each sample: the trace, the probabilities, and whether a blink or a saccade peaks there.
+    shape = shown.parts[-1].row + 1, shown.parts[-1].stop
+    curves, peaks = np.full((1 + len(_KINDS), *shape), np.nan), np.zeros((2, *shape))
+    for block in watched:
+        row, first, stop = block.span
+        curves[:, row, first:stop] = [unit.factor * _trace(block, frontal), *_probabilities(block)]
+        for is_peak, kinds in zip(peaks, (LIDS, [SACCADE]), strict=True):
+            at = confirmed(of_kind(block.events_at_full_rate, *kinds))["peak"]
+            is_peak[row, first + at.round().astype(int).clip(0, block.n_times - 1)] = 1
+    window = shown.window(start, duration_s, peaks[0])
+    trace, *probabilities = joined([curves[:, row, first:stop] for row, first, stop in window])
+    blinks, saccades = joined([peaks[:, row, first:stop] for row, first, stop in window]) == 1
 
-    curves = []
-    blinks: list[tuple[float, float]] = []
-    saccades: list[tuple[float, float]] = []
-    for piece, (index, first, last) in enumerate(window.pieces):
-        rows = np.full((1 + len(_KINDS), shown.parts[index].n_times), np.nan)
-        for block in members[index]:
-            offset = block.span.start - shown.parts[index].start
-            own = np.vstack([unit.factor * _trace(block, frontal), _probabilities(block)])
-            rows[:, offset : offset + block.n_times] = own
-            for event in confirmed(block.events_at_full_rate):
-                peak = offset + int(np.clip(round(event["peak"]), 0, block.n_times - 1))
-                if first <= peak < last:
-                    marks = saccades if event["kind"] == SACCADE else blinks
-                    marks.append((window.x(piece, np.array([peak]))[0], rows[0, peak]))
-        curves.append(rows[:, first:last])
-    ax.plot(*window.trace([rows[0] for rows in curves]), color=AFTER, linewidth=0.7)
-    if blinks:
-        ax.plot(*np.transpose(blinks), "o", color=BEFORE, markersize=4, label="Blink")
+    (ax,) = panels(axes, 1, (WIDE[0], 3.0), show)
+    x = shown.time_axis(ax, window)
+    ax.plot(x, trace, color=AFTER, linewidth=0.7)
+    if blinks.any():
+        ax.plot(x[blinks], trace[blinks], "o", color=BEFORE, markersize=4, label="Blink")
     # The probabilities have a strip of their own, below the trace.
     strip = ax.inset_axes((0, 0, 1, _STRIP), sharex=ax, ylim=(0, 1.05), yticks=[0, LIKELY, 1])
-    for row, (kind, colour) in enumerate(_KINDS.items(), 1):
-        strip.plot(*window.trace([rows[row] for rows in curves]), c=colour, lw=0.8, label=kind)
-        ax.plot([], [], c=colour, lw=0.8, label=f"P({kind.lower()})")
-    if saccades:
-        strip.plot([x for x, _ in saccades], [0.1] * len(saccades), "^", c=ACCENT, markersize=4)
+    for probability, (kind, colour) in zip(probabilities, _KINDS.items(), strict=True):
+        strip.plot(x, probability, c=colour, lw=0.8)
+        ax.plot([], [], c=colour, lw=0.8, label=f"P({kind})")
+    if saccades.any():
+        strip.plot(x[saccades], [0.1] * saccades.sum(), "^", c=ACCENT, markersize=4)
         ax.plot([], [], "^", c=ACCENT, markersize=4, label="Saccade")
     strip.tick_params(left=False, labelleft=False, right=True, labelright=True, labelbottom=False)
     strip.spines["top"].set_visible(False)
@@ -94,8 +86,8 @@ def draw_detection(
     if eyes.blink is None:
         title = f"No blinks were found; this is {literal(names[frontal])}"
     tidy(ax, title, ylabel=unit.name)
-    window.label(ax)
     legend(ax)
+    return finish(ax, show)
 
 
 @fill
@@ -128,12 +120,8 @@ def plot_detection(
         How much to show. Epochs are drawn side by side.
     {show_axes}
 
-    Returns
-    -------
-    {figure}
+    {returns_figure}
     """
     shown = excerpt(inst, start, duration_s)
     watched = seen_afresh(inst, shown, None, None) if cleaner is None else seen_by(cleaner, shown)
-    (ax,) = panels(axes, 1, (WIDE[0], 3.0), show)
-    draw_detection(ax, shown, watched, start, duration_s)
-    return finish(ax, show)
+    return detection_figure(shown, watched, start, duration_s, show, axes)

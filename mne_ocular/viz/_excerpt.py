@@ -7,12 +7,12 @@ from typing import Any
 import mne
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from .._checks import check_number
 from .._recording.reader import Instance, Reader, Span, check_instance
 from .._signal.runs import runs_of
-from .._typing import Floats, Ints
+from .._typing import Floats
 
 # Five minutes hold some sixty blinks. Dense, fast recordings get less: 130 MB of samples.
 _LONGEST_S, _MAX_VALUES = 300.0, 16_000_000
@@ -25,72 +25,53 @@ class Excerpt:
     """Stretches of a Raw or some of the epochs, as an instance of their own."""
 
     inst: Instance
-    origins: list[Span]  # where each part lies in the whole
+    origins: list[Span]  # where each part lies in the whole; all have one length
     parts: list[Span]  # and where in `inst`
+    sfreq: float
     whole_s: float
 
-    @property
-    def is_epochs(self) -> bool:
-        return isinstance(self.inst, mne.BaseEpochs)
+    def window(self, start: float | None, duration_s: float, interest: Floats) -> list[Span]:
+        """Seconds of a Raw, or some epochs: from ``start``, or else with the most ``interest``.
 
-    @property
-    def sfreq(self) -> float:
-        return float(self.inst.info["sfreq"])
-
-    def same_of(self, other: Instance) -> Instance:
-        """The same samples of another version of the whole."""
-        return _cut(Reader(other, ()), self.origins)
-
-    def window(
-        self, start: float | None, duration_s: float, interest: Sequence[Floats]
-    ) -> "Window":
-        """The samples from ``start``, or else those with the most ``interest`` (one per part)."""
+        That has a value for each sample of the excerpt.
+        """
+        interest = interest.reshape(len(self.parts), -1)
+        n_parts, n_times = interest.shape
         length = max(round(duration_s * self.sfreq), 2)
-        if self.is_epochs:
-            count = min(max(round(length / self.parts[0].n_times), 1), len(self.parts))
-            first = 0 if start is not None else _best(np.sum(interest, axis=1), count)[1]
-            chosen = range(first, first + count)
-            return Window(self, [(i, 0, self.parts[i].n_times) for i in chosen])
-        if start is None:
-            bests = [_best(values, min(length, len(values))) for values in interest]
-            index = int(np.argmax([amount for amount, _ in bests]))
-            first = bests[index][1]
-        else:
-            index, first = 0, round(start * self.sfreq) - self.origins[0].start
-        return Window(self, [(index, first, min(first + length, self.parts[index].n_times))])
+        if isinstance(self.inst, mne.BaseEpochs):
+            count = min(max(round(length / n_times), 1), n_parts)
+            first = 0 if start is not None else _best(interest.sum(axis=1), count)[1]
+            return self.parts[first : first + count]
+        if start is not None:
+            first = round(start * self.sfreq) - self.origins[0].start
+            return [Span(0, first, min(first + length, n_times))]
+        length = min(length, n_times)
+        amounts, firsts = zip(*(_best(values, length) for values in interest), strict=True)
+        index = np.argmax(amounts)
+        first = self.parts[index].start + firsts[index]
+        return [Span(0, first, first + length)]
 
-
-@dataclass(frozen=True, eq=False)
-class Window:
-    """What a figure of traces shows: seconds of a Raw, or epochs side by side."""
-
-    excerpt: Excerpt
-    pieces: list[tuple[int, int, int]]  # the part, and the first and last sample within it
-
-    def x(self, piece: int, samples: Floats | Ints) -> Floats:
-        """Where samples of a piece's part lie on the horizontal axis."""
-        origin = self.excerpt.origins[self.pieces[piece][0]]
-        if self.excerpt.is_epochs:
-            return piece - 0.5 + samples / origin.n_times
-        return (origin.start + samples) / self.excerpt.sfreq
-
-    def trace(self, values: list[Floats]) -> tuple[Floats, Floats]:
-        """One line through the values of each piece, broken between them."""
-        x = [self.x(i, np.arange(a, b + 1)) for i, (_, a, b) in enumerate(self.pieces)]
-        return np.concatenate(x), np.concatenate([np.append(y, np.nan) for y in values])
-
-    def label(self, ax: Axes) -> None:
-        if not self.excerpt.is_epochs:
-            ax.set(xlabel="Time (s)", xlim=self.x(0, np.array(self.pieces[0][1:])))
+    def time_axis(self, ax: Axes, window: list[Span]) -> Floats:
+        """Label the horizontal axis, and return where the window's ``joined`` samples lie."""
+        n_times = self.parts[0].n_times
+        if not isinstance(self.inst, mne.BaseEpochs):
+            part, first = divmod(window[0].start, n_times)
+            x = (self.origins[part].start + first + np.arange(window[0].n_times + 1)) / self.sfreq
+            ax.set(xlabel="Time (s)", xlim=x[[0, -1]])
             ax.ticklabel_format(axis="x", useOffset=False)
-            return
-        rows = {i: str(self.excerpt.origins[part].row) for i, (part, *_) in enumerate(self.pieces)}
+            return x
+        rows = {i: str(self.origins[span.row].row) for i, span in enumerate(window)}
         for i in range(1, len(rows)):
             ax.axvline(i - 0.5, color="0.8", linewidth=0.6, zorder=0)
         ax.xaxis.set_major_locator(MaxNLocator(15, integer=True, min_n_ticks=1))
-        ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: rows.get(round(x), "")))
-        length_s = self.excerpt.parts[0].n_times / self.excerpt.sfreq
-        ax.set(xlabel=f"Epoch ({length_s:.3g} s each)", xlim=(-0.5, len(rows) - 0.5))
+        ax.xaxis.set_major_formatter(lambda x, _: rows.get(round(x), ""))
+        ax.set(xlabel=f"Epoch ({n_times / self.sfreq:.3g} s each)", xlim=(-0.5, len(rows) - 0.5))
+        return np.concatenate([i - 0.5 + np.arange(n_times + 1) / n_times for i in rows])
+
+
+def joined(pieces: Sequence[Floats]) -> Floats:
+    """Epochs side by side, with a NaN after each to break the line."""
+    return np.concatenate([np.insert(x, x.shape[-1], np.nan, axis=-1) for x in pieces], axis=-1)
 
 
 def _best(values: Floats, length: int) -> tuple[float, int]:
@@ -102,7 +83,7 @@ def _best(values: Floats, length: int) -> tuple[float, int]:
     return float(sums.max()), int(first + last - 1) // 2
 
 
-def _cut(reader: Reader, origins: list[Span]) -> Instance:
+def cut(reader: Reader, origins: list[Span]) -> Instance:
     inst = reader.inst
     if origins == reader.rows():
         return inst
@@ -155,10 +136,10 @@ def excerpt(inst: Instance, start: float | None = None, duration_s: float = 10.0
     check_number("duration_s", duration_s, 0, above=True)
     reader = Reader(inst, ())
     origins = _spread(reader, duration_s) if start is None else _around(reader, start, duration_s)
+    n_times = origins[0].n_times
     if reader.is_epochs:
-        parts = [Span(row, 0, reader.n_times) for row in range(len(origins))]
+        parts = [Span(row, 0, n_times) for row in range(len(origins))]
     else:
-        edges = np.cumsum([0, *(origin.n_times for origin in origins)]).tolist()
-        parts = [Span(0, *edges[i : i + 2]) for i in range(len(origins))]
+        parts = list(Span(0, 0, len(origins) * n_times).cut(n_times))
     whole_s = reader.n_rows * reader.n_times / reader.sfreq
-    return Excerpt(_cut(reader, origins), origins, parts, whole_s)
+    return Excerpt(cut(reader, origins), origins, parts, reader.sfreq, whole_s)

@@ -89,7 +89,12 @@ def _bars(ax: Axes, pattern: Floats, names: Sequence[str]) -> None:
     tidy(ax, "", xlim=(-1.05, 1.05), ylim=(len(rows), -1), xlabel=note)
 
 
-def draw_patterns(axes: list[Axes], cleaner: BaseCleaner[Any], drawn: _Map | None) -> None:
+def patterns_figure(cleaner: BaseCleaner[Any], drawn: _Map | None, show: bool, axes: Any) -> Figure:
+    count = max(cleaner.patterns_.shape[1], 1)
+    is_map = drawn is not None or not cleaner.patterns_.size
+    height = 2.5 if is_map else 1.4 + 0.16 * min(len(cleaner.ch_names_), _MAX_BARS)
+    rows = -(-count // _IN_A_ROW)
+    axes = panels(axes, count, (max(2.3 * -(-count // rows), 3.5), height * rows), show, rows)
     if not cleaner.patterns_.size:
         say(axes[0], "No eye activity was found")
     for column, (ax, title) in enumerate(zip(axes, _titles(cleaner), strict=False)):
@@ -100,15 +105,7 @@ def draw_patterns(axes: list[Axes], cleaner: BaseCleaner[Any], drawn: _Map | Non
             style = {"sphere": 0.1, "vlim": (-1, 1), "cmap": "RdBu_r", "show": False}
             mne.viz.plot_topomap(values / np.abs(values).max(), 0.1 * drawn.flat, axes=ax, **style)
         ax.set_title(title, fontsize="medium")
-
-
-def patterns_size(cleaner: BaseCleaner[Any]) -> tuple[int, int, tuple[float, float]]:
-    """How many axes the patterns need, in how many rows, and the size of their figure."""
-    count = max(cleaner.patterns_.shape[1], 1)
-    is_map = maps_of(cleaner)[0] is not None or not cleaner.patterns_.size
-    height = 2.5 if is_map else 1.4 + 0.16 * min(len(cleaner.ch_names_), _MAX_BARS)
-    rows = -(-count // _IN_A_ROW)
-    return count, rows, (max(2.3 * -(-count // rows), 3.5), height * rows)
+    return finish(axes[0], show)
 
 
 @fill
@@ -131,9 +128,7 @@ def plot_patterns(cleaner: BaseCleaner[Any], *, show: bool = True, axes: Any = N
     {returns_figure}
     """
     check_cleaner(cleaner)
-    count, rows, size = patterns_size(cleaner)
-    draw_patterns(axes := panels(axes, count, size, show, rows), cleaner, maps_of(cleaner)[0])
-    return finish(axes[0], show)
+    return patterns_figure(cleaner, maps_of(cleaner)[0], show, axes)
 
 
 @fill

@@ -13,7 +13,7 @@ from .._recording.reader import Instance
 from ..evaluation._assess import Assessment
 from ..evaluation._measures import WINDOW_S
 from ._before_after import draw_overlay
-from ._canvas import ACCENT, AFTER, BEFORE, WIDE, legend, literal, tidy
+from ._canvas import ACCENT, SIDES, WIDE, legend, literal, tidy
 from ._pair import given_pair
 
 _MOST_BARS = 600  # about one for each dot of the figure's width
@@ -67,8 +67,8 @@ def _draw_glance(ax: Axes, verdict: Assessment, ch_type: str, length: float) -> 
     bars = seconds.groupby((_position(seconds) // width).astype(int))[["before", "after"]].max()
     bars = bars.reindex(range(n_bars), fill_value=0)
     edges = width * np.arange(n_bars + 1) - (0.5 if is_epochs else 0)
-    for name, colour in ("before", BEFORE), ("after", AFTER):
-        ax.stairs(bars[name], edges, fill=True, color=colour, linewidth=0, label=name.capitalize())
+    for label, colour in SIDES.items():
+        ax.stairs(bars[label.lower()], edges, fill=True, color=colour, linewidth=0, label=label)
     # One head movement would dwarf all the blinks.
     top = 1.25 * min(bars.max(axis=None), 2 * np.percentile(bars["before"], 97)) or 1.0
     left = _position(blinks[blinks["left"].abs() > MOST_LEFT])
@@ -101,7 +101,8 @@ def overview_figure(verdict: Assessment, before: Instance, after: Instance) -> F
         picks = [name for name in names if before.get_channel_types(name) == [moment.ch_type]]
         pair = given_pair(before, after, picks, start, _MOMENT_S)
         channel = verdict.measures.at[moment.ch_type, "channel"]
-        draw_overlay(ax, pair, start, _MOMENT_S, first=channel, title=f"{number}. {moment.title}")
+        draw_overlay(ax, pair, start, _MOMENT_S, every_channel=False, first=channel)
+        tidy(ax, f"{number}. {moment.title}")
         middle, half = (0, 0.5) if is_epochs else (moment.at, WINDOW_S / 2)
         ax.axvspan(middle - half, middle + half, color=ACCENT, alpha=0.1, linewidth=0)
         close = next((at for at in numbers if abs(at - moment.at) < length / 50), moment.at)

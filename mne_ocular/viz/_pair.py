@@ -12,18 +12,16 @@ from .._detection.geometry import eye_distance
 from .._engine.block import Block
 from .._engine.cleaner import BaseCleaner
 from .._engine.events import read_block
-from .._engine.job import Job
 from .._engine.match import prepared_for
 from .._engine.method import current_fits
 from .._engine.pipeline import plan_detection, plan_with_fit
 from .._recording.names import positions
 from .._recording.opening import open_recording, reopen_recording
 from .._recording.reader import Instance, Reader, Span
-from .._recording.recording import Recording
 from .._typing import Floats
 from ..evaluation._sections import check_same_samples, cleaned_reader
 from ..evaluation._units import Unit, unit_of
-from ._excerpt import Excerpt, excerpt
+from ._excerpt import Excerpt, cut, excerpt
 
 _SHORTEST_S = 0.1
 
@@ -54,11 +52,12 @@ class Pair:
             for a, b in (zip(*group, strict=True) for group in groups.values())
         ]
 
-    def read(self, span: Span) -> tuple[Floats, Floats]:
-        return self.unit.factor * self.before.read(span), self.unit.factor * self.after.read(span)
+    def read(self, span: Span) -> Floats:
+        """Before and after: ``(2, n_channels, n_times)``."""
+        return self.unit.factor * np.array([self.before.read(span), self.after.read(span)])
 
     @cached_property
-    def removed(self) -> tuple[Floats, list[Floats]]:
+    def removed(self) -> tuple[Floats, Floats]:
         """How much changed on each channel, and at each sample of each part."""
         by_channel, by_sample = np.zeros(len(self.names)), []
         for part in self.excerpt.parts:
@@ -66,7 +65,7 @@ class Pair:
             change -= np.median(change[:, :: max(part.n_times // 500, 1)], axis=1, keepdims=True)
             by_channel += np.einsum("ct,ct->c", change, change)
             by_sample.append(np.einsum("ct,ct->t", change, change))
-        return by_channel, by_sample
+        return by_channel, np.array(by_sample)
 
     @property
     def ranking(self) -> list[int]:
@@ -100,8 +99,8 @@ def given_pair(
 ) -> Pair:
     with mne.use_log_level("error"):
         check_same_samples(before, after)
-        part = excerpt(Reader(before, ()).inst, start, duration_s)
-        return _pair(part, part.same_of(after), picks)
+        part = excerpt(before, start, duration_s)
+        return _pair(part, cut(Reader(after, ()), part.origins), picks)
 
 
 def cleaned_pair(
@@ -115,23 +114,20 @@ def cleaned_pair(
         return _pair(part, after, cleaner.ch_names_ if picks is None else picks)
 
 
-def _blocks(recording: Recording, job: Job) -> list[Block]:
-    return [read_block(recording, span, job.stages[0].fitted) for span in recording.spans]
-
-
 def seen_by(cleaner: BaseCleaner[Any], part: Excerpt) -> list[Block]:
     """The excerpt's unbroken stretches, with the cleaner's detector."""
     check_cleaner(cleaner)
     with mne.use_log_level("error"):
         job = plan_with_fit(cleaner, part.inst)
-    return _blocks(job.recording, job)
+    return [read_block(job.recording, span, job.stages[0].fitted) for span in job.recording.spans]
 
 
 def seen_afresh(inst: Instance, part: Excerpt, picks: Any, eog: Any) -> list[Block]:
     """The same, with a detector that is fitted on ``inst``."""
     with mne.use_log_level("error"):
         job = plan_detection(inst, picks, eog)
-        if part.inst is inst:
-            return _blocks(job.recording, job)
-        recording = reopen_recording(part.inst, job.recording.channels, shortest_s=0.5)
-        return _blocks(prepared_for(job.stages[0].fitted, recording), job)
+        recording, fitted = job.recording, job.stages[0].fitted
+        if part.inst is not inst:
+            recording = reopen_recording(part.inst, recording.channels, shortest_s=0.5)
+            recording = prepared_for(fitted, recording)
+        return [read_block(recording, span, fitted) for span in recording.spans]

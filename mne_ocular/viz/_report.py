@@ -2,12 +2,12 @@
 
 import html
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import mne
 import pandas as pd
-from matplotlib.figure import Figure
 
 from .._detection.events import LIDS, SACCADE, confirmed, merge, of_kind
 from .._engine.advice import SelfCheck
@@ -28,12 +28,11 @@ from ..evaluation._assess import Assessment, assess, in_words
 from ..evaluation._describe import corrections_of, describe, settings_in_words
 from ..evaluation._flags import with_warnings
 from ..evaluation._units import unit_of
-from ._before_after import draw_blink_average, draw_spectra
-from ._blinks import LOCKING_SIZE
-from ._canvas import HALF, WIDE, grid
-from ._comparison import N_PANELS, bars_size, plot_comparison, plot_conditions
-from ._detection import draw_detection
-from ._model import draw_patterns, maps_of, patterns_size, plot_convergence
+from ._before_after import draw_blink_average, draw_spectra, stacked
+from ._canvas import OFF_SCREEN
+from ._comparison import plot_comparison, plot_conditions
+from ._detection import detection_figure
+from ._model import maps_of, patterns_figure, plot_convergence
 from ._overview import overview_figure
 from ._pair import Pair, check_cleaner, given_pair, seen_by
 
@@ -180,33 +179,24 @@ def add_to_report(
     watched = seen_by(cleaner, pair.excerpt)
 
     # All is drawn before anything is added, so that an error leaves the report as it was.
-    figures, parts = {"At a glance": overview_figure(verdict, inst, cleaned)}, pair.by_unit()
-
-    def axes_for(name: str, size: Sequence[float], count: int = 1, rows: int = 1) -> Any:
-        """In a figure that pyplot does not know of: it opens no window, and any thread may draw."""
-        figures[name] = Figure(figsize=(size[0], size[1]), layout="constrained")
-        return grid(figures[name], count, rows)
-
-    stacked = (HALF[0], HALF[1] * len(parts)), len(parts), len(parts)
-    averages, spectra = axes_for("Average blink", *stacked), axes_for("Spectra", *stacked)
-    for part, average, spectrum in zip(parts, averages, spectra, strict=True):
-        draw_blink_average(average, part, watched)
-        draw_spectra(spectrum, part)
-    count, rows, size = patterns_size(cleaner)
+    hidden = {"show": False, "axes": OFF_SCREEN}
+    figures = {
+        "At a glance": overview_figure(verdict, inst, cleaned),
+        "Average blink": stacked(partial(draw_blink_average, watched=watched), pair, **hidden),
+        "Spectra": stacked(draw_spectra, pair, **hidden),
+    }
     for drawn in maps_of(cleaner):
         name = f"Patterns: {drawn.sensors}" if drawn and drawn.sensors else "Patterns"
-        draw_patterns(axes_for(name, size, count, rows), cleaner, drawn)
-    draw_detection(axes_for("Detection", (WIDE[0], 3.0))[0], pair.excerpt, watched, None, 30.0)
+        figures[name] = patterns_figure(cleaner, drawn, **hidden)
+    figures["Detection"] = detection_figure(pair.excerpt, watched, None, 30.0, **hidden)
     if len(getattr(cleaner, "index_", ())) > 1:
-        plot_convergence(cleaner, show=False, axes=axes_for("Convergence", HALF))
+        figures["Convergence"] = plot_convergence(cleaner, **hidden)
     if verdict.conditions is not None:
-        axes = axes_for("Conditions", bars_size(verdict.conditions), N_PANELS, 2)
-        plot_conditions(verdict, show=False, axes=axes)
+        figures["Conditions"] = plot_conditions(verdict, **hidden)
     if locking is not None:
-        locking.plot(show=False, axes=axes_for("Locking", LOCKING_SIZE, 2, 2))
+        figures["Locking"] = locking.plot(**hidden)
     if comparison is not None:
-        axes = axes_for("Comparison", bars_size(comparison), N_PANELS, 2)
-        plot_comparison(comparison, show=False, axes=axes)
+        figures["Comparison"] = plot_comparison(comparison, **hidden)
     paragraphs = describe(cleaned).split("\n\n") if recorded_runs(cleaned.info) else []
 
     place = {"tags": tags, "section": title}
