@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import mne
-import pandas as pd
 from mne.utils import warn
 
 from .._detection.events import KINDS
@@ -42,11 +41,10 @@ def warn_of_strays(out: Path, sources: Iterable[Source], entity: str) -> None:
             warn(f"{path} is not used. It needs the very name of a *{TABLE} in reports.")
 
 
-def misplaced_edit(out: Path, entry: Entry | None) -> list[str]:
+def misplaced_edit(out: Path, entry: Entry) -> list[str]:
     """Nor must a table that was edited where it lay. Returns the sentence that says so."""
-    if entry is None or (name := entry.file(TABLE)) not in entry.digests:
-        return []
-    if digest(out / name) in ("", entry.digests[name]):
+    name = entry.file(TABLE)
+    if name not in entry.digests or digest(out / name) in ("", entry.digests[name]):
         return []
     return [f"{name} was edited, which has no effect there. To have it used, put it into {FOLDER}."]
 
@@ -61,11 +59,7 @@ def corrections_for(raw: mne.io.BaseRaw, table: Path, protect: Sequence[str]) ->
         if not own:
             warn(f"The recording has no event {wanted!r} to protect.")
         labels += own
-    return Corrections(_events(table) if table.is_file() else None, labels or None)
-
-
-def _events(path: Path) -> pd.DataFrame:
-    table = read_table(path)
-    # The table that was copied lists every kind, so a closure that it lacks was dropped.
-    table.attrs["kinds"] = KINDS
-    return table
+    events = read_table(table) if table.is_file() else None
+    if events is not None:  # the copied table listed every kind, so a missing closure was dropped
+        events.attrs["kinds"] = KINDS
+    return Corrections(events, labels or None)

@@ -5,10 +5,9 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import closing
-from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import joblib
 import mne
@@ -26,15 +25,11 @@ from .._recording.time_base import is_labels
 from .._version import __version__
 from .._words import counted
 from . import _root
-from ._corrections import edited_table, misplaced_edit, warn_of_strays
-from ._drafts import sweep
-from ._keeping import KEPT, digest, shared_files
-from ._ledger import Entry, forget_failure, read_entries, read_entry
+from ._corrections import warn_of_strays
+from ._keeping import KEPT, shared_files
+from ._ledger import Entry, read_entries, sweep
 from ._source import Source, find_recordings, select
 from ._text import for_people
-
-if TYPE_CHECKING:
-    from ._task import Task
 
 Labels = str | int | Sequence[str | int] | None
 
@@ -63,11 +58,8 @@ def clean_dataset(
     """Clean the EEG and MEG of a BIDS dataset into a derivative, with a report for each recording.
 
     A recording that cannot be cleaned fails alone: check the returned table. One that is done
-    with the same settings, from the same files, is skipped. To correct a recording's eye events,
-    copy its table from ``reports`` into ``corrections``, edit it there, and run again.
-
-    Bad channels and ``BAD_`` spans that you mark in the derivative's tables carry over into a new
-    result. Any other file that you edited is copied into ``kept`` before it is replaced.
+    with the same settings, from the same files, is skipped. :ref:`Your edits <bids-corrections>`
+    of eye events, bad channels and bad spans are used in the next run.
 
     Parameters
     ----------
@@ -139,7 +131,7 @@ def clean_dataset(
     warn_of_strays(out, (Source(root, name) for name in names), entity)
 
     chosen = [Task(source, out, settings, options) for source in sources]
-    entries = {task.source.name: _standing(task) for task in chosen}
+    entries = {task.source.name: task.standing() for task in chosen}
     todo = [task for task in chosen if entries[task.source.name].status == "pending"]
     logger.info("Recordings: %d to clean, %d done before.", len(todo), len(sources) - len(todo))
     sweep(out, sources)
@@ -193,30 +185,11 @@ def _count_workers(n_jobs: int | None, scheduler: Any) -> int:
     return int(joblib.effective_n_jobs(n_jobs))
 
 
-def _standing(task: "Task") -> Entry:
-    source, out = task.source, task.out
-    entry = read_entry(out, source.name)
-    is_current = (
-        entry is not None
-        and (entry.settings, entry.source_state) == (task.settings, source.state())
-        and entry.correction == digest(edited_table(out, source, task.settings["entity"]))
-        and entry.is_complete(out)
-        and task.has_marks_of(entry)
-    )
-    if entry is None or not is_current:
-        return Entry(source.name, "pending")
-    if entry.reason:  # back at the settings that worked, so the failure is past
-        forget_failure(out, entry)
-    if notes := misplaced_edit(out, entry):
-        warn(notes[0])
-    return replace(entry, status="skipped", reason="", warnings=entry.warnings + notes)
-
-
 def _outcome(entry: Entry) -> str:
     name = Path(entry.recording).name
     if entry.status == "failed":
         return f"{name} FAILED: {entry.reason}"
-    warned = "".join(f"\n    Warning: {text}" for text in entry.warnings)
+    warned = "".join(f"\n    Warning: {text}" for text in entry.warnings + entry.notices)
     return f"{name}: {counted(int(entry.quality['n_blinks']), 'blink')}{warned}"
 
 
@@ -225,7 +198,7 @@ def _status(entries: Iterable[Entry], out: Path) -> pd.DataFrame:
     for entry in entries:
         names = [entry.file(".vhdr") or entry.file(".fif"), entry.file(".html")]
         output, report = (name if (out / name).is_file() else "" for name in names)
-        notes = " | ".join(entry.warnings)
+        notes = " | ".join(entry.warnings + entry.notices)
         rows.append((entry.recording, entry.status, entry.reason, output, report, notes))
     columns = ["recording", "status", "reason", "output", "report", "warnings"]
     return pd.DataFrame(sorted(rows), columns=columns)

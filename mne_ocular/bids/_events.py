@@ -1,13 +1,16 @@
-"""The source's events.tsv, row for row, with the blinks and the joins added."""
+"""The source's events.tsv, row for row, with the blinks and the joins added, and its JSON."""
 
+import json
+import re
 from collections import Counter
-from itertools import count
+from itertools import count, product
 from pathlib import Path
 from typing import Any
 
 import mne
 
 from .._io.marks import marks_of
+from .._recording.annotations import BLINK_HED
 from .._recording.spans import JOIN
 from ._text import MISSING, NO_VALUE, Row, Table, read_tsv
 
@@ -15,31 +18,29 @@ from ._text import MISSING, NO_VALUE, Row, Table, read_tsv
 _BLINK_CODE = 9999
 PADDING = "BAD_ACQ_SKIP"
 EDGE = "EDGE boundary"  # MNE filters across no such join, and gives it no event code
+_COLUMNS = {
+    "trial_type": {"Description": "The type or name of the event."},
+    "value": {"Description": "The event's code."},
+    "sample": {"Description": "The event's onset in samples, counted from 0."},
+}
 
 Event = tuple[float, float, str]  # onset, duration and label
 
 
-def _is_filled(rows: list[Row], column: str) -> bool:
-    return any(row.get(column, MISSING) != MISSING for row in rows)
-
-
 def read_events(path: Path) -> Table:
     """An events.tsv whose times are numbers or n/a, as BIDS spells them."""
-    columns, rows = read_tsv(path)
-    for name in ("onset", "duration"):
-        if name not in columns:
-            raise ValueError(f"{path} has no column {name!r}. Its columns must be parted by tabs.")
-        for row in rows:
-            if row.get(name, MISSING).lower() in NO_VALUE:
-                row[name] = MISSING
-                continue
-            try:
-                float(text := row[name].replace(",", "."))  # as mne-bids reads it
-                row[name] = text
-            except ValueError:
-                raise ValueError(
-                    f"{path} has the {name} {row[name]!r}. Give a number of seconds, or n/a."
-                ) from None
+    columns, rows = read_tsv(path, "onset", "duration")
+    for row, name in product(rows, ("onset", "duration")):
+        if (text := row[name]).lower() in NO_VALUE:
+            row[name] = MISSING
+            continue
+        row[name] = text.replace(",", ".")  # as mne-bids reads it
+        try:
+            float(row[name])
+        except ValueError:
+            raise ValueError(
+                f"{path} has the {name} {text!r}. Give a number of seconds, or n/a."
+            ) from None
     return Table(columns, rows)
 
 
@@ -53,16 +54,17 @@ def source_events(table: Table | None, raw: mne.io.BaseRaw, codes: dict[str, Any
     columns, rows = table or Table(["onset", "duration"], [])
     # Where another column stands in for trial_type or value, new rows would change how the old
     # ones are read. So what was implied is spelled out.
-    if not _is_filled(rows, "trial_type"):
-        stand_in = next((name for name in ("stim_type", "value") if _is_filled(rows, name)), "")
+    filled = {name for row in rows for name, text in row.items() if text != MISSING}
+    if "trial_type" not in filled:
+        stand_in = next((name for name in ("stim_type", "value") if name in filled), "")
         for row in rows:
             row["trial_type"] = row.get(stand_in, "event")
     if "value" not in columns:
         for row in rows:
-            row["value"] = str(codes.get(row.get("trial_type", ""), MISSING))
+            row["value"] = str(codes.get(row["trial_type"], MISSING))
     columns += [name for name in ("trial_type", "value") if name not in columns]
 
-    events, labels = Table(columns, rows), {row.get("trial_type") for row in rows}
+    events, labels = Table(columns, rows), {row["trial_type"] for row in rows}
     for event in _counted(raw).elements():
         # The data file's own markers give way to a table, but for the padding.
         if table is None or (event[2] == PADDING and PADDING not in labels):
@@ -85,9 +87,10 @@ def add_event(events: Table, raw: mne.io.BaseRaw, event: Event, cells: Row) -> N
     events.rows.append(row | {"sample": str(round(onset * raw.info["sfreq"]))})
 
 
-def annotate(raw: mne.io.BaseRaw, onset: float, duration: float, label: str) -> None:
-    """The onset counts from the first sample, as in the table."""
-    raw.annotations.append(onset + raw.first_time, duration, label)
+def add_mark(events: Table, raw: mne.io.BaseRaw, event: Event, cells: Row) -> None:
+    """Add an event to both the table and the recording."""
+    add_event(events, raw, event, cells)
+    raw.annotations.append(event[0] + raw.first_time, *event[1:])
 
 
 def add_joins(events: Table, raw: mne.io.BaseRaw, joins: list[int]) -> None:
@@ -96,8 +99,7 @@ def add_joins(events: Table, raw: mne.io.BaseRaw, joins: list[int]) -> None:
     listed = [mark.onset_s * sfreq for mark in marks_of(raw) if JOIN.search(mark.label)]
     for sample in joins:
         if not any(abs(sample - other) <= 1 for other in listed):
-            add_event(events, raw, (sample / sfreq, 0.0, EDGE), {})
-            annotate(raw, sample / sfreq, 0.0, EDGE)
+            add_mark(events, raw, (sample / sfreq, 0.0, EDGE), {})
 
 
 def add_blinks(events: Table, raw: mne.io.BaseRaw, cleaned: mne.io.BaseRaw) -> str | None:
@@ -107,3 +109,70 @@ def add_blinks(events: Table, raw: mne.io.BaseRaw, cleaned: mne.io.BaseRaw) -> s
         add_event(events, raw, blink, {"value": str(_BLINK_CODE)})
     events.rows.sort(key=lambda row: float(row["onset"].replace(MISSING, "inf")))
     return blinks[0][2] if blinks else None
+
+
+def events_sidecar(inherited: dict[str, Any], events: Table, label: str | None) -> dict[str, Any]:
+    """The source's events.json, widened to the added rows. The table may gain a HED column."""
+    columns, rows = events
+    sidecar = {name: dict(entry) for name, entry in _COLUMNS.items() if name in columns} | inherited
+    described = {name: entry for name, entry in sidecar.items() if isinstance(entry, dict)}
+    meanings = {
+        row["trial_type"]: "A stretch that is marked as bad."
+        for row in rows
+        if row["trial_type"].lower().startswith("bad")
+    }
+    meanings |= {PADDING: "Padding, not data.", EDGE: "A break in the data."}
+    meanings |= {} if label is None else {label: "A blink, found by mne-ocular."}
+    for ours, text in meanings.items():
+        added = [row for row in rows if row["trial_type"] == ours]
+        for column in set(columns) & set(described):
+            _admit(described[column], {row.get(column, MISSING) for row in added} - {MISSING}, text)
+    _spell_out_templates(described, rows, {label, PADDING, EDGE})
+    if label is not None:
+        _tag_blinks(described, events, label)
+    return sidecar
+
+
+def _admit(column: dict[str, Any], cells: set[str], text: str) -> None:
+    """Widen a column's levels and limits to the cells that were added to it."""
+    if isinstance(column.get("Levels"), dict):
+        column["Levels"] |= {cell: text for cell in sorted(cells) if cell not in column["Levels"]}
+    numbers = [float(cell) for cell in cells if re.fullmatch(r"-?\d+\.?\d*(e-?\d+)?", cell)]
+    for key, widest in (("Minimum", min), ("Maximum", max)):
+        if isinstance(column.get(key), int | float):
+            limit = widest([column[key], *numbers])
+            column[key] = int(limit) if limit == int(limit) else limit
+
+
+def _spell_out_templates(described: dict[str, Any], rows: list[Row], ours: set[str | None]) -> None:
+    """A HED template such as ``Label/#`` would take in our labels and codes, which do not fit it.
+
+    So it becomes a tag for each of the source's levels, which means the same.
+    """
+    theirs = [row for row in rows if row["trial_type"] not in ours]
+    for name in ("trial_type", "value") if len(theirs) < len(rows) else ():
+        if isinstance(template := described.get(name, {}).get("HED"), str):
+            levels = sorted({row[name] for row in theirs} - {MISSING})
+            described[name]["HED"] = {level: template.replace("#", level) for level in levels}
+
+
+def _tag_blinks(described: dict[str, Any], events: Table, label: str) -> None:
+    """HED joins the tags of all columns, and forbids one twice. So only one column tags a blink."""
+    tags = {name: entry["HED"] for name, entry in described.items() if "HED" in entry}
+    # A column that another names in braces counts only in the rows of that other.
+    by_level = {
+        name: tags[name]
+        for name in ("trial_type", "value")
+        if isinstance(tags.get(name), dict) and f"{{{name}}}" not in json.dumps(tags)
+    }
+    blinks = [row for row in events.rows if row["trial_type"] == label]
+    if any(blinks[0][name] in levels for name, levels in by_level.items()):
+        return  # the source has such events of its own, and tags them
+    if by_level:
+        name = next(iter(by_level))
+        by_level[name][blinks[0][name]] = BLINK_HED
+    elif tags or "HED" in events.columns:
+        if "HED" not in events.columns:
+            events.columns.append("HED")
+        for row in blinks:
+            row.setdefault("HED", BLINK_HED)

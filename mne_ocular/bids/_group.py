@@ -2,8 +2,7 @@
 
 import json
 import re
-from collections import defaultdict
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 import mne
@@ -11,21 +10,29 @@ import pandas as pd
 from mne.utils import logger, warn
 
 from .._docs import fill
+from .._recording.provenance import Notes, Run
+from .._words import counted
+from ..evaluation._describe import MNE_CITATION, how, procedure, with_references
 from ..evaluation._flags import with_warnings
 from ._dataset import Labels, check_extra, folder
 from ._keeping import shared_files
 from ._ledger import Entry, read_entries
 from ._page import group_page
-from ._paragraph import methods_text
 from ._quality import MEASURES, SIZE_COLUMNS, completed, outliers
 from ._reading import ROUTINE
 from ._source import parse, select
 from ._text import for_people
 
 _ENTITIES = {"sub": "subject", "ses": "session", "task": "task", "run": "run"}
-_FIGURES = ["duration_s", "n_channels", "n_blinks", *MEASURES]
+_COLUMNS = ["recording", *_ENTITIES.values(), "status", "flags", "channel", "duration_s"]
+_COLUMNS += ["n_channels", "n_blinks", *MEASURES, "reason", "report", "unchanged", "skipped"]
 _CORRECTIONS = ["n_given", "n_protected"]
-_NOT_LISTED = ["findings", "steps", "model"]
+_NOT_LISTED = ["findings", "steps", "model", "settings"]
+_MNE_BIDS = (
+    "Appelhoff, S., et al. (2019). MNE-BIDS: Organizing electrophysiological data into the BIDS "
+    "format and facilitating their analysis. Journal of Open Source Software, 4(44), 1896. "
+    "doi:10.21105/joss.01896"
+)
 
 
 @mne.verbose
@@ -66,33 +73,22 @@ def summarize_dataset(
     out = folder(out_root)
     found = {entry.recording: entry for entry in read_entries(out)}
     filters = {"sub": subjects, "ses": sessions, "task": tasks, "run": runs}
-    entries = [found[name] for name in select(list(found), filters)] if found else []
-    rows = [_row(entry, out) for entry in entries]
-    if not any(row["status"] == "done" for row in rows):
-        raise FileNotFoundError(f"{out} has no cleaned recording. Run the participant level first.")
-    columns = ["recording", *_ENTITIES.values(), "status", "flags", "channel", *_FIGURES]
-    columns += ["reason", "report", "unchanged", "skipped", *_CORRECTIONS, *_NOT_LISTED]
-    table = pd.DataFrame(rows, columns=columns)
+    rows = [_row(found[name], out) for name in select(list(found), filters)] if found else []
+    table = pd.DataFrame(rows, columns=_COLUMNS + _CORRECTIONS + _NOT_LISTED)
     done = table[table["status"] == "done"]
+    if done.empty:
+        raise FileNotFoundError(f"{out} has no cleaned recording. Run the participant level first.")
     verdicts = outliers(done)
-    table.loc[done.index, "flags"] = [
-        "; ".join(
-            [f"{name} {way}" for name, way in row.items() if way] + done.at[index, "findings"]
-        )
-        for index, row in verdicts.iterrows()
-    ]
+    for index, row in done.iterrows():
+        flags = ["rerun failed"] if row["reason"] else []
+        flags += [f"{name} {way}" for name, way in verdicts.loc[index].items() if way]
+        table.loc[index, "flags"] = "; ".join(flags + row["findings"])
+    if n_earlier := (done["reason"] != "").sum():
+        warn(f"{n_earlier} recording(s) have an earlier run's result: see {out / 'status.tsv'}.")
+    if (n_settings := done["settings"].nunique()) > 1:
+        warn(f"The recordings were cleaned with {n_settings} different settings: see methods.txt.")
 
-    if kept := [index for index in done.index if entries[index].reason]:
-        table.loc[kept, "flags"] = ("rerun failed; " + table.loc[kept, "flags"]).str.rstrip("; ")
-        warn(f"{len(kept)} recording(s) have an earlier run's result: see {out / 'status.tsv'}.")
-
-    alike = defaultdict(list)
-    for index in done.index:
-        alike[json.dumps(entries[index].settings | {"entity": None})].append(index)
-    if len(alike) > 1:
-        warn(f"The recordings were cleaned with {len(alike)} different settings: see methods.txt.")
-    groups = [(json.loads(settings), table.loc[indices]) for settings, indices in alike.items()]
-    methods = methods_text(groups, len(table) - len(done))
+    methods = methods_text(done, n_failed := len(table) - len(done))
     texts = {"methods.txt": methods, "group.html": group_page(table, verdicts, methods)}
     for_meg = [name for unit, name in SIZE_COLUMNS.items() if unit != "µV"]
     unused = [name for name in for_meg + _CORRECTIONS if table[name].isna().all()]
@@ -101,23 +97,65 @@ def summarize_dataset(
         for name, text in (texts | {"group.tsv": for_people(table)}).items():
             shared.put(f"reports/{name}", text)
     page = out / "reports" / "group.html"
-    n_flagged, n_failed = (table.loc[done.index, "flags"] != "").sum(), len(table) - len(done)
+    n_flagged = (table.loc[done.index, "flags"] != "").sum()
     logger.info("%d cleaned, %d flagged, %d failed: see %s", len(done), n_flagged, n_failed, page)
     return table
 
 
 def _row(entry: Entry, out: Path) -> dict[str, Any]:
-    entities = parse(PurePosixPath(entry.recording).name)[0]
-    row: dict[str, Any] = {"recording": entry.recording, "steps": []}
-    row |= dict.fromkeys(["flags", "reason", "report", "channel", "skipped", "model"], "")
-    row |= {name: entities.get(key, "") for key, name in _ENTITIES.items()}
-    if entry.has_result(out):
-        report = entry.file(".html") if (out / entry.file(".html")).is_file() else ""
-        row |= {"status": "done", "reason": entry.reason, "report": report}
-        row |= completed(entry.quality)
-        warnings = [text for text in entry.warnings if not re.match(ROUTINE, text)]  # of old logs
-        if entry.kept:  # that tells of the user's own edit, and not of the cleaning
-            warnings = [text for text in warnings if entry.kept not in text]
-        return row | {"findings": with_warnings(row["findings"], warnings)}
-    reason = entry.reason or "Its data are missing. Run the participant level again."
-    return row | {"status": "failed", "flags": "failed", "reason": reason}
+    entities = parse(entry.recording)[0]
+    row: dict[str, Any] = {name: entities.get(key, "") for key, name in _ENTITIES.items()}
+    row |= {"recording": entry.recording, "report": "", "channel": "", "skipped": ""}
+    if not entry.has_result(out):
+        reason = entry.reason or "Its data are missing. Run the participant level again."
+        return row | {"status": "failed", "flags": "failed", "reason": reason}
+    row |= {"status": "done", "flags": "", "reason": entry.reason} | completed(entry.quality)
+    if (out / entry.file(".html")).is_file():
+        row["report"] = entry.file(".html")
+    warnings = [text for text in entry.warnings if not re.match(ROUTINE, text)]  # of old logs
+    row["findings"] = with_warnings(row["findings"], warnings)
+    return row | {"settings": json.dumps(entry.settings | {"entity": None})}
+
+
+def methods_text(done: pd.DataFrame, n_failed: int) -> str:
+    """The paragraph for a paper, from the rows of the cleaned recordings."""
+    sentences, runs = [], []
+    for text, table in done.groupby("settings", sort=False):
+        settings = json.loads(text)
+        options = settings["options"] | {"refit_s": settings["refit_s"]}
+        if n_corrected := table["n_given"].count():
+            options["events"] = f"<{table['n_given'].sum():.0f} given>"
+        options["protect"] = f"<{table['n_protected'].sum():.0f} spans>"
+        model = ", ".join(table["model"].dropna().unique())
+        notes = Notes(table["steps"].dropna().sum() or [])
+        run = Run(settings["version"], settings["method"], options, True, model, notes)
+        runs.append(run)
+        sentences += [
+            f"Ocular artifacts were treated in {counted(len(table), 'recording')} of "
+            f"{counted(table['subject'].nunique(), 'participant')} {how(run)}.",
+            *procedure(run),
+        ]
+        if n_skipped := (table["skipped"] != "").sum():
+            sentences.append(
+                f"In {counted(n_skipped, 'recording')}, one or more channels failed and could not "
+                "be cleaned; they were marked as bad."
+            )
+        if n_corrected:
+            corrected = counted(n_corrected, "recording")
+            sentences.append(f"The supplied events replaced the detected ones in {corrected}.")
+    rates, n_unchanged = done["blinks_per_min"], int(done["unchanged"].sum())
+    sentences += [
+        "Each recording was fitted separately, and channels marked as bad were left unchanged.",
+        f"There was a median of {rates.median():.1f} blinks per minute (range {rates.min():.1f} "
+        f"to {rates.max():.1f}).",
+        f"In {n_unchanged} of the {counted(len(done), 'recording')} nothing was found to remove, "
+        "and the data were left unchanged."
+        if n_unchanged
+        else "No recording was left unchanged.",
+    ]
+    if n_failed:
+        sentences.append(f"{counted(n_failed, 'further recording')} could not be processed.")
+    sentences.append(
+        f"Data were handled with {MNE_CITATION} and MNE-BIDS (Appelhoff et al., 2019)."
+    )
+    return with_references(sentences, runs, _MNE_BIDS)

@@ -6,7 +6,7 @@ before it is replaced or deleted. Without a digest, as from earlier releases, th
 
 import hashlib
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path, PurePath
@@ -18,18 +18,14 @@ from ._text import as_bytes, as_json, read_json, write
 
 KEPT = "kept"
 LOGS = "logs"
-_BLOCK_BYTES = 2**22
 
 
 def digest(path: Path) -> str:
     """Of a file's content; empty if there is no such file."""
     if not path.is_file():
         return ""
-    running = hashlib.sha256()
     with path.open("rb") as file:
-        while block := file.read(_BLOCK_BYTES):
-            running.update(block)
-    return running.hexdigest()
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def file_lock(path: Path) -> Any:
@@ -45,19 +41,14 @@ def locked(out: Path) -> Any:
     return file_lock(out / LOGS / "lock")
 
 
-def keep(out: Path, digests: dict[str, str]) -> str:
-    """Copy the files of these names and digests into a folder of their own, and return its name."""
+def keep(out: Path, digests: dict[str, str]) -> tuple[str, str]:
+    """Copy these files into a folder of their own. Return its name, and a notice for the user."""
     tag = hashlib.sha256(as_bytes(as_json(digests))).hexdigest()[:8]
     (out / (folder := f"{KEPT}/{date.today()}_{tag}")).mkdir(parents=True, exist_ok=True)
     for name in digests:
         shutil.copyfile(out / name, out / folder / PurePath(name).name)
-    return folder
-
-
-def kept_in(folder: str, names: Sequence[str]) -> str:
-    """The sentence that tells of it."""
-    listed = ", ".join(PurePath(name).name for name in names)
-    return f"Kept in {folder}, in case you edited it: the earlier {listed}."
+    listed = ", ".join(PurePath(name).name for name in digests)
+    return folder, f"Kept in {folder}, in case you edited it: the earlier {listed}."
 
 
 class SharedFiles:
@@ -83,7 +74,7 @@ class SharedFiles:
 
     def _keep_if_edited(self, name: str, found: str) -> None:
         if found and found != self.digests.get(name):
-            warn(kept_in(keep(self.out, {name: found}), [name]))
+            warn(keep(self.out, {name: found})[1])
 
 
 @contextmanager

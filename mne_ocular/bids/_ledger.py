@@ -4,14 +4,20 @@ Only a recording's own job writes its entry, so runs on different participants c
 derivative, and every table of the whole can be rebuilt from the entries.
 """
 
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from .._files import move_all
-from ._keeping import LOGS, digest, keep, kept_in, locked
+from ._keeping import LOGS, digest, file_lock, keep, locked
+from ._source import Source
 from ._text import as_json, read_json, write
 
+_DRAFTS = ".drafts"
 _HEADERS = (".vhdr", ".fif")
 _SAMPLES = (".eeg", ".fif")
 
@@ -25,7 +31,7 @@ class Entry:
     source_state: dict[str, list[int]] = field(default_factory=dict)
     files: dict[str, int] = field(default_factory=dict)  # paths from the root, and sizes
     quality: dict[str, Any] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # of reading, cleaning and writing
     acq_time: str = ""
     correction: str = ""  # the digest of the edited table of events, if one was used
     # Versions 0.1 and 0.2 logged none of the following.
@@ -33,6 +39,7 @@ class Entry:
     source_marks: dict[str, Any] | None = None  # the bad channels and spans that the source gave
     hand_marks: dict[str, Any] = field(default_factory=dict)  # and those carried over
     kept: str = ""  # the folder with copies of what this result replaced, if any were made
+    notices: list[str] = field(default_factory=list)  # of kept copies, so no cause for a flag
 
     def file(self, extension: str) -> str:
         return next((name for name in self.files if name.endswith(extension)), "")
@@ -70,8 +77,9 @@ def _read(path: Path) -> Entry | None:
         return None  # so the recording is done again
 
 
-def read_entry(out: Path, recording: str) -> Entry | None:
-    return _read(_path(out, recording))
+def read_entry(out: Path, recording: str) -> Entry:
+    """Without a log, an entry that has no result."""
+    return _read(_path(out, recording)) or Entry(recording, "failed")
 
 
 def read_entries(out: Path) -> list[Entry]:
@@ -82,13 +90,41 @@ def _write_entry(out: Path, entry: Entry) -> None:
     write(_path(out, entry.recording), as_json(asdict(entry)))
 
 
+@contextmanager
+def draft_folder(out: Path, source: Source) -> Iterator[Path]:
+    """A hidden folder in which to make a result. It is locked while its job lives."""
+    with locked(out):  # or a sweep could find the folder before its own lock is held
+        (out / _DRAFTS).mkdir(exist_ok=True)
+        folder = Path(tempfile.mkdtemp("", f"{source.stem}.", out / _DRAFTS))
+        (alive := file_lock(folder / "lock")).acquire()
+    try:
+        yield folder
+    finally:
+        alive.release()
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def sweep(out: Path, sources: Iterable[Source]) -> None:
+    """Remove the drafts that killed jobs left for these recordings."""
+    stems = {source.stem for source in sources}
+    with locked(out):
+        for folder in sorted(out.glob(f"{_DRAFTS}/*")):
+            if folder.name.rpartition(".")[0] in stems:
+                with suppress(OSError):  # a TimeoutError, if another run is at work there
+                    (alive := file_lock(folder / "lock")).acquire(blocking=False)
+                    alive.release()
+                    shutil.rmtree(folder)
+        with suppress(OSError):
+            (out / _DRAFTS).rmdir()
+
+
 def commit(out: Path, entry: Entry, draft: Path) -> Entry:
     """Replace whatever the recording had by the entry and its files in ``draft``.
 
     The header goes first and comes last, so a recording that can be opened is whole. After a
     failure, all is as it was. The caller holds the lock.
     """
-    old = read_entry(out, entry.recording) or Entry(entry.recording, "failed")
+    old = read_entry(out, entry.recording)
     # A log can be edited too, and must not lead out of the derivative.
     ours = [name for name in old.files if (out / name).parent.resolve().is_relative_to(out)]
     found = {name: digest(out / name) for name in [*ours, *entry.files] if (out / name).is_file()}
@@ -96,8 +132,8 @@ def commit(out: Path, entry: Entry, draft: Path) -> Entry:
     if any(name.endswith(_HEADERS + _SAMPLES) for name in edited):
         edited = list(found)  # so that the copy can be opened
     if edited:
-        folder = keep(out, {name: found[name] for name in edited})
-        entry = replace(entry, kept=folder, warnings=[*entry.warnings, kept_in(folder, edited)])
+        folder, notice = keep(out, {name: found[name] for name in edited})
+        entry = replace(entry, kept=folder, notices=[*entry.notices, notice])
 
     leaving = sorted(found, key=lambda name: not name.endswith(_HEADERS))
     coming = sorted(entry.files, key=lambda name: name.endswith(_HEADERS))
@@ -118,11 +154,11 @@ def commit_failure(out: Path, entry: Entry) -> Entry:
     """Record a failure. An earlier result stays, under the settings that it was made with."""
     with locked(out):
         old = read_entry(out, entry.recording)
-        if old is not None and old.has_result(out):
+        if old.has_result(out):
             origin = "other settings" if old.settings != entry.settings else "an earlier run"
             reason = f"{entry.reason} [The output is kept, and is from {origin}.]"
             entry = replace(old, reason=reason)
-        elif old is not None and old.files:
+        elif old.files:
             entry = replace(old, reason=entry.reason)
         _write_entry(out, entry)
     return entry.as_reported()

@@ -11,10 +11,9 @@ from mne.utils import logger
 from .._io.holding import some
 from .._recording.provenance import Notes
 from .._words import counted
-from ._channels import read_channels
-from ._events import add_event, annotate, read_events
+from ._events import Event, add_mark, read_events
 from ._ledger import Entry
-from ._reading import Opened
+from ._reading import Opened, read_channels
 from ._source import Source
 from ._text import MISSING, Row
 
@@ -27,16 +26,13 @@ class Marks:
     channels: dict[str, Row] = field(default_factory=dict)  # cells of channels.tsv, by name
     spans: list[Row] = field(default_factory=list)  # rows of events.tsv
 
-    def cleans_like(self, other: "Marks") -> bool:
-        """Whether the two differ at most in their remarks."""
-        return self._essence() == other._essence()
-
-    def _essence(self) -> object:
+    def essence(self) -> object:
+        """All that the cleaning depends on, which the remarks are not."""
         statuses = {name: row["status"] for name, row in self.channels.items() if "status" in row}
         return statuses, sorted(map(_span, self.spans))
 
 
-def _span(row: Row) -> tuple[float, float, str]:
+def _span(row: Row) -> Event:
     return float(row["onset"]), float(row["duration"].replace(MISSING, "0")), row["trial_type"]
 
 
@@ -66,9 +62,8 @@ def marks_in(channels: list[Row], events: list[Row], beyond: Marks | None = None
     return Marks(cells, spans)
 
 
-def hand_marks(root: Path, source: Source, entry: Entry | None, entity: str) -> Marks:
+def hand_marks(root: Path, source: Source, entry: Entry, entity: str) -> Marks:
     """Those in the recording's present result, which ``entry`` describes, below ``root``."""
-    entry = entry or Entry(source.name, "failed")
     if entry.status == "pending":  # a run was killed while it moved the tables
         return Marks(**entry.hand_marks)
     stem = entry.file("_channels.tsv").removesuffix("_channels.tsv")
@@ -96,9 +91,7 @@ def carry_over(marks: Marks, opened: Opened) -> None:
     present = marks_in([], opened.events.rows).spans
     spans = [row for row in marks.spans if not _is_among(row, present)]
     for row in spans:
-        onset, duration, label = _span(row)
-        add_event(opened.events, raw, (onset, duration, label), row)
-        annotate(raw, onset, duration, label)
+        add_mark(opened.events, raw, _span(row), row)
     told = [f"the status of {some(changed)}"] if changed else []
     told += [counted(len(spans), "bad span")] if spans else []
     if told:

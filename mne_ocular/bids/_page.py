@@ -8,52 +8,42 @@ from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import PercentFormatter
 
-from ..viz._canvas import ACCENT, BEFORE, grid, literal, tidy
-from ._quality import MEASURES, Measure
+from ..viz._canvas import ACCENT, BEFORE, OFF_SCREEN, finish, literal, panels, tidy
+from ._quality import MEASURES, SHARES
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 72em; margin: 2em auto; padding: 0 1em; }
 img { width: 100%; }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
-th, td { padding: .3em .6em; border-bottom: 1px solid #ddd; text-align: left; }
+th, td { padding: .3em .6em; border-bottom: 1px solid #ddd; text-align: left; vertical-align: top; }
 th { position: sticky; top: 0; background: #f3f3f3; }
-.number { text-align: right; }
-td.number { white-space: nowrap; }
-.flag { background: #fde3e1; font-weight: 600; }
+tr > :nth-child(n+4) { text-align: right; }
+td:first-child, td:nth-child(n+4) { white-space: nowrap; }
+mark { background: #fde3e1; font-weight: 600; padding: .2em .4em; margin: 0 -.4em; }
 dl { display: grid; grid-template-columns: max-content auto; gap: 0 1em; color: #444; }
 dt { font-weight: 600; }
 dd { margin: 0; }
-td { vertical-align: top; }
-td:first-child { white-space: nowrap; }
 td ul { margin: 0; padding-left: 1.2em; }
 blockquote { margin: 0; padding: .1em 1em; background: #f6f6f6; }
 """
-_ARROWS = {"high": "▲ ", "low": "▼ ", "": ""}
+_ARROWS = {"high": "▲", "low": "▼"}
 
 
-def _shown(table: pd.DataFrame) -> dict[str, Measure]:
-    """The measures that some recording has."""
-    return {name: about for name, about in MEASURES.items() if table[name].notna().any()}
-
-
-def _figure(table: pd.DataFrame) -> str:
-    measures = _shown(table)
-    figure = Figure(figsize=(11, 5.3), layout=ConstrainedLayoutEngine(hspace=0.08))
+def _figure(table: pd.DataFrame, measures: list[str]) -> str:
+    axes = panels(OFF_SCREEN, len(measures), (11, 5.3), show=False, rows=2)
     position, tasks = pd.factorize(table["task"], sort=True)
     x = position + np.random.default_rng(0).uniform(-0.2, 0.2, len(table))
     colours = np.where(table["flags"] != "", BEFORE, ACCENT)
-    for ax, (name, about) in zip(grid(figure, len(measures), 2), measures.items(), strict=True):
+    for ax, name in zip(axes, measures, strict=True):
         ax.scatter(x, table[name], c=colours, s=26, alpha=0.75, linewidths=0, clip_on=False)
         ax.set_xticks(range(len(tasks)), map(literal, tasks), rotation=30 if len(tasks) > 3 else 0)
-        top = 1.1 * np.nanmax([*table[name], 3 * about.least_spread])
-        tidy(ax, about.title, xlim=(-0.6, len(tasks) - 0.4), ylim=(0, top))
-        if about.is_share:
+        top = 1.1 * np.nanmax([*table[name], 3 * MEASURES[name].least_spread])
+        tidy(ax, MEASURES[name].title, xlim=(-0.6, len(tasks) - 0.4), ylim=(0, top))
+        if name in SHARES:
             ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    figure.savefig(image := io.BytesIO(), format="png", dpi=130)
+    finish(axes[0], show=False).savefig(image := io.BytesIO(), format="png", dpi=130)
     source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
     return f'<img src="{source}" alt="Each measure by task, with flagged recordings in red">'
 
@@ -66,12 +56,11 @@ def _name(row: pd.Series) -> str:
     return f'<a href="{quote(PurePosixPath(row["report"]).name)}">{name}</a>'
 
 
-def _number(value: float, about: Measure) -> str:
+def _number(name: str, value: float, verdict: str) -> str:
     if pd.isna(value):
         return "&ndash;"
-    if about.is_share:
-        return f"{value:.0%}"
-    return f"{value:.2g}" if value < 1 else f"{value:.0f}"
+    text = f"{value:.0%}" if name in SHARES else f"{value:.2g}" if value < 1 else f"{value:.0f}"
+    return f"<mark>{_ARROWS[verdict]} {text}</mark>" if verdict else text
 
 
 def _reasons(row: pd.Series, verdicts: pd.Series) -> list[str]:
@@ -86,31 +75,22 @@ def _reasons(row: pd.Series, verdicts: pd.Series) -> list[str]:
 
 
 def _listing(title: str, rows: list[tuple[pd.Series, list[str]]]) -> str:
-    if not rows:
-        return ""
     lines = [f"<h2>{title}</h2><table><tr><th>Recording</th><th>Why</th></tr>"]
     for row, reasons in rows:
         items = "".join(f"<li>{escape(reason)}</li>" for reason in reasons)
         lines.append(f"<tr><td>{_name(row)}</td><td><ul>{items}</ul></td></tr>")
-    return "\n".join([*lines, "</table>"])
+    return "\n".join([*lines, "</table>"]) if rows else ""
 
 
-def _table(table: pd.DataFrame, verdicts: pd.DataFrame) -> str:
-    measures = _shown(table)
-    titles = "".join(f'<th class="number">{about.title}</th>' for about in measures.values())
-    rows = [f"<tr><th>Recording</th><th>Result</th><th>Channel</th>{titles}</tr>"]
-    for index in (table["flags"] == "").sort_values(kind="stable").index:
-        row = table.loc[index]
+def _table(table: pd.DataFrame, verdicts: pd.DataFrame, measures: list[str]) -> str:
+    rows = []
+    for index, row in table.sort_values("flags", key=lambda x: x == "", kind="stable").iterrows():
         result = "unchanged" if row["unchanged"] else "cleaned"
-        cells = f"<td>{_name(row)}</td>"
-        cells += f'<td class="flag">{result}</td>' if row["flags"] else f"<td>{result}</td>"
-        cells += f"<td>{escape(row['channel'])}</td>"
-        for name, about in measures.items():
-            verdict = verdicts.at[index, name]
-            style = "number flag" if verdict else "number"
-            cells += f'<td class="{style}">{_ARROWS[verdict]}{_number(row[name], about)}</td>'
-        rows.append(f"<tr>{cells}</tr>")
-    return "<table>\n" + "\n".join(rows) + "\n</table>"
+        result = f"<mark>{result}</mark>" if row["flags"] else result
+        numbers = [_number(name, row[name], verdicts.at[index, name]) for name in measures]
+        rows.append([_name(row), result, escape(row["channel"]), *numbers])
+    titles = ["Recording", "Result", "Channel", *(MEASURES[name].title for name in measures)]
+    return str(pd.DataFrame(rows, columns=titles).to_html(index=False, escape=False, border=0))
 
 
 def group_page(table: pd.DataFrame, verdicts: pd.DataFrame, methods: str) -> str:
@@ -118,7 +98,7 @@ def group_page(table: pd.DataFrame, verdicts: pd.DataFrame, methods: str) -> str
     done, failed = table.loc[verdicts.index], table.drop(verdicts.index)
     flagged = [(row, _reasons(row, verdicts.loc[i])) for i, row in done.iterrows() if row["flags"]]
     n_unchanged = int(done["unchanged"].sum())
-    meanings = "".join(f"<dt>{m.title}</dt><dd>{m.meaning}</dd>" for m in _shown(done).values())
+    measures = [name for name in MEASURES if done[name].notna().any()]
     parts = [
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
         f"<title>Eye cleaning: group report</title><style>{_STYLE}</style></head><body>",
@@ -130,9 +110,10 @@ def group_page(table: pd.DataFrame, verdicts: pd.DataFrame, methods: str) -> str
         _listing("Flagged", flagged),
         _listing("Failed", [(row, [row["reason"]]) for _, row in failed.iterrows()]),
         "<h2>Overview</h2><p>Each dot is a recording, grouped by task. Flagged ones are red.</p>",
-        _figure(done),
-        f"<h2>All recordings, the flagged first</h2>{_table(done, verdicts)}",
-        f"<dl><dt>Channel</dt><dd>Where the eyes show most.</dd>{meanings}",
+        _figure(done, measures),
+        f"<h2>All recordings, the flagged first</h2>{_table(done, verdicts, measures)}",
+        "<dl><dt>Channel</dt><dd>Where the eyes show most.</dd>",
+        *(f"<dt>{MEASURES[name].title}</dt><dd>{MEASURES[name].meaning}</dd>" for name in measures),
         "<dt>&ndash;</dt><dd>There was too little to measure.</dd></dl>",
         "<h2>For your methods section</h2><blockquote>",
         *(f"<p>{escape(paragraph)}</p>" for paragraph in methods.split("\n\n")),

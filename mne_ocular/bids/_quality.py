@@ -17,41 +17,29 @@ class Measure(NamedTuple):
     title: str
     meaning: str
     least_spread: float  # so that in a very even group a trifling difference is not flagged
-    either_way: bool  # whether a low value is as suspect as a high one
-    is_share: bool = False
 
 
 _SIZE = "The height of the typical blink, on the channel where it is largest."
+_LEFT = "How much of the {} is still there. 0% is best."
+_CHANGED = "How much the signal changed in the calm seconds between blinks. Little is best."
 MEASURES = {
-    "blinks_per_min": Measure("Blinks per minute", "As the cleaner counted them.", 3.0, True),
-    "saccades_per_min": Measure("Saccades per minute", "Quick jumps of the gaze.", 8.0, False),
-    "blink_amplitude_uv": Measure("Blink size (µV)", _SIZE, 40.0, True),
-    "blink_amplitude_ft": Measure("Blink size (fT)", _SIZE, 500.0, True),
-    "blink_amplitude_ft_cm": Measure("Blink size (fT/cm)", _SIZE, 80.0, True),
-    "blink_left": Measure(
-        "Blink left", "How much of the average blink is still there. 0% is best.", 0.08, False, True
-    ),
-    "gaze_left": Measure(
-        "Eye movement left",
-        "How much of the sideways eye movements is still there. 0% is best.",
-        0.2,
-        False,
-        True,
-    ),
-    "quiet_changed": Measure(
-        "Calm time changed",
-        "How much the signal changed in the calm seconds between blinks. Little is best.",
-        0.08,
-        False,
-        True,
-    ),
-    "n_bad_channels": Measure("Bad channels", "As channels.tsv marks them.", 1.0, False),
+    "blinks_per_min": Measure("Blinks per minute", "As the cleaner counted them.", 3.0),
+    "saccades_per_min": Measure("Saccades per minute", "Quick jumps of the gaze.", 8.0),
+    "blink_amplitude_uv": Measure("Blink size (µV)", _SIZE, 40.0),
+    "blink_amplitude_ft": Measure("Blink size (fT)", _SIZE, 500.0),
+    "blink_amplitude_ft_cm": Measure("Blink size (fT/cm)", _SIZE, 80.0),
+    "blink_left": Measure("Blink left", _LEFT.format("average blink"), 0.08),
+    "gaze_left": Measure("Eye movement left", _LEFT.format("sideways eye movements"), 0.2),
+    "quiet_changed": Measure("Calm time changed", _CHANGED, 0.08),
+    "n_bad_channels": Measure("Bad channels", "As channels.tsv marks them.", 1.0),
 }
+SHARES = ["blink_left", "gaze_left", "quiet_changed"]
 SIZE_COLUMNS = {
     "µV": "blink_amplitude_uv",
     "fT": "blink_amplitude_ft",
     "fT/cm": "blink_amplitude_ft_cm",
 }
+_EITHER_WAY = ["blinks_per_min", *SIZE_COLUMNS.values()]  # a low value is as suspect as a high one
 _OUTLYING_Z = 3.5  # Iglewicz and Hoaglin's limit for z-scores from the median and its deviation
 _FEWEST_PEERS = 5
 
@@ -73,8 +61,7 @@ def measure(
         "n_protected": len(recording.protected) or np.nan,
         "blinks_per_min": len(blinks) / minutes,
         "saccades_per_min": (events["kind"] == "saccade").sum() / minutes,
-        # Of several types of sensor, the worse.
-        **verdict.measures[["blink_left", "gaze_left", "quiet_changed"]].max(),
+        **verdict.measures[SHARES].max(),  # of several types of sensor, the worse
     }
     channel = verdict.measures["channel"].iloc[0] if run.changed else ""
     if len(blinks):
@@ -119,6 +106,6 @@ def outliers(table: pd.DataFrame) -> pd.DataFrame:
             spread = 1.4826 * (peers - peers.median()).abs().median()
             z = (own - peers.median()) / max(spread, about.least_spread)
             verdicts.loc[z.index[z > _OUTLYING_Z], name] = "high"
-            if about.either_way:
+            if name in _EITHER_WAY:
                 verdicts.loc[z.index[z < -_OUTLYING_Z], name] = "low"
     return verdicts

@@ -1,10 +1,11 @@
-"""The files that belong to the derivative as a whole."""
+"""The files that belong to no single recording: descriptions, listings and positions."""
 
 import os
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 from mne.utils import warn
 
@@ -12,10 +13,12 @@ from .._version import __version__
 from ._corrections import FOLDER as CORRECTIONS
 from ._keeping import KEPT, LOGS, SharedFiles
 from ._ledger import Entry, read_entries
-from ._links import SOURCE, dataset_links, link_to, relinked, target_of
+from ._links import SOURCE, anchored, dataset_links, link_to, relinked, target_of
+from ._source import Source, parse
 from ._text import Table, as_json, as_tsv, read_json, read_tsv, write
 
 _NAME = "mne-ocular"
+_DESCRIPTION = "dataset_description.json"
 _BIDS_VERSION = "1.10.0"
 _README = """\
 Recordings from which mne-ocular removed blinks and eye movements.
@@ -31,10 +34,8 @@ logs/         what was done from which files, so that a second run can skip it
 """
 
 
-def is_ours(out: Path) -> bool:
-    path = out / "dataset_description.json"
-    makers = read_json(path).get("GeneratedBy") if path.is_file() else None
-    return isinstance(makers, list) and any(map(_is_us, makers))
+def _description(dataset: Path) -> dict[str, Any]:
+    return read_json(dataset / _DESCRIPTION) if (dataset / _DESCRIPTION).is_file() else {}
 
 
 def _is_us(maker: object) -> bool:
@@ -58,20 +59,22 @@ def check_folders(root: Path, out: Path) -> None:
                 raise ValueError(f"{link} is a link, and would write into the source. Remove it.")
     if out.exists() and not out.is_dir():
         raise NotADirectoryError(f"{out} is a file. Give a folder for the output.")
-    claimed = ("dataset_description.json", "sub-*", "README", "participants.*", "status.tsv")
-    if not is_ours(out) and any(any(out.glob(pattern)) for pattern in claimed):
-        raise FileExistsError(f"{out} holds another dataset. Choose a new or empty folder.")
-    if is_ours(out) and not _is_derived_from(root, out):
+    makers = _description(out).get("GeneratedBy")
+    if not (isinstance(makers, list) and any(map(_is_us, makers))):
+        claimed = (_DESCRIPTION, "sub-*", "README", "participants.*", "status.tsv")
+        if any(any(out.glob(pattern)) for pattern in claimed):
+            raise FileExistsError(f"{out} holds another dataset. Choose a new or empty folder.")
+    elif not _is_derived_from(root, out):
         raise FileExistsError(
             f"{out} holds the derivative of another dataset than {root}. Choose a new or empty "
             f"folder. If the dataset has only moved, set {SOURCE!r} under DatasetLinks in "
-            f"{out / 'dataset_description.json'} to {link_to(root, out)!r}."
+            f"{out / _DESCRIPTION} to {link_to(root, out)!r}."
         )
 
 
 def _is_derived_from(root: Path, out: Path) -> bool:
     """By the derivative's link to its source or, after a move, by the files that it was made of."""
-    links = read_json(out / "dataset_description.json").get("DatasetLinks")
+    links = _description(out).get("DatasetLinks")
     link = str(links.get(SOURCE, "")) if isinstance(links, dict) else ""
     states = [entry.source_state for entry in read_entries(out) if entry.files]
     if target_of(link, out) == root or not states:
@@ -88,14 +91,13 @@ def _is_derived_from(root: Path, out: Path) -> bool:
 
 
 def describe(root: Path, shared: SharedFiles) -> None:
-    out, path = shared.out, root / "dataset_description.json"
-    source = read_json(path) if path.is_file() else {}
-    own = read_json(out / path.name) if is_ours(out) else {}  # the user may have added to it
+    out = shared.out
+    source, own = _description(root), _description(out)  # the user may have added to ours
     first = {
         "Name": f"{source.get('Name', root.name)}, cleaned of eye activity",
         "BIDSVersion": _BIDS_VERSION,
     } | {key: source[key] for key in ("License", "HEDVersion", "Authors") if key in source}
-    links = dataset_links(root, out)
+    links = dataset_links(root, out, source.get("DatasetLinks"))
     own_links = own["DatasetLinks"] if isinstance(own.get("DatasetLinks"), dict) else {}
     origin = {"URL": links[SOURCE]}
     if "DatasetDOI" in source:
@@ -117,7 +119,7 @@ def describe(root: Path, shared: SharedFiles) -> None:
         "DatasetLinks": own_links | links,
     }
     if (description := first | own | current) != own:
-        shared.put(path.name, as_json(description))
+        shared.put(_DESCRIPTION, as_json(description))
     if not any(out.glob("README*")):
         shared.put("README", _README)
     (out / CORRECTIONS).mkdir(exist_ok=True)
@@ -134,13 +136,11 @@ def describe(root: Path, shared: SharedFiles) -> None:
 def _listing(path: Path, key: str) -> Table:
     """A table that the cleaning does not depend on, so a fault in it stops nothing."""
     try:
-        columns, rows = read_tsv(path) if path.is_file() else ([], [])
-        if rows and key not in columns:
-            raise ValueError(f"{path} has no column {key!r}. Its columns must be parted by tabs.")
+        if path.is_file():
+            return relinked(read_tsv(path, key))
     except ValueError as error:
         warn(f"{error} Its content is left out of the derivative.")
-        return Table([], [])
-    return Table(columns, relinked(rows))
+    return Table([], [])
 
 
 def _copy_description(root: Path, shared: SharedFiles, name: PurePosixPath | str) -> None:
@@ -195,3 +195,36 @@ def _list_scans(
     ]
     shared.put(name, as_tsv(Table(list(dict.fromkeys(["filename", *columns, "acq_time"])), rows)))
     _copy_description(root, shared, name.with_suffix(".json"))
+
+
+def copy_positions(source: Source, shared: SharedFiles) -> None:
+    """Copy the electrodes, the head shape and their coordinate system, which recordings share."""
+    paths = source.files("electrodes", "coordsystem")
+    for path in paths:
+        name = path.relative_to(source.root)
+        if path.suffix == ".json":
+            sidecar = anchored(read_json(path), name)
+            shared.put(name, as_json(sidecar | _head_shape(sidecar, name, source, shared)))
+        else:
+            shared.put(name, path.read_bytes())
+        # A derivative must say what its space refers to, which raw data need not.
+        is_described = path.with_suffix(".json") in paths
+        if path.suffix == ".tsv" and "space" in parse(path.name)[0] and not is_described:
+            reference = {"SpatialReference": f"bids:{SOURCE}:{name.as_posix()}"}
+            shared.put(name.with_suffix(".json"), as_json(reference))
+
+
+def _head_shape(
+    sidecar: dict[str, Any], name: Path, source: Source, shared: SharedFiles
+) -> dict[str, str]:
+    """Copy the file that ``DigitizedHeadPoints`` names, and return the link to the copy."""
+    link = sidecar.get("DigitizedHeadPoints")
+    # The path starts at the sidecar, or in older datasets at a folder above it.
+    for folder in name.parents if isinstance(link, str) else ():
+        target = Path(os.path.normpath(folder / str(link).lstrip("/")))
+        if ".." not in target.parts and (source.root / target).is_file():
+            if parse(target.name)[1] != "headshape":  # it lies within the recording
+                return {"DigitizedHeadPoints": f"bids:{SOURCE}:{target.as_posix()}"}
+            shared.put(target, (source.root / target).read_bytes())
+            return {"DigitizedHeadPoints": Path(os.path.relpath(target, name.parent)).as_posix()}
+    return {}

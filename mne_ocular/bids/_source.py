@@ -19,8 +19,8 @@ _FILTERS = {"sub": "participant", "ses": "session", "task": "task", "run": "run"
 
 
 def parse(name: str) -> tuple[dict[str, str], str]:
-    """The entities and the suffix of a file's name."""
-    *pairs, suffix = name.partition(".")[0].split("_")
+    """The entities and the suffix of a file's name, which may have its folders before it."""
+    *pairs, suffix = PurePosixPath(name).name.partition(".")[0].split("_")
     return {key: label for key, _, label in (pair.partition("-") for pair in pairs)}, suffix
 
 
@@ -51,16 +51,12 @@ class Source:
         order = sorted(entities, key=lambda key: late.index(key) if key in late else -1)
         return "_".join(f"{key}-{entities[key]}" for key in order)
 
-    def folders(self) -> list[Path]:
-        """From the root down to the recording's own."""
-        return [self.root / folder for folder in reversed(PurePosixPath(self.name).parents)]
-
     def files(self, *suffixes: str) -> list[Path]:
         """The files that apply to it by the inheritance principle, the nearest last."""
         own, found = parse(self.path.name)[0], []
-        for folder in self.folders():
+        for folder in reversed(PurePosixPath(self.name).parents):
             here = []
-            for name in os.listdir(folder):
+            for name in os.listdir(self.root / folder):
                 if name.count(".") != 1:  # a folder, a lock, or a backup such as events.v2.tsv
                     continue
                 entities, suffix = parse(name)
@@ -68,7 +64,7 @@ class Source:
                 entities.pop("split", None)
                 if suffix in suffixes and entities.items() <= own.items():
                     here.append((len(entities), name))
-            found += [folder / name for _, name in sorted(here)]
+            found += [self.root / folder / name for _, name in sorted(here)]
         return found
 
     def nearest(self, suffix: str, extension: str) -> list[Path]:
@@ -89,42 +85,35 @@ class Source:
         return {path.as_posix(): [stat.st_size, stat.st_mtime_ns] for path, stat in stats.items()}
 
 
-def _meg_recordings(root: Path) -> list[Path]:
-    """Each once, under the name of its first part."""
-    found = []
-    for pattern in ("sub-*/meg/sub-*_meg*", "sub-*/ses-*/meg/sub-*_meg*"):
-        for path in sorted(root.glob(pattern)):
-            entities, suffix = parse(path.name)
-            is_first = entities.get("split", "1").lstrip("0") == "1"
-            if suffix != "meg" or entities.get("acq") in _NO_RECORDING or not is_first:
-                continue
-            if path.suffix in _MEG_FILES:
-                found.append(path)
-            elif path.suffix not in (".json", ".lock"):
-                warn(f"Leaving out {path}: MEG is read from {', '.join(_MEG_FILES)} only.")
-    return found
+def _in_subjects(root: Path, pattern: str) -> list[Path]:
+    return sorted(root.glob(f"sub-*/{pattern}")) + sorted(root.glob(f"sub-*/ses-*/{pattern}"))
 
 
 def find_recordings(root: Path) -> list[str]:
-    """The EEG and MEG recordings, as paths from the root."""
+    """The EEG and MEG recordings, as paths from the root. A split one goes by its first part."""
     if not root.is_dir():
         raise FileNotFoundError(f"The dataset {root} does not exist.")
     found: dict[str, Path] = {}
-    for pattern in ("sub-*/eeg/sub-*_eeg.*", "sub-*/ses-*/eeg/sub-*_eeg.*"):
-        for path in sorted(root.glob(pattern)):
-            if path.suffix in _HEADERS:
-                path = path.with_suffix(_HEADERS[path.suffix])
-            elif path.suffix.lower() not in _SINGLE_FILES:
-                continue
-            if (first := found.setdefault(path.stem, path)) != path:
-                warn(f"Leaving out {path}, because {first} has the same name.")
+    for path in _in_subjects(root, "eeg/sub-*_eeg.*"):
+        if path.suffix in _HEADERS:
+            path = path.with_suffix(_HEADERS[path.suffix])
+        elif path.suffix.lower() not in _SINGLE_FILES:
+            continue
+        if (first := found.setdefault(path.stem, path)) != path:
+            warn(f"Leaving out {path}, because {first} has the same name.")
     # A recording under a name that BIDS does not allow must not go missing without a word.
-    for pattern in ("sub-*/[eE][eE][gG]/*", "sub-*/ses-*/[eE][eE][gG]/*"):
-        for path in sorted(root.glob(pattern)):
-            is_data = path.suffix.lower() in (".vhdr", ".set", *_SINGLE_FILES)
-            if is_data and path.stem not in found and not path.name.startswith("."):
-                warn(f"Leaving out {path}: BIDS wants eeg/sub-*_eeg{path.suffix.lower()}.")
-    found |= {path.stem: path for path in _meg_recordings(root)}
+    for path in _in_subjects(root, "[eE][eE][gG]/[!.]*"):
+        if path.suffix.lower() in (".vhdr", ".set", *_SINGLE_FILES) and path.stem not in found:
+            warn(f"Leaving out {path}: BIDS wants eeg/sub-*_eeg{path.suffix.lower()}.")
+    for path in _in_subjects(root, "meg/sub-*_meg*"):
+        entities, suffix = parse(path.name)
+        is_first = entities.get("split", "1").lstrip("0") == "1"
+        if suffix != "meg" or entities.get("acq") in _NO_RECORDING or not is_first:
+            continue
+        if path.suffix in _MEG_FILES:
+            found[path.stem] = path
+        elif path.suffix not in (".json", ".lock"):
+            warn(f"Leaving out {path}: MEG is read from {', '.join(_MEG_FILES)} only.")
     if not found:
         raise FileNotFoundError(
             f"{root} has no EEG recording such as sub-01/eeg/sub-01_task-rest_eeg.vhdr, and no "
@@ -146,7 +135,7 @@ def select(names: Sequence[str], filters: Mapping[str, Any]) -> list[str]:
             continue
         is_many = isinstance(labels, Iterable) and not isinstance(labels, str)
         wanted = {plain(key, label) for label in (labels if is_many else [labels])}
-        own = {name: plain(key, parse(PurePosixPath(name).name)[0].get(key, "")) for name in names}
+        own = {name: plain(key, parse(name)[0].get(key, "")) for name in names}
         known = sorted(set(own.values()) - {""})
         if unknown := sorted(wanted - set(known)):
             listed = ", ".join(known[:10]) + ", ..." * (len(known) > 10)

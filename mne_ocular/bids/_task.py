@@ -3,7 +3,7 @@
 import html
 import threading
 import warnings
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,15 +20,14 @@ from ..evaluation._assess import assess
 from ..evaluation._flags import with_warnings
 from ..viz import add_to_report
 from ._corrections import TABLE, corrections_for, edited_table, misplaced_edit, report_stem
-from ._derivative import write_recording
-from ._drafts import draft_folder
 from ._keeping import digest, locked, shared_files
-from ._ledger import Entry, commit, commit_failure, read_entry
+from ._ledger import Entry, commit, commit_failure, draft_folder, forget_failure, read_entry
 from ._marks import Marks, carry_over, hand_marks, mark_not_cleaned, marks_in
-from ._positions import copy_positions
 from ._quality import measure
 from ._reading import read_recording
+from ._root import copy_positions
 from ._source import Source
+from ._writing import write_recording
 
 # The warnings filter, MNE's log level and the BLAS limit belong to the whole process, and a Dask
 # worker may have several threads.
@@ -43,7 +42,7 @@ class Task:
     options: dict[str, Any]  # the method's, as they were given
 
     def failed(self, reason: str) -> Entry:
-        entry = Entry(self.source.name, "failed", self.settings, " ".join(reason.split()))
+        entry = Entry(self.source.name, "failed", self.settings, reason)
         return commit_failure(self.out, entry)
 
     def marks(self) -> Marks:
@@ -51,12 +50,25 @@ class Task:
         entry = read_entry(self.out, self.source.name)
         return hand_marks(self.out, self.source, entry, self.settings["entity"])
 
-    def has_marks_of(self, entry: Entry) -> bool:
-        """Whether the result was cleaned with the marks that it has now."""
+    def standing(self) -> Entry:
+        """Skipped, if its result is whole and was made from all that holds now. Else pending."""
+        source, out, entry = self.source, self.out, read_entry(self.out, self.source.name)
         try:
-            return self.marks().cleans_like(Marks(**entry.hand_marks))
+            is_current = (
+                (entry.settings, entry.source_state) == (self.settings, source.state())
+                and entry.correction == digest(edited_table(out, source, self.settings["entity"]))
+                and entry.is_complete(out)
+                and self.marks().essence() == Marks(**entry.hand_marks).essence()
+            )
         except ValueError:  # a table cannot be read, which the task will report
-            return False
+            is_current = False
+        if not is_current:
+            return Entry(source.name, "pending")
+        if entry.reason:  # back at the settings that worked, so the failure is past
+            forget_failure(out, entry)
+        if notes := misplaced_edit(out, entry):
+            warn(notes[0])
+        return replace(entry, status="skipped", reason="", warnings=entry.warnings + notes)
 
 
 def run(task: Task) -> Entry:
@@ -89,10 +101,6 @@ def _in_source_terms(message: str, task: Task, folder: Path) -> str:
     return " ".join(message.replace(str(folder / "in"), str(task.source.root)).split())
 
 
-def _notes(caught: list[warnings.WarningMessage], task: Task, folder: Path) -> list[str]:
-    return list(dict.fromkeys(_in_source_terms(str(w.message), task, folder) for w in caught))
-
-
 def _draft(task: Task, folder: Path, marks: Marks, caught: list[warnings.WarningMessage]) -> Entry:
     source, settings, draft = task.source, task.settings, folder / "out"
     entity = settings["entity"]
@@ -108,23 +116,12 @@ def _draft(task: Task, folder: Path, marks: Marks, caught: list[warnings.Warning
     recording, cleaned = result.job.recording, result.inst
     if source.datatype == "meg" and cleaner.picks is None and not recording.has_meg:
         warn('Only the EEG in this file was cleaned. Pass picks=["meg", "eeg"] to clean both.')
-    if (
-        source.datatype == "eeg"
-        and raw.get_montage() is not None
-        and not source.files("electrodes")
-    ):
+    if source.datatype == "eeg" and raw.get_montage() and not source.files("electrodes"):
         warn("Without an electrodes.tsv, the positions in the source's data file are left out.")
-    misplaced = misplaced_edit(task.out, read_entry(task.out, source.name))
     verdict = assess(raw, cleaned, picks=cleaner.picks, eog=list(recording.channels.eog))
-    verdict.flags[:] = with_warnings(verdict.flags, _notes(caught, task, folder) + misplaced)
     mark_not_cleaned(opened, recorded_runs(cleaned.info)[-1].notes, source_marks, marks)
     events = event_table(result.job, result.outcome.events)
-    quality = measure(recording, cleaned, events, verdict)
 
-    report = mne.Report(title=html.escape(source.stem), image_format="png")
-    said = list(caught)  # drawing repeats what cleaning has warned of
-    add_to_report(report, cleaner, raw, cleaned=cleaned, verdict=verdict)
-    caught[:] = said
     cleaning = {
         "Method": settings["method"],
         "Settings": settings["options"] | {"refit_s": refit_s},
@@ -135,15 +132,20 @@ def _draft(task: Task, folder: Path, marks: Marks, caught: list[warnings.Warning
         cleaning["CorrectedEvents"] = f"bids::{edited.relative_to(task.out).as_posix()}"
     if corrections.protect:
         cleaning["ProtectedEvents"] = corrections.protect
-    files = write_recording(opened, cleaned, draft, source.output_stem(entity), cleaning)
-    if notes := [note for note in _notes(caught, task, folder) if note not in verdict.flags]:
-        items = "".join(f"<li>{html.escape(note)}</li>" for note in notes)
-        report.add_html(f"<ul>{items}</ul>", "Warnings", tags=("ocular",))
+    target = (draft / source.name).with_name(source.output_stem(entity))
+    files = write_recording(opened, cleaned, target, cleaning)
+
+    notes = list(dict.fromkeys(_in_source_terms(str(w.message), task, folder) for w in caught))
+    notes += misplaced_edit(task.out, read_entry(task.out, source.name))
+    verdict.flags[:] = with_warnings(verdict.flags, notes)
+    report = mne.Report(title=html.escape(source.stem), image_format="png")
+    add_to_report(report, cleaner, raw, cleaned=cleaned, verdict=verdict)
     (draft / "reports").mkdir()
     stem = report_stem(source, entity)
     report.save(draft / "reports" / f"{stem}_report.html", open_browser=False)
     write_eye_events(events, draft / "reports" / f"{stem}{TABLE}")
     files += sorted((draft / "reports").iterdir())
+    caught.clear()  # drawing only repeats what cleaning has warned of
     with shared_files(task.out) as shared:
         copy_positions(source, shared)
     date = raw.info["meas_date"]
@@ -154,12 +156,13 @@ def _draft(task: Task, folder: Path, marks: Marks, caught: list[warnings.Warning
         settings,
         source_state=state,
         files={name: (draft / name).stat().st_size for name in names},
-        quality=quality,
-        warnings=_notes(caught, task, folder) + misplaced,
+        quality=measure(recording, cleaned, events, verdict),
+        warnings=notes,
         acq_time="" if date is None else f"{date:%Y-%m-%dT%H:%M:%S.%fZ}",
         correction=correction,
         digests={name: digest(draft / name) for name in names},
         source_marks=asdict(source_marks),
+        notices=[str(w.message) for w in caught],  # of edited positions
     )
     entry.hand_marks = asdict(hand_marks(draft, source, entry, entity))
     return entry

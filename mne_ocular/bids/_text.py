@@ -41,9 +41,11 @@ def read_json(path: Path) -> dict[str, Any]:
     return content
 
 
-def read_tsv(path: Path) -> Table:
+def read_tsv(path: Path, *needed: str) -> Table:
     """Without the padding and the quotes that spreadsheets and R add."""
     if not (text := re.sub(r"(?m)[ \t]+$", "", _read(path)).strip("\n")):
+        if needed:
+            raise ValueError(f"{path} is empty. It needs the column {needed[0]!r}.")
         return Table([], [])
     # Unless the header is quoted too, a quote is part of the text.
     quoting: Any = csv.QUOTE_MINIMAL if text.startswith('"') else csv.QUOTE_NONE
@@ -59,6 +61,10 @@ def read_tsv(path: Path) -> Table:
     given, *lines = ([re.sub(r"[\t\n]", " ", x).strip() for x in row] for row in cells.to_numpy())
     usual = {name: name.lower().replace(" ", "_") for name in given}
     columns = [usual[name] if usual[name] in _STANDARD - set(given) else name for name in given]
+    if lacking := [name for name in needed if name not in columns]:
+        raise ValueError(
+            f"{path} has no column {lacking[0]!r}. Its columns must be parted by tabs."
+        )
     rows = [{name: x or MISSING for name, x in zip(columns, line, strict=True)} for line in lines]
     return Table(columns, rows)
 

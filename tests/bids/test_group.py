@@ -11,7 +11,7 @@ from bids_datasets import add, recording
 from mne_ocular._engine.method import options_of
 from mne_ocular._methods.registry import METHODS, make_cleaner
 from mne_ocular.bids import _task, clean_dataset, summarize_dataset
-from mne_ocular.bids._paragraph import methods_text
+from mne_ocular.bids._group import methods_text
 from mne_ocular.bids._quality import MEASURES, outliers
 
 HOSTILE = "=<i>Fp1</i>"
@@ -129,7 +129,9 @@ def test_every_method_has_its_citation(method):
     options = options_of(make_cleaner(method))
     settings = {"method": method, "options": options, "refit_s": 600, "version": "1"}
     table = pd.DataFrame({"subject": ["01"], "blinks_per_min": [12.0], "unchanged": [False]})
-    paragraph, *references = methods_text([(settings, table)], 0).split("\n\n")
+    table = table.assign(settings=json.dumps(settings), skipped="")
+    table[["n_given", "n_protected", "steps", "model"]] = np.nan
+    paragraph, *references = methods_text(table, 0).split("\n\n")
     assert "with refit_s=600 and otherwise default settings" in paragraph
     assert len(references) == 3
     assert all(f"{reference.split(',')[0]} " in paragraph for reference in references)

@@ -12,7 +12,7 @@ import pytest
 from bids_datasets import CODES, add, contents, dataset, recording
 from official_validator import validate
 
-from mne_ocular.bids import _drafts, _ledger, _task, clean_dataset, summarize_dataset
+from mne_ocular.bids import _ledger, _task, clean_dataset, summarize_dataset
 from mne_ocular.bids._source import Source
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -67,7 +67,7 @@ def as_of_version_0_2(out):
     (out / "logs/shared.digests").unlink()
     for path in out.glob("logs/*.json"):
         entry = json.loads(path.read_text("utf-8"))
-        for name in ("digests", "source_marks", "hand_marks", "kept"):
+        for name in ("digests", "source_marks", "hand_marks", "kept", "notices"):
             del entry[name]
         for name in ("annotate", "encoding", "protect"):
             del entry["settings"][name]
@@ -177,6 +177,18 @@ def test_an_edit_of_any_file_stays_or_is_kept_and_named(folders):
     assert len(mne_bids.find_matching_paths(out, datatypes="eeg", extensions=".vhdr")) == 3
 
 
+@pytest.mark.parametrize("name", ["*_eeg.json", "*_electrodes.tsv"])
+def test_a_kept_copy_is_named_and_flags_nothing(folders, name):
+    root, out = folders
+    edited, source = (next(folder.glob(f"sub-01/eeg/{name}")) for folder in (out, root))
+    edited.write_bytes(edited.read_bytes() + b" ")
+    source.write_bytes(source.read_bytes() + b"\n")
+    said = clean_dataset(root, out)["warnings"][0]
+    (copy,) = out.glob(f"kept/*/{edited.name}")
+    assert f"Kept in kept/{copy.parent.name}" in said
+    assert summarize_dataset(out)["flags"][0] == ""
+
+
 def test_additions_to_the_description_stay(folders):
     path = folders[1] / "dataset_description.json"
     mine = json.loads(path.read_text("utf-8"))
@@ -256,7 +268,7 @@ def test_marks_outlive_a_kill_while_files_are_moved(folders, monkeypatch):
 
 def test_a_run_spares_anothers_draft_and_removes_a_dead_one(folders):
     root, out = folders
-    with _drafts.draft_folder(out, Source(root, f"{SOURCE}_eeg.vhdr")) as alive:
+    with _ledger.draft_folder(out, Source(root, f"{SOURCE}_eeg.vhdr")) as alive:
         (dead := alive.with_suffix(".dead")).mkdir()
         assert status(folders, sensitivity=1.5) == "done"
         assert (alive.exists(), dead.exists()) == (True, False)
