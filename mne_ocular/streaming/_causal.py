@@ -1,8 +1,11 @@
 """State that carries a causal computation from one chunk to the next. Time is the first axis."""
 
+from collections import deque
+from collections.abc import Callable
+
 import numpy as np
 
-from .._typing import Floats, Ints
+from .._typing import Bools, Floats, Ints
 
 LONGEST_PUSH = 256  # samples; keeps every temporary array in the processor's cache
 _COUNT = np.arange(1.0, LONGEST_PUSH + 1)[:, None]
@@ -11,37 +14,35 @@ _INTEGRATOR = np.hstack([_COUNT, np.ones_like(_COUNT), np.maximum(_COUNT - _COUN
 
 
 class History:
-    """The rows of the last push, and ``reach`` rows before them. It starts filled with zeros."""
+    """Gives the rows of the last push as they were some ``lags`` earlier. It starts with zeros."""
 
-    def __init__(self, n_columns: int, reach: int) -> None:
-        self._reach = reach
-        self._rows = np.zeros((2 * (reach + LONGEST_PUSH) + 1, n_columns))
-        self._start = self._stop = reach + 1
+    def __init__(self, n_columns: int, lags: Ints) -> None:
+        self._reach = int(lags.max())
+        self._taps = np.arange(LONGEST_PUSH)[:, None] + self._reach - lags
+        self._rows = np.zeros((2 * (self._reach + LONGEST_PUSH) + 1, n_columns))
+        self._start = self._stop = self._reach + 1
 
     def push(self, rows: Floats) -> None:
-        if self._stop + len(rows) > len(self._rows):
+        self._make_room(len(rows))[:] = rows
+
+    def gather(self, first: int = 0, step: int = 1) -> Floats:
+        """``(n_times, n_lags, n_columns)``, for every ``step``-th row of the last push."""
+        taps = self._taps[first : self._stop - self._start : step]
+        return self._rows[self._start - self._reach :].take(taps, 0)
+
+    def oldest(self) -> Floats:
+        """The same for the longest lag alone, as a view."""
+        return self._rows[self._start - self._reach : self._stop - self._reach]
+
+    def _make_room(self, n_rows: int) -> Floats:
+        if self._stop + n_rows > len(self._rows):
             self._rewind()
-        self._start, self._stop = self._stop, self._stop + len(rows)
-        self._write(self._rows[self._start : self._stop], rows)
+        self._start, self._stop = self._stop, self._stop + n_rows
+        return self._rows[self._start : self._stop]
 
     def _rewind(self) -> None:
         self._rows[: self._reach + 1] = self._rows[self._stop - self._reach - 1 : self._stop]
         self._stop = self._reach + 1
-
-    def _write(self, out: Floats, rows: Floats) -> None:
-        out[:] = rows
-
-    def lagged(self, lag: int) -> Floats:
-        """A view of the last push, moved ``lag`` samples into the past."""
-        return self._rows[self._start - lag : self._stop - lag]
-
-    def taps(self, lags: Ints) -> Ints:
-        """What :meth:`gather` needs to know about these lags."""
-        return np.arange(LONGEST_PUSH)[:, None] + self._reach - lags
-
-    def gather(self, taps: Ints) -> Floats:
-        """The same for several lags: ``(n_times, n_lags, n_columns)``."""
-        return self._rows[self._start - self._reach :].take(taps[: self._stop - self._start], 0)
 
 
 class RunningSums(History):
@@ -51,19 +52,19 @@ class RunningSums(History):
     lags costs the same at every sampling rate, however far back it reaches.
     """
 
-    def __init__(self, n_columns: int, reach: int) -> None:
-        super().__init__(n_columns, reach)
+    def __init__(self, n_columns: int, lags: Ints) -> None:
+        super().__init__(n_columns, lags)
         self._terms = np.zeros((LONGEST_PUSH + 2, n_columns))  # for _INTEGRATOR
+
+    def push(self, rows: Floats) -> None:
+        out, terms = self._make_room(len(rows)), self._terms[: len(rows) + 2]
+        terms[1], terms[2:] = self._rows[self._start - 1], rows
+        np.matmul(_INTEGRATOR[: len(rows), : len(terms)], terms, out=out)
+        terms[0] += _INTEGRATOR[: len(rows), 1] @ rows
 
     def _rewind(self) -> None:
         super()._rewind()
         self._rows[: self._stop] -= self._rows[0].copy()  # or precision would run out in time
-
-    def _write(self, out: Floats, rows: Floats) -> None:
-        terms = self._terms[: len(rows) + 2]
-        terms[1], terms[2:] = self._rows[self._start - 1], rows
-        np.matmul(_INTEGRATOR[: len(rows), : len(terms)], terms, out=out)
-        terms[0] += _INTEGRATOR[: len(rows), 1] @ rows
 
 
 def mean_weights(start: float, stop: float, reach: int) -> Floats:
@@ -83,3 +84,36 @@ class PeakHold:
         held = np.maximum(np.maximum.accumulate(values + ramp), self._last) - ramp
         self._last = held[-1].copy()
         return held
+
+
+class Timer:
+    """Runs from each sample that sets it, for as many samples as that one asks."""
+
+    def __init__(self) -> None:
+        self._until: Floats = np.zeros(1)
+        self._latest = 0.0
+
+    def __call__(self, first: int, n_times: int, lengths: Floats | None) -> Bools | None:
+        """Whether it runs, in each column of ``lengths``. None stands for zero and for False."""
+        if lengths is None and first >= self._latest:
+            return None
+        now = np.arange(first, first + n_times)[:, None]
+        ends = now if lengths is None else now + lengths
+        until = np.maximum.accumulate(np.maximum(ends, self._until))
+        self._until, self._latest = until[-1], max(until[-1].tolist())
+        return np.asarray(now < until)
+
+
+class Chores(deque[Callable[[], object]]):
+    """Small parts of a job that is due at a later sample, spread over the chunks until then.
+
+    Their result may be used only after `finish`, so the cutting of the stream cannot matter.
+    """
+
+    def advance(self) -> None:
+        if self:
+            self.popleft()()
+
+    def finish(self) -> None:
+        while self:
+            self.advance()

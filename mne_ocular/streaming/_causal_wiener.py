@@ -86,8 +86,6 @@ def split_spectrum(total: Floats, expected: Floats) -> tuple[Floats, Floats]:
     white = np.linalg.inv(root)
     ratios, axes = np.linalg.eigh(white @ total @ white.swapaxes(1, 2))
     axes = root @ axes
+    transposed = axes.swapaxes(1, 2)
     excess, rest = np.maximum(ratios - 1, 0), np.clip(ratios, 0, 1)
-    return (
-        axes * excess[:, None] @ axes.swapaxes(1, 2),
-        axes * rest[:, None] @ axes.swapaxes(1, 2),
-    )
+    return axes * excess[:, None] @ transposed, axes * rest[:, None] @ transposed

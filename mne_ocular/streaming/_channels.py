@@ -16,7 +16,6 @@ from .._recording.opening import report_absent
 from .._recording.reference import may_sum_to_zero, sums_to_zero
 from .._signal.resample import DECIMATED_HZ, decimated_samples
 from .._typing import Bools, Floats, Ints
-from ._health import HealthWatch
 from ._rls import References
 
 ABSENT = -1
@@ -38,17 +37,9 @@ def fitted_rows(info: mne.Info, fitted: Fit[Any], *, wants_all: bool) -> Ints:
     return np.array([ABSENT if name in absent else info.ch_names.index(name) for name in names])
 
 
-def health_watch(info: mne.Info, channels: Channels, rows: Ints) -> HealthWatch:
-    """For the channels at ``rows`` of the stream, without the absent."""
-    is_eog = np.isin(channels.names, channels.eog) & ~np.isin(channels.names, channels.picks)
-    is_eog, rows = is_eog[rows != ABSENT], rows[rows != ABSENT]
-    types = np.array(info.get_channel_types())[rows].tolist()
-    return HealthWatch([info.ch_names[row] for row in rows], is_eog, types, info["sfreq"])
-
-
 def references(info: mne.Info, channels: Channels) -> References:
     """The EOG, or else a vertical and a horizontal trace from the EEG near the eyes."""
-    names = channels.names
+    names, n_picks = channels.names, len(channels.picks)
     if len(names) < 2:
         raise ValueError("RLS needs two channels or more. For one, use a fitted DEFL.")
     rows, geometry = np.eye(len(names)), channels.geometry(info)
@@ -59,7 +50,7 @@ def references(info: mne.Info, channels: Channels) -> References:
         is_sideways = np.array([bool(_HORIZONTAL.search(key(name))) for name in names])
         upright, sideways = (rows[:, geometry.is_eog & m] for m in (~is_sideways, is_sideways))
         n_vertical = upright.shape[1] or sideways.shape[1]
-        return References(np.hstack([upright, sideways]), n_vertical, view)
+        return References(np.hstack([upright, sideways]), n_vertical, n_picks, view)
     near = np.flatnonzero(geometry.placed & (distances < _NEAR_EYES))
     if not len(near):
         raise ValueError(
@@ -73,29 +64,24 @@ def references(info: mne.Info, channels: Channels) -> References:
     columns = [rows[front].mean(axis=0)]
     if left != right:
         columns.append(rows[left] - rows[right])
-    return References(np.column_stack(columns), 1, view)
+    return References(np.column_stack(columns), 1, n_picks, view)
 
 
 class SpotCheck:
     """Warns, once, if the first seconds have other units or another reference than the fit."""
 
     def __init__(self, fitted: Fit[Any], sfreq: float, is_present: Bools) -> None:
-        self._is_present = is_present
-        self._fitted, self._step, self._skip = fitted, max(round(sfreq / DECIMATED_HZ), 1), 0
+        self._fitted, self._is_present = fitted, is_present
+        self._step, self._count = max(round(sfreq / DECIMATED_HZ), 1), 0
         self._rows: list[Floats] = []
-        self._wanted = _SPOT_CHECK_SAMPLES
 
     def __call__(self, samples: Floats) -> None:
-        if not self._wanted:
-            return
-        rows = samples[self._skip :: self._step]
-        self._skip = (self._skip - len(samples)) % self._step
-        self._rows.append(rows[np.isfinite(rows).all(axis=1)][: self._wanted])
-        self._wanted -= len(self._rows[-1])
-        if not len(self._rows[-1]):
-            self._rows.pop()
-        if not self._wanted:
-            self._judge(np.vstack(self._rows).T)
+        if len(self._rows) < _SPOT_CHECK_SAMPLES:
+            rows = samples[-self._count % self._step :: self._step]
+            self._rows.extend(rows[np.isfinite(rows).all(axis=1)])
+            self._count += len(samples)
+            if len(self._rows) >= _SPOT_CHECK_SAMPLES:
+                self._judge(np.transpose(self._rows[:_SPOT_CHECK_SAMPLES]))
 
     def _judge(self, data: Floats) -> None:
         fitted, has_pick = self._fitted, self._is_present[: len(self._fitted.channels.picks)]

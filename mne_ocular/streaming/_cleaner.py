@@ -13,14 +13,11 @@ from .._checks import check_flag, check_number
 from .._docs import fill
 from .._engine.method import current_fits
 from .._methods.defl.cleaner import DEFL
-from .._recording.channels import Channels, choose_channels
-from .._recording.reference import orthonormal
-from .._typing import Floats, Ints
+from .._recording.channels import choose_channels
+from .._typing import Floats
 from ._blinks import Blink
-from ._channels import ABSENT, SpotCheck, fitted_rows, health_watch, references
+from ._channels import ABSENT, SpotCheck, fitted_rows, references
 from ._defl import DEFLEngine
-from ._design import design
-from ._engine import Engine
 from ._line import DelayLine
 from ._rls import RLSEngine
 
@@ -34,7 +31,8 @@ class StreamCleaner:
 
     Give it chunks through :meth:`process`, or add the object itself to an mne-lsl stream with
     ``stream.add_callback(live)``. The output does not depend on how the input is cut. To clean
-    without a calibration recording, see :meth:`rls`.
+    without a calibration recording, see :meth:`rls`. One object serves one stream, and :doc:`/live`
+    says what happens to gaps and failing channels.
 
     Parameters
     ----------
@@ -51,12 +49,6 @@ class StreamCleaner:
     on_blink : callable | None
         Called with a :class:`Blink` when the lids are half open again, whatever the delay.
     {verbose}
-
-    Notes
-    -----
-    NaN stays NaN and does not spread, and samples that are zero on all cleaned channels stay
-    zero. Offsets, drift and mains noise stay in the output. A channel that goes flat or turns
-    to noise is left as it is until it works again. One object serves one stream.
     """
 
     @mne.verbose
@@ -77,26 +69,23 @@ class StreamCleaner:
             )
         fitted = current_fits(cleaner)[0]
         check_flag("adapt", adapt)
-        self._take_options(info, delay_s, on_blink)
-        sfreq, delay = self._sfreq, self._delay
+        delay = _delay_samples(info, delay_s)
         rows = fitted_rows(info, fitted, wants_all=cleaner.picks is None)
-        engine = spot_check = None
+        self._line = DelayLine(info, fitted.channels, rows, delay)
         if fitted.model is None:
             warn(
                 "The fit found no eye activity, so the stream will pass through unchanged. Fit "
                 "on a recording with blinks, or use StreamCleaner.rls."
             )
-        elif (model := getattr(fitted.model, "live", None)) is None:
+        elif getattr(fitted.model, "live", None) is None:
             raise ValueError(
                 "This DEFL cannot run live. Fit one with the default procedure, on a minute or "
                 "more that has pauses between the blinks."
             )
         else:
-            absent = orthonormal(fitted.projected, fitted.null_space)
-            parts = model, fitted.eyes, absent, design(model, sfreq, delay, cleaner.remove)
-            engine = DEFLEngine(*parts, sfreq=sfreq, delay=delay, adapt=adapt)
-            spot_check = SpotCheck(fitted, sfreq, rows != ABSENT)
-        self._begin("DEFL", engine, spot_check, info, fitted.channels, rows)
+            self._line.engine = DEFLEngine(fitted, info["sfreq"], delay, cleaner.remove, adapt)
+            self._line.spot_check = SpotCheck(fitted, info["sfreq"], rows != ABSENT)
+        self._begin("DEFL", info, on_blink)
 
     @classmethod
     @mne.verbose
@@ -130,65 +119,35 @@ class StreamCleaner:
         on_blink : callable | None
             Called with a :class:`Blink` when the lids are half open again.
         {verbose}
-
-        Returns
-        -------
-        live : StreamCleaner
-            The cleaner.
         """
-        self = cls.__new__(cls)
-        self._take_options(info, delay_s, on_blink)
+        delay = _delay_samples(info, delay_s)
         check_number("memory_s", memory_s, 0.5)
         channels = choose_channels(info, picks, eog, share_reference=False, eog_is_enough=False)
-        parts = references(info, channels), len(channels.picks)
-        engine = RLSEngine(*parts, sfreq=self._sfreq, delay=self._delay, memory_s=memory_s)
         rows = np.array([info.ch_names.index(name) for name in channels.names])
-        self._begin("RLS", engine, None, info, channels, rows)
+        self = cls.__new__(cls)
+        self._line = DelayLine(info, channels, rows, delay)
+        self._line.engine = RLSEngine(references(info, channels), info["sfreq"], delay, memory_s)
+        self._begin("RLS", info, on_blink)
         return self
 
-    def _take_options(
-        self, info: mne.Info, delay_s: float, on_blink: Callable[[Blink], Any] | None
-    ) -> None:
-        if not isinstance(info, mne.Info):
-            raise TypeError(f"info must be an mne.Info, as stream.info; got {type(info).__name__}.")
-        check_number("The sampling rate", info["sfreq"], _LOWEST_SFREQ)
-        check_number("delay_s", delay_s, 0, _LONGEST_DELAY_S)
+    def _begin(self, method: str, info: mne.Info, on_blink: Callable[[Blink], Any] | None) -> None:
         if not (on_blink is None or callable(on_blink)):
             raise TypeError(f"on_blink must be a function or None; got {on_blink!r}.")
-        self._names, self._sfreq = list(info.ch_names), float(info["sfreq"])
-        self._delay = int(delay_s * self._sfreq + 1e-6)  # never longer than asked for
-        self._on_blink = on_blink
-        self._is_stim = np.array(info.get_channel_types()) == "stim"
-
-    def _begin(
-        self,
-        method: str,
-        engine: Engine | None,
-        spot_check: SpotCheck | None,
-        info: mne.Info,
-        channels: Channels,
-        used: Ints,
-    ) -> None:
-        n_picks, watch = len(channels.picks), health_watch(info, channels, used)
-        n_cleaned = np.count_nonzero(used[:n_picks] != ABSENT)
-        self._summary = f"{method}, {n_cleaned} of {len(self._names)} channels"
-        timing: dict[str, Any] = {"sfreq": self._sfreq, "delay": self._delay}
-        self._line = DelayLine(
-            engine, spot_check, watch, used, n_picks, is_stim=self._is_stim, **timing
-        )
+        self._names, self._on_blink = list(info.ch_names), on_blink
+        self._summary = f"{method}, {self._line.n_picks} of {len(self._names)} channels"
         self._unused_line = deepcopy(self._line)
         self._dtype: np.dtype[Any] = np.dtype(float)
-        logger.info("Cleaning live: %s, %d samples behind.", self._summary, self._delay)
+        logger.info("Cleaning live: %s, %d samples behind.", self._summary, self.delay_samples)
 
     @property
     def delay_samples(self) -> int:
         """How many samples the output lags behind the input."""
-        return self._delay
+        return self._line.delay
 
     @property
     def delay_s(self) -> float:
         """The delay in seconds: the one asked for, rounded down to whole samples."""
-        return self._delay / self._sfreq
+        return self._line.delay / self._line.sfreq
 
     def __repr__(self) -> str:
         return f"<StreamCleaner | {self._summary}, delay {1000 * self.delay_s:.0f} ms>"
@@ -208,7 +167,7 @@ class StreamCleaner:
             its first sample, with zeros on stim channels. Floats keep their type.
         """
         samples = self._checked(data, channel_axis=0).T
-        times = (self._line.n_seen + np.arange(len(samples))) / self._sfreq
+        times = (self._line.n_seen + np.arange(len(samples))) / self._line.sfreq
         cleaned = self._line(samples, times)[0]
         for blink in self._new_blinks():
             self._on_blink(blink)  # type: ignore[misc]
@@ -218,25 +177,12 @@ class StreamCleaner:
     def __call__(
         self, data: NDArray[Any], timestamps: Floats, info: mne.Info
     ) -> tuple[NDArray[Any], Floats]:
-        """Serve as an mne-lsl callback.
+        """Serve as an mne-lsl callback, whose ``data`` have the shape ``(n_times, n_channels)``.
 
-        Parameters
-        ----------
-        data : array, shape (n_times, n_channels)
-            The new samples.
-        timestamps : array, shape (n_times,)
-            Their times.
-        info : mne.Info
-            The stream's info.
-
-        Returns
-        -------
-        data : array, shape (n_times, n_channels)
-            The cleaned samples, of the type that came in.
-        timestamps : array, shape (n_times,)
-            When those samples were recorded, so that they stay aligned with other streams.
+        It returns the cleaned samples in the type that came in, and the times at which those were
+        recorded, so that they stay aligned with other streams.
         """
-        if info["ch_names"] != self._names or info["sfreq"] != self._sfreq:
+        if info["ch_names"] != self._names or info["sfreq"] != self._line.sfreq:
             raise ValueError(
                 "The stream's channels or rate are not those that the StreamCleaner was made for. "
                 "Make it from stream.info after picking and renaming channels."
@@ -256,14 +202,8 @@ class StreamCleaner:
         return cleaned.astype(samples.dtype), timestamps
 
     def flush(self) -> NDArray[Any]:
-        """End the stream: return what the delay still holds back, and start afresh.
-
-        Returns
-        -------
-        cleaned : array, shape (n_channels, delay_samples)
-            The last samples.
-        """
-        rest = self.process(np.full((len(self._names), self._delay), np.nan, self._dtype))
+        """End the stream: return the ``delay_samples`` that are held back, and start afresh."""
+        rest = self.process(np.full((len(self._names), self.delay_samples), np.nan, self._dtype))
         self._line = deepcopy(self._unused_line)
         return rest
 
@@ -284,3 +224,11 @@ class StreamCleaner:
             return []
         found, engine.blinks.found = engine.blinks.found, []
         return [] if self._on_blink is None else found
+
+
+def _delay_samples(info: mne.Info, delay_s: float) -> int:
+    if not isinstance(info, mne.Info):
+        raise TypeError(f"info must be an mne.Info, as stream.info; got {type(info).__name__}.")
+    check_number("The sampling rate", info["sfreq"], _LOWEST_SFREQ)
+    check_number("delay_s", delay_s, 0, _LONGEST_DELAY_S)
+    return int(delay_s * info["sfreq"] + 1e-6)  # never longer than asked for

@@ -6,17 +6,18 @@ and take more of the brain's own transients with them.
 """
 
 from functools import partial
+from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from .._detection.eyes import Eyes
 from .._detection.view import SOURCES, sees_the_eyes_plainly
-from .._methods.defl.live import LiveModel
-from .._recording.reference import project_out
+from .._engine.fit import Fit
+from .._recording.reference import orthonormal, project_out
 from .._typing import Floats, Ints
 from ._causal import History, PeakHold, RunningSums
 from ._causal_wiener import soonest_lag
-from ._design import Design
+from ._design import design
 from ._engine import Engine
 from ._gaps import GapFiller
 from ._gate import Gate
@@ -26,7 +27,11 @@ from ._spatial import SpatialFilters, next_background, next_filters
 # Each of the design's blink and gaze powers applies at one of these activities, given in noise SDs.
 _BLINK_ACTIVITY, _GAZE_ACTIVITY = 2 * np.log([2.0, 4.0, 12.0]), 2 * np.log([3.0, 7.0])
 _HIGHEST = np.array([_BLINK_ACTIVITY[-1], _GAZE_ACTIVITY[-1]])
-_BLINK_DECAY_S, _GAZE_DECAY_S = 0.165, 0.025  # a blink has a tail and a saccade has none
+# For each activity a constant 1, and lines that rise from 0 to 1 between its knots.
+_KNOTS = _BLINK_ACTIVITY, _GAZE_ACTIVITY
+_SLOPES = block_diag(*(np.append(0, 1 / np.diff(knots)) for knots in _KNOTS))
+_STARTS = np.hstack([np.append(-1, knots[:-1] / np.diff(knots)) for knots in _KNOTS])
+_DECAYS_S = np.array([0.165, 0.025])  # of the two: a blink has a tail and a saccade has none
 # A loose electrode moves the eyes' traces by so many noise SDs, and alone explains this share of
 # the change that the eyes do not. Among fewer channels than these, the eyes can show on one alone.
 _LOOSE_SNR, _LOOSE_SHARE, _LOOSE_CHANNELS = (8.0, 40.0), 0.8, 8
@@ -44,37 +49,25 @@ class DEFLEngine(Engine):
 
     predicts_missing = True
 
-    def __init__(
-        self,
-        model: LiveModel,
-        eyes: Eyes,
-        absent: Floats,
-        design: Design,
-        *,
-        sfreq: float,
-        delay: int,
-        adapt: bool,
-    ) -> None:
-        noise_sd = self._noise_sd = eyes.noise_sd
+    def __init__(self, fit: Fit[Any], sfreq: float, delay: int, remove: str, adapt: bool) -> None:
+        assert fit.model is not None
+        model, eyes, noise_sd = fit.model.live, fit.eyes, fit.eyes.noise_sd
         super().__init__(len(noise_sd), sfreq, learns=adapt)
-        self._gate, self._view = (
-            Gate(eyes.view.layout, sfreq, delay, _ODDS_TO_OPEN),
-            (eyes.view.filters * noise_sd).T,
-        )
+        self._noise_sd = noise_sd
+        self._absent = absent = orthonormal(fit.projected, fit.null_space)
+        self._gate = Gate(eyes.view.layout, sfreq, delay, _ODDS_TO_OPEN)
+        self._view = (eyes.view.filters * noise_sd).T
         if sees_the_eyes_plainly(eyes.view.layout):
             self._view[:, SOURCES] = 0
-        self._adapt, self._absent = adapt, absent
-        n_traces, self._n_sources = model.spectra.shape[-1], design.sources.shape[1]
-        self._weights = np.hstack([_increments_of(design.sources), design.activity])
-        self._activity_sums = np.zeros((design.activity.shape[1], 2))
+        lags, sources, activity = design(model, sfreq, delay, remove)
+        self._traces, self._n_sources = RunningSums(model.spectra.shape[-1], lags), sources.shape[1]
+        self._weights = np.hstack([_increments_of(sources), activity])
+        self._activity_sums = np.zeros((activity.shape[1], 2))
         self._activity_sums[0, 0] = self._activity_sums[1:, 1] = 1
-        self._traces = RunningSums(n_traces, design.lags[-1])
-        self._taps = self._traces.taps(design.lags)
-        decays_s = np.array([_BLINK_DECAY_S, _GAZE_DECAY_S])
-        self._hold, self._states = PeakHold(1 / sfreq / decays_s), History(2, delay)
+        self._hold = PeakHold(1 / sfreq / _DECAYS_S)
         # A filter must suit all that it sees of the future, as well as the sample that it cleans.
         lags = np.unique(np.linspace(soonest_lag(sfreq, delay), delay, 3).astype(int))
-        self._state_taps = self._states.taps(lags) if delay else None
+        self._states = History(2, lags) if delay else None
 
         self._blink_filter = np.zeros(len(noise_sd))
         self._blink_threshold, limit = np.inf, np.full(len(noise_sd), _JUMP)
@@ -110,7 +103,7 @@ class DEFLEngine(Engine):
             self._keep_in_range(increments, np.flatnonzero(np.isnan(samples).any(axis=1)))
         mean, change = self._mean_and_change(increments)
         self._traces.push(increments @ spatial.filters)
-        outputs = self._traces.gather(self._taps).reshape(len(samples), -1) @ self._weights
+        outputs = self._traces.gather().reshape(len(samples), -1) @ self._weights
 
         # What the eyes' patterns leave unexplained is a pop, a brain event or a noisy spell.
         # It raises the noise against which the eyes' power is judged.
@@ -119,14 +112,14 @@ class DEFLEngine(Engine):
         activity = np.square(outputs[:, self._n_sources :]) @ self._activity_sums
         now = np.log(np.maximum(activity / noise_ratio[:, None], 1))
         state = held = self._hold(np.minimum(now, _HIGHEST))
-        if self._state_taps is not None:
+        if self._states is not None:
             self._states.push(held)
-            state = self._states.gather(self._state_taps).max(axis=1)
+            state = self._states.gather().max(axis=1)
         power = _dots(eyes := change @ spatial.white_filters, eyes)
         gate, moves = self._gate(increments @ self._view, self._upset(change, power))
         self.blinks.feed(mean @ self._blink_filter, moves, times, self._blink_threshold)
         artifact = None if gate is None else self._mix(outputs, state, gate)
-        if self._adapt:
+        if self._learns:
             if not self._fill.is_whole:
                 power = np.where(np.isfinite(samples).all(axis=1), power, np.nan)
             self._keep(change, held, power, moves)
@@ -145,7 +138,7 @@ class DEFLEngine(Engine):
         weighted = change @ self._precision
         alone = (np.square(weighted) / self._precision.diagonal()).max(axis=1)
         share = (alone - power) / np.maximum(_dots(weighted, change) - power, 1)
-        return (share > _LOOSE_SHARE) * np.interp(np.sqrt(power), _LOOSE_SNR, [0, 1])
+        return ((share > _LOOSE_SHARE) * np.interp(np.sqrt(power), _LOOSE_SNR, [0, 1]))[:, None]
 
     def _mix(self, outputs: Floats, state: Floats, gate: Floats) -> Floats:
         """Interpolate between the design's filters, along the activity of blinks and of gaze."""
@@ -157,7 +150,7 @@ class DEFLEngine(Engine):
     def _update(self, *kept: Floats) -> None:
         if self._next is not self._spatial:
             self._use(self._next)
-        self.chores.add(partial(self._learn_background, *kept))
+        self.chores.append(partial(self._learn_background, *kept))
 
     def _learn_background(
         self, change: Floats, state: Floats, power: Floats, moves: Floats
@@ -166,11 +159,11 @@ class DEFLEngine(Engine):
             event_free = (power < _EVENT_FREE_SNR**2) & (state[:, 0] < _BLINK_ACTIVITY[1])
             background = next_background(self._spatial.background, change[event_free])
             active = change[moves * power > _ACTIVE_SNR**2]
-            self.chores.add(partial(self._learn_patterns, background, active))
+            self.chores.append(partial(self._learn_patterns, background, active))
 
     def _learn_patterns(self, background: Floats, active: Floats) -> None:
         self._next = next_filters(self._spatial, background, active)
-        self.chores.add(self._next.invert, self._next.solve)
+        self.chores.extend([self._next.invert, self._next.solve])
 
 
 def _dots(a: Floats, b: Floats) -> Floats:
@@ -182,15 +175,3 @@ def _increments_of(sources: Floats) -> Floats:
     """The first filter, and what each further blink and gaze power adds to the one before."""
     grid = sources.reshape(len(sources), len(_BLINK_ACTIVITY), len(_GAZE_ACTIVITY), -1)
     return np.diff(np.diff(grid, axis=1, prepend=0), axis=2, prepend=0).reshape(len(sources), -1)
-
-
-def _ramps() -> tuple[Floats, Floats]:
-    """For each activity a constant 1, and lines that rise from 0 to 1 between its knots."""
-    slopes, starts = [], []
-    for axis, knots in zip(np.eye(2), (_BLINK_ACTIVITY, _GAZE_ACTIVITY), strict=True):
-        slopes += [0 * axis, *(axis / width for width in np.diff(knots))]
-        starts += [-1, *(knots[:-1] / np.diff(knots))]
-    return np.transpose(slopes), np.array(starts)
-
-
-_SLOPES, _STARTS = _ramps()

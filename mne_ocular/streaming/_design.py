@@ -3,7 +3,7 @@
 "Tuned" means on simulated recordings and PhysioNet's motor imagery runs.
 """
 
-from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy import linalg
@@ -27,15 +27,6 @@ _CHANCE_RATIO = 1.15  # by chance, a measured spectrum exceeds the background by
 _DRIFT, _MAINS = 1e-6, 300.0
 _MIN_BLINK_SHARE = 0.02  # of the time. Dividing by less would make too much of a few blinks
 _GAZE_FLOOR = 1e-3  # of the background: keeps the split of blinks from gaze solvable
-
-
-@dataclass(frozen=True, eq=False)
-class Design:
-    """Weights on the traces' running sums at ``lags``: ``(len(lags) * n_traces, n_outputs)``."""
-
-    lags: Ints
-    sources: Floats  # outputs: (len(BLINK_POWERS), len(GAZE_POWERS), rank), flattened
-    activity: Floats  # outputs, in noise SDs: one for blinks, then those for gaze
 
 
 def _spectra(model: LiveModel, freqs: Floats) -> tuple[Floats, Floats, Floats, Floats]:
@@ -74,17 +65,20 @@ def _activity_filters(noise: Floats, blinks: Floats, gaze: Floats) -> Floats:
     return np.hstack([for_blinks, for_gaze / np.sqrt(max(power, 1e-12))])
 
 
-def design(model: LiveModel, sfreq: float, delay: int, remove: str) -> Design:
-    """Solve one causal Wiener filter for each pair of a blink power and a gaze power."""
+def design(model: LiveModel, sfreq: float, delay: int, remove: str) -> tuple[Ints, Floats, Floats]:
+    """Lags, and two sets of weights ``(n_lags * n_traces, n_outputs)`` on the traces' running sums.
+
+    The first has a causal Wiener filter for each blink power, gaze power and source, in that order.
+    The second gives the activity in noise SDs: one output for blinks, then those for gaze.
+    """
     wiener, rank = CausalWiener(sfreq, delay), model.patterns.shape[1]
     blinks, gaze, noise, slow = _spectra(model, wiener.freqs)
     sources = []
-    for blink_power in BLINK_POWERS:
-        for gaze_power in GAZE_POWERS:
-            parts = {"blinks": blink_power * blinks, "saccades": gaze_power * gaze}
-            eyes = parts["blinks"] + parts["saccades"]
-            signal = parts.get(remove, eyes)
-            sources.append(wiener.solve(signal, noise + eyes - signal, _MAINS * slow, rank))
+    for blink_power, gaze_power in product(BLINK_POWERS, GAZE_POWERS):
+        parts = {"blinks": blink_power * blinks, "saccades": gaze_power * gaze}
+        eyes = parts["blinks"] + parts["saccades"]
+        signal = parts.get(remove, eyes)
+        sources.append(wiener.solve(signal, noise + eyes - signal, _MAINS * slow, rank))
 
     change = change_weights(sfreq, _ACTIVITY_MEAN_S)[1]
     spatial = _activity_filters(
@@ -94,4 +88,4 @@ def design(model: LiveModel, sfreq: float, delay: int, remove: str) -> Design:
     weights = np.zeros((len(lags), len(slow), len(sources) * rank))
     weights[np.isin(lags, wiener.lags)] = np.hstack(sources).reshape(-1, *weights.shape[1:])
     change = np.pad(change, (0, lags[-1]))[lags]
-    return Design(lags, weights.reshape(-1, weights.shape[2]), np.kron(change[:, None], spatial))
+    return lags, weights.reshape(-1, weights.shape[2]), np.kron(change[:, None], spatial)

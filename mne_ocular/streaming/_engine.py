@@ -1,7 +1,4 @@
-"""What the two live methods share: the channels' change, and the times to learn.
-
-"Tuned" means on simulated recordings and PhysioNet's motor imagery runs.
-"""
+"""What the two live methods share: the channels' change, and the times to learn."""
 
 from abc import ABC, abstractmethod
 
@@ -10,8 +7,7 @@ import numpy as np
 from .._methods.defl.live import CHANGE_LAG_S, CHANGE_MEAN_S
 from .._typing import Floats
 from ._blinks import BlinkWatch
-from ._causal import LONGEST_PUSH, RunningSums, mean_weights
-from ._chores import Chores
+from ._causal import LONGEST_PUSH, Chores, RunningSums, mean_weights
 
 DRIFT_HZ = 0.1  # slower than this, the electrodes' drift cannot be told from a held gaze
 # How often to learn. At low rates, a second has too few chunks to spread the work over.
@@ -41,20 +37,16 @@ class Engine(ABC):
         self.blinks, self.chores = BlinkWatch(sfreq), Chores()
         weights = np.array(change_weights(sfreq, CHANGE_MEAN_S))
         lags = np.flatnonzero(weights.any(axis=0))
-        self._channels = RunningSums(n_channels, weights.shape[1])
-        self._mean_taps, self._mean_weights = self._channels.taps(lags), weights[:, lags]
+        self._channels, self._mean_weights = RunningSums(n_channels, lags), weights[:, lags]
         self._stride = round(CHANGE_MEAN_S * sfreq)  # neighbouring changes hold nothing new
-        n_rows = max(round(_UPDATE_S / CHANGE_MEAN_S), _MIN_UPDATE_SAMPLES // self._stride)
-        self._interval = self._stride * round(_UPDATE_S / CHANGE_MEAN_S) if learns else 0
-        self._later_interval, self._n_updates = self._stride * n_rows, 0
-        self._count = 0
-        self._kept: list[Floats] = []
+        self._interval = self._stride * round(_UPDATE_S / CHANGE_MEAN_S)
+        self._learns, self._count, self._n_updates = learns, 0, 0
+        self._kept: list[list[Floats]] = []
 
     @property
     def room(self) -> int:
         """The most samples that the next step may take."""
-        left = self._interval - self._count if self._interval else LONGEST_PUSH
-        return min(left, LONGEST_PUSH)
+        return min(self._interval - self._count, LONGEST_PUSH) if self._learns else LONGEST_PUSH
 
     @abstractmethod
     def step(self, samples: Floats, times: Floats) -> Floats | None:
@@ -66,7 +58,7 @@ class Engine(ABC):
 
     def _mean_and_change(self, increments: Floats) -> tuple[Floats, Floats]:
         self._channels.push(increments)
-        both = self._mean_weights @ self._channels.gather(self._mean_taps)
+        both = self._mean_weights @ self._channels.gather()
         return both[:, 0], both[:, 1]
 
     @property
@@ -76,16 +68,14 @@ class Engine(ABC):
 
     def _keep(self, *arrays: Floats) -> None:
         """Keep some rows to learn from, and learn if it is time. It ends every step."""
-        if not self._count:
-            self._kept = [np.empty((self._interval // self._stride, *x.shape[1:])) for x in arrays]
-        rows, first = self._rows_to_learn, -(-self._count // self._stride)
+        rows = self._rows_to_learn
+        if rows.start < len(arrays[0]):
+            self._kept.append([array[rows] for array in arrays])
         self._count += len(arrays[0])
-        slots = slice(first, -(-self._count // self._stride))
-        for kept, array in zip(self._kept, arrays, strict=True):
-            kept[slots] = array[rows]
         if self._count == self._interval:
-            self._count, self._n_updates = 0, self._n_updates + 1
-            if self._n_updates == _N_EARLY_UPDATES:
-                self._interval = self._later_interval
             self.chores.finish()
-            self._update(*self._kept)
+            self._update(*map(np.concatenate, zip(*self._kept, strict=True)))
+            self._kept, self._count, self._n_updates = [], 0, self._n_updates + 1
+            if self._n_updates == _N_EARLY_UPDATES:
+                fewest = _MIN_UPDATE_SAMPLES // self._stride * self._stride
+                self._interval = max(self._interval, fewest)

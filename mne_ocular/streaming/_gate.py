@@ -4,8 +4,8 @@ import numpy as np
 
 from .._detection.network import FRAME_HZ
 from .._detection.view import N_TRACES
-from .._typing import Bools, Floats
-from ._causal import LONGEST_PUSH, RunningSums
+from .._typing import Floats
+from ._causal import LONGEST_PUSH, RunningSums, Timer
 from ._network import CausalNetwork, feature_weights
 
 # The gate opens on an eye event, and stays open because small saccades go unseen around large ones.
@@ -30,11 +30,10 @@ class Gate:
         self._network, self._frame = CausalNetwork(layout), round(sfreq / FRAME_HZ)
         weights = feature_weights(sfreq)
         lags = np.flatnonzero(weights.any(axis=0))
-        self._traces = RunningSums(N_TRACES, lags[-1])
-        self._taps, self._weights = self._traces.taps(lags), weights[:, lags]
+        self._traces, self._weights = RunningSums(N_TRACES, lags), weights[:, lags]
         self._tail, self._hold = _TAIL_S * sfreq + delay, _HOLD_S * sfreq + delay
         self._fade, self._count = _FADE_S * sfreq, 0
-        self._memory, self._paused_until = _MEMORY_S * sfreq + delay, 0.0
+        self._memory, self._pause = _MEMORY_S * sfreq + delay, Timer()
         self._last_event, self._is_shut, self._unrest = -np.inf, True, 0.0
         # At the last frame: its sample, the level before it and after it, and if the eyes moved.
         self._frames = [(-self._frame, 0.0, 0.0, False)]
@@ -43,43 +42,33 @@ class Gate:
         """From the increments ``(n_times, n_traces)`` of a view's traces, two values a sample.
 
         They are how far the gate is open, or None if it is shut, and 1 while the eyes move.
-        ``upset`` says, from 0 to 1, how large a step of one electrode each sample has brought.
+        ``upset`` is a column: from 0 to 1, how large a step of one electrode each sample brought.
         """
         self._traces.push(increments)
         first, n_times, frames = self._count, len(increments), self._frames[-1:]
-        is_running = self._is_running(upset, n_times)
-        ticks = range(-first % self._frame, n_times, self._frame)
-        if ticks:
-            past = self._traces.gather(self._taps[ticks.start : ticks.stop : ticks.step])
+        # It pauses for as long as the filters remember a step.
+        is_paused = self._pause(first, n_times, None if upset is None else self._memory * upset)
+        if ticks := range(-first % self._frame, n_times, self._frame):
+            past = self._traces.gather(ticks.start, ticks.step)
             odds = self._network(self._weights @ past / self.units).tolist()
             for tick, (eyes, foreign) in zip(ticks, odds, strict=True):
-                eyes = eyes if is_running is None or is_running[tick] else -np.inf
+                eyes = -np.inf if is_paused is not None and is_paused[tick, 0] else eyes
                 level, is_eyes = self._level(first + tick, eyes, foreign)
                 frames.append((first + tick, frames[-1][2], level, is_eyes))
         self._count, self._frames = first + n_times, frames
         states = {frame[1:] for frame in frames}
         if states == {(0, 0, False)}:
             return None, _SHUT[:n_times]
-        if states == {(1, 1, False)} and is_running is None:
+        if states == {(1, 1, False)} and is_paused is None:
             return _OPEN[:n_times], _SHUT[:n_times]
         table, samples = np.array(frames), np.arange(first, self._count)
         starts, before, after, moves = table[table[:, 0].searchsorted(samples, "right") - 1].T
         # It opens at once, and shuts over a frame.
         gate = np.maximum(after, before + (after - before) * (samples - starts) / self._frame)
-        return gate if is_running is None else gate * is_running, moves
+        return gate if is_paused is None else gate * ~is_paused[:, 0], moves
 
     def pause(self) -> None:
-        self._paused_until = self._count + self._memory
-
-    def _is_running(self, upset: Floats | None, n_times: int) -> Bools | None:
-        """False for as long as the filters remember a step. None stands for True throughout."""
-        if upset is None and self._count >= self._paused_until:
-            return None
-        now = np.arange(self._count, self._count + n_times)
-        ends = now + self._memory * (0.0 if upset is None else upset)
-        until = np.maximum.accumulate(np.maximum(ends, self._paused_until))
-        self._paused_until = float(until[-1])
-        return np.asarray(now >= until)
+        self._pause(self._count, 1, np.array([self._memory]))
 
     def _level(self, sample: int, eyes: float, foreign: float) -> tuple[float, bool]:
         """From a frame's log odds: the gate's level, and whether the eyes move."""

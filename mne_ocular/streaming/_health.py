@@ -1,17 +1,16 @@
 """Watch a stream for channels that stand still or turn to noise."""
 
 from collections import deque
-from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 from mne.utils import warn
+from numpy.typing import ArrayLike
 
 from .._recording.failing import STILL_S, find_noise, link_limits
 from .._recording.helmet import MEG_TYPES
 from .._signal.vitals import WINDOW_BOXES, Vitals, box_length, boxes_of, measure
 from .._typing import Bools, Floats
-from ._chores import Chores
+from ._causal import Chores
 
 _TICK_BOXES = 5  # a channel is flat if it stands still for a whole tick, a quarter of a second
 _DOUBT_TICKS = 5  # after it was flat for long, it must move this long: its offset may be new
@@ -19,60 +18,17 @@ _REMEMBERED = 60  # windows, or two minutes
 _LOST_WINDOWS, _LINKED_WINDOWS = 3, 2  # in a row: the first call for a judgement, the second end it
 
 
-class NoiseWatch:
-    """Takes the stream window by window, and says which channels hold mere noise."""
-
-    def __init__(self, is_eog: Bools, types: Sequence[str], box: int) -> None:
-        self.chores = Chores()
-        self._is_eog, self._box = is_eog, box
-        self._kinds = np.unique(types, return_inverse=True)[1]
-        self._is_meg = np.isin(types, MEG_TYPES)
-        self._limits = link_limits(len(types))
-        self._vitals: deque[Vitals] = deque(maxlen=_REMEMBERED)
-        self._n_lost, self._n_linked = np.zeros((2, len(types)), int)  # windows in a row
-        self._is_noise = np.zeros(len(types), bool)
-
-    def take(self, window: Floats) -> None:
-        """``window`` is ``(n_channels, n_times)``, and must stay as it is until the verdict."""
-        self.chores.add(partial(self._cut_into_boxes, window), self._measure)
-
-    def _cut_into_boxes(self, window: Floats) -> None:
-        means, self._steps = boxes_of(window, self._box)
-        with np.errstate(invalid="ignore"):
-            self._changes = means[:, 2:] - means[:, :-2]
-
-    def _measure(self) -> None:
-        self._vitals.append(measure(self._changes[:, None], self._steps[:, None]))
-        link = self._vitals[-1].link[:, 0].astype(float)
-        self._n_lost = (self._n_lost + 1) * (link < self._limits.lost)
-        self._n_linked = (self._n_linked + 1) * (link > self._limits.linked)
-
-    def verdict(self) -> Bools:
-        self.chores.finish()
-        self._is_noise &= self._n_linked < _LINKED_WINDOWS
-        is_suspect = (self._n_lost >= _LOST_WINDOWS) & ~self._is_noise
-        if np.count_nonzero(is_suspect):
-            parts = [(vitals.slow, vitals.fast, vitals.link) for vitals in self._vitals]
-            history = Vitals(*map(np.hstack, zip(*parts, strict=True)))
-            noise = find_noise(history, self._is_eog, self._kinds, self._is_meg)
-            self._is_noise |= is_suspect & noise.throughout
-            for channel, runs in noise.windows.items():
-                self._is_noise[channel] |= is_suspect[channel] and runs[-1, 1] == len(parts)
-        return self._is_noise.copy()
-
-
 class HealthWatch:
     """Judges on a fixed grid of samples, so that the cutting of the stream cannot matter."""
 
-    def __init__(
-        self, names: Sequence[str], is_eog: Bools, types: Sequence[str], sfreq: float
-    ) -> None:
-        self._names, self._sfreq, box = names, sfreq, box_length(sfreq)
-        self._noise = NoiseWatch(is_eog, types, box) if len(names) > 1 else None
-        self.chores = Chores() if self._noise is None else self._noise.chores
-        self._tick, self._count = _TICK_BOXES * box, 0
-        # One window fills while the last is measured.
-        self._window, self._last_window = np.zeros((2, len(names), WINDOW_BOXES * box))
+    def __init__(self, names: list[str], is_eog: Bools, types: ArrayLike, sfreq: float) -> None:
+        self._names, self._is_eog, self._types, self._sfreq = names, is_eog, types, sfreq
+        self._box, self._limits = box_length(sfreq), link_limits(max(len(names), 2))
+        self._tick, self._count, self.chores = _TICK_BOXES * self._box, 0, Chores()
+        # One window fills while the chores measure the last.
+        self._window, self._last_window = np.zeros((2, len(names), WINDOW_BOXES * self._box))
+        self._vitals: deque[Vitals] = deque(maxlen=_REMEMBERED)
+        self._n_lost, self._n_linked = np.zeros((2, len(names)), int)  # windows in a row
         self._still_ticks, self._doubt = np.zeros((2, len(names)), int)
         self._is_noise, self._was_reported = np.zeros((2, len(names)), bool)
         self._failing: Bools | None = None
@@ -95,14 +51,38 @@ class HealthWatch:
 
     def _end_tick(self, filled: int) -> None:
         tick = self._window[:, filled - self._tick : filled]
-        if self._noise is not None and filled == self._window.shape[1]:
-            self._noise.take(self._window)
+        if filled == self._window.shape[1] and len(self._names) > 1:  # one has none to link to
             self._window, self._last_window = self._last_window, self._window
-        elif self._noise is not None and filled == self._tick:  # a tick's time to measure it
-            self._is_noise = self._noise.verdict()
+            self.chores.extend([self._cut_into_boxes, self._measure])
+        elif filled == self._tick:  # the chores have had a tick's time
+            self.chores.finish()
+            self._find_noise()
         may_fail = self._is_noise | (tick[:, 0] == tick[:, -1])
         if self._failing is not None or np.count_nonzero(may_fail):
             self._judge((tick == tick[:, :1]).all(axis=1))
+
+    def _cut_into_boxes(self) -> None:
+        means, self._steps = boxes_of(self._last_window, self._box)
+        with np.errstate(invalid="ignore"):
+            self._changes = means[:, 2:] - means[:, :-2]
+
+    def _measure(self) -> None:
+        self._vitals.append(measure(self._changes[:, None], self._steps[:, None]))
+        link = self._vitals[-1].link[:, 0].astype(float)
+        self._n_lost = (self._n_lost + 1) * (link < self._limits.lost)
+        self._n_linked = (self._n_linked + 1) * (link > self._limits.linked)
+
+    def _find_noise(self) -> None:
+        self._is_noise &= self._n_linked < _LINKED_WINDOWS
+        is_suspect = (self._n_lost >= _LOST_WINDOWS) & ~self._is_noise
+        if np.count_nonzero(is_suspect):
+            parts = [(vitals.slow, vitals.fast, vitals.link) for vitals in self._vitals]
+            history = Vitals(*map(np.hstack, zip(*parts, strict=True)))
+            kinds = np.unique(self._types, return_inverse=True)[1]
+            noise = find_noise(history, self._is_eog, kinds, np.isin(self._types, MEG_TYPES))
+            self._is_noise |= is_suspect & noise.throughout
+            for channel, runs in noise.windows.items():
+                self._is_noise[channel] |= is_suspect[channel] and runs[-1, 1] == len(parts)
 
     def _judge(self, is_still: Bools) -> None:
         self._still_ticks = (self._still_ticks + 1) * is_still
@@ -117,10 +97,8 @@ class HealthWatch:
     def _report(self, is_failing: Bools, state: str) -> None:
         names = [self._names[i] for i in np.flatnonzero(is_failing & ~self._was_reported).tolist()]
         self._was_reported |= is_failing
-        if not names:
-            return
-        warn(
-            f"{', '.join(names)}: {state} at {self._count / self._sfreq:.0f} s of the stream. "
-            "A channel that fails is left as it is until it works again. Check "
-            "the electrode."
-        )
+        if names:
+            warn(
+                f"{', '.join(names)}: {state} at {self._count / self._sfreq:.0f} s of the stream. "
+                "A channel that fails is left as it is until it works again. Check the electrode."
+            )

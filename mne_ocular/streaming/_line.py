@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import mne
 import numpy as np
 from numpy.typing import NDArray
 
+from .._recording.channels import Channels
 from .._recording.reader import as_slice
-from .._typing import Bools, Floats, Ints
-from ._causal import LONGEST_PUSH, History
+from .._typing import Floats, Ints
+from ._causal import LONGEST_PUSH, History, Timer
 from ._channels import ABSENT, SpotCheck
 from ._engine import Engine
 from ._health import HealthWatch
@@ -16,31 +18,23 @@ _ZERO_SUM = 1e-5  # of the sum of sizes: what single precision leaves of a zero,
 
 
 class DelayLine:
-    """``used`` are the channels that the engine reads, of which the first ``n_picks`` change."""
+    """``rows`` says where the stream has the engine's ``channels``, of which the picks change."""
 
-    def __init__(
-        self,
-        engine: Engine | None,
-        spot_check: SpotCheck | None,
-        watch: HealthWatch,
-        used: Ints,
-        n_picks: int,
-        *,
-        is_stim: Bools,
-        sfreq: float,
-        delay: int,
-    ) -> None:
-        self.engine, self._spot_check, self._watch = engine, spot_check, watch
-        self._is_present, self._used = used != ABSENT, used[used != ABSENT]
-        self._has_pick, self._has_all = self._is_present[:n_picks], self._is_present.all()
-        self._n_picks = int(np.count_nonzero(self._has_pick))
-        self._picks = as_slice(self._used[: self._n_picks])
-        self._n_stepped, self._last_failed = 0, np.full(self._n_picks, -np.inf)
-        self._spared_until = 0.0  # the sample at which the last failure has left the delay
-        self._is_stim, self._sfreq, self._delay = is_stim, sfreq, delay
+    engine: Engine | None = None  # without one, it only delays
+    spot_check: SpotCheck | None = None
+
+    def __init__(self, info: mne.Info, channels: Channels, rows: Ints, delay: int) -> None:
+        self.delay, self.sfreq = delay, float(info["sfreq"])
+        self._is_present, self._used = rows != ABSENT, rows[rows != ABSENT]
+        self._has_pick = self._is_present[: len(channels.picks)]
+        self._has_all, self.n_picks = self._is_present.all(), int(self._has_pick.sum())
+        self._picks = as_slice(self._used[: self.n_picks])
+        names, types = [info.ch_names[i] for i in self._used], np.array(info.get_channel_types())
+        is_eog = np.isin(channels.names, list(set(channels.eog) - set(channels.picks)))
+        self._watch = HealthWatch(names, is_eog[self._is_present], types[self._used], self.sfreq)
         # A row is the channels, then the time, then 1, or 0 for a dropout.
-        self._rows = History(len(is_stim) + 2, delay)
-        self.n_seen, self._was_zero = 0, False
+        self._rows, self._is_stim = History(len(types) + 2, np.array([delay])), types == "stim"
+        self._failed, self.n_seen, self._was_zero = Timer(), 0, False
 
     def __call__(self, samples: NDArray[Any], times: Floats) -> tuple[Floats, Floats]:
         """From ``(n_times, n_channels)`` and their times, as many delayed and cleaned ones."""
@@ -57,63 +51,54 @@ class DelayLine:
         if n_steps == 1 and self.engine is not None:
             is_watching = had_chores or bool(self._watch.chores)
             (self._watch if is_watching else self.engine).chores.advance()
-        self.n_seen += len(rows)
         return rows[:, :-2], rows[:, -2].copy()
 
     def _prime(self, first: Floats) -> None:
         """Fill the delay with the first sample: zeros or NaN would upset the filters after us."""
         row = np.append(np.where(self._is_stim, 0, first[:-2]), [0, 0])
-        for lag in range(self._delay, 0, -LONGEST_PUSH):
+        for lag in range(self.delay, 0, -LONGEST_PUSH):
             rows = np.tile(row, (min(lag, LONGEST_PUSH), 1))
-            rows[:, -2] = first[-2] - (lag - np.arange(len(rows))) / self._sfreq
+            rows[:, -2] = first[-2] - (lag - np.arange(len(rows))) / self.sfreq
             self._rows.push(rows)
 
     def _step(self, rows: Floats) -> None:
-        samples = rows.take(self._used, axis=1)
-        if np.count_nonzero(samples[:, 0]) < len(samples):
-            is_dropout = self._dropouts(samples)
-            rows[is_dropout, -1], samples[is_dropout] = 0, np.nan
-        else:
-            self._was_zero = False
-        if self._spot_check is not None:
-            self._spot_check(samples)
-        artifact = (
-            None if self.engine is None else self._estimate(self.engine, samples, rows[:, -2])
-        )
-        if self._delay:
+        artifact = None if self.engine is None else self._estimate(self.engine, rows)
+        if self.delay:
             self._rows.push(rows)
-            rows[:] = self._rows.lagged(self._delay)
+            rows[:] = self._rows.oldest()
         if artifact is not None:
             rows[:, self._picks] -= artifact * rows[:, -1:]
+        self.n_seen += len(rows)
 
-    def _estimate(self, engine: Engine, samples: Floats, times: Floats) -> Floats | None:
+    def _estimate(self, engine: Engine, rows: Floats) -> Floats | None:
         """The artifact on the picks that the stream has; zero on those that fail."""
-        if (failing := self._watch(samples)) is not None and engine.predicts_missing:
-            samples = np.where(failing, np.nan, samples)
+        samples, lengths = self._without_dropouts(rows), None
+        if self.spot_check is not None:
+            self.spot_check(samples)
+        if (failing := self._watch(samples)) is not None:
+            samples = np.where(failing, np.nan, samples) if engine.predicts_missing else samples
+            # A pick is spared if it failed at any time from the delayed sample until now.
+            lengths = (self.delay + 1.0) * failing[:, : self.n_picks]
+        is_spared = self._failed(self.n_seen, len(rows), lengths)
         if not self._has_all:
             present, samples = samples, np.full((len(samples), len(self._is_present)), np.nan)
             samples[:, self._is_present] = present
-        artifact, is_spared = engine.step(samples, times), self._spared(failing, len(samples))
+        artifact = engine.step(samples, rows[:, -2])
         if artifact is not None and not self._has_all:
-            artifact, picks = artifact[:, self._has_pick], present[:, : self._n_picks]
+            artifact, picks = artifact[:, self._has_pick], present[:, : self.n_picks]
             # The stream's average reference may have been taken without the absent channels.
             is_centred = np.abs(picks.sum(axis=1)) < _ZERO_SUM * np.abs(picks).sum(axis=1)
             artifact -= np.where(is_centred, artifact.mean(axis=1), 0)[:, None]
         return artifact if artifact is None or is_spared is None else artifact * ~is_spared
 
-    def _spared(self, failing: Bools | None, n_times: int) -> Bools | None:
-        """The picks that failed at any time from the delayed sample until now."""
-        first, self._n_stepped = self._n_stepped, self._n_stepped + n_times
-        if failing is None and first > self._spared_until:
-            return None
-        now = np.arange(first, self._n_stepped)[:, None]
-        failed = np.where(False if failing is None else failing[:, : self._n_picks], now, -np.inf)
-        last = np.maximum.accumulate(np.maximum(failed, self._last_failed))
-        self._last_failed, self._spared_until = last[-1], last.max() + self._delay
-        return np.asarray(now - last <= self._delay)
-
-    def _dropouts(self, samples: Floats) -> Bools:
-        is_zero = np.logical_not(samples[:, : self._n_picks].any(axis=1))
-        was_zero, self._was_zero = np.append(self._was_zero, is_zero[:-1]), is_zero[-1]
-        # One or two channels can be zero by chance, but hardly twice.
-        return is_zero & was_zero if self._n_picks <= 2 else is_zero
+    def _without_dropouts(self, rows: Floats) -> Floats:
+        """The engine's channels, with NaN where all picks are zero. Such rows are marked."""
+        samples = rows.take(self._used, axis=1)
+        was_zero, self._was_zero = self._was_zero, False
+        if np.count_nonzero(samples[:, 0]) < len(samples):
+            is_zero = np.logical_not(samples[:, : self.n_picks].any(axis=1))
+            self._was_zero = is_zero[-1]
+            if self.n_picks <= 2:  # one or two channels can be zero by chance, but hardly twice
+                is_zero &= np.append(was_zero, is_zero[:-1])
+            rows[is_zero, -1], samples[is_zero] = 0, np.nan
+        return samples

@@ -10,8 +10,6 @@ from .._detection.network import stored_weights
 from .._typing import Floats
 from ._causal import History, mean_weights
 
-# An eye event is under way; and something large is, at the eyes, that is not theirs.
-OUTPUTS = ("eyes", "foreign")
 LAGS, N_TAPS = (1, 2, 8, 32, 1), 4  # of each block, in frames
 # A feature is the mean over one span of the past less that over another, in seconds. Each is blind
 # to offsets, and to mains at both 50 and 60 Hz.
@@ -43,14 +41,16 @@ class CausalNetwork:
         self._blocks = []
         for index, lag in enumerate(LAGS):
             mix, out = (weights[f"blocks.{index}.{name}.weight"] for name in ("mix", "out"))
-            past = History(len(gain), (N_TAPS - 1) * lag)
-            taps = past.taps(lag * np.arange(N_TAPS)[::-1])
-            self._blocks.append((past, taps, mix, linear(f"blocks.{index}.about", context), out))
+            past = History(len(gain), lag * np.arange(N_TAPS)[::-1])
+            self._blocks.append((past, mix, linear(f"blocks.{index}.about", context), out))
 
     def __call__(self, features: Floats) -> Floats:
-        """Log odds ``(n_frames, len(OUTPUTS))``, from ``(n_frames, n_features, n_traces)``."""
+        """From ``(n_frames, n_features, n_traces)``, two log odds for each frame.
+
+        They are that an eye event is under way, and that something large at the eyes is not theirs.
+        """
         x = np.arcsinh(features.reshape(len(features), -1)) @ self._stem[0] + self._stem[1]
-        for past, taps, mix, bias, out in self._blocks:
+        for past, mix, bias, out in self._blocks:
             past.push(x)
-            x += np.maximum(past.gather(taps).reshape(len(x), -1) @ mix + bias, 0) @ out
+            x += np.maximum(past.gather().reshape(len(x), -1) @ mix + bias, 0) @ out
         return x @ self._head[0] + self._head[1]

@@ -7,7 +7,7 @@ import numpy as np
 from .._methods.defl.live import CHANGE_MEAN_S
 from .._signal.covariance import robust_sd
 from .._typing import Floats, Ints
-from ._chores import Chores
+from ._causal import Chores
 
 _MIN_CHANGES, _MAX_CHANGES = round(2.0 / CHANGE_MEAN_S), round(20.0 / CHANGE_MEAN_S)  # per trace
 _ROUNDING = 1e-9  # of a trace's level: all that is left of its change while it stands still
@@ -28,8 +28,8 @@ class RunningNoiseSD:
 
     def renew(self, changes: Floats, levels: Floats) -> Floats:
         """The SDs so far, infinite where unknown. ``changes`` are ``(n_times, n_traces)``."""
-        self._chores.add(partial(self._store, changes, levels))
-        self._chores.add(*[partial(self._measure, rows) for rows in self._parts])
+        self._chores.append(partial(self._store, changes, levels))
+        self._chores.extend(partial(self._measure, rows) for rows in self._parts)
         if not np.count_nonzero(np.isfinite(self._noise_sd)):  # nothing is cleaned until then
             self._chores.finish()
         return self._noise_sd.copy()

@@ -38,6 +38,7 @@ _MAINS_POWER = 100.0  # in units of that flat part; large, so that the filter ha
 class References(NamedTuple):
     weights: Floats  # (n_channels, n_references)
     n_vertical: int  # the first so many may show blinks
+    n_picks: int  # the first so many channels are cleaned
     view: View  # for the trained model, in the channels' own units
 
 
@@ -57,31 +58,18 @@ class RLSEngine(Engine):
 
     predicts_missing = False
 
-    def __init__(
-        self,
-        references: References,
-        n_picks: int,
-        *,
-        sfreq: float,
-        delay: int,
-        memory_s: float,
-    ) -> None:
-        n_channels, n_references = references.weights.shape
+    def __init__(self, references: References, sfreq: float, delay: int, memory_s: float) -> None:
+        self._references, n_vertical, n_picks, self._view = references
+        n_channels, n_references = self._references.shape
         super().__init__(n_channels, sfreq, learns=True)
-        self._references, self._n_channels = references.weights, n_channels
-        self._vertical = slice(n_channels, n_channels + references.n_vertical)
-        self._gate, self._view = (
-            Gate(references.view.layout, sfreq, delay, _ODDS_TO_OPEN),
-            references.view,
-        )
+        self._gate = Gate(self._view.layout, sfreq, delay, _ODDS_TO_OPEN)
         self._gate.units *= np.inf
-        self._traces_of = np.hstack([references.weights, references.view.filters.T])
-        self._is_used = references.weights.any(axis=1)
-        self._uses: Floats = self._is_used.astype(float)
+        self._traces_of = np.hstack([self._references, self._view.filters.T])
+        self._is_used = self._references.any(axis=1)
+        self._uses: Floats = self._is_used[:, None].astype(float)
         self._fill = GapFiller(sfreq, np.full(n_channels, np.inf), np.eye(n_channels))
         lags, self._smoother = _smoother(sfreq, delay)
-        self._traces = RunningSums(n_references, lags[-1])
-        self._taps = self._traces.taps(lags)
+        self._traces = RunningSums(n_references, lags)
         forgetting = np.exp(-CHANGE_MEAN_S / memory_s)
         self._rls = RLS(
             n_references, n_picks, forgetting=forgetting, initial_inverse=_INITIAL_INVERSE
@@ -90,14 +78,15 @@ class RLSEngine(Engine):
 
         # Traces are the channels, the references, and the view's. RLS takes the references first.
         n_traces = n_channels + self._traces_of.shape[1]
+        self._at_channels = slice(n_channels)
         self._at_references = slice(n_channels, n_channels + n_references)
         self._rls_columns = np.append(n_channels + np.arange(n_references), np.arange(n_picks))
         self._largest = np.zeros(n_channels)  # change, before there is a limit for jumps
         self._measured = RunningNoiseSD(n_traces, self.chores)
         self._noise_sd: Floats = np.full(n_traces, np.inf)
         self._units = np.full(n_references, np.inf)  # the references' first noise SDs
-        self._earlier: Floats = np.zeros((_RETURN_CHANGES, references.n_vertical))
-        self._votes = np.zeros(references.n_vertical)
+        self._earlier: Floats = np.zeros((_RETURN_CHANGES, n_vertical))
+        self._votes = np.zeros(n_vertical)
         self._blink_row, self._blink_filter = n_channels, self._references[:, 0]
 
     def step(self, samples: Floats, times: Floats) -> Floats | None:
@@ -118,7 +107,7 @@ class RLSEngine(Engine):
             learns = gate * moves * (snr > _LEARNING_SNR)
             if not self._fill.is_whole:
                 learns *= np.isfinite(samples[:, self._is_used]).all(axis=1)
-            smooth = gate[:, None] * (self._smoother @ self._traces.gather(self._taps))
+            smooth = gate[:, None] * (self._smoother @ self._traces.gather())
             artifact = self._regress(smooth / self._units, change, learns)
         self._keep(change, mean)
         return artifact
@@ -140,21 +129,19 @@ class RLSEngine(Engine):
         changes, means = kept
         levels = np.abs(means).max(axis=0)
         levels = np.concatenate([levels, levels @ np.abs(self._traces_of)])
-        self._noise_sd = self._measured.renew(changes, levels)
+        self._noise_sd = noise_sd = self._measured.renew(changes, levels)
         had_no_limit = np.isinf(self._fill.limit) & self._is_used
-        self._fill.limit = _JUMP * self._noise_sd[: self._n_channels]
+        self._fill.limit = _JUMP * noise_sd[self._at_channels]
         if np.count_nonzero(had_no_limit):  # a jump until now is in the smoother's memory
-            sizes = np.abs(changes[:, : self._n_channels])
+            sizes = np.abs(changes[:, self._at_channels])
             self._largest = np.maximum(self._largest, sizes.max(axis=0))
             if (self._largest > self._fill.limit)[had_no_limit].any():
                 self._gate.pause()
-        self._units = np.where(
-            np.isinf(self._units), self._noise_sd[self._at_references], self._units
-        )
-        noise_sd = self._noise_sd[self._at_references.stop :] / _CHANGE_SD
-        powers = np.where(self._view.filters.any(axis=1), noise_sd**2, 0)
+        self._units = np.where(np.isinf(self._units), noise_sd[self._at_references], self._units)
+        view_sd = noise_sd[self._at_references.stop :] / _CHANGE_SD
+        powers = np.where(self._view.filters.any(axis=1), view_sd**2, 0)
         self._gate.units = trace_units(powers, self._view.layout)
-        self._orient(changes[:, self._vertical] / self._units[: len(self._votes)])
+        self._orient((changes[:, self._at_references] / self._units)[:, : len(self._votes)])
 
     def _orient(self, change: Floats) -> None:
         """Find the reference and sign with blinks: they rise and fall, and a saccade only rises."""
@@ -163,5 +150,5 @@ class RLSEngine(Engine):
         if np.count_nonzero(returns := earlier * signs[_RETURN_CHANGES:] < 0):
             self._votes += (returns * earlier).sum(axis=0)
             best = int(np.abs(self._votes).argmax())
-            self._blink_row = self._n_channels + best
+            self._blink_row = self._at_references.start + best
             self._blink_filter = self._references[:, best] * (-1 if self._votes[best] < 0 else 1)

@@ -5,15 +5,15 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
 
-from mne_ocular.streaming._causal import PeakHold, RunningSums, mean_weights
+from mne_ocular.streaming._causal import PeakHold, RunningSums, Timer, mean_weights
 from mne_ocular.streaming._causal_wiener import CausalWiener, split_spectrum
 
 
 def filtered(x, lags, weights):
-    sums, parts = RunningSums(1, lags[-1]), []
+    sums, parts = RunningSums(1, lags), []
     for chunk in np.array_split(np.diff(x, prepend=0), len(x) // 97):
         sums.push(chunk[:, None])
-        parts.append(sums.gather(sums.taps(lags))[..., 0] @ weights)
+        parts.append(sums.gather()[..., 0] @ weights)
     return np.concatenate(parts)
 
 
@@ -29,6 +29,14 @@ def test_peak_hold_is_its_recursion():
         expected.append(np.maximum(expected[-1] - [0.1, 0.5], value))
     hold = PeakHold(np.array([0.1, 0.5]))
     assert_allclose(np.vstack([hold(part) for part in np.split(values, [1, 99])]), expected[1:])
+
+
+def test_a_timer_runs_as_long_as_asked_across_chunks():
+    timer = Timer()
+    assert timer(0, 5, None) is None
+    runs = np.vstack([timer(5, 2, np.array([[4, 0], [1, 1]])), timer(7, 3, None)])
+    assert runs.T.tolist() == [[1, 1, 1, 1, 0], [0, 1, 0, 0, 0]]
+    assert timer(10, 5, None) is None
 
 
 @pytest.mark.parametrize("delay", [0, 20])
