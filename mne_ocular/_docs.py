@@ -74,6 +74,12 @@ Returns
 -------
 fig : matplotlib.figure.Figure
     The figure.""",
+    "signals": """
+The signals are arrays of one shape with time last, and the result has a value for each channel.
+``truth`` is the brain's signal, and ``cleaned`` is what a cleaner made of the contaminated one.""",
+    "band": """
+``sfreq`` is the sampling rate, and ``band`` has the lower edge, included, and the upper edge,
+excluded, all in Hz.""",
     "cleaned": """
 inst : mne.io.Raw | mne.Epochs
     The cleaned data, of the class that came in.""",

@@ -8,8 +8,8 @@ from numpy.random import Generator
 from scipy.spatial.transform import Rotation
 
 from mne_ocular._typing import Floats
+from mne_ocular.evaluation._background import HEART_WAVES
 from mne_ocular.evaluation._head import standard_sites
-from mne_ocular.evaluation._look_alikes import HEART_WAVES
 
 from .fields import cortex_fields, interpolation, magnetic_field, wave_field
 from .recordings import STORED_HZ, Person, Recordings

@@ -70,20 +70,9 @@ class Assessment:
         from lowest to highest, ``before`` and ``after``.
     conditions : pandas.DataFrame | None
         For Epochs, a row for each ``event_id``, on the EEG or else on the first type of sensor.
-        Its ``attrs`` have the window's ``tmin`` and ``tmax``, and the ``unit``.
-
-        ``n_trials``, ``blink_share``, ``saccade_share``
-            The trials, and the shares in which a blink or a saccade reaches into the window.
-        ``gaze``
-            The mean look to the right in the window, against the time up to zero, in µV where it
-            shows best. Left is negative. NaN without eye movements, or without EEG positions.
-        ``kept_before``, ``kept_after``
-            The trials in which no channel spans more than 100 µV, over the whole epoch.
-        ``sme_before``, ``sme_after``
-            The standardised measurement error of the window's mean (Luck et al., 2021), as the
-            RMS over the channels. Lower is better.
-        ``change``, ``channel``
-            The window's mean after cleaning minus that before, where that differs most.
+        :doc:`/evaluation` explains the columns. ``n_trials`` counts the trials, and ``gaze`` is
+        against the time up to zero, and NaN without eye movements or EEG positions. The table's
+        ``attrs`` have the window's ``tmin`` and ``tmax``, and the ``unit``.
 
     Notes
     -----

@@ -2,13 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from .._typing import Floats
 from ._background import band_noise
-from ._eyes import EDGE_S, LEFT_LID, RIGHT, UP, Activity, schedule
+from ._eyes import LEFT_LID, LIDS, RIGHT, UP, Activity
 
+# The time that an event keeps free of others: the longest of its kind, and a pause.
+BLINK_SLOT_S, SACCADE_SLOT_S = 0.7, 0.25
+EDGE_S = 0.3  # no event is cut by an end of the recording
 SMALL_BLINK = (0.2, 0.45)  # of a full one: the lid does not cover the pupil
 BLINKS_PER_BURST = 6
 FLUTTER_GAP_S = (0.18, 0.3)
@@ -46,29 +50,34 @@ class Plan:
     blink_onsets_s: Floats | None
     rng: np.random.Generator
 
-    def onsets(self) -> tuple[Floats, Floats]:
-        """Draw when blinks and saccades begin."""
-        given = self.blink_onsets_s
-        n_blinks = round(self.blinks_per_min * self.length_s / 60) if given is None else 0
-        n_saccades = round(self.saccades_per_min * self.length_s / 60)
-        blinks, saccades = schedule(n_blinks, n_saccades, self.length_s, self.rng)
-        return blinks if given is None else given, saccades
+
+def _look_around(eyes: Activity, plan: Plan) -> Floats:
+    """Add the saccades of waking at random times, and return onsets between them for blinks."""
+    given, length_s = plan.blink_onsets_s, plan.length_s
+    n_blinks = round(plan.blinks_per_min * length_s / 60) if given is None else 0
+    n_saccades = round(plan.saccades_per_min * length_s / 60)
+    is_blink = plan.rng.permutation(np.arange(n_blinks + n_saccades) < n_blinks)
+    slots = np.where(is_blink, BLINK_SLOT_S, SACCADE_SLOT_S)
+    spare_s = length_s - 2 * EDGE_S - slots.sum()
+    if len(slots) and spare_s < 0:
+        raise ValueError(
+            f"{n_blinks} blinks and {n_saccades} saccades do not fit into {length_s:g} s. "
+            "Lower blinks_per_min or saccades_per_min."
+        )
+    onsets = EDGE_S + spare_s * np.sort(plan.rng.random(len(slots))) + np.cumsum(slots) - slots
+    eyes.look_around(onsets[~is_blink])
+    return onsets[is_blink] if given is None else given
 
 
-def _awake(eyes: Activity, plan: Plan) -> None:
+def _awake(eyes: Activity, plan: Plan, lid: int = LIDS) -> None:
     for onset in _look_around(eyes, plan):
-        eyes.blink(onset)
+        eyes.blink(onset, lid=lid)
 
 
 def _mixed(eyes: Activity, plan: Plan) -> None:
     onsets = _look_around(eyes, plan)
     for number, onset in enumerate(plan.rng.permutation(onsets)):
         eyes.blink(onset, size=1.0 if number % 2 == 0 else plan.rng.uniform(*SMALL_BLINK))
-
-
-def _one_sided(eyes: Activity, plan: Plan) -> None:
-    for onset in _look_around(eyes, plan):
-        eyes.blink(onset, lid=LEFT_LID)
 
 
 def _flutter(eyes: Activity, plan: Plan) -> None:
@@ -94,15 +103,10 @@ def _drowsy(eyes: Activity, plan: Plan) -> None:
         onset += duration_s + plan.rng.uniform(*REOPENED_S)
 
 
-def _rolling(eyes: Activity, plan: Plan) -> None:
-    _roll(eyes, plan, 1.0)
-
-
 def _pursuit(eyes: Activity, plan: Plan) -> None:
     for row, size_deg in zip((UP, RIGHT), PURSUIT_DEG, strict=True):
-        eyes.traces[row] += size_deg * np.sin(
-            2 * np.pi * plan.rng.uniform(*PURSUIT_HZ) * eyes.times
-        )
+        hz = plan.rng.uniform(*PURSUIT_HZ)
+        eyes.traces[row] += size_deg * np.sin(2 * np.pi * hz * eyes.times)
     _awake(eyes, replace(plan, saccades_per_min=0))
 
 
@@ -142,17 +146,6 @@ def _rem(eyes: Activity, plan: Plan) -> None:
     _roll(eyes, plan, 0.15)  # with nothing to look at, the eyes drift between saccades
 
 
-def _still(eyes: Activity, plan: Plan) -> None:
-    """The eyes rest."""
-
-
-def _look_around(eyes: Activity, plan: Plan) -> Floats:
-    """Add the saccades of waking, and return the onsets that they leave for blinks."""
-    blinks, saccades = plan.onsets()
-    eyes.look_around(saccades)
-    return blinks
-
-
 def _roll(eyes: Activity, plan: Plan, depth: Floats | float) -> None:
     for row, size_deg in zip((UP, RIGHT), ROLLING_DEG, strict=True):
         eyes.traces[row] += depth * size_deg * band_noise(ROLLING_HZ, eyes.times, plan.rng)
@@ -161,12 +154,12 @@ def _roll(eyes: Activity, plan: Plan, depth: Floats | float) -> None:
 BEHAVIOURS: dict[str, Callable[[Activity, Plan], None]] = {
     "awake": _awake,
     "mixed": _mixed,
-    "one-sided": _one_sided,
+    "one-sided": partial(_awake, lid=LEFT_LID),
     "flutter": _flutter,
     "drowsy": _drowsy,
     "pursuit": _pursuit,
     "reading": _reading,
-    "rolling": _rolling,
+    "rolling": partial(_roll, depth=1.0),
     "rem": _rem,
-    "deep-sleep": _still,
+    "deep-sleep": lambda eyes, plan: None,  # the eyes rest
 }

@@ -14,17 +14,14 @@ from numpy.typing import ArrayLike
 
 from .._docs import fill
 from .._engine.pipeline import clean
-from .._judge.blinks import SPAN_S
 from .._methods.registry import METHODS, make_cleaner, method_name
 from .._recording.channels import Channels
 from .._recording.reference import sums_to_zero
 from ._assess import Assessment, assess, open_to_judge
-from ._injection import Injection, make_injection
-from ._measures import WINDOW_S
+from ._injection import Injection
 
 Cleaner = Callable[[mne.io.BaseRaw], mne.io.BaseRaw | None]
 
-_FEWEST_SECONDS = 3
 # The scores that `assess` and the injected signal give for each type of sensor, and their best.
 _BEST = {"blink_left": 0, "blink_to_rest": 1, "signal_kept": 1, "signal_kept_in_blinks": 1}
 _BEST |= {"quiet_changed": 0, "gaze_left": 0}
@@ -62,12 +59,10 @@ def compare(
         in place and returns ``None``. It must keep the length, the channels and the reference.
     picks : str | list | slice | None
         The channels that are scored, and that this package's methods clean. ``None`` takes the
-        good EEG channels, or else the MEG. Of several types of sensor, such as magnetometers and
-        gradiometers, each is scored on its own, and the table has the worse score.
+        good EEG channels, or else the MEG. Of several types of sensor, the worse score counts.
     {eog}
     blink_peaks_s : array-like | None
-        When blinks peak, on ``raw.times``, for example from an eye tracker. By default they are
-        found as :func:`mne_ocular.assess` finds them, without this package's detector.
+        When blinks peak, on ``raw.times``, as in :func:`mne_ocular.assess`.
     rng : int | numpy.random.Generator | None
         The seed for the known brain signal that is added.
     {verbose}
@@ -98,7 +93,7 @@ def compare(
     entrants = _entrants(methods, cleaners, picks, eog)
     judge = partial(assess, raw, picks=list(channels.picks), eog=eog, blink_peaks_s=blink_peaks_s)
     untouched = judge(raw)
-    injection = _injection(raw, list(channels.names), untouched, np.random.default_rng(rng))
+    injection = Injection(raw, list(channels.names), untouched, np.random.default_rng(rng))
     n_blinks = int(untouched.measures["n_blinks"].max())
     logger.info("Scoring on %d blinks.", n_blinks)
 
@@ -131,30 +126,6 @@ def _entrants(methods: Any, cleaners: Any, picks: Any, eog: Any) -> dict[str, Cl
 def _run_ours(name: str, picks: Any, eog: Any, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     cleaner = make_cleaner(name, picks=picks, eog=eog)
     return clean(cleaner, raw, annotate=False, copy=False).inst
-
-
-def _injection(
-    raw: mne.io.BaseRaw, names: list[str], untouched: Assessment, rng: np.random.Generator
-) -> Injection:
-    """A signal on the channel with the largest blinks: in each of them, and each second between."""
-    ch_type = untouched.measures["n_blinks"].idxmax()
-    seconds = untouched.timeline[untouched.timeline["type"] == ch_type]
-    peaks = untouched.blinks["peak"][untouched.blinks["type"] == ch_type].to_numpy()
-    onsets = seconds["onset"].to_numpy()
-    n_begun = np.searchsorted(peaks - SPAN_S[0], onsets + WINDOW_S)
-    n_over = np.searchsorted(peaks + SPAN_S[1], onsets)
-    between = onsets[n_begun == n_over]
-    if len(between) < _FEWEST_SECONDS or not seconds["calm"].any():
-        raise ValueError(
-            f"Comparing needs at least {_FEWEST_SECONDS} s of good data between blinks, and is "
-            "reliable from about a minute. Pass a longer recording."
-        )
-    sfreq, calm = raw.info["sfreq"], np.zeros(raw.n_times, bool)
-    for start in raw.time_as_index(onsets[seconds["calm"]]):
-        calm[start : start + round(WINDOW_S * sfreq)] = True
-    centres = raw.time_as_index(between + WINDOW_S / 2), raw.time_as_index(peaks)
-    channel = names.index(untouched.measures.at[ch_type, "channel"])
-    return make_injection(raw.get_data(names), sfreq, channel, calm, centres, rng)
 
 
 def _score(

@@ -52,10 +52,8 @@ def describe(cleaned: Instance | mne.Evoked) -> str:
             f"describe takes the cleaned Raw, Epochs or Evoked; got {type(cleaned).__name__}."
         )
     runs = recorded_runs(cleaned.info)
-    n_lines = len(
-        re.findall(r"^mne-ocular (?!notes)\S+: ", cleaned.info["description"] or "", re.M)
-    )
-    if n_lines > len(runs) or any(run.class_name not in METHODS.values() for run in runs):
+    lines = re.findall(r"^mne-ocular (?!notes)\S+: ", cleaned.info["description"] or "", re.M)
+    if len(lines) > len(runs) or any(run.class_name not in METHODS.values() for run in runs):
         raise ValueError(
             f'info["description"] records a cleaning that version {__version__} cannot describe. '
             "Use the version that made it, or restore the text if it was edited."

@@ -1,14 +1,12 @@
 """Blinks, closures and saccades: how lids and gaze change during each."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from .._typing import Floats
 
-# The time that an event keeps free of others: the longest of its kind, and a pause.
-BLINK_SLOT_S = 0.7
-SACCADE_SLOT_S = 0.25
-EDGE_S = 0.3  # no event is cut by an end of the recording
 # The lid falls two to three times as fast as it rises.
 CLOSING_S = (0.07, 0.12)
 OPENING_S = (0.18, 0.38)
@@ -33,23 +31,8 @@ SPIKE_SATURATION_DEG = 5.0
 # The rows of Activity.traces. Lids are 1 at the peak of a typical blink, gaze is in degrees, and
 # the muscles are 1 at the spike of a large saccade.
 LIDS, UP, RIGHT, LEFT_LID, MUSCLES = range(5)
-COLUMNS = ["onset", "peak", "duration", "vertical_deg", "horizontal_deg"]
-
-
-def schedule(
-    n_blinks: int, n_saccades: int, duration_s: float, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Draw the onsets of blinks and of saccades, at random but never overlapping."""
-    is_blink = rng.permutation(np.arange(n_blinks + n_saccades) < n_blinks)
-    slots = np.where(is_blink, BLINK_SLOT_S, SACCADE_SLOT_S)
-    spare_s = duration_s - 2 * EDGE_S - slots.sum()
-    if len(slots) and spare_s < 0:
-        raise ValueError(
-            f"{n_blinks} blinks and {n_saccades} saccades do not fit into {duration_s:g} s. "
-            "Lower blinks_per_min or saccades_per_min."
-        )
-    onsets = EDGE_S + spare_s * np.sort(rng.random(len(slots))) + np.cumsum(slots) - slots
-    return onsets[is_blink], onsets[~is_blink]
+COLUMNS = ["kind", "onset", "peak", "duration", "vertical_deg", "horizontal_deg"]
+_NO_STEP = np.nan, np.nan
 
 
 class Activity:
@@ -58,15 +41,13 @@ class Activity:
     def __init__(self, times: Floats, rng: np.random.Generator) -> None:
         self.times = times
         self.traces = np.zeros((5, len(times)))
-        self._rows: dict[str, list[list[float]]] = {"saccade": [], "blink": [], "closure": []}
+        self._rows: list[tuple[Any, ...]] = []  # of COLUMNS
         self._lid_rng, self._gaze_rng = rng.spawn(2)
 
     def events(self) -> pd.DataFrame:
         """One row for each event, in order of time."""
-        rows = [row for rows in self._rows.values() for row in rows]
-        table = pd.DataFrame(np.reshape(rows, (-1, len(COLUMNS))), columns=COLUMNS)
-        table.insert(0, "kind", np.repeat([*self._rows], [*map(len, self._rows.values())]))
-        return table.sort_values("onset", ignore_index=True)
+        table = pd.DataFrame(self._rows, columns=COLUMNS).sort_values("onset", ignore_index=True)
+        return table.astype(dict.fromkeys(COLUMNS, float) | {"kind": str})
 
     def blink(self, onset: float, size: float = 1.0, pace: float = 1.0, lid: int = LIDS) -> None:
         """Add a blink of about ``size`` times the usual height and ``pace`` times the speed."""
@@ -78,8 +59,7 @@ class Activity:
         dip_deg = size * rng.uniform(*EYEBALL_DIP_DEG)
         if lid == LIDS:  # the eyeballs move together, so a wink leaves them still
             self.traces[UP, span] -= dip_deg * _pulse(elapsed, 0.7 * closing_s, 0.5 * opening_s)
-        row = [onset, onset + closing_s, closing_s + opening_s, np.nan, np.nan]
-        self._rows["blink"].append(row)
+        self._rows.append(("blink", onset, onset + closing_s, closing_s + opening_s, *_NO_STEP))
 
     def close(self, onset: float, duration_s: float) -> None:
         """Let the lids sink, stay shut and reopen, while the eyeballs turn up behind them."""
@@ -91,7 +71,7 @@ class Activity:
         shut = _least_jerk(elapsed / closing_s) * still_shut
         self.traces[LIDS, span] += np.exp(BLINK_SIZE_SPREAD * rng.uniform(-1, 1)) * shut
         self.traces[UP, span] += rng.uniform(*BELL_DEG) * shut * -np.expm1(-elapsed / BELL_S)
-        self._rows["closure"].append([onset, onset + closing_s, duration_s, np.nan, np.nan])
+        self._rows.append(("closure", onset, onset + closing_s, duration_s, *_NO_STEP))
 
     def look_around(self, onsets: Floats) -> None:
         """Add saccades to places on a screen."""
@@ -112,11 +92,11 @@ class Activity:
             travelled = _least_jerk((self.times[start:stop] - onset) / duration_s)
             self.traces[[UP, RIGHT], start:stop] += position[:, None] + step[:, None] * travelled
             position = position + step
-            self._rows["saccade"].append([onset, onset + duration_s / 2, duration_s, *step])
+            self._rows.append(("saccade", onset, onset + duration_s / 2, duration_s, *step))
 
     def add_spikes(self) -> None:
         """Give each saccade so far its spike potential: a sharp wave, and a smaller rebound."""
-        for onset, _, _, up, right in self._rows["saccade"]:
+        for _, onset, _, _, up, right in (row for row in self._rows if row[0] == "saccade"):
             span, elapsed = self._during(onset - SPIKE_S / 4, SPIKE_S)
             phase = elapsed / SPIKE_S
             wave = np.sin(2 * np.pi * phase) * np.sin(np.pi * phase) * (1 - phase)

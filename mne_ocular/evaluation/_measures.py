@@ -98,11 +98,8 @@ def band_pass(data: Floats, rate: float, low_hz: float, high_hz: float | None = 
 def _measure_section(
     section: Section, peaks: Ints, between: Bools, original: Reader, cleaned: Reader
 ) -> dict[str, Any]:
-    rest, rate, n_channels = (
-        between if between.any() else ~between,
-        section.rate,
-        len(cleaned.names),
-    )
+    rate, n_channels = section.rate, len(cleaned.names)
+    rest = between if between.any() else ~between
     before = band_pass(section.before[:n_channels], rate, _DRIFT_HZ)
     after = before - (removed := band_pass(section.removed, rate, _DRIFT_HZ))
     # Each channel counts in units of its own background, so a noisy one decides nothing.
@@ -158,9 +155,8 @@ def _band_powers(before: Reader, after: Reader, windows: list[Span]) -> Floats:
     powers = np.zeros((3, len(after.names), len(BANDS_HZ)))
     for window in windows[:: -(-len(windows) // _MOST_SPECTRA) or 1]:
         ours, theirs = before.read(window, len(after.names)), after.read(window)
-        three = np.nan_to_num([ours, theirs, theirs - ours]) * np.isfinite(
-            ours.sum(1, keepdims=True)
-        )
+        is_known = np.isfinite(ours.sum(axis=1, keepdims=True))
+        three = np.nan_to_num([ours, theirs, theirs - ours]) * is_known
         freqs, density = periodogram(three, before.sfreq, "hann", None, "linear")
         for band, (low, high) in enumerate(BANDS_HZ.values()):
             # What the recording's own low-pass has emptied says nothing of the cleaner.

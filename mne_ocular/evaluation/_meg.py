@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -11,17 +10,10 @@ from mne.io.constants import FIFF
 from .._typing import Floats
 from ._head import CENTRE_M, RADIUS_M, Sensors
 
-
-class System(NamedTuple):
-    centre_m: tuple[float, float, float]  # of a sphere through the sensors, in device coordinates
-    noise: float  # typical white noise, in T/√Hz; for planar gradiometers, per centimetre
-
-
-SYSTEMS = {
-    "neuromag": System((0.0, 0.015, -0.011), 3e-15),
-    "ctf275": System((0.0, -0.004, -0.019), 5e-15),
-    "opm": System((0.0, 0.0, 0.0), 15e-15),
-}
+# The centre of a sphere through each system's sensors, in device coordinates.
+SYSTEMS = {"neuromag": (0.0, 0.015, -0.011), "ctf275": (0.0, -0.004, -0.019), "opm": (0, 0, 0)}
+# Typical white noise, in T/√Hz; for planar gradiometers, per centimetre.
+NOISE = {"neuromag": 3e-15, "ctf275": 5e-15, "opm": 15e-15}
 OPM_GAP_M = 0.006  # from the scalp to the sensor's cell
 # Sources are sized by their potentials. These factors turn them into currents, and give Neuromag's
 # magnetometers a background of about 250 fT and blinks of about 2 pT, as recordings have. The
@@ -53,7 +45,7 @@ class SensorsWithMEG(Sensors):
 
     def noise(self, sfreq: float) -> Floats:
         is_planar = np.array(meg_info(self.system).get_channel_types()) == "grad"
-        magnetic = SYSTEMS[self.system].noise * np.sqrt(sfreq / 2) * np.where(is_planar, 100, 1)
+        magnetic = NOISE[self.system] * np.sqrt(sfreq / 2) * np.where(is_planar, 100, 1)
         return np.concatenate([magnetic, super().noise(sfreq)])
 
     def heart(self) -> Floats:
@@ -74,7 +66,7 @@ def meg_info(system: str) -> mne.Info:
         info = mne.channels.read_meg_canonical_info(system, verbose="error")
     else:
         raise RuntimeError(f"meg={system!r} needs MNE 1.12 or later. Update it, or use meg='opm'.")
-    shift = mne.transforms.translation(*(CENTRE_M - SYSTEMS[system].centre_m))
+    shift = mne.transforms.translation(*(CENTRE_M - SYSTEMS[system]))
     info["dev_head_t"] = mne.transforms.Transform("meg", "head", shift)
     return info
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import mne
 import numpy as np
@@ -13,13 +14,13 @@ from .._checks import check_choice, check_number
 from .._recording.names import standard_montage
 from .._recording.reference import sums_to_zero
 from .._typing import Floats
-from ._background import mvar_background
+from ._background import look_alikes, mvar_background
 from ._behaviours import BEHAVIOURS, Plan
 from ._eyes import LEFT_LID, LIDS, Activity
 from ._head import DERIVATIONS, FACE_M, Sensors, eye_patterns, sensors_of
-from ._look_alikes import look_alikes
 from ._meg import SYSTEMS, SensorsWithMEG, with_meg
 
+_Channels: TypeAlias = str | Sequence[str] | mne.channels.DigMontage
 CAP_19 = (
     *("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz"),
     *("C4", "T8", "P7", "P3", "Pz", "P4", "P8", "O1", "O2"),
@@ -52,7 +53,7 @@ class Simulation:
 
 
 def simulate(
-    channels: str | Sequence[str] | mne.channels.DigMontage | None = None,
+    channels: _Channels | None = None,
     *,
     behaviour: str = "awake",
     meg: str | None = None,
@@ -142,9 +143,8 @@ def simulate(
     check_choice("meg", meg, [*SYSTEMS, None])
     brain_rng, schedule_rng, eye_rng = np.random.default_rng(rng).spawn(3)
     if background is None:
-        clean = _synthetic(
-            channels, meg, sfreq, duration_s, highpass_hz, highpass_phase, eog, brain_rng
-        )
+        info = _create_info(channels, meg, 250.0 if sfreq is None else sfreq, eog)
+        clean = _synthetic(info, meg, duration_s, highpass_hz, highpass_phase, brain_rng)
     elif any(value is not None for value in (channels, meg, sfreq, duration_s, highpass_hz)):
         raise ValueError(
             "background sets channels, meg, sfreq, duration_s and highpass_hz: leave those out, "
@@ -167,10 +167,12 @@ def simulate(
 
     picks = mne.pick_types(clean.info, meg=meg is not None, eeg=True, eog=True, exclude=())
     sensors = _sensors(clean.info, meg)
-    averaged = _average_referenced(clean, picks) if background is not None else []
+    good = mne.pick_types(clean.info, eeg=True)
+    is_average = background is not None and len(good) and sums_to_zero(clean.get_data(good))
+    averaged = np.isin(picks, good)
 
     def add(inst: mne.io.BaseRaw, patterns: Floats, traces: Floats) -> None:
-        if len(averaged):
+        if is_average:
             patterns[averaged] -= patterns[averaged].mean(axis=0)
         used = traces.any(axis=1)
         traces = _filtered_like(traces[used], inst.info, highpass_phase)
@@ -188,29 +190,17 @@ def simulate(
 
 
 def _synthetic(
-    channels: str | Sequence[str] | mne.channels.DigMontage | None,
+    info: mne.Info,
     meg: str | None,
-    sfreq: float | None,
     duration_s: float | None,
     highpass_hz: float | None,
     phase: str,
-    eog: bool,
     rng: np.random.Generator,
 ) -> mne.io.BaseRaw:
-    sfreq = 250.0 if sfreq is None else sfreq
-    duration_s = 60.0 if duration_s is None else duration_s
+    sfreq, duration_s = info["sfreq"], 60.0 if duration_s is None else duration_s
     highpass_hz = 0.5 if highpass_hz is None else highpass_hz
-    check_number("sfreq", sfreq, 10)  # any slower, and a blink falls between samples
     check_number("duration_s", duration_s, 2 / sfreq)
-    check_number("highpass_hz", highpass_hz, 0)
-    if highpass_hz >= sfreq / 2:
-        raise ValueError(f"highpass_hz must be below half of sfreq, got {highpass_hz}.")
-    if channels is not None or meg is None:
-        info = _create_info(CAP_19 if channels is None else channels, sfreq, eog)
-    else:
-        info = mne.create_info(list(DERIVATIONS), sfreq, "eog") if eog else None
-    if meg is not None:
-        info = with_meg(info, meg, sfreq)
+    check_number("highpass_hz", highpass_hz, 0, sfreq / 2, below=True)
     data = mvar_background(_sensors(info, meg), sfreq, round(duration_s * sfreq), rng)
     clean = mne.io.RawArray(data, info, verbose="error")
     if highpass_hz:
@@ -227,9 +217,16 @@ def _sensors(info: mne.Info, meg: str | None) -> Sensors:
     return electrodes if meg is None else SensorsWithMEG(electrodes.sites, electrodes.wiring, meg)
 
 
-def _create_info(
-    channels: str | Sequence[str] | mne.channels.DigMontage, sfreq: float, eog: bool
-) -> mne.Info:
+def _create_info(channels: _Channels | None, meg: str | None, sfreq: float, eog: bool) -> mne.Info:
+    check_number("sfreq", sfreq, 10)  # any slower, and a blink falls between samples
+    if meg is None:
+        return _electrodes(CAP_19 if channels is None else channels, sfreq, eog)
+    if channels is None and eog:
+        channels = list(DERIVATIONS)
+    return with_meg(None if channels is None else _electrodes(channels, sfreq, eog), meg, sfreq)
+
+
+def _electrodes(channels: _Channels, sfreq: float, eog: bool) -> mne.Info:
     if isinstance(channels, str):
         # MNE still accepts the "standard_" names that it no longer lists.
         if not channels.startswith(("standard_", *mne.channels.get_builtin_montages())):
@@ -270,14 +267,6 @@ def _recorded(
         added = mne.io.RawArray(_filtered_like(data, clean.info, phase), info, verbose="error")
         clean.add_channels([added], force_update_info=True)
     return clean
-
-
-def _average_referenced(clean: mne.io.BaseRaw, picks: ArrayLike) -> list[int]:
-    """The places in ``picks`` of the channels that share an average reference."""
-    good = mne.pick_types(clean.info, eeg=True)
-    if len(good) and sums_to_zero(clean.get_data(good)):
-        return np.flatnonzero(np.isin(picks, good)).tolist()
-    return []
 
 
 def _filtered_like(traces: Floats, info: mne.Info, highpass_phase: str) -> Floats:
