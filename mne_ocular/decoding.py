@@ -25,7 +25,8 @@ class OcularTransformer(TransformerMixin, BaseEstimator):
     """Remove eye activity from ``(n_epochs, n_channels, n_times)`` arrays.
 
     ``fit`` learns from the training epochs and ignores the labels. ``transform`` cleans each
-    epoch from that fit and the epoch alone, so nothing leaks between epochs or folds.
+    epoch from that fit and the epoch alone, so nothing leaks between epochs or folds. Both also
+    take ``mne.Epochs``, and neither changes its input.
 
     Parameters
     ----------
@@ -68,18 +69,7 @@ class OcularTransformer(TransformerMixin, BaseEstimator):
         return tags
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Get the parameters.
-
-        Parameters
-        ----------
-        deep : bool
-            Whether to list each of the method's options too, as ``options__<name>``.
-
-        Returns
-        -------
-        params : dict
-            The values by name.
-        """
+        """Get the parameters; with ``deep``, the method's options too, as ``options__<name>``."""
         params: dict[str, Any] = super().get_params(deep=False)
         if not deep:
             return params
@@ -92,18 +82,7 @@ class OcularTransformer(TransformerMixin, BaseEstimator):
         return params | {_OPTION + name: value for name, value in options.items()}
 
     def set_params(self, **params: Any) -> "OcularTransformer":
-        """Set parameters.
-
-        Parameters
-        ----------
-        **params : dict
-            The constructor's, or one of the method's options as ``options__<name>``.
-
-        Returns
-        -------
-        self : OcularTransformer
-            The transformer.
-        """
+        """Set the constructor's parameters, or the method's options as ``options__<name>``."""
         options = {n.removeprefix(_OPTION): v for n, v in params.items() if n.startswith(_OPTION)}
         super().set_params(**{n: v for n, v in params.items() if not n.startswith(_OPTION)})
         # A default that get_params listed must not become an option: another method may lack it.
@@ -118,20 +97,7 @@ class OcularTransformer(TransformerMixin, BaseEstimator):
         return self
 
     def fit(self, X: ArrayLike, y: Any = None) -> "OcularTransformer":
-        """Learn what the eye activity in these epochs looks like.
-
-        Parameters
-        ----------
-        X : array, shape (n_epochs, n_channels, n_times) | mne.Epochs
-            The training epochs. They are not changed.
-        y : None
-            Ignored.
-
-        Returns
-        -------
-        self : OcularTransformer
-            The fitted transformer.
-        """
+        """Learn what the eye activity in the epochs ``X`` looks like. ``y`` is ignored."""
         options = self._options()
         if shared := sorted({"picks", "eog"} & set(options)):
             raise TypeError(f"Pass {shared[0]} to OcularTransformer itself, not in options.")
@@ -147,18 +113,7 @@ class OcularTransformer(TransformerMixin, BaseEstimator):
         return self
 
     def transform(self, X: ArrayLike) -> Floats:
-        """Clean epochs.
-
-        Parameters
-        ----------
-        X : array, shape (n_epochs, n_channels, n_times) | mne.Epochs
-            Any number of epochs, of any length that the method accepts. They are not changed.
-
-        Returns
-        -------
-        cleaned : array, shape (n_epochs, n_channels, n_times)
-            All channels; those that are not picked are as they came.
-        """
+        """Return a cleaned array of all channels, for epochs of any number and length."""
         check_is_fitted(self)
         with mne.use_log_level(self.verbose):
             epochs = _as_epochs(X, self._info)
@@ -179,9 +134,12 @@ def _is_same(a: Any, b: Any) -> bool:
 
 def _as_epochs(X: Any, info: mne.Info) -> mne.EpochsArray:
     """A copy of the data, with no baseline and no projection applied."""
-    if isinstance(X, list) and X and isinstance(X[0], mne.BaseEpochs):  # as splitters cut Epochs
-        return _as_epochs(np.concatenate([_data_of(part, info) for part in X]), info)
-    data = _data_of(X, info) if isinstance(X, mne.BaseEpochs) else np.asarray(X)
+    parts = X if isinstance(X, list) else [X]  # scikit-learn's splitters cut Epochs into lists
+    if parts and isinstance(parts[0], mne.BaseEpochs):
+        if any(x.ch_names != info.ch_names or x.info["sfreq"] != info["sfreq"] for x in parts):
+            raise ValueError("The Epochs' channels or rate differ from info. Pass their own info.")
+        X = np.concatenate([(x if x.preload else x.copy()).get_data(copy=False) for x in parts])
+    data = np.asarray(X)
     if data.dtype.kind not in "fiu":
         raise TypeError(f"X must be an array of real numbers; got {data.dtype} values.")
     if data.ndim != 3 or data.shape[1] != len(info.ch_names) or not data.size:
@@ -190,9 +148,3 @@ def _as_epochs(X: Any, info: mne.Info) -> mne.EpochsArray:
             f"channels of info; got {data.shape}. Use epochs.get_data() with epochs.info."
         )
     return mne.EpochsArray(data.astype(np.float64), info, proj=False)
-
-
-def _data_of(epochs: mne.BaseEpochs, info: mne.Info) -> Floats:
-    if epochs.ch_names != info.ch_names or epochs.info["sfreq"] != info["sfreq"]:
-        raise ValueError("The Epochs have other channels or another rate than info. Pass theirs.")
-    return np.asarray((epochs if epochs.preload else epochs.copy()).get_data(copy=False))

@@ -97,42 +97,11 @@ def find_eye_events(
     Returns
     -------
     events : pandas.DataFrame
-        One row per event, in order of time. Times are seconds on ``inst.times``.
-
-        ``kind``
-            ``"blink"``, ``"saccade"`` or ``"closure"``.
-        ``epoch``
-            For Epochs only: the index of the epoch. Overlapping epochs each list a blink.
-        ``onset``, ``peak``, ``duration``
-            A blink peaks when the lid is lowest, a saccade when it is fastest, and a closure
-            in its middle.
-        ``amplitude``, ``channel``
-            The size in volts (for MEG, in T or T/m), on the picked channel where the event's
-            pattern is largest.
-        ``probability``
-            How sure the trained model is of the event, from 0.5 to 1. For a saccade that only its
-            spike potential shows, it comes from that spike's height over the background.
-        ``right``, ``up``
-            For saccades: the step to the person's right and upward, in volts on the channel that
-            shows each best. Left and down are negative. Without the positions of three EEG
-            channels or more, one of them frontal, ``right`` is NaN.
-
-        The other columns are NaN for saccades, and the last two for closures.
-
-        ``half_duration``
-            How long the wave stays above half its height. ``duration`` is measured at its base.
-        ``closing_time``, ``opening_time``
-            From the onset to the peak, and from the peak to the end.
-        ``closing_avr``, ``opening_avr``
-            The amplitude divided by the highest speed of closing, and of opening. It is in
-            seconds, and grows as the lids get slower.
-        ``interval``
-            From the previous blink's peak. NaN after a gap or a join, and in a new epoch.
-        ``rate``
-            The number of blinks in the minute of usable data around this one.
-
-        ``events.attrs`` holds ``usable_s``, the seconds without gaps, and ``blinks_per_min``
-        over all of them.
+        One row per event, in order of time. :doc:`/blinks` explains the columns. Times are seconds
+        on ``inst.times``, and sizes are in volts (for MEG, in T or T/m). For a saccade that only
+        its spike potential shows, ``probability`` comes from that spike's height over the
+        background. ``events.attrs`` holds ``usable_s``, the seconds without gaps, and
+        ``blinks_per_min`` over all of them.
     """
     from .table import event_table
 

@@ -61,20 +61,10 @@ class BlinkLocking:
             f"<BlinkLocking | blinks at {hit} of {len(self.lags)} events, p = {self.p_value:.2g}>"
         )
 
-    @fill
     def plot(self, *, show: bool = True, axes: "Sequence[Axes] | None" = None) -> "Figure":
         """Draw the blinks around each event, and their rate beside that of chance.
 
-        Parameters
-        ----------
-        show : bool
-            Whether to show the figure.
-        axes : list of matplotlib.axes.Axes | None
-            Two axes to draw in.
-
-        Returns
-        -------
-        {figure}
+        It draws in two ``axes`` if you give them, and returns the figure.
         """
         from ..viz._blinks import plot_locking
 

@@ -41,12 +41,8 @@ def shifted_counts(
     used, piece = np.unique(np.searchsorted(starts, blinks, "right") - 1, return_inverse=True)
     start, length = starts[used][piece], lengths[used][piece]
     phase = (blinks - start) / length
-    return np.array(
-        [
-            lag_counts(start + length * ((phase + rng.random(len(used))[piece]) % 1), events, edges)
-            for _ in range(n_shifts)
-        ]
-    )
+    phases = ((phase + rng.random(len(used))[piece]) % 1 for _ in range(n_shifts))
+    return np.array([lag_counts(start + length * turned, events, edges) for turned in phases])
 
 
 def p_value(observed: Floats, shifted: Floats) -> float:

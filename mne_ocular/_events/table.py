@@ -44,44 +44,32 @@ def event_table(
     interval[is_blink], rate[is_blink], usable_s = _timing(
         job, rows[is_blink], events["peak"][is_blink]
     )
-    events = retimed(
-        events, factor=1 / reader.sfreq, shift=reader.inst.tmin if reader.is_epochs else 0
-    )
+    tmin = reader.inst.tmin if reader.is_epochs else 0
+    events = retimed(events, factor=1 / reader.sfreq, shift=tmin)
 
     sizes = np.vstack([events["amplitude"], events["step"].T])[eyes.regressor_rows]
     fields = eyes.patterns[: len(picks)] @ sizes
     directions = right_and_up(job.stages[0].fitted)
     looks = directions @ events["step"].T[: directions.shape[1]]
-    right, up = np.where(is_kind(events, *LIDS), np.nan, looks)
-    closing, opening = (
-        1 / np.where(events[name] > 0, events[name], np.nan)
-        for name in ("rise_speed", "fall_speed")
-    )
+    is_lids = is_kind(events, *LIDS)
+    right, up = np.where(is_lids, np.nan, looks)
     shape = {
         "half_duration": events["half_width"],
         "closing_time": events["peak"] - events["onset"],
         "opening_time": events["stop"] - events["peak"],
-        "closing_avr": closing,
-        "opening_avr": opening,
+        "closing_avr": 1 / np.where(events["rise_speed"] > 0, events["rise_speed"], np.nan),
+        "opening_avr": 1 / np.where(events["fall_speed"] > 0, events["fall_speed"], np.nan),
     }
-    table = pd.DataFrame(
-        {
-            "kind": events["kind"],
-            "onset": events["onset"],
-            "peak": events["peak"],
-            "duration": events["stop"] - events["onset"],
-            "amplitude": np.abs(fields).max(axis=0),
-            "channel": np.array(picks)[np.abs(fields).argmax(axis=0)],
-            **{
-                name: np.where(is_kind(events, *LIDS), values, np.nan)
-                for name, values in shape.items()
-            },
-            "interval": interval,
-            "rate": rate,
-            "probability": events["probability"],
-            "right": right,
-            "up": up,
-        }
+    table = pd.DataFrame({name: events[name] for name in ("kind", "onset", "peak")}).assign(
+        duration=events["stop"] - events["onset"],
+        amplitude=np.abs(fields).max(axis=0),
+        channel=np.array(picks)[np.abs(fields).argmax(axis=0)],
+        **{name: np.where(is_lids, values, np.nan) for name, values in shape.items()},
+        interval=interval,
+        rate=rate,
+        probability=events["probability"],
+        right=right,
+        up=up,
     )
     if reader.is_epochs:
         table.insert(1, "epoch", rows)
