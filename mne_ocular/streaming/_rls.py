@@ -66,7 +66,7 @@ class RLSEngine(Engine):
         self._gate.units *= np.inf
         self._traces_of = np.hstack([self._references, self._view.filters.T])
         self._is_used = self._references.any(axis=1)
-        self._uses: Floats = self._is_used[:, None].astype(float)
+        self._uses: Floats = self._is_used.reshape(-1, 1).astype(float)
         self._fill = GapFiller(sfreq, np.full(n_channels, np.inf), np.eye(n_channels))
         lags, self._smoother = _smoother(sfreq, delay)
         self._traces = RunningSums(n_references, lags)
