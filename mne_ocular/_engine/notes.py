@@ -8,9 +8,9 @@ import numpy as np
 from .._detection.network import weights_version
 from .._detection.spike_potential import MIN_SFREQ
 from .._recording.channels import scalp_channels
-from .._recording.health import JUMPING
 from .._recording.names import is_reference_name
 from .._recording.provenance import Notes, record
+from .._recording.scan import JUMPING
 from .._recording.spans import as_seconds, common, in_words, without
 from .._words import counted
 from .job import Job

@@ -67,13 +67,13 @@ class Bumps(NamedTuple):
     size: Floats  # that unit
     cov: Floats  # of the background
 
-
-def bumps_of(coarse: Floats) -> Bumps:
-    data = correlate(coarse, _BUMP)
-    size = usual_size(data)
-    data /= size[:, None]
-    clipped = np.clip(thinned(data), -_CLIP_SD, _CLIP_SD)
-    return Bumps(data, size, regularized(covariance(clipped), _RIDGE, scale=None))
+    @classmethod
+    def of(cls, coarse: Floats) -> "Bumps":
+        data = correlate(coarse, _BUMP)
+        size = usual_size(data)
+        data /= size[:, None]
+        clipped = np.clip(thinned(data), -_CLIP_SD, _CLIP_SD)
+        return cls(data, size, regularized(covariance(clipped), _RIDGE, scale=None))
 
 
 def measure_blinks(section: Section, bumps: Bumps, peaks: Ints) -> Blinks:

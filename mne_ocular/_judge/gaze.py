@@ -81,9 +81,8 @@ def measure_gaze(section: Section, lookouts: Lookouts, usable: Bools) -> Gaze:
         return gaze
     # Whatever the cleaner keeps, up to the brain's share, is not counted as eyes.
     after = weights @ slow - filtered(weights @ removed, _SLOW)[::step][usable[::step]]
-    left = max(abs(np.mean(course * after)) - brain, 0) / (
-        np.mean(course * (weights @ slow)) - brain
-    )
+    eyes = np.mean(course * (weights @ slow)) - brain
+    left = max(abs(np.mean(course * after)) - brain, 0) / eyes
     return gaze._replace(slow=power / brain * np.array([1, left**2]))
 
 

@@ -14,17 +14,7 @@ from .._recording.reader import Reader, Span
 from .._recording.spans import in_words, united
 from .._signal.resample import correlate
 from .._typing import Bools, Ints
-from .blinks import (
-    CLEAR_SD,
-    CORE_S,
-    FEWEST,
-    SPAN_S,
-    Blinks,
-    Bumps,
-    bumps_of,
-    find_blinks,
-    measure_blinks,
-)
+from .blinks import CLEAR_SD, CORE_S, FEWEST, SPAN_S, Blinks, Bumps, find_blinks, measure_blinks
 from .gaze import measure_gaze
 from .lookouts import CAP, Lookouts
 from .sections import STRIDE, Section, band, coarsened
@@ -80,7 +70,7 @@ class Judge:
     def take(self, section: Section, given: Ints | None = None) -> tuple[Blinks, Bools]:
         """Judge the lookouts in a section. Give its blinks, and mark the columns between them."""
         usable = ~section.within(self._intent.protected)
-        bumps = bumps_of(section.coarse[0])
+        bumps = Bumps.of(section.coarse[0])
         if given is None:
             peaks, is_misplaced = find_blinks(section, bumps, self.lookouts)
         else:
@@ -120,7 +110,7 @@ class Judge:
         after = section.before.copy()
         after[: len(section.removed)] -= section.removed
         cleaned = replace(section, before=after)
-        found, _ = find_blinks(cleaned, bumps_of(coarsened(after)), self.lookouts)
+        found, _ = find_blinks(cleaned, Bumps.of(coarsened(after)), self.lookouts)
         if len(found := found[usable[found]]) > 2 * FEWEST:
             others = measure_blinks(section, bumps, found[section.has_room(found, CORE_S)])
             kept = others.peaks[(others.left > _UNTOUCHED) & (others.size > CLEAR_SD)]
@@ -157,10 +147,8 @@ class Judge:
             self._taken = max(self._taken, taken)
 
     def findings(self) -> list[Finding]:
-        near = _NEAR_S * self._reader.sfreq
-        blinks, gaze, harm = (
-            in_words(united(places, near), self._reader) for places in self._places.values()
-        )
+        near, reader = _NEAR_S * self._reader.sfreq, self._reader
+        blinks, gaze, harm = (in_words(united(at, near), reader) for at in self._places.values())
         sentences = {
             "blinks": f"Blinks are left in: {len(self._places['blinks'])} of {self._n_blinks} "
             f"blink-like peaks remain after cleaning, {blinks}.",

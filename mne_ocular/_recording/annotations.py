@@ -10,7 +10,7 @@ from mne.utils import logger, warn
 
 from .._detection.events import BLINK, KINDS
 from .._typing import Floats
-from .reader import Instance
+from .reader import Instance, own_annotations
 
 # In order of preference. "ÿ" is the last letter of Latin-1, which is all that FIF holds. Only the
 # full-width tilde sorts after Cyrillic and CJK labels.
@@ -32,7 +32,7 @@ def check_description(description: Any) -> None:
 
 
 def _labels(inst: Instance) -> set[str]:
-    return set() if inst.annotations is None else set(map(str, inst.annotations.description))
+    return set(map(str, own_annotations(inst).description))
 
 
 def as_in_fif(text: str) -> str:
@@ -76,10 +76,8 @@ def codes_in_fif(labels: Collection[str]) -> dict[str, int]:
 
 def _moved_in_fif(labels: set[str], ours: str) -> list[str]:
     """The labels whose codes ours would change there."""
-    after = codes_in_fif(labels | {ours})
-    return sorted(
-        str(label) for label, code in codes_in_fif(labels).items() if after[label] != code
-    )
+    before, after = codes_in_fif(labels), codes_in_fif(labels | {ours})
+    return sorted(str(label) for label in before if after[label] != before[label])
 
 
 def marker_label(inst: Instance) -> str | None:
@@ -118,7 +116,8 @@ def blink_label(inst: Instance, description: str | None) -> str:
         known = description in coded
         if marker is not None and not is_as_in_fif and has_marker_codes(inst):
             logger.info("To keep the markers' codes in a FIF, pass description=%r.", marker)
-        if not known and description != marker and _is_unsorted_by_fif(coded, description):
+        is_unsorted_by_fif = any(as_in_fif(label) > as_in_fif(description) for label in coded)
+        if not known and description != marker and is_unsorted_by_fif:
             tell = warn if is_as_in_fif else logger.info
             tell(
                 "Your labels mix Latin and other letters. Saved as FIF, MNE will respell the "
@@ -141,20 +140,13 @@ def blink_label(inst: Instance, description: str | None) -> str:
     return description
 
 
-def _is_unsorted_by_fif(coded: set[str], ours: str) -> bool:
-    return any(as_in_fif(label) > as_in_fif(ours) for label in coded)
-
-
 def add_blinks(inst: Instance, onsets: Floats, durations: Floats, description: str | None) -> None:
     """Append the blinks that are not annotated yet. Onsets are on the annotations' time base."""
     if not len(onsets):
         return
+    if inst.annotations is None:
+        inst.set_annotations(mne.Annotations([], [], [], orig_time=inst.info["meas_date"]))
     label, marks = blink_label(inst, description), inst.annotations
-    if marks is None:
-        marks = mne.Annotations([], [], [], orig_time=inst.info["meas_date"])
-        marks.append(onsets, durations, [label] * len(onsets))
-        inst.set_annotations(marks)
-        return
     is_old = np.array([other == label for other in marks.description], bool)
     starts, stops = marks.onset[is_old], (marks.onset + marks.duration)[is_old]
     # A blink is known if an old mark overlaps its middle half.

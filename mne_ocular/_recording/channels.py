@@ -14,21 +14,12 @@ from .names import electrode_names, is_eog_name, is_other_name, key, positions
 
 _N_FRONTAL = 4  # unpicked channels that stand in for missing EOG
 _FRONTAL = 0.8  # head radii from an eye
-# MNE's names for several types at once. Reference sensors are no part of the MEG that is cleaned.
-_GROUPS = {
-    "meg": MEG_TYPES,
-    "fnirs": (
-        "hbo",
-        "hbr",
-        "fnirs_cw_amplitude",
-        "fnirs_fd_ac_amplitude",
-        "fnirs_fd_phase",
-        "fnirs_od",
-    ),
-    "eyetrack": ("eyegaze", "pupil"),
+# MNE's names for several types at once, as arguments of pick_types.
+_GROUPS: dict[str, dict[str, Any]] = {
+    **{word: {word: True} for word in ("meg", "fnirs", "eyetrack")},
+    **{word: {"meg": word} for word in ("planar1", "planar2")},
+    "data": dict.fromkeys(("meg", "csd", "seeg", "ecog", "dbs", "fnirs"), True),
 }
-_PLANAR = ("planar1", "planar2")
-_OTHER_DATA = (*MEG_TYPES, "csd", "seeg", "ecog", "dbs", *_GROUPS["fnirs"])
 
 
 @dataclass(frozen=True)
@@ -86,15 +77,16 @@ def channel_types(info: mne.Info) -> dict[str, str]:
 
 def _of_type(info: mne.Info, word: str) -> list[str] | None:
     """The channels of a type or a group of types, bad ones too; None if the word is neither."""
-    types = info.get_channel_types()
-    if word in _PLANAR:
-        return [info.ch_names[i] for i in mne.pick_types(info, meg=word, ref_meg=False, exclude=())]
-    # As with picks=None, "data" is the EEG wherever there is any.
-    groups = _GROUPS | {"data": ("eeg",) if "eeg" in types else _OTHER_DATA}
-    if word not in ("all", *groups, *types, *mne.io.get_channel_type_constants()):
+    types = channel_types(info)
+    if word == "data" and "eeg" in types.values():  # as with picks=None
+        word = "eeg"
+    if word in _GROUPS:  # reference sensors are no part of the MEG that is cleaned
+        indices = mne.pick_types(info, ref_meg=False, exclude=(), **_GROUPS[word])
+        return [info.ch_names[index] for index in indices]
+    if word not in ("all", *types.values(), *mne.io.get_channel_type_constants()):
         return None
-    kinds = set(types) - {"stim"} if word == "all" else groups.get(word, (word,))
-    return [name for name, kind in zip(info.ch_names, types, strict=True) if kind in kinds]
+    kinds = set(types.values()) - {"stim"} if word == "all" else {word}
+    return [name for name, kind in types.items() if kind in kinds]
 
 
 def _select(info: mne.Info, wanted: Any, option: str, spared: Collection[str] = ()) -> list[str]:
@@ -132,15 +124,14 @@ def _select(info: mne.Info, wanted: Any, option: str, spared: Collection[str] = 
     return [name for name in names if name in chosen]
 
 
-def good_channels(info: mne.Info, kind: str) -> list[str]:
+def good_channels(info: mne.Info, *kinds: str) -> list[str]:
     pairs = channel_types(info).items()
-    return [name for name, its in pairs if its == kind and name not in info["bads"]]
+    return [name for name, kind in pairs if kind in kinds and name not in info["bads"]]
 
 
 def meg_channels(info: mne.Info) -> list[str]:
     """The good MEG channels, without the reference sensors."""
-    pairs = channel_types(info).items()
-    return [name for name, kind in pairs if kind in MEG_TYPES and name not in info["bads"]]
+    return good_channels(info, *MEG_TYPES)
 
 
 def scalp_channels(info: mne.Info) -> list[str]:
@@ -198,16 +189,15 @@ def choose_channels(
 def _why_nothing(info: mne.Info, picks: Any) -> str:
     if picks is not None:
         return f"picks={picks!r} selects no good channel. Check it, and info['bads']."
-    if "eeg" not in info.get_channel_types():
-        found = ", ".join(sorted(set(info.get_channel_types())))
-        if set(MEG_TYPES) & set(info.get_channel_types()):
-            return "All MEG channels are marked bad. Take the usable ones out of info['bads']."
+    types = set(info.get_channel_types())
+    if types.isdisjoint(["eeg", *MEG_TYPES]):
         return (
-            f"There are no EEG channels and no MEG, only {found}. Use set_channel_types, or pass "
-            "picks."
+            f"There are no EEG channels and no MEG, only {', '.join(sorted(types))}. Use "
+            "set_channel_types, or pass picks."
         )
     if not good_channels(info, "eeg"):
-        return "All EEG channels are marked bad. Take the usable ones out of info['bads']."
+        kind = "EEG" if "eeg" in types else "MEG"
+        return f"All {kind} channels are marked bad. Take the usable ones out of info['bads']."
     return (
         "All good EEG channels are named like other sensors (EOG, ECG, EMG), or in eog. Pass picks."
     )

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._signal.resample import DECIMATED_FRAME, resampler
+from .._signal.resample import DECIMATED_FRAME, mirror, resampler
 from .._typing import Floats
 from .reader import Reader, Span
 
@@ -57,23 +57,16 @@ def decimate(
     """
     resample = resampler(reader.sfreq)
     frame = resample.frame
-
-    def columns(part: Span, whole: Span) -> slice:
-        """Where a part, which starts a whole number of frames in, lies in the decimated whole."""
-        first = (part.start - whole.start) // frame * DECIMATED_FRAME
-        return slice(first, first + -(-part.n_times * DECIMATED_FRAME // frame))
-
-    decimated = np.empty((n_rows, columns(span, span).stop))
+    decimated = np.empty((n_rows, -(-span.n_times // frame) * DECIMATED_FRAME))
     missing = [span]
     if cache is not None and (known := cache.inside(span)).size:
         decimated[:, DECIMATED_FRAME : DECIMATED_FRAME + known.shape[1]] = known
         stop = span.start + (1 + known.shape[1] // DECIMATED_FRAME) * frame
         missing = [span._replace(stop=span.start + frame), span._replace(start=stop)]
-    length = reader.piece_length(frame)
-    for piece in (piece for part in missing for piece in part.cut(length)):
-        wide, target = piece.widened(frame, span), columns(piece, span)
-        if wide.n_times == piece.n_times + 2 * frame and not piece.n_times % frame:
-            resample.down_inner(read(wide), decimated[:, target])
-        else:
-            decimated[:, target] = resample.down(read(wide))[:, columns(piece, wide)]
-    return decimated
+    for piece in (piece for part in missing for piece in part.cut(reader.piece_length(frame))):
+        first, n_frames = (piece.start - span.start) // frame, -(-piece.n_times // frame)
+        data = read(wide := piece.widened(frame, span))
+        lacking = wide.start - piece.start + frame, piece.start + (n_frames + 1) * frame - wide.stop
+        out = decimated[:, first * DECIMATED_FRAME : (first + n_frames) * DECIMATED_FRAME]
+        resample.down_inner(mirror(data, *lacking) if any(lacking) else data, out)
+    return decimated[:, : -(-span.n_times * DECIMATED_FRAME // frame)]

@@ -42,6 +42,7 @@ def _refuse(cells: pd.Series, is_wrong: pd.Series, wanted: str) -> None:
 
 
 def _numbers(cells: pd.Series, wanted: str) -> pd.Series:
+    numbers = cells
     if not pd.api.types.is_numeric_dtype(cells):
         text = cells.astype(str).str.strip()
         has_comma = text.str.contains(",", regex=False)
@@ -50,8 +51,6 @@ def _numbers(cells: pd.Series, wanted: str) -> pd.Series:
         if (has_comma == could_be_thousands).all():
             _refuse(cells, has_comma, "written with a decimal point and no separator of thousands")
         numbers = pd.to_numeric(text.str.replace(",", "."), errors="coerce")
-    else:
-        numbers = cells
     numbers = numbers.astype(float)
     _refuse(cells, ~np.isfinite(numbers), wanted)
     return numbers

@@ -1,24 +1,18 @@
-"""When a channel stands still, or holds mere noise. No rule depends on a channel's unit.
+"""When a channel holds mere noise. No rule depends on a channel's unit.
 
 A working electrode shares its slow activity with some other channel, because the head conducts.
 One that came off shares nothing. The limits were tuned so that public recordings from headbands,
 moving children and sleepers, and simulated ones, have no failure.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, special
 
-from .._signal.runs import joined, lasting, runs_of
+from .._signal.runs import joined, runs_of
 from .._signal.vitals import Vitals, median_of, shared_level, usual_of
 from .._typing import Bools, Floats, Ints
-
-STILL_S = 1.0  # a blink can clip the amplifier too, but for less than this
-_SHORTEST_HOLD_S, _SWING_S = 0.04, 0.08  # on one rail, and on the way to the other
-_PROBES, _STILL_PROBES = 8, 5  # of so many boxes in a row, so many show a channel that stands still
 
 _FREEDOM = 17  # independent values in a window, less three, as Fisher's z needs it
 _CHANCE, _LOST, _LINKED = 0.4, 0.8, 1.5  # in standard deviations of z, over chance's median
@@ -33,29 +27,7 @@ _CHANGED, _OTHER_GAIN, _SAME_RATIO = np.log(2.0), np.log(3.0), np.log(1.5)
 _SHORT, _LONG = 3, 7  # windows: a pop or a clenched jaw is over sooner
 
 
-def still_runs(data: Floats, steps: Floats, sfreq: float) -> list[tuple[int, Ints]]:
-    """Channels with their runs of samples that are flat or on a rail, however short."""
-    is_zero = steps == 0
-    suspects = np.flatnonzero(np.count_nonzero(is_zero, axis=1) >= _STILL_PROBES)
-    if not len(suspects):
-        return []
-    counts = sliding_window_view(is_zero[suspects], min(_PROBES, steps.shape[1]), axis=1).sum(2)
-    found = []
-    for channel in suspects[counts.max(axis=1) >= _STILL_PROBES].tolist():
-        holds = runs_of(data[channel, 1:] == data[channel, :-1]) + np.array([0, 1])
-        holds = lasting(holds, max(_SHORTEST_HOLD_S * sfreq, 4))
-        found.append((channel, joined(holds, _SWING_S * sfreq)))
-    return found
-
-
-def merged_stills(runs: Ints, sfreq: float, n_times: int) -> Ints:
-    """Those of a channel's still runs, from all pieces of a row, that are failures."""
-    runs = lasting(joined(runs, _SWING_S * sfreq), min(STILL_S * sfreq, n_times))
-    return np.clip(runs + round(_SWING_S * sfreq) * np.array([-1, 1]), 0, n_times)
-
-
-@dataclass(frozen=True, eq=False)
-class Noise:
+class Noise(NamedTuple):
     """Where channels hold something else than their electrode's usual signal."""
 
     windows: dict[int, Ints]  # a channel's runs of windows
@@ -111,7 +83,9 @@ def find_noise(vitals: Vitals, is_eog: Bools, kinds: Ints, is_meg: Bools) -> Noi
         if links[channel] < limits.chance and n_linked <= n_windows * _RARE and not is_eog[channel]:
             is_odd = np.abs(median_of(over_kin, 1)).max() > _HISS
             is_loud = np.mean(over_kin[0] > _ROAR) > _NEARLY_ALL
-            is_apart = is_odd or (n_channels >= _DENSE and _is_alone(link, limits))
+            # Links as rare as by chance: a noisy electrode that works shares the blinks.
+            is_alone = np.count_nonzero(link > limits.linked) <= max(n_windows * _RARE, _STRAYS)
+            is_apart = is_odd or (n_channels >= _DENSE and is_alone)
             throughout[channel] = is_loud or (is_cap and is_apart)
         if is_meg[channel]:
             runs = _failing_sensor(link, levels, limits)
@@ -140,11 +114,6 @@ def _rattling(vitals: Vitals, is_eeg: Bools) -> dict[int, Ints]:
         is_loud &= rise - np.sort(rise[is_eeg], axis=0)[is_eeg.sum() // 4] > _RATTLE
     found = {row: _mostly(is_loud[row], _LONG) for row in np.flatnonzero(is_eeg).tolist()}
     return {row: runs for row, runs in found.items() if len(runs)}
-
-
-def _is_alone(link: Floats, limits: Limits) -> bool:
-    """Whether links are as rare as by chance. A noisy electrode that works shares the blinks."""
-    return bool(np.count_nonzero(link > limits.linked) <= max(len(link) * _RARE, _STRAYS))
 
 
 def _failing_sensor(link: Floats, levels: Floats, limits: Limits) -> Ints:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .channels import Channels, good_channels
-from .health import Health
+from .channels import good_channels
 from .names import electrode_names, is_eog_name, is_other_name, is_site_name
 from .reader import Instance
+from .recording import Recording
 from .stored import stored_signals
 
 _OTHER_SIZE = np.log(100.0)  # no electrode differs this much from the others of its cap
@@ -27,24 +27,22 @@ def foreign_by_label(inst: Instance) -> dict[str, str]:
     for name in eeg:
         unit, rate = stored[name]
         is_named = is_site_name(name) or is_eog_name(name)
+        has_other_unit = bool(unit) and not stored[name].is_voltage
         if rate is not None and rate < (_LOWEST_SFREQ if is_named else usual_rate):
             found[name] = "rate"
-        elif (
-            has_volts and unit and not stored[name].is_voltage and not (is_named and unit == "n/a")
-        ):
+        elif has_volts and has_other_unit and not (is_named and unit == "n/a"):
             found[name] = "unit"
         elif is_other_name(name):
             found[name] = "name"
     return found
 
 
-def foreign_by_behaviour(
-    channels: Channels, typed_eeg: Sequence[str], health: Health, useless: Sequence[str]
-) -> list[str]:
+def foreign_by_behaviour(recording: Recording, useless: Sequence[str]) -> list[str]:
     """Those without an electrode's name that are of another size than the rest, or ``useless``."""
+    channels, typed_eeg = recording.channels, good_channels(recording.reader.inst.info, "eeg")
     names = [name for name in channels.names if name in typed_eeg and name not in channels.eog]
     electrodes = electrode_names(names)
-    levels = dict(zip(channels.names, health.levels.tolist(), strict=True))
+    levels = dict(zip(channels.names, recording.health.levels.tolist(), strict=True))
     peers = [levels[name] for name in electrodes or names if np.isfinite(levels[name])]
     if not peers:
         return []

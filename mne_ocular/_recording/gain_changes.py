@@ -19,20 +19,16 @@ _LEAST_ON_FEW, _FEW = np.log(3.0), 4  # few channels agree by chance more often
 _SAME, _SAME_SHARE = np.log(1.25), 0.2  # how far two ratios may differ: this, or of their size
 
 
-def _factor(before: list[Floats], after: list[Floats]) -> Floats | None:
+def _factor(before: Floats, after: Floats) -> Floats | None:
     """Each channel's change of gain as a logarithm, from its two levels; None if it is no gain."""
     slow, fast = (usual_of(new) - usual_of(old) for old, new in zip(before, after, strict=True))
     common = float(median_of(fast, 0))
     slack = max(_SAME, _SAME_SHARE * abs(common))
     is_large = abs(common) > (_LEAST if len(fast) >= _FEW else _LEAST_ON_FEW)
-    agree = (
-        abs(median_of(slow, 0) - common) < slack and median_of(np.abs(fast - common), 0) < slack / 2
-    )
-    if not (is_large and agree):
+    is_alike = median_of(np.abs(fast - common), 0) < slack / 2
+    if not (is_large and is_alike and abs(median_of(slow, 0) - common) < slack):
         return None
-    return np.where(
-        np.abs(fast) < abs(common) / 4, 0.0, common
-    )  # an EOG may have its own amplifier
+    return np.where(np.abs(fast) < abs(common) / 4, 0.0, common)  # an EOG may keep its own gain
 
 
 def find_gain_changes(vitals: Vitals) -> tuple[list[int], Floats]:
@@ -40,10 +36,7 @@ def find_gain_changes(vitals: Vitals) -> tuple[list[int], Floats]:
     n_channels, n_windows = vitals.fast.shape
     if n_windows < 2 * _SIDE:
         return [], np.ones((1, n_channels))
-
-    def levels(start: int, stop: int) -> list[Floats]:
-        return [vitals.slow[:, start:stop], vitals.fast[:, start:stop]]
-
+    levels = np.array([vitals.slow, vitals.fast])
     shared = shared_level(vitals.fast).astype(float)
     sides = sliding_window_view(shared, _SIDE)
     steps = np.nan_to_num(median_of(sides[_SIDE:], 1) - median_of(sides[:-_SIDE], 1))
@@ -52,12 +45,13 @@ def find_gain_changes(vitals: Vitals) -> tuple[list[int], Floats]:
     changes: list[int] = []
     for at in (_SIDE + candidates[np.argsort(-sharpness[candidates])]).tolist():
         is_new = all(abs(at - other) >= _SIDE for other in changes)
-        if is_new and _factor(levels(at - _SIDE, at), levels(at, at + _SIDE)) is not None:
+        before, after = levels[..., at - _SIDE : at], levels[..., at : at + _SIDE]
+        if is_new and _factor(before, after) is not None:
             changes.append(at)
     # A change must also hold for the whole stretches between it and its neighbours.
     while True:
         borders = [0, *sorted(changes), n_windows]
-        stretches = [levels(start, stop) for start, stop in pairwise(borders)]
+        stretches = np.split(levels, borders[1:-1], axis=2)
         factors = [_factor(before, after) for before, after in pairwise(stretches)]
         changes = [at for at, f in zip(borders[1:-1], factors, strict=True) if f is not None]
         if len(changes) == len(factors):

@@ -56,35 +56,27 @@ def event_samples(events: Any, option: str) -> Ints:
     return array[:, 0].astype(np.int64)
 
 
-def _united(events: Events) -> Events:
+def _in_samples(kinds: Any, onsets_s: Floats, durations_s: Floats, sfreq: float) -> Events:
     """Each event once: a tracker reports one for each eye, and overlapping epochs repeat them."""
+    events = new_events(len(onsets_s), kind=kinds, onset=onsets_s * sfreq)
+    is_point = (events["kind"] == SACCADE) & (durations_s == 0)
+    events["stop"] = events["onset"] + np.where(is_point, _POINT_SACCADE_S, durations_s) * sfreq
     united = []
     for kind in KINDS:
         own = np.sort(of_kind(events, kind), order="onset")
         reached = np.maximum.accumulate(own["stop"])
-        middles = (own["onset"] + own["stop"]) / 2
-        is_new = middles > np.append(-np.inf, reached[:-1])
+        is_new = (own["onset"] + own["stop"]) / 2 > np.append(-np.inf, reached[:-1])
         first = own[is_new]
         first["stop"] = reached[np.roll(is_new, -1)]
-        first["peak"] = (first["onset"] + first["stop"]) / 2
         united.append(first)
-    return merge(*united)
+    return np.concatenate(united)
 
 
-def _in_samples(kinds: Any, onsets_s: Floats, durations_s: Floats, sfreq: float) -> Events:
-    events = new_events(len(onsets_s), kind=kinds, onset=onsets_s * sfreq)
-    durations_s = np.where(
-        (events["kind"] == SACCADE) & (durations_s == 0), _POINT_SACCADE_S, durations_s
-    )
-    events["stop"] = events["onset"] + durations_s * sfreq
-    return _united(events)
-
-
-def _within(events: Events, n_times: int) -> Events:
-    """The events that touch a row, cut to it."""
-    events = events[(events["stop"] >= -0.5) & (events["onset"] < n_times - 0.5)]
+def _within(events: Events, n_times: int, zero: float = 0.0) -> Events:
+    """The events that touch a row which starts at sample ``zero``, cut to it."""
+    events = events[(events["stop"] - zero >= -0.5) & (events["onset"] - zero < n_times - 0.5)]
     for name in ("onset", "stop"):
-        events[name] = np.clip(events[name], 0, n_times - 1)
+        events[name] = np.clip(events[name] - zero, 0, n_times - 1)
     events["peak"] = (events["onset"] + events["stop"]) / 2
     return merge(events)
 
@@ -101,13 +93,8 @@ def _check_inside(onsets_s: Floats, first_s: float, reader: Reader, fix: str) ->
 
 def _from_times(kinds: Any, onsets_s: Floats, durations_s: Floats, reader: Reader) -> list[Events]:
     """From the time base of the instance's annotations."""
-    events, rows = _in_samples(kinds, onsets_s, durations_s, reader.sfreq), []
-    for zero in reader.row_onsets() * reader.sfreq:
-        row = events[(events["stop"] >= zero - 1) & (events["onset"] <= zero + reader.n_times)]
-        row["onset"] -= zero
-        row["stop"] -= zero
-        rows.append(_within(row, reader.n_times))
-    return rows
+    events = _in_samples(kinds, onsets_s, durations_s, reader.sfreq)
+    return [_within(events, reader.n_times, zero) for zero in reader.row_onsets() * reader.sfreq]
 
 
 def _from_annotations(given: Any, reader: Reader) -> GivenEvents:
@@ -160,21 +147,20 @@ def read_events(given: Any, reader: Reader) -> GivenEvents:
         return _from_annotations(given, reader)
     import pandas as pd
 
-    if isinstance(given, str | os.PathLike):
-        from .event_table import read_table
+    from .event_table import read_table
 
-        given = read_table(given)
-    if isinstance(given, pd.DataFrame):
-        try:
-            return _from_table(given, reader)
-        except ValueError as error:
-            if "file" not in given.attrs:
-                raise
-            raise ValueError(f"{given.attrs['file']}: {error}") from error
-    raise TypeError(
-        "events must be the table of find_eye_events, its .tsv file, mne.Annotations, or a Raw "
-        f"that has them; got {type(given).__name__}."
-    )
+    table = read_table(given) if isinstance(given, str | os.PathLike) else given
+    if not isinstance(table, pd.DataFrame):
+        raise TypeError(
+            "events must be the table of find_eye_events, its .tsv file, mne.Annotations, or a Raw "
+            f"that has them; got {type(given).__name__}."
+        )
+    try:
+        return _from_table(table, reader)
+    except ValueError as error:
+        if "file" not in table.attrs:
+            raise
+        raise ValueError(f"{table.attrs['file']}: {error}") from error
 
 
 def read_saccades(given: Any, reader: Reader) -> GivenEvents:

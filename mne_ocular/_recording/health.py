@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import reduce
 
 import numpy as np
 
@@ -13,18 +13,11 @@ from .failing import find_noise
 from .gain_changes import change_point, find_gain_changes
 from .helmet import MEG_TYPES
 from .reader import Reader, Span
-from .scan import Scan
+from .scan import Failure, Scan
 from .spans import common, in_words, united, without
 
-JUMPING = "jumping"  # such a sensor would mislead the estimate, but it still sees the eyes
 _RECOVERY_S = 1.0  # a channel that fails again within this has not come back
 _GAIN_DOUBT_S = 0.02  # so much is left alone on each side of a change of gain
-
-
-class Failure(NamedTuple):
-    name: str
-    state: str  # as a message says it: the channel "is flat or railed"
-    spans: list[Span]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +30,7 @@ class Health:
     peaks: Floats  # (n_channels,): the same for the loudest tenth of the time
 
     def failing(self, name: str) -> list[Span]:
-        return united(span for f in self.failures if f.name == name for span in f.spans)
+        return _spans_of(self.failures, name)
 
     def failing_in(self, span: Span) -> set[str]:
         return {failure.name for failure in self.failures if common([span], failure.spans)}
@@ -74,13 +67,8 @@ class _Windows:
 def judge_health(reader: Reader, channels: Channels, found: Scan, bad: Sequence[Span]) -> Health:
     """Judge a scan of ``channels``. The ``bad`` spans are no evidence of noise or gain."""
     windows = _Windows(reader, found.vitals.link.shape[1])
-    failures = [
-        Failure(reader.names[channel], state, spans)
-        for state, by_channel in (("flat or railed", found.flat), ("NaN", found.missing))
-        for channel, spans in by_channel.items()
-    ]
-    holes = found.holes + _where_all_fail(failures, channels.picks)
-    for failure in failures:
+    holes = found.holes + _where_all_fail(found.failures, channels.picks)
+    for failure in found.failures:
         for values in found.vitals:
             values[reader.names.index(failure.name), windows.touching(failure.spans)] = np.nan
     valid = np.flatnonzero(~windows.touching([*holes, *bad]))
@@ -90,16 +78,14 @@ def judge_health(reader: Reader, channels: Channels, found: Scan, bad: Sequence[
     gain_changes = [
         _place_of_change(reader, windows, valid[at - 1 : at + 1], holes, bad) for at in changes
     ]
-    failures += _noisy(reader, channels, vitals, windows, valid)
-    holes += gain_changes + _where_all_fail(failures, channels.picks)
-    failures += [Failure(reader.names[row], JUMPING, united(at)) for row, at in found.jumps.items()]
-    spans = without(reader.rows(), holes)
+    failures = found.failures + _noisy(reader, channels, vitals, windows, valid)
+    spans = without(reader.rows(), holes + gain_changes + _where_all_fail(failures, channels.picks))
     failures = [
-        failure._replace(spans=united(common(failure.spans, spans), _RECOVERY_S * reader.sfreq))
-        for failure in failures
+        Failure(name, state, united(inside, _RECOVERY_S * reader.sfreq))
+        for name, state, where in failures + found.jumps
+        if (inside := common(where, spans))
     ]
-    levels, peaks = _levels(vitals)
-    return Health(spans, [f for f in failures if f.spans], gain_changes, gains, levels, peaks)
+    return Health(spans, failures, gain_changes, gains, *_levels(vitals))
 
 
 def _levels(vitals: Vitals) -> tuple[Floats, Floats]:
@@ -110,21 +96,18 @@ def _levels(vitals: Vitals) -> tuple[Floats, Floats]:
     return usual, np.quantile(np.where(np.isnan(sample), usual[:, None], sample), 0.9, axis=1)
 
 
+def _spans_of(failures: Sequence[Failure], name: str) -> list[Span]:
+    return united(span for failure in failures if failure.name == name for span in failure.spans)
+
+
 def _where_all_fail(failures: Sequence[Failure], names: Sequence[str]) -> list[Span]:
-    if not {failure.name for failure in failures} >= set(names):
-        return []
-    each = [united(s for f in failures if f.name == name for s in f.spans) for name in names]
-    shared = each[0]
-    for spans in each[1:]:
-        shared = common(shared, spans)
-    return shared
+    return reduce(common, [_spans_of(failures, name) for name in names])
 
 
 def _noisy(
     reader: Reader, channels: Channels, vitals: Vitals, windows: _Windows, valid: Ints
 ) -> list[Failure]:
-    types = reader.types
-    unpicked = [name for name in channels.eog if name not in channels.picks]
+    unpicked, types = [name for name in channels.eog if name not in channels.picks], reader.types
     is_eog = np.isin(reader.names, unpicked) | (np.array(types) == "eog")
     kinds = np.unique(types, return_inverse=True)[1]
     noise = find_noise(vitals, is_eog, kinds, np.isin(types, MEG_TYPES))

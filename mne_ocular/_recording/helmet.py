@@ -16,9 +16,8 @@ MEG_TYPES = ("mag", "grad")  # MNE types axial gradiometers and OPMs as "mag"
 _CENTRE_M = np.array([0.0, 0.015, 0.041])
 _EYES_M = np.array([[-0.032, 0.068, -0.043], [0.032, 0.068, -0.043]])  # from that centre
 # The middle of each eye, and an eyeball's radius to each of its six sides.
-_ORBITS_M = (_EYES_M[:, None] + 0.012 * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])).reshape(
-    -1, 3
-)
+_SIDES_M = 0.012 * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
+_ORBITS_M = np.vstack([eye + _SIDES_M for eye in _EYES_M])
 _FIX_A_SPHERE = 8  # sensors
 
 
@@ -37,12 +36,13 @@ def helmet_of(info: mne.Info, names: Sequence[str]) -> Helmet | None:
     if measured is None and has_places and len(places) >= _FIX_A_SPHERE:
         to_head[:3, 3] = _CENTRE_M - sphere_centre(places)
     positions = mne.transforms.apply_trans(to_head, places) - _CENTRE_M
+    lead_field = _lead_field(info, sensors, to_head) if has_places else None
     return Helmet(
         rows=rows,
         is_planar=np.array([type_of[name] == "grad" for name in sensors]),
         positions=positions,
         eye_distances=np.linalg.norm(positions[:, None] - _EYES_M, axis=2).min(axis=1),
-        lead_field=_lead_field(info, sensors, to_head) if has_places else _no_field(sensors),
+        lead_field=np.zeros((len(sensors), 0, 3)) if lead_field is None else lead_field,
         to_head=measured,
         compensation_grade=info.compensation_grade or 0,
     )
@@ -66,11 +66,7 @@ def head_movement_m(helmet: Helmet, info: mne.Info) -> float:
     return float(np.linalg.norm(now - then, axis=1).max())
 
 
-def _no_field(sensors: Sequence[str]) -> Floats:
-    return np.zeros((len(sensors), 0, 3))
-
-
-def _lead_field(info: mne.Info, sensors: Sequence[str], to_head: Floats) -> Floats:
+def _lead_field(info: mne.Info, sensors: Sequence[str], to_head: Floats) -> Floats | None:
     """With the data's compensation and active projectors, in a spherical conductor."""
     info = info.copy()
     info["dev_head_t"] = mne.transforms.Transform("meg", "head", to_head)
@@ -87,9 +83,9 @@ def _lead_field(info: mne.Info, sensors: Sequence[str], to_head: Floats) -> Floa
             )
     except (RuntimeError, ValueError) as error:  # such as a coil that MNE does not know
         logger.info("MNE cannot model these sensors (%s), so no pattern is checked.", error)
-        return _no_field(sensors)
+        return None
     rows = [forward["sol"]["row_names"].index(name) for name in sensors]
     fields = forward["sol"]["data"][rows].astype(float)
     if not (np.isfinite(fields).all() and fields.any()):
-        return _no_field(sensors)
+        return None
     return project_out(projector_vectors(info, sensors), fields).reshape(len(sensors), -1, 3)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import mne
@@ -11,16 +12,17 @@ from mne.utils import logger
 from .._warnings import warn
 from .channels import Channels, choose_channels, good_channels, meg_channels, scalp_channels
 from .foreign import foreign_by_behaviour, foreign_by_label
-from .health import JUMPING, Failure, describe_failures, judge_health
+from .health import describe_failures, judge_health
 from .names import is_reference_name
 from .reader import Instance, Reader, Span, check_instance
 from .recording import EXCERPT_S, Recording
-from .reference import projector_channels, sums_to_zero
-from .scan import scan
-from .spans import in_words, learnable, length_of, marked_bad, without
+from .reference import sums_to_zero
+from .scan import JUMPING, Failure, scan
+from .spans import in_words, length_of, marked_bad, without
 
 _LOWEST_SFREQ = 50.0  # a blink's flank is then just a few samples
 _LEAST_WORKING_S = 15.0  # a few blinks; with less, a channel's part in them cannot be learned
+_ALL_FAIL = "All picked channels are flat or NaN. Check picks and the file."
 
 
 def open_recording(
@@ -42,12 +44,11 @@ def open_recording(
     shared = picks is None and _reference_includes_other_sensors(inst)
     options = {"share_reference": shared, "eog_is_enough": eog_is_enough}
     channels = choose_channels(inst.info, picks, eog, foreign=foreign, **options)
-    reader = Reader(inst, channels.names)
-    bad = marked_bad(reader) if reject_by_annotation else []
-    recording = _scanned(reader, channels, bad, keep_decimated=keep_decimated)
+    scanned = partial(_scanned, rejects=reject_by_annotation, keep_decimated=keep_decimated)
+    recording = scanned(inst, channels)
 
     useless = _useless(recording)
-    odd = foreign_by_behaviour(channels, good_channels(inst.info, "eeg"), recording.health, useless)
+    odd = foreign_by_behaviour(recording, useless)
     excused = {*odd, *_references(recording, useless)}
     failures = [f for f in recording.health.failures if f.name in useless and f.name not in excused]
     if odd and not shared:
@@ -55,13 +56,18 @@ def open_recording(
         channels = choose_channels(inst.info, picks, eog, foreign=foreign, **options)
     if (channels := channels.without(useless)) != recording.channels:
         if not channels.picks:
-            raise ValueError("All picked channels are flat or NaN. Check picks and the file.")
-        reader = Reader(reader.inst, channels.names)
-        recording = _scanned(reader, channels, bad, keep_decimated=keep_decimated)
+            raise ValueError(_ALL_FAIL)
+        recording = scanned(recording.reader.inst, channels)
     foreign = {name: sign for name, sign in foreign.items() if name not in channels.names}
-    _log_foreign(foreign)
-    if (picks is None or np.array_equal(picks, "data")) and not eog_is_enough:
-        _log_meg_left(inst.info, channels)
+    for sign in dict.fromkeys(foreign.values()):
+        names = ", ".join(name for name in foreign if foreign[name] == sign)
+        logger.info("Left as they are, because they are no EEG by their %s: %s", sign, names)
+    is_default = (picks is None or np.array_equal(picks, "data")) and not eog_is_enough
+    if is_default and (meg := meg_channels(inst.info)) and set(meg).isdisjoint(channels.picks):
+        logger.info(
+            'Cleaning the EEG only: the MEG keeps its eye activity. Pass picks=["meg", "eeg"] to '
+            "clean both."
+        )
     states = {failure.name: failure.state for failure in failures}
     recording = replace(recording, foreign=tuple(foreign), useless=states)
     recording = _without_fragments(recording, shortest_s)
@@ -80,11 +86,8 @@ def reopen_recording(
     _check(inst, shortest_s)
     channels = fitted.as_in(inst.info)
     absent = channels.absent_from(inst.info)
-    present = channels.without(absent)
-    reader = Reader(inst, present.names)
-    recording = _scanned(reader, present, marked_bad(reader), each_alone=each_alone)
-    recording = replace(recording, channels=channels)
-    recording = _without_fragments(recording, shortest_s)
+    recording = _scanned(inst, channels.without(absent), each_alone=each_alone)
+    recording = _without_fragments(replace(recording, channels=channels), shortest_s)
     report_absent(absent)
     _report_health(recording, [])
     return recording
@@ -119,30 +122,31 @@ def _reference_includes_other_sensors(inst: Instance) -> bool:
     eeg, scalp = good_channels(inst.info, "eeg"), scalp_channels(inst.info)
     if len(scalp) in (0, len(eeg)):
         return False
-    if projector_channels(inst.info) >= set(eeg):
+    if set(eeg) <= {name for one in inst.info["projs"] for name in one["data"]["col_names"]}:
         return True
     reader = Reader(inst, eeg)
-    span = max(learnable(reader, reader.rows()) or reader.rows(), key=lambda span: span.n_times)
-    middle = (span.start + span.stop) // 2
-    excerpt = reader.read(
-        Span(span.row, middle, middle).widened(int(EXCERPT_S / 2 * reader.sfreq), span)
-    )
+    spans = without(reader.rows(), marked_bad(reader)) or reader.rows()
+    span = max(spans, key=lambda span: span.n_times)
+    middle, half = (span.start + span.stop) // 2, int(EXCERPT_S / 2 * reader.sfreq)
+    excerpt = reader.read(Span(span.row, middle, middle).widened(half, span))
     return sums_to_zero(excerpt) and not sums_to_zero(excerpt[np.isin(eeg, scalp)])
 
 
 def _scanned(
-    reader: Reader,
+    inst: Instance,
     channels: Channels,
-    bad: list[Span],
     *,
+    rejects: bool = True,
     each_alone: bool = False,
     keep_decimated: bool = True,
 ) -> Recording:
+    reader = Reader(inst, channels.names)
+    bad = marked_bad(reader) if rejects else []
     unasked = set(channels.auxiliary) - set(channels.eog)
     found = scan(reader, unasked, keep_decimated=keep_decimated)
     health = judge_health(reader, channels, found, reader.rows() if each_alone else bad)
     if not health.spans:
-        raise ValueError("All picked channels are flat or NaN. Check picks and the file.")
+        raise ValueError(_ALL_FAIL)
     return Recording(reader, channels, health.spans, bad, health, found.decimated)
 
 
@@ -181,20 +185,6 @@ def _without_fragments(recording: Recording, shortest_s: float) -> Recording:
             "between gaps, joins or BAD_ spans."
         )
     return replace(recording, spans=spans)
-
-
-def _log_foreign(foreign: Mapping[str, str]) -> None:
-    for sign in dict.fromkeys(foreign.values()):
-        names = ", ".join(name for name in foreign if foreign[name] == sign)
-        logger.info("Left as they are, because they are no EEG by their %s: %s", sign, names)
-
-
-def _log_meg_left(info: mne.Info, channels: Channels) -> None:
-    if (meg := meg_channels(info)) and set(meg).isdisjoint(channels.picks):
-        logger.info(
-            'Cleaning the EEG only: the MEG keeps its eye activity. Pass picks=["meg", "eeg"] to '
-            "clean both."
-        )
 
 
 def _report_health(recording: Recording, left_out: Sequence[Failure]) -> None:

@@ -47,6 +47,11 @@ def check_instance(inst: Any) -> None:
         )
 
 
+def own_annotations(inst: Instance) -> mne.Annotations:
+    """Epochs may have None in their place."""
+    return mne.Annotations([], [], []) if inst.annotations is None else inst.annotations
+
+
 def as_slice(channels: Ints) -> Ints | slice:
     """A slice if the indices are consecutive, which NumPy takes faster."""
     is_run = (np.diff(channels) == 1).all()
@@ -77,10 +82,7 @@ class Reader:
 
     @property
     def has_made_up_events(self) -> bool:
-        """An EpochsArray without events places its epochs one sample apart, though they share none.
-
-        Some of them may have been dropped since.
-        """
+        """An EpochsArray without events places its epochs one sample apart, less any dropped."""
         if not self.is_epochs:
             return False
         return self.n_rows == 1 or bool(np.median(np.diff(np.sort(self.inst.events[:, 0]))) <= 1)

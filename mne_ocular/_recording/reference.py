@@ -77,20 +77,13 @@ def projector_vectors(info: mne.Info, names: Sequence[str], *, pending: bool = F
     columns = [np.zeros((len(names), 0))]
     outside = set(info.ch_names) - set(info["bads"]) - set(names)
     for projector in info["projs"]:
-        weights = dict(
-            zip(projector["data"]["col_names"], projector["data"]["data"].T, strict=True)
-        )
-        if (pending or projector["active"]) and not any(
-            weights[n].any() for n in outside & set(weights)
-        ):
-            zeros = np.zeros(projector["data"]["nrow"])
-            vectors = np.array([weights.get(name, zeros) for name in names], float)
+        data = projector["data"]
+        weights = dict(zip(data["col_names"], data["data"].T, strict=True))
+        is_inside = not any(weights[name].any() for name in outside & set(weights))
+        if is_inside and (pending or projector["active"]):
+            vectors = np.array([weights.get(name, np.zeros(data["nrow"])) for name in names], float)
             columns.append(vectors[:, vectors.any(axis=0)])
     return orthonormal(*columns)
-
-
-def projector_channels(info: mne.Info) -> set[str]:
-    return {name for projector in info["projs"] for name in projector["data"]["col_names"]}
 
 
 def project_out(vectors: Floats, x: Floats) -> Floats:

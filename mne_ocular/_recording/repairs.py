@@ -6,20 +6,21 @@ So a method always sees the channels that it was fitted on, and needs to know no
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
-from itertools import pairwise
+from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 
 from .._signal.prediction import changes_of, completion, covariance_with_gaps
 from .._signal.resample import resampler
-from .._typing import Bools, Floats, Ints
-from .health import JUMPING, Health
+from .._typing import Floats, Ints
+from .health import Health
 from .reader import Reader, Span
 from .reference import sums_to_zero
-from .spans import common, length_of
+from .scan import JUMPING
+from .spans import length_of, without
 
 _LEVEL_S = 0.1  # a stand-in takes over at the channel's mean over this: whole cycles of mains
 _SAMPLE_S, _PIECE_S = 200.0, 10.0  # what a covariance is measured on, for each set of failures
@@ -39,60 +40,41 @@ class Section:
     is_centred: bool = False  # whether the picks sum to zero here, with or without the lost ones
 
 
-def sections_of(
-    span: Span, failing: dict[int, list[Span]], absent: Lost
-) -> list[tuple[Span, Lost]]:
-    """Cut an unbroken span wherever a channel fails or comes back."""
-    toggles: dict[int, set[int]] = defaultdict(set)
-    for row, spans in failing.items():
-        near = spans[
-            max(bisect_left(spans, span) - 1, 0) : bisect_left(spans, (span.row, span.stop))
-        ]
-        for part in common([span], near):
-            toggles[part.start] ^= {row}
-            toggles[part.stop] ^= {row}
-    lost, found = set(absent), []
-    for start, stop in pairwise(sorted({span.start, span.stop, *toggles})):
-        lost ^= toggles[start]
-        found.append((Span(span.row, start, stop), tuple(sorted(lost))))
-    return found
-
-
 class Repairs:
-    """The sections of a recording. ``rows`` says where the reader's channels lie among all."""
+    """The sections of a recording, with the reader's channels among all the ``names``."""
 
     def __init__(
         self, reader: Reader, health: Health, names: Sequence[str], n_picks: int, gains: Floats
     ) -> None:
         self._n_rows, self._n_picks = len(names), n_picks
         self._rows: Ints = np.array([names.index(name) for name in reader.names])
-        absent = tuple(sorted(set(range(len(names))) - set(self._rows.tolist())))
+        self._picks = self._rows[self._rows < n_picks]
+        absent = set(range(len(names))) - set(self._rows.tolist())
+        # A sensor that only jumps is cleaned throughout.
+        self._broken = absent | {names.index(f.name) for f in health.failures if f.state != JUMPING}
+        self._starts = {span[:2] for span in health.spans}
         failing = {names.index(f.name): health.failing(f.name) for f in health.failures}
-        broken = {names.index(f.name) for f in health.failures if f.state != JUMPING}
-        self._only_jumping = sorted(set(failing) - broken)  # they are cleaned throughout
+        borders = [Span(row, at, at) for row, *ends in chain(*failing.values()) for at in ends]
+        self._spans = without(health.spans, borders)
+        lost = [absent.copy() for _ in self._spans]
+        for row, spans in failing.items():
+            for index in chain(*map(self._overlapping, spans)):
+                lost[index].add(row)
         by_row = np.ones((len(gains), len(names)))
         by_row[:, self._rows] = gains
-        self._by_span = [
-            [
-                Section(part, lost, by_row[bisect_right(health.gain_changes, span)])
-                for part, lost in sections_of(span, failing, absent)
-            ]
-            for span in health.spans
+        self._sections = [
+            Section(span, tuple(sorted(rows)), by_row[bisect_right(health.gain_changes, span)])
+            for span, rows in zip(self._spans, lost, strict=True)
         ]
-        self._index()
 
-    def _index(self) -> None:
-        self._sections = [section for sections in self._by_span for section in sections]
-        self._ends = [(section.span.row, section.span.stop) for section in self._sections]
+    def _overlapping(self, span: Span) -> range:
+        first = bisect_right(self._spans, span[:2], key=lambda own: (own.row, own.stop))
+        return range(first, bisect_left(self._spans, (span.row, span.stop)))
 
     def within(self, span: Span) -> Iterator[Section]:
         """The sections that overlap a span, cut to it."""
-        for index in range(bisect_right(self._ends, (span.row, span.start)), len(self._ends)):
-            section = self._sections[index]
-            row, start, stop = section.span
-            if row != span.row or start >= span.stop:
-                return
-            yield replace(section, span=Span(row, max(start, span.start), min(stop, span.stop)))
+        for index in self._overlapping(span):
+            yield replace(self._sections[index], span=span.widened(0, self._spans[index]))
 
     def working(self, reader: Reader, section: Section) -> Floats:
         """A section's samples at the common gain, with zeros for the lost channels."""
@@ -119,15 +101,14 @@ class Repairs:
         """Choose the predictions, and join them to the channels without a step."""
         self.covariance = covariance
         averaged = is_average & (np.arange(self._n_rows) < self._n_picks)
-        self._completion: Callable[[Lost], Floats] = lru_cache(maxsize=16)(
-            partial(_completion, covariance, averaged)
+        self._completion = lru_cache(maxsize=16)(
+            lambda lost: completion(covariance, np.isin(np.arange(self._n_rows), lost), averaged)
         )
-        for sections in self._by_span:
-            for i, section in enumerate(sections):
-                shift = self._shift(reader, sections[i - 1], section) if i else 0.0
-                is_centred = is_average and self._is_centred(reader, section)
-                sections[i] = replace(section, shift=shift, is_centred=is_centred)
-        self._index()
+        for i, section in enumerate(self._sections):
+            is_first = section.span[:2] in self._starts
+            shift = 0.0 if is_first else self._shift(reader, self._sections[i - 1], section)
+            is_centred = is_average and self._is_centred(reader, section)
+            self._sections[i] = replace(section, shift=shift, is_centred=is_centred)
 
     def _shift(self, reader: Reader, old: Section, new: Section) -> Floats:
         """The channels that work on both sides of a border say how all change across it."""
@@ -140,11 +121,11 @@ class Repairs:
         return np.asarray(shift)
 
     def _is_centred(self, reader: Reader, section: Section) -> bool:
-        rows = self._rows[self._rows < self._n_picks]
-        is_working = ~np.isin(rows, section.lost)
-        if is_working.all() and len(rows) == self._n_picks:
+        is_working = ~np.isin(self._picks, section.lost)
+        if is_working.sum() == self._n_picks:
             return False  # the estimate sums to zero already
-        data = reader.read(next(section.span.cut(int(_REFERENCE_S * reader.sfreq))), len(rows))
+        excerpt = next(section.span.cut(int(_REFERENCE_S * reader.sfreq)))
+        data = reader.read(excerpt, len(self._picks))
         return sums_to_zero(data) or sums_to_zero(data[is_working])
 
     def read(self, reader: Reader, span: Span) -> Floats:
@@ -160,15 +141,9 @@ class Repairs:
 
     def outgoing(self, section: Section) -> Floats:
         """The matrix from an estimate on all picks to what is taken from the reader's picks."""
-        unchanged = np.setdiff1d(section.lost, self._only_jumping)
+        unchanged = [row for row in section.lost if row in self._broken]
         is_working = ~np.isin(np.arange(self._n_picks), unchanged)
         matrix = np.diag(is_working * 1.0)
         if section.is_centred:
             matrix[np.ix_(is_working, is_working)] -= 1 / is_working.sum()
-        return (section.gains[: self._n_picks, None] * matrix)[
-            self._rows[self._rows < self._n_picks]
-        ]
-
-
-def _completion(covariance: Floats, averaged: Bools, lost: Lost) -> Floats:
-    return completion(covariance, np.isin(np.arange(len(covariance)), lost), averaged)
+        return section.gains[self._picks, None] * matrix[self._picks]

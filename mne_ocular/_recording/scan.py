@@ -1,37 +1,88 @@
 """Read everything once, so that no surprise is left for when the data are being changed."""
 
 from collections import defaultdict
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
 from math import lcm
+from typing import NamedTuple
 
 import numpy as np
 
-from .._signal.runs import joined, runs_of
+from .._signal.runs import joined, lasting, runs_of
 from .._signal.vitals import Vitals, VitalsMeter, box_length, boxes_of
 from .._threads import on_two_cores, one_blas_thread
 from .._typing import Floats, Ints
 from .decimated import DecimatedCache
-from .failing import merged_stills, still_runs
 from .helmet import MEG_TYPES
-from .jumps import find_jumps
+from .jumps import around_jump, find_jumps
 from .reader import Reader, Span
-from .spans import joins
+from .spans import joins, united
 
+# As a message says them. A jumping sensor would mislead the estimate, but it still sees the eyes.
+FLAT, MISSING, JUMPING = "flat or railed", "NaN", "jumping"
 # All channels standing still this long is padding or a dropout. On one or two channels it may
 # also be a clipped blink, unless the value is zero.
 _FLAT_S, _CLIPPED_S = 0.03, 0.25
-_NEAR_JUMP_S, _FAR_FROM_JUMP_S = (1.0, 1.0), (5.0, 20.0)  # before and after; the rest is drift
+STILL_S = 1.0  # for a single channel: a blink can clip the amplifier too, but for less than this
+_SHORTEST_HOLD_S, _SWING_S = 0.04, 0.08  # on one rail, and on the way to the other
+_PROBES, _STILL_PROBES = 8, 5  # of so many boxes in a row, so many show a channel that stands still
 
 
-@dataclass(frozen=True, eq=False)
-class Scan:
+class Failure(NamedTuple):
+    name: str
+    state: str
+    spans: list[Span]
+
+
+class Scan(NamedTuple):
     holes: list[Span]  # joins, and where all channels are flat
-    flat: dict[int, list[Span]]  # by channel
-    missing: dict[int, list[Span]]  # the same for NaN
-    jumps: dict[int, list[Span]]  # the same for the time around a MEG sensor's jumps
+    failures: list[Failure]  # flat or NaN
+    jumps: list[Failure]
     vitals: Vitals
     decimated: DecimatedCache
+
+
+@one_blas_thread()
+def scan(reader: Reader, unasked: Collection[str] = (), *, keep_decimated: bool = True) -> Scan:
+    """Infinite values are refused, except in the ``unasked`` channels, where they count as NaN."""
+    sfreq, names, box = reader.sfreq, reader.names, box_length(reader.sfreq)
+    holes, decimated = joins(reader), DecimatedCache(reader, is_wanted=keep_decimated)
+    meter = VitalsMeter(len(names), reader.n_times // box)
+    is_meg, rows = np.isin(reader.types, MEG_TYPES), reader.rows()
+    still, missing, jumps = (defaultdict[str, list[Span]](list) for _ in range(3))
+    # Two frames are 0.4 s, which also show the whole of the shortest flat run.
+    overlap = -(-2 * decimated.frame // box) * box
+
+    def read(piece: Span) -> tuple[Span, Floats, Floats, Floats]:
+        data = reader.read(piece._replace(stop=min(piece.stop + overlap, reader.n_times)))
+        decimated.take(data, piece.start)
+        return piece, data, *boxes_of(data, box)
+
+    length = reader.piece_length(lcm(decimated.frame, box))
+    pieces = (piece for row in rows for piece in row.cut(length))
+    for piece, data, means, steps in on_two_cores(read, pieces, pays=reader.suits_threads):
+        meter.take(means[:, : piece.n_times // box], steps[:, : piece.n_times // box])
+        holes += _spans(piece, _flat_runs(data, sfreq))
+        for channel, runs in _still_runs(data, steps, sfreq):
+            still[names[channel]] += _spans(piece, runs)
+        for channel, sample in find_jumps(data, means, is_meg, box, sfreq):
+            jumps[names[channel]].append(around_jump(reader, piece.row, piece.start + sample))
+        is_whole = np.isfinite(means).all(axis=1) & np.isfinite(data[:, -box:]).all(axis=1)
+        for channel in np.flatnonzero(~is_whole):
+            if names[channel] not in unasked:
+                _refuse_infinite(data[channel], reader, names[channel], piece)
+            missing[names[channel]] += _spans(piece, runs_of(~np.isfinite(data[channel])))
+
+    failures, swing, shortest = [], _SWING_S * sfreq, min(STILL_S * sfreq, reader.n_times)
+    for name, spans in still.items():
+        long = [span for span in united(spans, swing) if span.n_times >= shortest]
+        failures.append(Failure(name, FLAT, [x.widened(round(swing), rows[x.row]) for x in long]))
+    failures += [Failure(name, MISSING, united(spans)) for name, spans in missing.items()]
+    jumping = [Failure(name, JUMPING, united(spans)) for name, spans in jumps.items()]
+    return Scan(holes, failures, jumping, meter.finish(), decimated)
+
+
+def _spans(piece: Span, runs: Ints) -> list[Span]:
+    return [Span(piece.row, start, stop) for start, stop in (runs + piece.start).tolist()]
 
 
 def _flat_runs(data: Floats, sfreq: float) -> Ints:
@@ -46,63 +97,21 @@ def _flat_runs(data: Floats, sfreq: float) -> Ints:
     return runs[runs[:, 1] - runs[:, 0] >= shortest]
 
 
-def _spans(row: Span, runs: Ints) -> list[Span]:
-    return [Span(row.row, start, stop) for start, stop in runs.tolist()]
+def _still_runs(data: Floats, steps: Floats, sfreq: float) -> Iterator[tuple[int, Ints]]:
+    """Channels with their runs of samples that are flat or on a rail, however short."""
+    is_zero = steps == 0
+    for channel in np.flatnonzero(np.count_nonzero(is_zero, axis=1) >= _STILL_PROBES).tolist():
+        if np.convolve(is_zero[channel], np.ones(_PROBES)).max() >= _STILL_PROBES:
+            holds = runs_of(data[channel, 1:] == data[channel, :-1]) + np.array([0, 1])
+            holds = lasting(holds, max(_SHORTEST_HOLD_S * sfreq, 4))
+            yield channel, joined(holds, _SWING_S * sfreq)
 
 
-@one_blas_thread()
-def scan(reader: Reader, unasked: Collection[str] = (), *, keep_decimated: bool = True) -> Scan:
-    """Infinite values are refused, except in the ``unasked`` channels, where they count as NaN."""
-    sfreq, box = reader.sfreq, box_length(reader.sfreq)
-    holes, decimated = joins(reader), DecimatedCache(reader, is_wanted=keep_decimated)
-    flat: dict[int, list[Span]] = defaultdict(list)
-    missing: dict[int, list[Span]] = defaultdict(list)
-    jumps: dict[int, list[Span]] = defaultdict(list)
-    is_meg = np.isin(reader.types, MEG_TYPES)
-    meter = VitalsMeter(len(reader.names), reader.n_times // box)
-    # Two frames are 0.4 s, which also show the whole of the shortest flat run.
-    overlap = -(-2 * decimated.frame // box) * box
-
-    def read(piece: Span) -> tuple[Span, Floats, Floats, Floats]:
-        data = reader.read(piece._replace(stop=min(piece.stop + overlap, reader.n_times)))
-        decimated.take(data, piece.start)
-        return piece, data, *boxes_of(data, box)
-
-    for row in reader.rows():
-        stills, gaps = defaultdict(list), defaultdict(list)
-        pieces = row.cut(reader.piece_length(lcm(decimated.frame, box)))
-        for piece, data, means, steps in on_two_cores(read, pieces, pays=reader.suits_threads):
-            meter.take(means[:, : piece.n_times // box], steps[:, : piece.n_times // box])
-            holes += _spans(row, _flat_runs(data, sfreq) + piece.start)
-            for channel, runs in still_runs(data, steps, sfreq):
-                stills[channel].append(runs + piece.start)
-            for channel, sample in find_jumps(data, means, is_meg, box, sfreq):
-                jumps[channel].append(_around_jump(reader, row, piece.start + sample))
-            is_whole = np.isfinite(means).all(axis=1) & np.isfinite(data[:, -box:]).all(axis=1)
-            for channel in np.flatnonzero(~is_whole).tolist():
-                if reader.names[channel] not in unasked:
-                    _refuse_infinite(data[channel], reader, channel, piece)
-                gaps[channel].append(runs_of(~np.isfinite(data[channel])) + piece.start)
-        for channel, parts in stills.items():
-            flat[channel] += _spans(row, merged_stills(np.vstack(parts), sfreq, row.n_times))
-        for channel, parts in gaps.items():
-            missing[channel] += _spans(row, joined(np.vstack(parts)))
-    return Scan(holes, dict(flat), dict(missing), dict(jumps), meter.finish(), decimated)
-
-
-def _around_jump(reader: Reader, row: Span, sample: int) -> Span:
-    """A high-pass spreads a jump over a period of its edge. An amplifier's own does so forward."""
-    highpass_hz = reader.inst.info["highpass"]
-    reach_s = np.clip(1 / highpass_hz if highpass_hz else 0, _NEAR_JUMP_S, _FAR_FROM_JUMP_S)
-    before, after = (reach_s * reader.sfreq).astype(int).tolist()
-    return Span(row.row, max(sample - before, row.start), min(sample + after, row.stop))
-
-
-def _refuse_infinite(trace: Floats, reader: Reader, channel: int, piece: Span) -> None:
+def _refuse_infinite(trace: Floats, reader: Reader, name: str, piece: Span) -> None:
     if len(samples := np.flatnonzero(np.isinf(trace))):
         where = f"{(piece.start + samples[0]) / reader.sfreq:.3f} s"
         where += f" into epoch {piece.row}" if reader.is_epochs else ""
         raise ValueError(
-            f"Channel {reader.names[channel]!r} has an infinite value at {where}. Set such "
+            f"Channel {name!r} has an infinite value at {where}. Set such "
             "samples to NaN, or add the channel to info['bads']."
         )

@@ -5,8 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .reader import Reader, Span
+from .reader import Reader, Span, own_annotations
 
 JOIN = re.compile(r"^edge|boundary$|^new segment", re.IGNORECASE)
 _SKIP = re.compile(r"^bad_acq_skip", re.IGNORECASE)
@@ -33,21 +34,21 @@ def without(spans: Iterable[Span], holes: Iterable[Span]) -> list[Span]:
     return left
 
 
-def _annotated(reader: Reader, label: re.Pattern[str], *, lasting: bool = True) -> list[Span]:
-    marks = reader.inst.annotations
-    chosen = (
-        [] if marks is None else [i for i, d in enumerate(marks.description) if label.search(d)]
-    )
-    if not chosen:
-        return []
-    onsets, durations, spans = marks.onset[chosen], marks.duration[chosen] * lasting, []
-    for row, zero in enumerate(reader.row_onsets()):
-        starts, stops = (np.round((t - zero) * reader.sfreq) for t in (onsets, onsets + durations))
-        inside = (stops >= 0) & (starts < reader.n_times)
-        spans += [
-            Span(row, int(a), int(b)) for a, b in zip(starts[inside], stops[inside], strict=True)
-        ]
+def _on_rows(times_s: ArrayLike, row_starts_s: Iterable[float], reader: Reader) -> list[Span]:
+    """Pairs of a start and a stop, in samples of every row that they touch."""
+    spans = []
+    for row, zero in enumerate(row_starts_s):
+        bounds = np.round((np.asarray(times_s) - zero) * reader.sfreq)
+        touching = bounds[(bounds[:, 1] >= 0) & (bounds[:, 0] < reader.n_times)]
+        spans += [Span(row, int(start), int(stop)) for start, stop in touching]
     return spans
+
+
+def _annotated(reader: Reader, label: re.Pattern[str], *, lasting: bool = True) -> list[Span]:
+    marks = own_annotations(reader.inst)
+    chosen = [i for i, description in enumerate(marks.description) if label.search(description)]
+    times = np.column_stack([marks.onset, marks.onset + marks.duration * lasting])[chosen]
+    return _on_rows(times, reader.row_onsets(), reader) if chosen else []
 
 
 def joins(reader: Reader) -> list[Span]:
@@ -58,11 +59,6 @@ def joins(reader: Reader) -> list[Span]:
 def marked_bad(reader: Reader) -> list[Span]:
     """What the user marked as bad, unless the label names the eyes."""
     return [span for span in _annotated(reader, _BAD) if span.n_times > 0]
-
-
-def learnable(reader: Reader, spans: Sequence[Span]) -> list[Span]:
-    """The spans without what the user marked as bad."""
-    return without(spans, marked_bad(reader))
 
 
 def common(spans: Sequence[Span], others: Iterable[Span]) -> list[Span]:
@@ -93,10 +89,8 @@ def in_words(spans: Sequence[Span], reader: Reader) -> str:
         lead = "in epoch " if length_of(rows) == 1 else "in epochs "
     else:
         times = [(a / reader.sfreq, b / reader.sfreq) for _, a, b in united(spans, reader.sfreq)]
-        places, lead = (
-            [f"{a:.1f} s" if b - a < 0.1 else f"{a:.1f} to {b:.1f} s" for a, b in times],
-            "at ",
-        )
+        places = [f"{a:.1f} s" if b - a < 0.1 else f"{a:.1f} to {b:.1f} s" for a, b in times]
+        lead = "at "
     more = f" and in {len(places) - _NAMED} more places" if len(places) > _NAMED else ""
     return lead + ", ".join(places[:_NAMED]) + more
 
@@ -115,9 +109,5 @@ def as_seconds(spans: Sequence[Span], reader: Reader) -> list[list[float]]:
 
 def from_seconds(times: Sequence[Sequence[float]], reader: Reader) -> list[Span]:
     """The inverse of :func:`as_seconds`, for these data or for a part of them."""
-    spans = (
-        Span(row, round((first - start) * reader.sfreq), round((last - start) * reader.sfreq))
-        for row, start in enumerate(_row_starts(reader) if times else [])
-        for first, last in times
-    )
-    return [span for span in spans if span.stop > 0 and span.start < reader.n_times]
+    spans = _on_rows(times, _row_starts(reader), reader) if times else []
+    return [span for span in spans if span.stop > 0]

@@ -5,7 +5,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from .reader import Instance, Reader, Span
+from .reader import Instance, Reader, Span, own_annotations
 
 
 def is_labels(given: Any) -> bool:
@@ -14,13 +14,9 @@ def is_labels(given: Any) -> bool:
     return bool(labels) and all(isinstance(label, str) for label in labels)
 
 
-def _own(inst: Instance) -> mne.Annotations:
-    return mne.Annotations([], [], []) if inst.annotations is None else inst.annotations
-
-
 def labelled(inst: Instance, labels: Any, option: str) -> mne.Annotations:
     """The instance's annotations with these labels, in any case. Each label must be there."""
-    marks = _own(inst)
+    marks = own_annotations(inst)
     folded = np.array([label.casefold() for label in marks.description], str)
     wanted = {label.casefold() for label in ([labels] if isinstance(labels, str) else labels)}
     if missing := wanted - set(folded):
@@ -34,7 +30,7 @@ def labelled(inst: Instance, labels: Any, option: str) -> mne.Annotations:
 def annotations_of(given: Any, reader: Reader, option: str) -> mne.Annotations:
     """Annotations, or those of a Raw or Epochs, on the time base of the reader's instance."""
     inst, is_bare = reader.inst, isinstance(given, mne.Annotations)
-    marks = given if is_bare else _own(given)
+    marks = given if is_bare else own_annotations(given)
     if reader.has_made_up_events and reader.n_rows > 1:
         raise ValueError(
             f"These epochs do not say where they lie in a recording, so the times in {option} are "

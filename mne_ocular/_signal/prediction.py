@@ -42,13 +42,13 @@ def completion(covariance: Floats, lost: Bools, averaged: Bools) -> Floats:
     The ``averaged`` channels had an average reference. It may have been taken since with or
     without the lost ones, so the mean of the others says nothing, and is set anew.
     """
-    seen = np.eye(len(lost))
-    if (averaged & lost).any() and (kept := averaged & ~lost).any():
+    seen, kept = np.eye(len(lost)), averaged & ~lost
+    if is_recentred := (averaged & lost).any() and kept.any():
         seen[np.ix_(kept, kept)] -= 1 / kept.sum()
     matrix = seen * ~lost
     if not lost.all():
         matrix[lost] = predictor(covariance, seen[~lost])[lost] @ seen[~lost]
-    if (averaged & lost).any() and kept.any():
+    if is_recentred:
         matrix[kept] -= matrix[averaged & lost].sum(axis=0) / kept.sum()
     return matrix
 

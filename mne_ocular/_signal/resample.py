@@ -51,12 +51,6 @@ def mirror(x: Floats, before: int, after: int) -> Floats:
     return np.concatenate(with_reflections(x, before, after), axis=-1)
 
 
-def row_groups(x: Floats) -> list[slice]:
-    """Groups of rows that fit in the cache. Several steps on each beat each step on all rows."""
-    n_rows = max(_GROUP_VALUES * len(x) // max(x.size, 1), 1)
-    return [slice(first, first + n_rows) for first in range(0, len(x), n_rows)]
-
-
 @dataclass(frozen=True, eq=False)
 class _Filter:
     """Every ``hop`` samples give a few outputs, which are a window of samples times ``weights``."""
@@ -70,16 +64,10 @@ class _Filter:
         width, n_outputs = self.weights.shape
         n_hops = -(-x.shape[1] // self.hop) + (width - 1) // self.hop
         out, after = np.empty((len(x), n_hops * n_outputs)), n_hops * self.hop - x.shape[1]
-        for rows in row_groups(x):
+        n_rows = max(_GROUP_VALUES // max(x.shape[1], 1), 1)
+        for rows in (slice(first, first + n_rows) for first in range(0, len(x), n_rows)):
             self._fill(out[rows], mirror(x[rows], self.lead, after - self.lead).ravel())
         return out[:, :n_out]
-
-    def inner(self, x: Floats, margin: int, out: Floats) -> None:
-        """Fill ``out`` from rows of whole hops, whose first and last samples are only margins."""
-        width, n_outputs = self.weights.shape
-        hops = out.reshape(len(out), -1, n_outputs).swapaxes(0, 1)
-        windows = sliding_window_view(x[:, margin - self.lead :], width, axis=1)[:, :: self.hop]
-        np.matmul(windows.swapaxes(0, 1)[: len(hops)], self.weights, out=hops)
 
     def _fill(self, out: Floats, samples: Floats) -> None:
         """From rows that are laid end to end. The caller drops what spans two rows."""
@@ -143,7 +131,10 @@ class Resampler:
 
     def down_inner(self, x: Floats, out: Floats) -> None:
         """The same into ``out``, for whole frames of which the first and last are only margins."""
-        self._down.inner(x, self.frame, out)
+        weights, hop, lead = self._down.weights, self._down.hop, self._down.lead
+        windows = sliding_window_view(x[:, self.frame - lead :], len(weights), axis=1)[:, ::hop]
+        hops = out.reshape(len(out), -1, weights.shape[1]).swapaxes(0, 1)
+        np.matmul(windows.swapaxes(0, 1)[: len(hops)], weights, out=hops)
 
     def up(self, decimated: Floats, n_times: int) -> Floats:
         return self._up.mirrored(decimated, n_times)

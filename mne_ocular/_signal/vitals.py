@@ -61,25 +61,23 @@ class VitalsMeter:
 
     def __init__(self, n_channels: int, boxes_per_row: int) -> None:
         self._boxes_per_row, self._n_done = max(boxes_per_row, 1), 0
-        self._means: list[Floats] = [np.zeros((n_channels, 0))]
-        self._steps: list[Floats] = [np.zeros((n_channels, 0))]
+        self._waiting: list[Floats] = [np.zeros((2, n_channels, 0))]  # means and steps
         self._n_waiting = 0
         self._measured = [Vitals(*np.zeros((3, n_channels, 0), np.float16))]
 
     def take(self, means: Floats, steps: Floats) -> None:
-        self._means.append(means)
-        self._steps.append(steps)
+        self._waiting.append(np.stack([means, steps]))
         self._n_waiting += means.size
         if self._n_waiting >= _BATCH_VALUES:
             self._measure()
 
     def _measure(self) -> None:
-        means, steps = np.hstack(self._means), np.hstack(self._steps)
-        n_boxes = means.shape[1] // WINDOW_BOXES * WINDOW_BOXES
-        self._means, self._steps, self._n_waiting = [means[:, n_boxes:]], [steps[:, n_boxes:]], 0
+        boxes = np.concatenate(self._waiting, axis=2)
+        n_boxes = boxes.shape[2] // WINDOW_BOXES * WINDOW_BOXES
+        self._waiting, self._n_waiting = [boxes[..., n_boxes:]], 0
         if not n_boxes:
             return
-        means, steps = (x[:, :n_boxes].reshape(len(x), -1, WINDOW_BOXES) for x in (means, steps))
+        means, steps = boxes[..., :n_boxes].reshape(2, boxes.shape[1], -1, WINDOW_BOXES)
         with np.errstate(invalid="ignore", over="ignore"):
             changes = means[..., 2:] - means[..., :-2]
         rows = (self._n_done + np.arange(n_boxes).reshape(-1, WINDOW_BOXES)) // self._boxes_per_row

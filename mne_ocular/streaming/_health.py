@@ -6,8 +6,9 @@ import numpy as np
 from mne.utils import warn
 from numpy.typing import ArrayLike
 
-from .._recording.failing import STILL_S, find_noise, link_limits
+from .._recording.failing import find_noise, link_limits
 from .._recording.helmet import MEG_TYPES
+from .._recording.scan import STILL_S
 from .._signal.vitals import WINDOW_BOXES, Vitals, box_length, boxes_of, measure
 from .._typing import Bools, Floats
 from ._causal import Chores
