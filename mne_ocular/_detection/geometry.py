@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._typing import Bools, Floats
+from .._typing import Bools, Floats, Ints
 from .magnetic import Helmet
 
 # The right eyeball, in a head of radius one: x to the right, y to the nose, z up, Fpz at z = 0.
@@ -15,6 +15,8 @@ _PERIOCULAR = 0.75  # the Fp and AF rows and F7/F8 lie this close to an eye; Fz 
 _BROW = -0.2  # in z
 _FRONTAL = 1.3  # without a channel this close, the field is too even to recognise
 _FRONTAL_LOBE = 1.1  # F3 and Fz lie this close to an eye
+_FOREHEAD = 0.8  # in y: the Fp row and the middle of the AF row lie before this
+_ADJACENT = 0.85  # electrodes of the 10-20 system lie 0.6 to 0.8 apart
 
 
 def with_mirror_images(places: Floats) -> Floats:
@@ -25,6 +27,17 @@ def with_mirror_images(places: Floats) -> Floats:
 def eye_distance(positions: Floats) -> Floats:
     """The distance of each position from the nearer eye, in head radii."""
     return np.linalg.norm(positions[:, None] - with_mirror_images(_EYE), axis=2).min(axis=1)
+
+
+def neighbours_near_the_eyes(positions: Floats, cathodes: Floats) -> dict[int, Ints]:
+    """For each referential channel above the eyes, the three nearest, if they are adjacent."""
+    rows = np.flatnonzero((positions[:, 2] >= _BROW) & np.isnan(cathodes[:, 0]))
+    neighbours: dict[int, Ints] = {}
+    for row in rows[positions[rows, 1] > _FOREHEAD].tolist():
+        distances = np.linalg.norm(positions[rows] - positions[row], axis=1)
+        if np.count_nonzero(distances < _ADJACENT) > 3:
+            neighbours[row] = rows[np.argsort(distances)[1:4]]
+    return neighbours
 
 
 def _fields(positions: Floats) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from .._signal.vitals import WINDOW_BOXES, Vitals, box_length, usual_of
 from .._typing import Bools, Floats, Ints
 from .channels import Channels
-from .failing import find_noise
+from .failing import against_neighbours, find_noise
 from .gain_changes import change_point, find_gain_changes
 from .helmet import MEG_TYPES
 from .reader import Reader, Span
@@ -63,6 +63,11 @@ class _Windows:
             spans.append(Span(row, max(begin, 0) * self._box, last))
         return spans
 
+    def around(self, runs: Ints, valid: Ints) -> list[Span]:
+        """Those of some runs of the ``valid`` windows. A failure reaches into the next window."""
+        parts = (self.spans(valid[start] - 1, valid[stop - 1] + 2) for start, stop in runs)
+        return united(span for part in parts for span in part)
+
 
 def judge_health(reader: Reader, channels: Channels, found: Scan, bad: Sequence[Span]) -> Health:
     """Judge a scan of ``channels``. The ``bad`` spans are no evidence of noise or gain."""
@@ -79,6 +84,10 @@ def judge_health(reader: Reader, channels: Channels, found: Scan, bad: Sequence[
         _place_of_change(reader, windows, valid[at - 1 : at + 1], holes, bad) for at in changes
     ]
     failures = found.failures + _noisy(reader, channels, vitals, windows, valid)
+    for name, bond in zip(reader.names, vitals.bond, strict=True):
+        if (bond < 0).any() and len(runs := against_neighbours(bond)):
+            state = "inverted, or flat before the average reference,"
+            failures.append(Failure(name, state, windows.around(runs, valid)))
     spans = without(reader.rows(), holes + gain_changes + _where_all_fail(failures, channels.picks))
     failures = [
         Failure(name, state, united(inside, _RECOVERY_S * reader.sfreq))
@@ -113,9 +122,7 @@ def _noisy(
     noise = find_noise(vitals, is_eog, kinds, np.isin(types, MEG_TYPES))
     spans = {channel: reader.rows() for channel in np.flatnonzero(noise.throughout).tolist()}
     for channel, runs in noise.windows.items():
-        # A failure begins and ends somewhere in the windows next to its own.
-        parts = (windows.spans(valid[start] - 1, valid[stop - 1] + 2) for start, stop in runs)
-        spans[channel] = united(span for part in parts for span in part)
+        spans[channel] = windows.around(runs, valid)
     state = "noisy or of an unusual size"
     return [Failure(reader.names[channel], state, where) for channel, where in spans.items()]
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._detection.geometry import neighbours_near_the_eyes
 from .._signal.runs import joined, lasting, runs_of
 from .._signal.vitals import Vitals, VitalsMeter, box_length, boxes_of
 from .._threads import on_two_cores, one_blas_thread
@@ -14,6 +15,7 @@ from .._typing import Floats, Ints
 from .decimated import DecimatedCache
 from .helmet import MEG_TYPES
 from .jumps import around_jump, find_jumps
+from .names import positions
 from .reader import Reader, Span
 from .spans import joins, united
 
@@ -46,7 +48,8 @@ def scan(reader: Reader, unasked: Collection[str] = (), *, keep_decimated: bool 
     """Infinite values are refused, except in the ``unasked`` channels, where they count as NaN."""
     sfreq, names, box = reader.sfreq, reader.names, box_length(reader.sfreq)
     holes, decimated = joins(reader), DecimatedCache(reader, is_wanted=keep_decimated)
-    meter = VitalsMeter(len(names), reader.n_times // box)
+    neighbours = neighbours_near_the_eyes(*positions(reader.inst.info, names))
+    meter = VitalsMeter(len(names), reader.n_times // box, neighbours)
     is_meg, rows = np.isin(reader.types, MEG_TYPES), reader.rows()
     still, missing, jumps = (defaultdict[str, list[Span]](list) for _ in range(3))
     # Two frames are 0.4 s, which also show the whole of the shortest flat run.
@@ -67,7 +70,7 @@ def scan(reader: Reader, unasked: Collection[str] = (), *, keep_decimated: bool 
         for channel, sample in find_jumps(data, means, is_meg, box, sfreq):
             jumps[names[channel]].append(around_jump(reader, piece.row, piece.start + sample))
         is_whole = np.isfinite(means).all(axis=1) & np.isfinite(data[:, -box:]).all(axis=1)
-        for channel in np.flatnonzero(~is_whole):
+        for channel in np.flatnonzero(~is_whole).tolist():
             if names[channel] not in unasked:
                 _refuse_infinite(data[channel], reader, names[channel], piece)
             missing[names[channel]] += _spans(piece, runs_of(~np.isfinite(data[channel])))

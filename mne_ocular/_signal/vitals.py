@@ -1,10 +1,11 @@
 """A few numbers for each channel in every two seconds, by which its health can be judged."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Floats
+from .._typing import Floats, Ints
 
 BOX_S = 0.05  # the change from one box to the next but one shows about 1 to 8 Hz
 WINDOW_BOXES = 40
@@ -18,6 +19,7 @@ class Vitals(NamedTuple):
     slow: Floats  # the logarithm of the level at about 1 to 8 Hz
     fast: Floats  # the same for the change from one sample to the next
     link: Floats  # the largest correlation with any other channel, at 1 to 8 Hz
+    bond: Floats  # the mean correlation with its neighbours, by their size; 0 if it has none
 
 
 def box_length(sfreq: float) -> int:
@@ -39,7 +41,7 @@ def boxes_of(data: Floats, length: int) -> tuple[Floats, Floats]:
     return means, steps
 
 
-def measure(changes: Floats, steps: Floats) -> Vitals:
+def measure(changes: Floats, steps: Floats, neighbours: Mapping[int, Ints]) -> Vitals:
     """From the changes between boxes and the boxes' first steps, ``(n_channels, n_windows, n)``."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         changes = changes - (changes @ np.full(changes.shape[2], 1 / changes.shape[2]))[..., None]
@@ -51,19 +53,26 @@ def measure(changes: Floats, steps: Floats) -> Vitals:
     by_window = unit.transpose(1, 0, 2)
     correlations = by_window @ np.ascontiguousarray(unit.transpose(1, 2, 0))
     correlations.reshape(len(by_window), -1)[:, :: len(unit) + 1] = 0
+    bond = np.zeros(size.shape)
+    for channel, others in neighbours.items():
+        weights = np.nan_to_num(size[others], posinf=0) + 1e-300
+        bond[channel] = np.average(correlations[:, channel, others].T, axis=0, weights=weights)
+        # Beside a frontal reference, a working channel towers over neighbours of either sign.
+        bond[channel] *= weights.max(axis=0) / np.fmax(size[channel], weights.max(axis=0))
     link = np.abs(correlations, out=correlations).max(axis=1).T
     link[np.isnan(levels[0])] = np.nan
-    return Vitals(*(x.astype(np.float16) for x in (*levels, link)))
+    return Vitals(*(x.astype(np.float16) for x in (*levels, link, bond)))
 
 
 class VitalsMeter:
     """Takes the boxes of all rows in order, in pieces of any length. Windows run across rows."""
 
-    def __init__(self, n_channels: int, boxes_per_row: int) -> None:
+    def __init__(self, n_channels: int, boxes_per_row: int, neighbours: Mapping[int, Ints]) -> None:
+        self._neighbours = neighbours
         self._boxes_per_row, self._n_done = max(boxes_per_row, 1), 0
         self._waiting: list[Floats] = [np.zeros((2, n_channels, 0))]  # means and steps
         self._n_waiting = 0
-        self._measured = [Vitals(*np.zeros((3, n_channels, 0), np.float16))]
+        self._measured = [Vitals(*np.zeros((4, n_channels, 0), np.float16))]
 
     def take(self, means: Floats, steps: Floats) -> None:
         self._waiting.append(np.stack([means, steps]))
@@ -82,7 +91,7 @@ class VitalsMeter:
             changes = means[..., 2:] - means[..., :-2]
         rows = (self._n_done + np.arange(n_boxes).reshape(-1, WINDOW_BOXES)) // self._boxes_per_row
         changes[:, rows[:, 2:] != rows[:, :-2]] = 0
-        self._measured.append(measure(changes, steps))
+        self._measured.append(measure(changes, steps, self._neighbours))
         self._n_done += n_boxes
 
     def finish(self) -> Vitals:

@@ -68,7 +68,7 @@ class HealthWatch:
             self._changes = means[:, 2:] - means[:, :-2]
 
     def _measure(self) -> None:
-        self._vitals.append(measure(self._changes[:, None], self._steps[:, None]))
+        self._vitals.append(measure(self._changes[:, None], self._steps[:, None], {}))
         link = self._vitals[-1].link[:, 0].astype(float)
         self._n_lost = (self._n_lost + 1) * (link < self._limits.lost)
         self._n_linked = (self._n_linked + 1) * (link > self._limits.linked)
@@ -77,13 +77,12 @@ class HealthWatch:
         self._is_noise &= self._n_linked < _LINKED_WINDOWS
         is_suspect = (self._n_lost >= _LOST_WINDOWS) & ~self._is_noise
         if np.count_nonzero(is_suspect):
-            parts = [(vitals.slow, vitals.fast, vitals.link) for vitals in self._vitals]
-            history = Vitals(*map(np.hstack, zip(*parts, strict=True)))
+            history = Vitals(*map(np.hstack, zip(*self._vitals, strict=True)))
             kinds = np.unique(self._types, return_inverse=True)[1]
             noise = find_noise(history, self._is_eog, kinds, np.isin(self._types, MEG_TYPES))
             self._is_noise |= is_suspect & noise.throughout
             for channel, runs in noise.windows.items():
-                self._is_noise[channel] |= is_suspect[channel] and runs[-1, 1] == len(parts)
+                self._is_noise[channel] |= is_suspect[channel] and runs[-1, 1] == len(self._vitals)
 
     def _judge(self, is_still: Bools) -> None:
         self._still_ticks = (self._still_ticks + 1) * is_still

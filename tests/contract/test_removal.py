@@ -60,6 +60,25 @@ def test_an_average_reference_that_holds_a_noisy_channel_is_kept():
     assert_allclose(cleaned.get_data().mean(axis=0), 0, atol=1e-12)
 
 
+@pytest.mark.parametrize(("channel", "flat_s"), [("Fp1", (60, 120)), ("Fp2", (0, 50))])
+def test_a_flat_channel_is_noticed_under_an_average_reference(channel, flat_s):
+    sim = scene(duration_s=120, blinks_per_min=20)
+    flat = (sim.raw.times >= flat_s[0]) & (sim.raw.times < flat_s[1])
+    works = 1 - np.outer(np.equal(sim.raw.ch_names, channel), flat)
+    raw, truth = (_like(x, x.get_data() * works).set_eeg_reference() for x in (sim.raw, sim.clean))
+    with pytest.warns(RuntimeWarning, match=f"{channel} is inverted, or flat"):
+        cleaned = defl(raw)
+    others = [name for name in raw.ch_names if name != channel]
+    before, after = ((x.get_data(others) - truth.get_data(others))[:, flat] for x in (raw, cleaned))
+    assert after.std() < 0.35 * before.std()
+
+
+@pytest.mark.parametrize("reference", [["Fz"], ["F3", "F4"]])
+def test_a_lone_forehead_channel_beside_the_reference_is_no_failure(reference):
+    raw = scene(duration_s=120).raw.drop_channels("Fp2").set_eeg_reference(reference)
+    assert len(defl(raw).annotations) > 10  # and a warning would fail the test
+
+
 def test_a_dropped_saccade_stays():
     raw = scene(duration_s=120, blinks_per_min=5, saccades_per_min=15).raw
     table = find_eye_events(raw)
