@@ -3,11 +3,11 @@ from . import decoding as decoding
 from . import evaluation as evaluation
 from . import streaming as streaming
 from . import viz as viz
-from ._events.file import write_eye_events as write_eye_events
-from ._events.find import annotate_blinks as annotate_blinks
-from ._events.find import find_eye_events as find_eye_events
+from ._events.annotate import annotate_blinks as annotate_blinks
 from ._events.locking import BlinkLocking as BlinkLocking
 from ._events.locking import blink_locking as blink_locking
+from ._events.table import find_eye_events as find_eye_events
+from ._events.table import write_eye_events as write_eye_events
 from ._io.clean import clean_file as clean_file
 from ._methods.defl.cleaner import DEFL as DEFL
 from ._methods.defl.cleaner import defl as defl

@@ -7,8 +7,16 @@ from numpy.random import Generator
 from scipy import fft
 
 from mne_ocular._typing import Floats
-from mne_ocular.evaluation._behaviours import BEHAVIOURS, Plan
-from mne_ocular.evaluation._eyes import LEFT_LID, LIDS, MUSCLES, RIGHT, UP, Activity
+from mne_ocular.evaluation._eyes import (
+    BEHAVIOURS,
+    LEFT_LID,
+    LIDS,
+    MUSCLES,
+    RIGHT,
+    UP,
+    Activity,
+    Plan,
+)
 
 from .recordings import BLINK_LAGS_S, STORED_HZ, Recordings
 from .signals import LENGTH_S, N_TIMES, TIMES, band, ease, episodes, noise, one_of, sign, spread

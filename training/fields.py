@@ -8,7 +8,6 @@ from numpy.random import Generator
 from mne_ocular._typing import Floats
 from mne_ocular.evaluation._background import _cortex
 from mne_ocular.evaluation._head import EYE_MUSCLES_M, EYES_M, RADIUS_M, Sensors, standard_sites
-from mne_ocular.evaluation._meg import SensorsWithMEG
 
 from .recordings import Recordings
 from .sensors import Layout
@@ -36,7 +35,7 @@ def _dipoles(sites: Floats, places: Floats, blur_m: float, power: float) -> Floa
 @cache
 def _magnetic(system: str) -> dict[str, Floats]:
     """The simulator's fields of the cortex, the heart, and eyes at many places."""
-    sensors = SensorsWithMEG(np.zeros((0, 3)), np.zeros((0, 0)), system)
+    sensors = Sensors(np.zeros((0, 3)), np.zeros((0, 0)), system)
     shifts = np.random.default_rng(0).normal(0, 0.007, (_N_EYE_PLACES, 1, 3))
     places = (EYES_M + shifts).reshape(-1, 3)
     eyes = np.stack([sensors.field(places, axis) for axis in np.eye(3)], axis=-1)

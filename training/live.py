@@ -1,6 +1,6 @@
 """The causal network in PyTorch, and what it learns from the same examples.
 
-``mne_ocular/streaming/_network.py`` runs its weights in NumPy.
+``mne_ocular/streaming/_gate.py`` runs its weights in NumPy.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from torch.nn.functional import conv2d, relu
 from mne_ocular._detection.background import BLINK_KERNEL
 from mne_ocular._detection.network import OUTPUTS, STEP
 from mne_ocular._detection.view import EOG, FOREHEAD, N_TRACES, SOURCES, sees_the_eyes_plainly
-from mne_ocular.streaming._network import LAGS, N_TAPS, feature_weights
+from mne_ocular.streaming._gate import LAGS, N_TAPS, feature_weights
 
 from .bank import Batch
 from .signals import SFREQ, ease

@@ -11,8 +11,7 @@ from mne_ocular._detection.geometry import Geometry
 from mne_ocular._recording.helmet import helmet_of
 from mne_ocular._recording.names import positions
 from mne_ocular._typing import Floats
-from mne_ocular.evaluation._head import standard_sites
-from mne_ocular.evaluation._meg import meg_info
+from mne_ocular.evaluation._head import meg_info, standard_sites
 from mne_ocular.evaluation._simulate import CAP_19
 
 from .signals import one_of

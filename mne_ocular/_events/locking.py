@@ -7,17 +7,18 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 from mne.utils import logger
+from scipy.ndimage import gaussian_filter1d
 
 from .._checks import check_number
-from .._detection.events import LIDS, Events, of_kind
+from .._detection.events import LIDS, of_kind
 from .._docs import fill
+from .._engine.job import Job
 from .._engine.marks import SAME_BLINK_S
+from .._engine.pipeline import plan_detection
 from .._recording.given_events import event_samples
 from .._recording.reader import Instance, check_instance
-from .._recording.recording import Recording
+from .._signal.runs import joined
 from .._typing import Floats
-from .find import detect
-from .surrogates import exposure, lag_counts, p_value, shifted_counts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,27 +83,12 @@ def _event_times(raw: mne.io.BaseRaw, events: Any) -> Floats:
     return samples / raw.info["sfreq"]
 
 
-def _row_starts(recording: Recording) -> Floats:
-    """When each row begins, on one axis of seconds."""
-    reader = recording.reader
-    if not reader.is_epochs:
-        return np.zeros(1)
-    if reader.has_made_up_events:
-        return np.arange(reader.n_rows) * 2 * reader.n_times / reader.sfreq
-    return reader.row_onsets()
-
-
-def _watched(
-    recording: Recording, found: Sequence[tuple[int, Events]], starts: Floats
-) -> tuple[Floats, Floats]:
+def _watched(job: Job, starts: Floats) -> tuple[Floats, Floats]:
     """The blinks, each once, and the disjoint spans in which none would have been missed."""
-    rows, firsts, lasts = np.array(recording.spans).T
-    spans = starts[rows, None] + np.column_stack([firsts, lasts - 1]) / recording.sfreq
-    spans = spans[np.argsort(spans[:, 0])] + [_EDGE_S, -_EDGE_S]
-    reached = np.maximum.accumulate(spans[:, 1])
-    is_new = np.append(True, spans[1:, 0] > reached[:-1])
-    spans = np.column_stack([spans[is_new, 0], reached[np.roll(is_new, -1)]])
-    peaks = [starts[row] + of_kind(e, *LIDS)["peak"] / recording.sfreq for row, e in found]
+    (rows, firsts, lasts), sfreq = np.array(job.recording.spans).T, job.recording.sfreq
+    spans = starts[rows, None] + np.column_stack([firsts, lasts - 1]) / sfreq
+    spans = joined(spans + np.array([_EDGE_S, -_EDGE_S])).astype(float)
+    peaks = [starts[row] + of_kind(e, *LIDS)["peak"] / sfreq for row, e in job.events()]
     blinks = np.sort(np.concatenate(peaks))
     blinks = blinks[np.diff(blinks, prepend=-np.inf) > SAME_BLINK_S]
     return blinks[np.searchsorted(spans.ravel(), blinks, side="right") % 2 == 1], spans
@@ -171,11 +157,14 @@ def blink_locking(
         raise ValueError("Epochs bring their own events. Leave events=None, or pass the Raw.")
     onsets = np.zeros(0) if is_epochs else _event_times(inst, events)
     edges, generator = _edges(inst, tmin, tmax), np.random.default_rng(rng)
-    job, found = detect(inst, picks, eog)
-    starts = _row_starts(job.recording)
+    job = plan_detection(inst, picks, eog)
+    reader = job.recording.reader
+    starts = reader.row_onsets() if is_epochs else np.zeros(1)  # of the rows, on one axis
+    if reader.has_made_up_events:
+        starts = np.arange(reader.n_rows) * 2 * reader.n_times / reader.sfreq
     if is_epochs:
         onsets = np.unique(starts) - inst.tmin
-    blinks, spans = _watched(job.recording, found, starts)
+    blinks, spans = _watched(job, starts)
 
     minutes = exposure(spans, onsets, edges) / 60
     if not minutes.any():
@@ -196,3 +185,53 @@ def blink_locking(
     )
     logger.info("%d blinks and %d events: p = %.2g.", len(blinks), len(onsets), locking.p_value)
     return locking
+
+
+def lag_counts(blinks: Floats, events: Floats, edges: Floats) -> Floats:
+    """How many blinks fall in each bin of time from an event. Events are sorted."""
+    first = np.searchsorted(events, blinks - edges[-1], side="right")
+    count = np.searchsorted(events, blinks - edges[0], side="right") - first
+    paired = np.arange(count.sum()) + np.repeat(first - np.cumsum(count) + count, count)
+    bins = np.searchsorted(edges[1:-1], np.repeat(blinks, count) - events[paired], side="right")
+    return np.bincount(bins, minlength=len(edges) - 1).astype(float)
+
+
+def exposure(spans: Floats, events: Floats, edges: Floats) -> Floats:
+    """The time, summed over events, in which each bin lies within the spans ``(n, 2)``."""
+    elapsed = np.repeat(np.cumsum(np.append(0, np.diff(spans))), 2)[1:-1]
+    return np.diff(np.interp(events[:, None] + edges, spans.ravel(), elapsed)).sum(axis=0)
+
+
+def shifted_counts(
+    blinks: Floats,
+    spans: Floats,
+    events: Floats,
+    edges: Floats,
+    piece_s: float,
+    n_shifts: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """``lag_counts`` after turning each piece of the spans like a ring, by its own random lag.
+
+    That keeps slow changes of the rate, bursts of blinks and the gaps. One lag for the whole
+    recording would not do: between periodic stimuli it only moves the peak to another bin.
+    """
+    cuts = [np.linspace(a, b, max(round((b - a) / piece_s), 1) + 1) for a, b in spans]
+    starts = np.concatenate([cut[:-1] for cut in cuts])
+    lengths = np.concatenate([np.diff(cut) for cut in cuts])
+    used, piece = np.unique(np.searchsorted(starts, blinks, "right") - 1, return_inverse=True)
+    start, length = starts[used][piece], lengths[used][piece]
+    phase = (blinks - start) / length
+    phases = ((phase + rng.random(len(used))[piece]) % 1 for _ in range(n_shifts))
+    return np.array([lag_counts(start + length * turned, events, edges) for turned in phases])
+
+
+def p_value(observed: Floats, shifted: Floats) -> float:
+    """How often chance departs as far from the mean histogram, in either direction.
+
+    The observed counts are treated as one more shift, so the p-value is never zero.
+    """
+    # Neighbouring bins rise and fall together, and the root evens out the counts' variance.
+    roots = np.sqrt(gaussian_filter1d(np.vstack([observed, shifted]), 1.0, axis=1) + 3 / 8)
+    departure = ((roots - roots.mean(axis=0)) ** 2).sum(axis=1)
+    return float(np.mean(departure >= departure[0] * (1 - 1e-9)))

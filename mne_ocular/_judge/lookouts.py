@@ -1,18 +1,17 @@
 """The few channels of one type on which a result is judged, so that a dense cap costs no more."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._detection.geometry import Geometry, eye_distance
+from .._recording.names import is_horizontal_name
 from .._recording.recording import Recording
 from .._typing import Bools, Floats, Ints
 
 CAP = 8  # from this many channels, most of them lie far from the eyes
 _N_SPREAD = 12  # enough to show how far a field reaches over the head
 _N_PEAKY, _N_EACH = 6, 2  # with the largest peaks; and at the eyes and at either temple
-_HORIZONTAL = re.compile(r"h\W?eo|eog[\W_]?h|horiz", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +36,7 @@ def choose_lookouts(recording: Recording, geometry: Geometry) -> list[Lookouts]:
     peakiness[present] = np.nan_to_num(health.peaks - health.levels)
     cleaned, others = present[present < recording.n_picks], present[present >= recording.n_picks]
     eog = others[geometry.is_eog[others]]
-    is_horizontal = np.array([_HORIZONTAL.search(names[row]) for row in eog], bool)
+    is_horizontal = np.array([is_horizontal_name(names[row]) for row in eog], bool)
     distances = np.nan_to_num(eye_distance(geometry.positions), nan=np.inf)
     blink, sideways = (~geometry.is_meg * geometry.modelled_pattern(x) for x in ("blink", "right"))
     types = np.array(reader.types[: len(cleaned)])

@@ -13,6 +13,7 @@ from scipy import ndimage, special
 from .._signal.runs import joined, runs_of
 from .._signal.vitals import Vitals, median_of, shared_level, usual_of
 from .._typing import Bools, Floats, Ints
+from .helmet import MEG_TYPES
 
 _FREEDOM = 17  # independent values in a window, less three, as Fisher's z needs it
 _CHANCE, _LOST, _LINKED = 0.4, 0.8, 1.5  # in standard deviations of z, over chance's median
@@ -56,17 +57,17 @@ def _mostly(mask: Bools, shortest: int) -> Ints:
     return runs[(n_marked >= shortest) & (2 * n_marked > runs[:, 1] - runs[:, 0])]
 
 
-def find_noise(vitals: Vitals, is_eog: Bools, kinds: Ints, is_meg: Bools) -> Noise:
+def find_noise(vitals: Vitals, is_eog: Bools, types: list[str]) -> Noise:
     """Judge each channel against itself at other times, and against the others at the same time.
 
-    Only channels of one of the ``kinds`` have comparable levels, and an EOG is like no other.
+    Only channels of one of the ``types`` have comparable levels, and an EOG is like no other.
     A working MEG sensor can share nothing, if its own noise exceeds the brain's field there.
     """
     n_channels, n_windows = vitals.link.shape
     throughout = np.zeros(n_channels, bool)
     if n_channels < 2 or n_windows < _LONG:
         return Noise({}, throughout)
-    limits = link_limits(n_channels)
+    limits, kinds, is_meg = link_limits(n_channels), np.array(types), np.isin(types, MEG_TYPES)
     links, sizes = usual_of(vitals.link), np.array([usual_of(vitals.slow), usual_of(vitals.fast)])
     are_linked = n_channels >= _CAP and bool(np.mean(links > limits.linked) > _MOST)
     slow, fast = shared_level(vitals.slow), shared_level(vitals.fast)

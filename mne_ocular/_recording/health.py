@@ -11,7 +11,6 @@ from .._typing import Bools, Floats, Ints
 from .channels import Channels
 from .failing import against_neighbours, find_noise
 from .gain_changes import change_point, find_gain_changes
-from .helmet import MEG_TYPES
 from .reader import Reader, Span
 from .scan import Failure, Scan
 from .spans import common, in_words, united, without
@@ -118,8 +117,7 @@ def _noisy(
 ) -> list[Failure]:
     unpicked, types = [name for name in channels.eog if name not in channels.picks], reader.types
     is_eog = np.isin(reader.names, unpicked) | (np.array(types) == "eog")
-    kinds = np.unique(types, return_inverse=True)[1]
-    noise = find_noise(vitals, is_eog, kinds, np.isin(types, MEG_TYPES))
+    noise = find_noise(vitals, is_eog, types)
     spans = {channel: reader.rows() for channel in np.flatnonzero(noise.throughout).tolist()}
     for channel, runs in noise.windows.items():
         spans[channel] = windows.around(runs, valid)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import mne
 import numpy as np
 from mne.utils import logger
+from numpy.typing import ArrayLike
 
 from .._detection.magnetic import Helmet
 from .._typing import Floats
@@ -13,7 +14,7 @@ from .reference import project_out, projector_vectors
 
 MEG_TYPES = ("mag", "grad")  # MNE types axial gradiometers and OPMs as "mag"
 # An adult's head, in metres. The centre is that of the 10-05 positions in MNE's head coordinates.
-_CENTRE_M = np.array([0.0, 0.015, 0.041])
+CENTRE_M = np.array([0.0, 0.015, 0.041])
 _EYES_M = np.array([[-0.032, 0.068, -0.043], [0.032, 0.068, -0.043]])  # from that centre
 # The middle of each eye, and an eyeball's radius to each of its six sides.
 _SIDES_M = 0.012 * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
@@ -34,15 +35,19 @@ def helmet_of(info: mne.Info, names: Sequence[str]) -> Helmet | None:
     measured = _measured_to_head(info)
     to_head = np.eye(4) if measured is None else measured
     if measured is None and has_places and len(places) >= _FIX_A_SPHERE:
-        to_head[:3, 3] = _CENTRE_M - sphere_centre(places)
-    positions = mne.transforms.apply_trans(to_head, places) - _CENTRE_M
-    lead_field = _lead_field(info, sensors, to_head) if has_places else None
+        to_head[:3, 3] = CENTRE_M - sphere_centre(places)
+    positions = mne.transforms.apply_trans(to_head, places) - CENTRE_M
+    orbits: Floats = np.zeros((len(sensors), 0, 3))
+    if has_places:
+        info = info.copy()
+        info["dev_head_t"] = mne.transforms.Transform("meg", "head", to_head)
+        orbits = lead_field(info, sensors, _ORBITS_M)
     return Helmet(
         rows=rows,
         is_planar=np.array([type_of[name] == "grad" for name in sensors]),
         positions=positions,
         eye_distances=np.linalg.norm(positions[:, None] - _EYES_M, axis=2).min(axis=1),
-        lead_field=np.zeros((len(sensors), 0, 3)) if lead_field is None else lead_field,
+        lead_field=orbits,
         to_head=measured,
         compensation_grade=info.compensation_grade or 0,
     )
@@ -60,32 +65,35 @@ def head_movement_m(helmet: Helmet, info: mne.Info) -> float:
     if helmet.to_head is None or (to_head := _measured_to_head(info)) is None:
         return 0.0
     then, now = (
-        mne.transforms.apply_trans(np.linalg.inv(one), _CENTRE_M + _EYES_M)
+        mne.transforms.apply_trans(np.linalg.inv(one), CENTRE_M + _EYES_M)
         for one in (helmet.to_head, to_head)
     )
     return float(np.linalg.norm(now - then, axis=1).max())
 
 
-def _lead_field(info: mne.Info, sensors: Sequence[str], to_head: Floats) -> Floats | None:
-    """With the data's compensation and active projectors, in a spherical conductor."""
-    info = info.copy()
-    info["dev_head_t"] = mne.transforms.Transform("meg", "head", to_head)
-    places = {"rr": _CENTRE_M + _ORBITS_M, "nn": np.tile([0.0, 0.0, 1.0], (len(_ORBITS_M), 1))}
+def lead_field(
+    info: mne.Info, sensors: Sequence[str], places_m: Floats, centre_m: ArrayLike = 0.0
+) -> Floats:
+    """``(n_sensors, n_places, 3)`` in a spherical conductor, with no places if MNE cannot tell.
+
+    It has the data's compensation and active projectors. Places count from the head's centre.
+    """
+    places = {"rr": CENTRE_M + places_m, "nn": np.tile([0.0, 0.0, 1.0], (len(places_m), 1))}
     try:
         with mne.use_log_level("error"), np.errstate(all="ignore"):
             forward = mne.make_forward_solution(
                 info,
                 None,
                 mne.setup_volume_source_space(pos=places),
-                mne.make_sphere_model(_CENTRE_M, head_radius=None),
+                mne.make_sphere_model(np.add(CENTRE_M, centre_m), head_radius=None),
                 eeg=False,
                 ignore_ref=not info.compensation_grade,
             )
     except (RuntimeError, ValueError) as error:  # such as a coil that MNE does not know
         logger.info("MNE cannot model these sensors (%s), so no pattern is checked.", error)
-        return None
+        return np.zeros((len(sensors), 0, 3))
     rows = [forward["sol"]["row_names"].index(name) for name in sensors]
     fields = forward["sol"]["data"][rows].astype(float)
     if not (np.isfinite(fields).all() and fields.any()):
-        return None
+        return np.zeros((len(sensors), 0, 3))
     return project_out(projector_vectors(info, sensors), fields).reshape(len(sensors), -1, 3)

@@ -18,6 +18,7 @@ _NOT_EEG = re.compile(
     r"|oxim|pressure|nasal|breath|position|batter|audio)"
     r"|^(hr|bpm|imp|flow|chest|light|axis|rate)$"
 )
+_HORIZONTAL = re.compile("heo|eogh|hor")
 _REFERENCES = {"a1", "a2", "m1", "m2"}  # a channel against one of these is not bipolar
 _SERIES = 9  # amplifiers have up to eight extra inputs, and caps number more electrodes than that
 
@@ -35,6 +36,11 @@ def _words(name: str) -> tuple[str, ...]:
 
 def is_eog_name(name: str) -> bool:
     return any(_EOG.search(word) for word in _words(name))
+
+
+def is_horizontal_name(name: str) -> bool:
+    """Whether an EOG's name says that it shows looks to the side, and so no blinks."""
+    return bool(_HORIZONTAL.search(key(name)))
 
 
 def is_other_name(name: str) -> bool:

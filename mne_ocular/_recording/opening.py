@@ -20,7 +20,7 @@ from .reference import sums_to_zero
 from .scan import JUMPING, Failure, scan
 from .spans import in_words, length_of, marked_bad, without
 
-_LOWEST_SFREQ = 50.0  # a blink's flank is then just a few samples
+LOWEST_SFREQ = 50.0  # a blink's flank is then just a few samples
 _LEAST_WORKING_S = 15.0  # a few blinks; with less, a channel's part in them cannot be learned
 _ALL_FAIL = "All picked channels are flat or NaN. Check picks and the file."
 
@@ -103,9 +103,9 @@ def report_absent(absent: Mapping[str, str]) -> None:
 def _check(inst: Any, shortest_s: float) -> None:
     check_instance(inst)
     sfreq = inst.info["sfreq"]
-    if sfreq < _LOWEST_SFREQ:
+    if sfreq < LOWEST_SFREQ:
         raise ValueError(
-            f"The sampling rate is {sfreq:g} Hz, and eye cleaning needs {_LOWEST_SFREQ:g} Hz or "
+            f"The sampling rate is {sfreq:g} Hz, and eye cleaning needs {LOWEST_SFREQ:g} Hz or "
             "more. Clean before resampling."
         )
     is_epochs = isinstance(inst, mne.BaseEpochs)

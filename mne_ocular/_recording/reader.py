@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import mne
 import numpy as np
 
-from .._typing import Floats, Ints
+from .._typing import Floats
 
 Instance: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
 _PIECE_VALUES = 2**19  # 4 MB: a piece stays in the processor's cache while it is worked on
@@ -50,12 +50,6 @@ def check_instance(inst: Any) -> None:
 def own_annotations(inst: Instance) -> mne.Annotations:
     """Epochs may have None in their place."""
     return mne.Annotations([], [], []) if inst.annotations is None else inst.annotations
-
-
-def as_slice(channels: Ints) -> Ints | slice:
-    """A slice if the indices are consecutive, which NumPy takes faster."""
-    is_run = (np.diff(channels) == 1).all()
-    return slice(int(channels[0]), int(channels[-1]) + 1) if is_run else channels
 
 
 class Reader:

@@ -12,8 +12,7 @@ from mne.utils import warn
 from threadpoolctl import threadpool_limits
 
 from .._engine.pipeline import clean
-from .._events.file import write_eye_events
-from .._events.table import event_table
+from .._events.table import event_table, write_eye_events
 from .._methods.registry import make_cleaner
 from .._recording.provenance import recorded_runs
 from ..evaluation._assess import assess

@@ -12,7 +12,6 @@ from .._docs import fill
 from .._judge.lookouts import choose_lookouts
 from .._judge.verdict import Intent, Judge
 from .._recording.channels import meg_channels
-from .._recording.helmet import MEG_TYPES
 from .._recording.opening import open_recording
 from .._recording.provenance import Run, recorded_runs
 from .._recording.reader import Instance, Reader, Span
@@ -20,8 +19,7 @@ from .._recording.recording import Recording
 from .._recording.spans import from_seconds
 from ._conditions import by_condition, window_of
 from ._flags import flags_of, only_noise
-from ._measures import Measured, measure
-from ._sections import check_same_samples, cleaned_reader
+from ._measures import Measured, check_same_samples, cleaned_reader, measure
 from ._units import unit_of
 
 _SHORTEST_S = 0.5  # about one blink
@@ -164,8 +162,7 @@ def assess(
         if window is not None:
             names = list(found[0].power.index)
             readers = Reader(before, names), cleaned_reader(after, names)
-            seen_in = None if {*before.get_channel_types()} & {"eeg", *MEG_TYPES} else picks
-            conditions, differences = by_condition(*readers, window, seen_in, eog)
+            conditions, differences = by_condition(*readers, window, picks, eog)
 
     types, flags = pd.Index([x.judge.lookouts.ch_type for x in found], name="type"), []
     for ch_type, measured in zip(types, found, strict=True):

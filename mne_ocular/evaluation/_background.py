@@ -9,7 +9,6 @@ from scipy.signal import lfilter
 
 from .._typing import Floats
 from ._head import Sensors, sensors_named, standard_sites
-from ._meg import SensorsWithMEG
 
 # Each process: its centre and half-width in Hz; its RMS in volts at the electrode under which it
 # is strongest; and how far it spreads from there, in metres. The three without a rhythm cover the
@@ -85,7 +84,7 @@ def look_alikes(
     behaviour: str, sensors: Sensors, events: pd.DataFrame, times: Floats, rng: np.random.Generator
 ) -> Iterator[tuple[Floats, Floats]]:
     """Yield patterns ``(n_channels, n_sources)`` and traces ``(n_sources, n_times)``."""
-    if isinstance(sensors, SensorsWithMEG):
+    if sensors.meg is not None:
         beats = np.cumsum(rng.uniform(*BEAT_S, int(times[-1] / BEAT_S[0]) + 1)) - BEAT_S[0] / 2
         waves: Floats = np.zeros((2, len(times)))
         for row, delay_s, width_s, height in HEART_WAVES:

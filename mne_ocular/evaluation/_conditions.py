@@ -9,8 +9,9 @@ from scipy.stats import kruskal
 
 from .._checks import check_number
 from .._detection.events import LIDS, SACCADE, of_kind
+from .._engine.pipeline import plan_detection
 from .._engine.sources import NAMES, traces_of
-from .._events.find import detect
+from .._recording.helmet import MEG_TYPES
 from .._recording.reader import Reader, Span
 from .._typing import Floats
 from ._units import unit_of
@@ -47,7 +48,9 @@ def window_of(inst: Any, tmin: float | None, tmax: float | None) -> slice | None
 
 def _eyes(epochs: mne.BaseEpochs, window: slice, picks: Any, eog: Any) -> pd.DataFrame:
     """For each trial: whether a blink or a saccade reaches into the window, and the mean gaze."""
-    job, found = detect(epochs, picks, eog)
+    has_usual_sensors = not {"eeg", *MEG_TYPES}.isdisjoint(epochs.get_channel_types())
+    job = plan_detection(epochs, None if has_usual_sensors else picks, eog)
+    found = job.events()
     trials = pd.DataFrame(np.nan, range(len(epochs)), list(_DIFFERENCES))
     trials.loc[[row for row, _ in found], ["blink_share", "saccade_share"]] = 0.0
     for row, events in found:
@@ -75,7 +78,7 @@ def _scores(reader: Reader, window: slice, factor: float) -> tuple[Floats, Float
 def by_condition(
     before: Reader, after: Reader, window: slice, picks: Any, eog: Any
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The table and its flags, on channels of one type. The eyes are looked for in ``picks``."""
+    """The table and its flags, on channels of one type."""
     epochs, unit = before.inst, unit_of(before.inst.get_channel_types(before.names[0])[0])
     eyes, rows, groups = _eyes(epochs, window, picks, eog), {}, {}
     (old, old_range), (new, new_range) = (_scores(x, window, unit.factor) for x in (before, after))

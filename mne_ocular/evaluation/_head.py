@@ -1,4 +1,4 @@
-"""A spherical head: where the electrodes are, and what the eyes and the cortex give there.
+"""A spherical head: where the sensors are, and what the eyes and the cortex give there.
 
 Positions are in metres from the centre: x to the right, y to the nose, z up.
 """
@@ -9,13 +9,14 @@ from functools import cache
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
+from .._recording.helmet import CENTRE_M, lead_field
 from .._recording.names import standard_montage
 from .._typing import Floats
 
+_Point = tuple[float, ...]
 RADIUS_M = 0.095
-# The centre of a sphere fitted to the 10-05 positions, in MNE's head coordinates.
-CENTRE_M = np.array([0.0, 0.015, 0.041])
 EYES_M = np.array([[-0.032, 0.070, -0.042], [0.032, 0.070, -0.042]])
 EYE_MUSCLES_M = np.array([[-0.028, 0.048, -0.040], [0.028, 0.048, -0.040]])
 # The skull and the size of a source blur its field. With this length a blink falls to about a
@@ -36,28 +37,62 @@ FACE_M = {
 }
 DERIVATIONS = {"VEOG": ["SO1", "IO1"], "HEOG": ["LO2", "LO1"]}
 
+# The centre of a sphere through each system's sensors, in device coordinates.
+SYSTEMS = {"neuromag": (0.0, 0.015, -0.011), "ctf275": (0.0, -0.004, -0.019), "opm": (0, 0, 0)}
+# Typical white noise, in T/√Hz; for planar gradiometers, per centimetre.
+NOISE = {"neuromag": 3e-15, "ctf275": 5e-15, "opm": 15e-15}
+OPM_GAP_M = 0.006  # from the scalp to the sensor's cell
+# Sources are sized by their potentials. These factors turn them into currents, and give Neuromag's
+# magnetometers a background of about 250 fT and blinks of about 2 pT, as recordings have. The
+# cortex needs more current, because the skull weakens its potentials and not its magnetic field.
+CORTEX_CURRENT, EYE_CURRENT = 6.0, 0.65
+SKULL_M = 0.065  # the cortex lies within this radius, and the eyes and their muscles beyond it
+# The heart is a dipole in a second sphere, the chest. Its moment turns during a beat, so the R
+# and T waves have patterns of their own; the R wave gives those magnetometers about 1 pT.
+CHEST_M = (0.0, 0.02, -0.33)
+HEART_M = np.array([[-0.03, 0.05, -0.32]] * 2)
+HEART_AM = 1.6e-5 * np.array([[-0.6, 0.1, -0.8], [-0.7, 0.5, -0.4]])
+
 
 @dataclass(frozen=True)
 class Sensors:
-    """Electrodes ``(n_sites, 3)``, and the ``(n_channels, n_sites)`` wiring of the channels."""
+    """The channels of a ``meg`` system, if there is one, and then those of the electrodes."""
 
-    sites: Floats
-    wiring: Floats
+    sites: Floats  # (n_sites, 3): the electrodes
+    wiring: Floats  # (n_channels, n_sites): their channels
+    meg: str | None = None
 
     def field(self, positions: Floats, moments: Floats) -> Floats:
-        """Potentials ``(n_channels, n_dipoles)`` of dipoles."""
+        """The fields ``(n_channels, n_dipoles)`` of dipoles."""
         offset = self.sites[:, None] - positions
         blurred = np.sqrt((offset**2).sum(axis=-1) + BLUR_M**2)
-        return self.wiring @ ((offset * moments).sum(axis=-1) / blurred**3)
+        electric = self.wiring @ ((offset * moments).sum(axis=-1) / blurred**3)
+        if self.meg is None:
+            return electric
+        is_cortex = np.linalg.norm(positions, axis=1, keepdims=True) < SKULL_M
+        currents = np.where(is_cortex, CORTEX_CURRENT, EYE_CURRENT) * moments
+        magnetic = _lead_field(self.meg, tuple(map(tuple, positions)), (0.0, 0.0, 0.0)) * currents
+        return np.vstack([magnetic.sum(axis=-1), electric])
 
     def skin(self, positions: Floats, reach_m: float) -> Floats:
         """Potentials ``(n_channels, n_positions)`` of spots on the skin, 1 at each spot."""
         distance = np.linalg.norm(self.sites[:, None] - positions, axis=-1)
-        return self.wiring @ np.exp(-0.5 * (distance / reach_m) ** 2)
+        n_meg = 0 if self.meg is None else meg_info(self.meg)["nchan"]
+        return np.pad(self.wiring @ np.exp(-0.5 * (distance / reach_m) ** 2), ((n_meg, 0), (0, 0)))
+
+    def heart(self) -> Floats:
+        """The patterns ``(n_channels, 2)`` of the R and T waves. Only the MEG sees them."""
+        magnetic = _lead_field(self.meg, tuple(map(tuple, HEART_M)), CHEST_M) * HEART_AM
+        return np.pad(magnetic.sum(axis=-1), ((0, len(self.wiring)), (0, 0)))
 
     def noise(self, sfreq: float) -> Floats:
         """The RMS of each channel's own white noise."""
-        return np.full(len(self.wiring), AMPLIFIER_NOISE_V)
+        electric = np.full(len(self.wiring), AMPLIFIER_NOISE_V)
+        if self.meg is None:
+            return electric
+        is_planar = np.array(meg_info(self.meg).get_channel_types()) == "grad"
+        magnetic = NOISE[self.meg] * np.sqrt(sfreq / 2) * np.where(is_planar, 100, 1)
+        return np.concatenate([magnetic, electric])
 
 
 @cache
@@ -69,12 +104,12 @@ def standard_sites() -> dict[str, Floats]:
     return sites | {name: np.array(site) for name, site in FACE_M.items()}
 
 
-def sensors_named(*names: str) -> Sensors:
-    """Place channels by their names alone."""
-    return _wire([_sites_by_name(name) for name in names])
+def sensors_named(name: str) -> Sensors:
+    """Place one channel by its name alone."""
+    return _wire([_sites_by_name(name)])
 
 
-def sensors_of(info: mne.Info) -> Sensors:
+def sensors_of(info: mne.Info, meg: str | None = None) -> Sensors:
     """Place electrodes: those around the eyes by name, the rest by position if they have one."""
     channels = []
     for pick in mne.pick_types(info, eeg=True, eog=True, exclude=()):
@@ -83,7 +118,7 @@ def sensors_of(info: mne.Info) -> Sensors:
         known = np.isfinite(position).all() and position.any()
         by_name = name.upper() in FACE_M | DERIVATIONS or len(_electrodes(name)) == 2
         channels.append([_on_sphere(position)] if known and not by_name else _sites_by_name(name))
-    return _wire(channels)
+    return _wire(channels, meg)
 
 
 def eye_patterns(sensors: Sensors) -> Floats:
@@ -128,7 +163,7 @@ def _sites_by_name(name: str) -> list[Floats]:
     return [standard_sites()[electrode] for electrode in electrodes]
 
 
-def _wire(channels: list[list[Floats]]) -> Sensors:
+def _wire(channels: list[list[Floats]], meg: str | None = None) -> Sensors:
     """Pairs of electrodes are bipolar; single ones are referred to the linked mastoids."""
     mastoids = [standard_sites()["M1"], standard_sites()["M2"]]
     sites = np.array([site for channel in [*channels, mastoids] for site in channel])
@@ -138,4 +173,36 @@ def _wire(channels: list[list[Floats]]) -> Sensors:
         row[first : first + len(channel)] = (1.0, -1.0)[: len(channel)]
         row[-2:] = -row.sum() / 2
         first += len(channel)
-    return Sensors(sites, wiring)
+    return Sensors(sites, wiring, meg)
+
+
+@cache
+def meg_info(system: str) -> mne.Info:
+    """The system's sensors, with the head in their middle."""
+    if system == "opm":
+        info = _opm_cap()
+    elif hasattr(mne.channels, "read_meg_canonical_info"):
+        info = mne.channels.read_meg_canonical_info(system, verbose="error")
+    else:
+        raise RuntimeError(f"meg={system!r} needs MNE 1.12 or later. Update it, or use meg='opm'.")
+    shift = mne.transforms.translation(*(CENTRE_M - SYSTEMS[system]))
+    info["dev_head_t"] = mne.transforms.Transform("meg", "head", shift)
+    return info
+
+
+def _opm_cap() -> mne.Info:
+    """Radial magnetometers on the scalp, at the 64 places of an EEG cap."""
+    places = mne.channels.make_standard_montage("biosemi64").get_positions()["ch_pos"]
+    info = mne.create_info([f"OPM {number:02}" for number in range(1, 65)], 1000.0, "mag")
+    for channel, place in zip(info["chs"], places.values(), strict=True):
+        normal = place / np.linalg.norm(place)
+        across = np.linalg.svd(normal[None])[2][1]
+        position = (RADIUS_M + OPM_GAP_M) * normal
+        channel["loc"][:] = np.concatenate([position, across, np.cross(normal, across), normal])
+        channel["coil_type"] = FIFF.FIFFV_COIL_QUSPIN_ZFOPM_MAG2
+    return info
+
+
+@cache
+def _lead_field(system: str, places_m: tuple[_Point, ...], centre_m: _Point) -> Floats:
+    return lead_field(meg_info(system), meg_info(system).ch_names, np.array(places_m), centre_m)

@@ -1,20 +1,23 @@
 """What a cleaner did to all channels of one type, beside the judge's verdict on a few of them."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from math import ceil
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.signal import butter, periodogram, sosfiltfilt
 
+from .._judge import sections
 from .._judge.blinks import BASE_S, CLEAR_SD, CORE_S
 from .._judge.sections import Section, cuts, lags, usual_size
 from .._judge.verdict import Judge
-from .._recording.reader import Reader, Span
+from .._recording.channels import find_name
+from .._recording.decimated import decimate
+from .._recording.reader import Instance, Reader, Span, check_instance
 from .._signal.gevd import whiten
 from .._typing import Bools, Floats, Ints
-from ._sections import read_sections
 from ._units import unit_of
 
 BANDS_HZ = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
@@ -38,6 +41,51 @@ class Measured(NamedTuple):
     likeness: pd.Series  # before: each channel's highest correlation with another
 
 
+def check_same_samples(before: Instance, after: Instance) -> None:
+    shapes = []
+    for inst in before, after:
+        check_instance(inst)
+        reader = Reader(inst, ())
+        epochs = f"{reader.n_rows} epochs of " if reader.is_epochs else ""
+        shapes.append(f"{epochs}{reader.n_times} samples at {reader.sfreq:g} Hz")
+    ours, theirs = shapes
+    if ours != theirs:
+        raise ValueError(
+            f"The data have {ours} before cleaning and {theirs} after. Crop, resample and drop "
+            "epochs alike in both."
+        )
+
+
+def cleaned_reader(after: Instance, names: Sequence[str]) -> Reader:
+    """These channels of the cleaned data, in whatever order and spelling it has them."""
+    theirs = [find_name(name, after.ch_names) for name in names]
+    if missing := [name for name, found in zip(names, theirs, strict=True) if found is None]:
+        raise ValueError(f"The cleaned data lack the channels {missing}. Leave them out of picks.")
+    return Reader(after, [*map(str, theirs)])
+
+
+def _sections(before: Reader, after: Reader, spans: Sequence[Span]) -> Iterator[Section]:
+    n_before, n_after = len(before.names), len(after.names)
+
+    def read(span: Span) -> Floats:
+        original, cleaned = before.read(span), after.read(span)
+        is_known = np.isfinite(original)
+        if (is_known[:n_after] & ~np.isfinite(cleaned)).any():
+            raise ValueError(
+                "The cleaned data hold NaN or infinite values where the original has none. To "
+                "leave those stretches out, annotate them as BAD_ in the original."
+            )
+        both = np.vstack([original, original[:n_after] - cleaned])
+        return both if is_known.all() else np.nan_to_num(both, posinf=0, neginf=0)
+
+    longest = sections.SECTION_S * before.sfreq
+    lengths = (ceil(span.n_times / ceil(span.n_times / longest)) for span in spans)
+    pieces = [x for span, length in zip(spans, lengths, strict=True) for x in span.cut(length)]
+    for group in sections.in_sections(pieces, before.sfreq):
+        both = [decimate(read, span, before, None, n_before + n_after) for span in group]
+        yield Section.of(group, before.sfreq, [(x[:n_before], x[n_before:]) for x in both])
+
+
 def measure(
     before: Reader, after: Reader, spans: Sequence[Span], judge: Judge, instants: list[Span] | None
 ) -> Measured:
@@ -45,7 +93,7 @@ def measure(
     names, n_eog = list(before.names[: len(after.names)]), len(judge.lookouts.is_horizontal)
     watched = np.array([*map(names.index, judge.lookouts.names), *len(names) + np.arange(n_eog)])
     parts = defaultdict(list)
-    for section in read_sections(before, after, spans):
+    for section in _sections(before, after, spans):
         given = None if instants is None else np.flatnonzero(section.within(instants))
         found, between = judge.take(section.on(watched), given)
         epochs, samples = section.locate(found.peaks)

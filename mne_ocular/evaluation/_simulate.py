@@ -15,10 +15,8 @@ from .._recording.names import standard_montage
 from .._recording.reference import sums_to_zero
 from .._typing import Floats
 from ._background import look_alikes, mvar_background
-from ._behaviours import BEHAVIOURS, Plan
-from ._eyes import LEFT_LID, LIDS, Activity
-from ._head import DERIVATIONS, FACE_M, Sensors, eye_patterns, sensors_of
-from ._meg import SYSTEMS, SensorsWithMEG, with_meg
+from ._eyes import BEHAVIOURS, LEFT_LID, LIDS, Activity, Plan
+from ._head import DERIVATIONS, FACE_M, SYSTEMS, eye_patterns, meg_info, sensors_of
 
 _Channels: TypeAlias = str | Sequence[str] | mne.channels.DigMontage
 CAP_19 = (
@@ -144,7 +142,11 @@ def simulate(
     brain_rng, schedule_rng, eye_rng = np.random.default_rng(rng).spawn(3)
     if background is None:
         info = _create_info(channels, meg, 250.0 if sfreq is None else sfreq, eog)
-        clean = _synthetic(info, meg, duration_s, highpass_hz, highpass_phase, brain_rng)
+        sfreq, duration_s = info["sfreq"], 60.0 if duration_s is None else duration_s
+        check_number("duration_s", duration_s, 2 / sfreq)
+        data = mvar_background(sensors_of(info, meg), sfreq, round(duration_s * sfreq), brain_rng)
+        clean = mne.io.RawArray(data, info, verbose="error")
+        _high_pass(clean, 0.5 if highpass_hz is None else highpass_hz, highpass_phase)
     elif any(value is not None for value in (channels, meg, sfreq, duration_s, highpass_hz)):
         raise ValueError(
             "background sets channels, meg, sfreq, duration_s and highpass_hz: leave those out, "
@@ -166,8 +168,7 @@ def simulate(
         raise ValueError(f"behaviour={behaviour!r} has no blinks: leave blink_onsets_s out.")
 
     picks = mne.pick_types(clean.info, meg=meg is not None, eeg=True, eog=True, exclude=())
-    sensors = _sensors(clean.info, meg)
-    good = mne.pick_types(clean.info, eeg=True)
+    sensors, good = sensors_of(clean.info, meg), mne.pick_types(clean.info, eeg=True)
     is_average = background is not None and len(good) and sums_to_zero(clean.get_data(good))
     averaged = np.isin(picks, good)
 
@@ -189,44 +190,37 @@ def simulate(
     return Simulation(raw, clean, events)
 
 
-def _synthetic(
-    info: mne.Info,
-    meg: str | None,
-    duration_s: float | None,
-    highpass_hz: float | None,
-    phase: str,
-    rng: np.random.Generator,
-) -> mne.io.BaseRaw:
-    sfreq, duration_s = info["sfreq"], 60.0 if duration_s is None else duration_s
-    highpass_hz = 0.5 if highpass_hz is None else highpass_hz
-    check_number("duration_s", duration_s, 2 / sfreq)
-    check_number("highpass_hz", highpass_hz, 0, sfreq / 2, below=True)
-    data = mvar_background(_sensors(info, meg), sfreq, round(duration_s * sfreq), rng)
-    clean = mne.io.RawArray(data, info, verbose="error")
-    if highpass_hz:
+def _high_pass(raw: mne.io.BaseRaw, edge_hz: float, phase: str) -> None:
+    check_number("highpass_hz", edge_hz, 0, raw.info["sfreq"] / 2, below=True)
+    if edge_hz:
         order = FILTER_ORDER if phase == "zero" else 1
-        design = {"order": order, "ftype": "butter", "padlen": round(sfreq / highpass_hz)}
-        clean.filter(
-            highpass_hz, None, "all", method="iir", iir_params=design, phase=phase, verbose="error"
-        )
-    return clean
-
-
-def _sensors(info: mne.Info, meg: str | None) -> Sensors:
-    electrodes = sensors_of(info)
-    return electrodes if meg is None else SensorsWithMEG(electrodes.sites, electrodes.wiring, meg)
+        design = {"order": order, "ftype": "butter", "padlen": round(raw.info["sfreq"] / edge_hz)}
+        with mne.use_log_level("error"):
+            raw.filter(edge_hz, None, "all", method="iir", iir_params=design, phase=phase)
 
 
 def _create_info(channels: _Channels | None, meg: str | None, sfreq: float, eog: bool) -> mne.Info:
+    """The MEG system's channels, if any, followed by the electrodes."""
     check_number("sfreq", sfreq, 10)  # any slower, and a blink falls between samples
-    if meg is None:
-        return _electrodes(CAP_19 if channels is None else channels, sfreq, eog)
-    if channels is None and eog:
-        channels = list(DERIVATIONS)
-    return with_meg(None if channels is None else _electrodes(channels, sfreq, eog), meg, sfreq)
+    is_meg_only = channels is None and meg is not None
+    names, montage = ([], None) if is_meg_only else _electrodes(channels)
+    names += [name for name in DERIVATIONS if eog and name not in names]
+    types = ["eog" if x.upper().split("-")[0] in FACE_M | DERIVATIONS else "eeg" for x in names]
+    if meg is not None:
+        names, types = meg_info(meg).ch_names + names, meg_info(meg).get_channel_types() + types
+    info = mne.create_info(names, sfreq, types)
+    if meg is None or "eeg" in types:
+        info.set_montage(montage, match_case=False, on_missing="ignore", verbose="error")
+    if meg is not None:
+        info["dev_head_t"] = meg_info(meg)["dev_head_t"].copy()
+        for channel, sensor in zip(info["chs"], meg_info(meg)["chs"], strict=False):
+            channel.update({key: sensor[key] for key in ("coil_type", "coord_frame")})
+            channel["loc"][:] = sensor["loc"]
+    return info
 
 
-def _electrodes(channels: _Channels, sfreq: float, eog: bool) -> mne.Info:
+def _electrodes(channels: _Channels | None) -> tuple[list[str], mne.channels.DigMontage]:
+    channels = CAP_19 if channels is None else channels
     if isinstance(channels, str):
         # MNE still accepts the "standard_" names that it no longer lists.
         if not channels.startswith(("standard_", *mne.channels.get_builtin_montages())):
@@ -246,10 +240,7 @@ def _electrodes(channels: _Channels, sfreq: float, eog: bool) -> mne.Info:
         )
     if not names or len(set(names)) < len(names):
         raise ValueError("channels must name at least one channel, and none twice.")
-    names += [name for name in DERIVATIONS if eog and name not in names]
-    near_eyes = [name.upper().split("-")[0] in FACE_M | DERIVATIONS for name in names]
-    info = mne.create_info(names, sfreq, ["eog" if near else "eeg" for near in near_eyes])
-    return info.set_montage(montage, match_case=False, on_missing="ignore", verbose="error")
+    return names, montage
 
 
 def _recorded(

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._methods.defl.live import CHANGE_LAG_S
 from .._typing import Bools, Floats, Ints
 
 LONGEST_PUSH = 256  # samples; keeps every temporary array in the processor's cache
@@ -29,10 +30,6 @@ class History:
         """``(n_times, n_lags, n_columns)``, for every ``step``-th row of the last push."""
         taps = self._taps[first : self._stop - self._start : step]
         return self._rows[self._start - self._reach :].take(taps, 0)
-
-    def oldest(self) -> Floats:
-        """The same for the longest lag alone, as a view."""
-        return self._rows[self._start - self._reach : self._stop - self._reach]
 
     def _make_room(self, n_rows: int) -> Floats:
         if self._stop + n_rows > len(self._rows):
@@ -71,6 +68,14 @@ def mean_weights(start: float, stop: float, reach: int) -> Floats:
     """Weights on running sums at lags 0 to ``reach`` for the mean between fractional lags."""
     near = np.maximum(1 - np.abs(np.arange(reach + 1) - np.array([[start], [stop]])), 0)
     return (near[0] - near[1]) / (stop - start)
+
+
+def change_weights(sfreq: float, mean_s: float) -> tuple[Floats, Floats]:
+    """Weights on running sums for the latest mean, and for its change."""
+    width, lag = max(mean_s * sfreq, 1), CHANGE_LAG_S * sfreq
+    reach = int(np.ceil(width + lag))
+    latest = mean_weights(0, width, reach)
+    return latest, latest - mean_weights(lag, lag + width, reach)
 
 
 class PeakHold:

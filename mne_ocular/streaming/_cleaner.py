@@ -13,15 +13,16 @@ from .._checks import check_flag, check_number
 from .._docs import fill
 from .._engine.method import current_fits
 from .._methods.defl.cleaner import DEFL
-from .._recording.channels import choose_channels
+from .._recording.channels import choose_channels, scalp_channels
+from .._recording.names import key
+from .._recording.opening import LOWEST_SFREQ, report_absent
 from .._typing import Floats
 from ._blinks import Blink
-from ._channels import ABSENT, SpotCheck, fitted_rows, references
 from ._defl import DEFLEngine
+from ._health import SpotCheck
 from ._line import DelayLine
 from ._rls import RLSEngine
 
-_LOWEST_SFREQ = 50.0
 _LONGEST_DELAY_S = 10.0  # more buys nothing, and is probably meant in milliseconds
 
 
@@ -69,9 +70,13 @@ class StreamCleaner:
             )
         fitted = current_fits(cleaner)[0]
         check_flag("adapt", adapt)
-        delay = _delay_samples(info, delay_s)
-        rows = fitted_rows(info, fitted, wants_all=cleaner.picks is None)
-        self._line = DelayLine(info, fitted.channels, rows, delay)
+        delay, channels = _delay_samples(info, delay_s), fitted.channels.as_in(info)
+        report_absent(absent := channels.absent_from(info))
+        others, foreign = set(scalp_channels(info)) - {*channels.names}, {*map(key, fitted.foreign)}
+        left = sorted(name for name in others if key(name) not in foreign)
+        if cleaner.picks is None and left:
+            warn(f"Channels {left} were bad, flat or absent when fitting, so they are not cleaned.")
+        self._line = DelayLine(info, channels, delay, absent)
         if fitted.model is None:
             warn(
                 "The fit found no eye activity, so the stream will pass through unchanged. Fit "
@@ -84,7 +89,7 @@ class StreamCleaner:
             )
         else:
             self._line.engine = DEFLEngine(fitted, info["sfreq"], delay, cleaner.remove, adapt)
-            self._line.spot_check = SpotCheck(fitted, info["sfreq"], rows != ABSENT)
+            self._line.spot_check = SpotCheck(fitted, info["sfreq"], self._line.is_present)
         self._begin("DEFL", info, on_blink)
 
     @classmethod
@@ -104,36 +109,30 @@ class StreamCleaner:
         """Make a cleaner that needs no fit: it regresses on the eyes by recursive least squares.
 
         It measures the background for three seconds, and learns from the first blink after that.
+        ``info``, ``delay_s``, ``on_blink`` and ``verbose`` are as for the class.
 
         Parameters
         ----------
-        info : mne.Info
-            The stream's channels and sampling rate.
         {picks}
         {eog}
-        delay_s : float
-            How long each sample is held back.
         memory_s : float
             How many seconds of eye activity the regression remembers. A minute of recording holds
             about five such seconds.
-        on_blink : callable | None
-            Called with a :class:`Blink` when the lids are half open again.
-        {verbose}
         """
         delay = _delay_samples(info, delay_s)
         check_number("memory_s", memory_s, 0.5)
         channels = choose_channels(info, picks, eog, share_reference=False, eog_is_enough=False)
-        rows = np.array([info.ch_names.index(name) for name in channels.names])
         self = cls.__new__(cls)
-        self._line = DelayLine(info, channels, rows, delay)
-        self._line.engine = RLSEngine(references(info, channels), info["sfreq"], delay, memory_s)
+        self._line = DelayLine(info, channels, delay)
+        self._line.engine = RLSEngine(info, channels, delay, memory_s)
         self._begin("RLS", info, on_blink)
         return self
 
     def _begin(self, method: str, info: mne.Info, on_blink: Callable[[Blink], Any] | None) -> None:
         if not (on_blink is None or callable(on_blink)):
             raise TypeError(f"on_blink must be a function or None; got {on_blink!r}.")
-        self._names, self._on_blink = list(info.ch_names), on_blink
+        self._on_blink: Callable[[Blink], Any] = logger.debug if on_blink is None else on_blink
+        self._names = list(info.ch_names)
         self._summary = f"{method}, {self._line.n_picks} of {len(self._names)} channels"
         self._unused_line = deepcopy(self._line)
         self._dtype: np.dtype[Any] = np.dtype(float)
@@ -169,8 +168,8 @@ class StreamCleaner:
         samples = self._checked(data, channel_axis=0).T
         times = (self._line.n_seen + np.arange(len(samples))) / self._line.sfreq
         cleaned = self._line(samples, times)[0]
-        for blink in self._new_blinks():
-            self._on_blink(blink)  # type: ignore[misc]
+        for blink in self._line.take_blinks():
+            self._on_blink(blink)
         self._dtype = samples.dtype if samples.dtype.kind == "f" else np.dtype(float)
         return cleaned.T.astype(self._dtype, order="C")
 
@@ -191,9 +190,9 @@ class StreamCleaner:
         if np.shape(timestamps) != (len(samples),):
             raise ValueError(f"Expected {len(samples)} timestamps; got {np.shape(timestamps)}.")
         cleaned, timestamps = self._line(samples, np.asarray(timestamps, float))
-        for blink in self._new_blinks():
+        for blink in self._line.take_blinks():
             try:
-                self._on_blink(blink)  # type: ignore[misc]
+                self._on_blink(blink)
             except Exception:  # mne-lsl would disconnect, and the recording would be lost
                 logger.exception("on_blink failed; the stream goes on.")
         if samples.dtype.kind != "f":
@@ -219,16 +218,10 @@ class StreamCleaner:
             )
         return array
 
-    def _new_blinks(self) -> list[Blink]:
-        if (engine := self._line.engine) is None:
-            return []
-        found, engine.blinks.found = engine.blinks.found, []
-        return [] if self._on_blink is None else found
-
 
 def _delay_samples(info: mne.Info, delay_s: float) -> int:
     if not isinstance(info, mne.Info):
         raise TypeError(f"info must be an mne.Info, as stream.info; got {type(info).__name__}.")
-    check_number("The sampling rate", info["sfreq"], _LOWEST_SFREQ)
+    check_number("The sampling rate", info["sfreq"], LOWEST_SFREQ)
     check_number("delay_s", delay_s, 0, _LONGEST_DELAY_S)
     return int(delay_s * info["sfreq"] + 1e-6)  # never longer than asked for

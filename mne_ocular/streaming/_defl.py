@@ -13,15 +13,15 @@ from scipy.linalg import block_diag
 
 from .._detection.view import SOURCES, sees_the_eyes_plainly
 from .._engine.fit import Fit
+from .._methods.defl.live import CHANGE_MEAN_S, CLIP, LOADING, trace_filters
 from .._recording.reference import orthonormal, project_out
+from .._signal.covariance import regularized
 from .._typing import Floats, Ints
 from ._causal import History, PeakHold, RunningSums
-from ._causal_wiener import soonest_lag
-from ._design import design
-from ._engine import Engine
+from ._causal_wiener import CausalWiener, design
 from ._gaps import GapFiller
 from ._gate import Gate
-from ._spatial import SpatialFilters, next_background, next_filters
+from ._line import Engine
 
 # The state of the eyes has two columns: the log power of blink activity, and that of gaze activity.
 # Each of the design's blink and gaze powers applies at one of these activities, given in noise SDs.
@@ -42,6 +42,39 @@ _JUMP = 100.0  # noise SDs in one sample, beyond what a blink adds
 _LEAST_BLINK = 0.35  # of the typical height, to be reported; tuned on simulated and real blinks
 _EYES_SIZE = 10.0  # in noise SDs, for predicting a missing channel
 _EVENT_FREE_SNR, _ACTIVE_SNR = 4.0, 6.0  # the background is learned below, and patterns above
+_MEMORY_S = 60.0  # how long a background is remembered
+# The patterns learn from changes of which they explain this share. Tuned: low enough to follow a
+# changed pattern, and too high for a pop.
+_MIN_EXPLAINED = 0.6
+_KEPT = 0.95  # of earlier events' weight at each new one: the patterns remember about twenty
+_INERTIA = 1e4  # about one blink's power, in noise SDs; small events hardly move a pattern
+
+
+class SpatialFilters:
+    """Patterns, a background, and the filters that follow from them.
+
+    The filters pass each pattern with a gain of one, so the traces keep their meaning from one
+    update to the next, and the temporal filters stay valid. They exist after `invert` and then
+    `solve`, which are apart so that two chunks can share the work.
+    """
+
+    def __init__(self, patterns: Floats, background: Floats) -> None:
+        self.patterns, self.background = patterns, background
+        self.n_picks, self.rank = patterns.shape
+
+    def invert(self) -> None:
+        self._precision = np.linalg.inv(self.background[: self.n_picks, : self.n_picks])
+
+    def solve(self) -> None:
+        # (n_channels, n_traces)
+        self.filters = trace_filters(self.patterns, self.background, self._precision).T
+        # The same, turned and scaled so that the traces' background is white.
+        root = np.linalg.cholesky(self.filters.T @ self.background @ self.filters)
+        self.white_filters = self.filters @ np.linalg.inv(root).T
+        # The quadratic form of what the patterns leave on the picks, in noise SDs.
+        picks, self.misfit = slice(self.n_picks), np.zeros(self.background.shape)
+        explained = self.filters[picks, : self.rank] @ (self.patterns.T @ self._precision)
+        self.misfit[picks, picks] = self._precision - explained
 
 
 class DEFLEngine(Engine):
@@ -59,14 +92,15 @@ class DEFLEngine(Engine):
         self._view = (eyes.view.filters * noise_sd).T
         if sees_the_eyes_plainly(eyes.view.layout):
             self._view[:, SOURCES] = 0
-        lags, sources, activity = design(model, sfreq, delay, remove)
+        wiener = CausalWiener(sfreq, delay)
+        lags, sources, activity = design(model, wiener, remove)
         self._traces, self._n_sources = RunningSums(model.spectra.shape[-1], lags), sources.shape[1]
-        self._weights = np.hstack([_increments_of(sources), activity])
+        self._weights = np.hstack([sources, activity])
         self._activity_sums = np.zeros((activity.shape[1], 2))
         self._activity_sums[0, 0] = self._activity_sums[1:, 1] = 1
         self._hold = PeakHold(1 / sfreq / _DECAYS_S)
         # A filter must suit all that it sees of the future, as well as the sample that it cleans.
-        lags = np.unique(np.linspace(soonest_lag(sfreq, delay), delay, 3).astype(int))
+        lags = np.unique(np.linspace(wiener.lags[0], delay, 3).astype(int))
         self._states = History(2, lags) if delay else None
 
         self._blink_filter = np.zeros(len(noise_sd))
@@ -88,6 +122,8 @@ class DEFLEngine(Engine):
         self._fill = GapFiller(sfreq, limit, model.background + patterns @ patterns.T)
         self._precision = np.linalg.inv(model.background)
         self._next = SpatialFilters(model.patterns, model.background)
+        # The sum of the outer products of the sources that the patterns have learned from.
+        self._moments: Floats = np.zeros((self._next.rank, self._next.rank))
         self._next.invert()
         self._next.solve()
         self._use(self._next)
@@ -155,23 +191,32 @@ class DEFLEngine(Engine):
     def _learn_background(
         self, change: Floats, state: Floats, power: Floats, moves: Floats
     ) -> None:
-        if np.count_nonzero(change) and not np.count_nonzero(np.isnan(power)):  # frozen, missing
-            event_free = (power < _EVENT_FREE_SNR**2) & (state[:, 0] < _BLINK_ACTIVITY[1])
-            background = next_background(self._spatial.background, change[event_free])
-            active = change[moves * power > _ACTIVE_SNR**2]
-            self.chores.append(partial(self._learn_patterns, background, active))
+        """Move the covariance towards that of the channels' changes between eye events."""
+        if not np.count_nonzero(change) or np.count_nonzero(np.isnan(power)):  # frozen, or missing
+            return
+        event_free = change[(power < _EVENT_FREE_SNR**2) & (state[:, 0] < _BLINK_ACTIVITY[1])]
+        old, rate = self._spatial.background, CHANGE_MEAN_S / _MEMORY_S
+        longest, lengths = CLIP * np.sqrt(old.trace()), np.linalg.norm(event_free, axis=1)
+        clipped = event_free * (longest / np.maximum(lengths, longest))[:, None]
+        new = (1 - rate * len(clipped)) * old + rate * regularized(clipped.T @ clipped, LOADING)
+        active = change[moves * power > _ACTIVE_SNR**2, : self._spatial.n_picks]
+        self.chores.append(partial(self._learn_patterns, new, active))
 
     def _learn_patterns(self, background: Floats, active: Floats) -> None:
-        self._next = next_filters(self._spatial, background, active)
+        """Regress the picks' changes on the sources, whose noise is unrelated to the residual's."""
+        old, patterns = self._spatial, self._spatial.patterns
+        sources = active @ old.filters[: old.n_picks, : old.rank]
+        residual = active - sources @ patterns.T
+        fits = (residual**2).sum(axis=1) < (1 - _MIN_EXPLAINED) * (active**2).sum(axis=1)
+        if np.count_nonzero(fits):
+            sources, residual = sources[fits], residual[fits]
+            self._moments = _KEPT * self._moments + sources.T @ sources
+            steadied = self._moments + _INERTIA * np.eye(old.rank)
+            patterns = patterns + np.linalg.solve(steadied, sources.T @ residual).T
+        self._next = SpatialFilters(patterns, background)
         self.chores.extend([self._next.invert, self._next.solve])
 
 
 def _dots(a: Floats, b: Floats) -> Floats:
     """Of each row with its counterpart."""
     return (a[:, None] @ b[:, :, None])[:, 0, 0]
-
-
-def _increments_of(sources: Floats) -> Floats:
-    """The first filter, and what each further blink and gaze power adds to the one before."""
-    grid = sources.reshape(len(sources), len(_BLINK_ACTIVITY), len(_GAZE_ACTIVITY), -1)
-    return np.diff(np.diff(grid, axis=1, prepend=0), axis=2, prepend=0).reshape(len(sources), -1)

@@ -37,7 +37,7 @@ class GapFiller:
 
     def __call__(self, samples: Floats) -> Floats:
         with np.errstate(invalid="ignore"):  # infinite samples
-            increments = _differences(samples, self._previous)
+            increments = np.diff(samples, axis=0, prepend=self._previous[None])
         self._previous, self._count = samples[-1].copy(), self._count + len(samples)
         sizes = np.abs(increments)
         # The usual chunk has no jump, and lacks the same channels as the last sample, if any.
@@ -73,7 +73,7 @@ class GapFiller:
         """Samples that all lack the same channels."""
         last = np.where(known & (self._missed > self._longest), samples[0], self._last)
         samples = np.where(known, samples, last)
-        increments, self._last = _differences(samples, last), samples[-1]
+        increments, self._last = np.diff(samples, axis=0, prepend=last[None]), samples[-1]
         increments[np.abs(increments) > self.limit] = 0
         self._missed[known] = 0
         self._lose(np.flatnonzero(~known))
@@ -95,8 +95,3 @@ class GapFiller:
         self._last[self._missing] += predicted.sum(axis=0)
         self._missed[self._missing] += len(increments)
         return increments
-
-
-def _differences(samples: Floats, previous: Floats) -> Floats:
-    joined = np.concatenate([previous[None], samples])
-    return joined[1:] - joined[:-1]

@@ -1,14 +1,16 @@
-"""Watch a stream for channels that stand still or turn to noise."""
+"""Watch a stream for channels that fail, and for other units or references than the fit's."""
 
 from collections import deque
+from typing import Any
 
 import numpy as np
 from mne.utils import warn
-from numpy.typing import ArrayLike
 
+from .._engine.fit import Fit
 from .._recording.failing import find_noise, link_limits
-from .._recording.helmet import MEG_TYPES
+from .._recording.reference import may_sum_to_zero, sums_to_zero
 from .._recording.scan import STILL_S
+from .._signal.resample import DECIMATED_HZ, decimated_samples
 from .._signal.vitals import WINDOW_BOXES, Vitals, box_length, boxes_of, measure
 from .._typing import Bools, Floats
 from ._causal import Chores
@@ -17,12 +19,14 @@ _TICK_BOXES = 5  # a channel is flat if it stands still for a whole tick, a quar
 _DOUBT_TICKS = 5  # after it was flat for long, it must move this long: its offset may be new
 _REMEMBERED = 60  # windows, or two minutes
 _LOST_WINDOWS, _LINKED_WINDOWS = 3, 2  # in a row: the first call for a judgement, the second end it
+_SPOT_CHECK_SAMPLES = decimated_samples(2.0)
+_OTHER_UNITS = 50.0  # units differ by 1000 or more, and noise by much less
 
 
 class HealthWatch:
     """Judges on a fixed grid of samples, so that the cutting of the stream cannot matter."""
 
-    def __init__(self, names: list[str], is_eog: Bools, types: ArrayLike, sfreq: float) -> None:
+    def __init__(self, names: list[str], is_eog: Bools, types: list[str], sfreq: float) -> None:
         self._names, self._is_eog, self._types, self._sfreq = names, is_eog, types, sfreq
         self._box, self._limits = box_length(sfreq), link_limits(max(len(names), 2))
         self._tick, self._count, self.chores = _TICK_BOXES * self._box, 0, Chores()
@@ -77,9 +81,8 @@ class HealthWatch:
         self._is_noise &= self._n_linked < _LINKED_WINDOWS
         is_suspect = (self._n_lost >= _LOST_WINDOWS) & ~self._is_noise
         if np.count_nonzero(is_suspect):
-            history = Vitals(*map(np.hstack, zip(*self._vitals, strict=True)))
-            kinds = np.unique(self._types, return_inverse=True)[1]
-            noise = find_noise(history, self._is_eog, kinds, np.isin(self._types, MEG_TYPES))
+            history = Vitals(*np.concatenate(self._vitals, axis=-1))
+            noise = find_noise(history, self._is_eog, self._types)
             self._is_noise |= is_suspect & noise.throughout
             for channel, runs in noise.windows.items():
                 self._is_noise[channel] |= is_suspect[channel] and runs[-1, 1] == len(self._vitals)
@@ -101,4 +104,43 @@ class HealthWatch:
             warn(
                 f"{', '.join(names)}: {state} at {self._count / self._sfreq:.0f} s of the stream. "
                 "A channel that fails is left as it is until it works again. Check the electrode."
+            )
+
+
+class SpotCheck:
+    """Warns, once, if the first seconds have other units or another reference than the fit."""
+
+    def __init__(self, fitted: Fit[Any], sfreq: float, is_present: Bools) -> None:
+        self._fitted, self._is_present = fitted, is_present
+        self._step, self._count = max(round(sfreq / DECIMATED_HZ), 1), 0
+        self._rows: list[Floats] = []
+
+    def __call__(self, samples: Floats) -> None:
+        if len(self._rows) < _SPOT_CHECK_SAMPLES:
+            rows = samples[-self._count % self._step :: self._step]
+            self._rows.extend(rows[np.isfinite(rows).all(axis=1)])
+            self._count += len(samples)
+            if len(self._rows) >= _SPOT_CHECK_SAMPLES:
+                self._judge(np.transpose(self._rows[:_SPOT_CHECK_SAMPLES]))
+
+    def _judge(self, data: Floats) -> None:
+        fitted, has_pick = self._fitted, self._is_present[: len(self._fitted.channels.picks)]
+        n_picks = np.count_nonzero(has_pick)
+        sizes = np.median(np.abs(np.diff(data)), axis=1) / fitted.eyes.noise_sd[self._is_present]
+        for group in sizes[:n_picks], sizes[n_picks:]:
+            size = np.median(group) if len(group) else 1.0
+            if size and not 1 / _OTHER_UNITS < size < _OTHER_UNITS:
+                warn(
+                    f"The stream's values are about {size:.1g} times those of the fit, so it is "
+                    "not cleaned properly. Fit on data in the stream's units."
+                )
+                return
+        is_average = sums_to_zero(data[:n_picks])
+        if fitted.is_average and (n_lost := len(has_pick) - np.count_nonzero(sizes[:n_picks])):
+            is_average = may_sum_to_zero(data[:n_picks], int(n_lost))
+        if sizes.any() and is_average != fitted.is_average:
+            then, now = ("with", "without") if fitted.is_average else ("without", "with")
+            warn(
+                f"The cleaner was fitted {then} an average reference, and the stream comes {now} "
+                "one, so it is not cleaned properly. Fit on data with the stream's reference."
             )

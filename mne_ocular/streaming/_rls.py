@@ -5,21 +5,28 @@ simulated recordings and PhysioNet's motor imagery runs: lower ones catch smalle
 and mistake more of the brain's own transients for them.
 """
 
-from typing import NamedTuple
+from functools import partial
 
+import mne
 import numpy as np
+from mne.utils import logger
 
-from .._detection.view import View, trace_units
+from .._detection.geometry import Geometry, eye_distance
+from .._detection.view import plain_view, trace_units
 from .._methods.defl.live import CHANGE_MEAN_S
+from .._recording.channels import Channels
+from .._recording.names import is_horizontal_name
+from .._signal.covariance import robust_sd
 from .._signal.rls import RLS
 from .._typing import Floats, Ints
-from ._causal import RunningSums
-from ._causal_wiener import CausalWiener
-from ._engine import DRIFT_HZ, Engine
+from ._causal import Chores, RunningSums
+from ._causal_wiener import DRIFT_HZ, CausalWiener
 from ._gaps import GapFiller
 from ._gate import Gate
-from ._noise import RunningNoiseSD
+from ._line import Engine
 
+_NEAR_EYES = 0.8  # head radii: the Fp and AF rows, and F7 and F8
+_FP1_FP2 = np.array([[-0.31, 0.95, -0.05], [0.31, 0.95, -0.05]])
 _LEARNING_SNR = 4.5  # in noise SDs: while the eyes move, the weights learn from changes above this
 _ODDS_TO_OPEN = 2.0  # log odds. A false alarm would also teach the weights, so it must be surer
 # Derived for a 1/f spectrum: the SD of a change, over that behind the matched filter for blinks.
@@ -33,13 +40,36 @@ _EYES_OVER_BRAIN, _KNEE_HZ = 40.0, 2.5
 # The brain's spectrum is taken to be flat up to a corner, and then to fall as EEG does, to a floor.
 _BRAIN_CORNER_HZ, _BRAIN_EXPONENT, _BRAIN_FLOOR = 2.0, 1.5, 1e-3
 _MAINS_POWER = 100.0  # in units of that flat part; large, so that the filter has a notch
+_MIN_CHANGES, _MAX_CHANGES = round(2.0 / CHANGE_MEAN_S), round(20.0 / CHANGE_MEAN_S)  # per trace
+_ROUNDING = 1e-9  # of a trace's level: all that is left of its change while it stands still
+_N_PARTS = 3  # the traces are measured in so many groups, one in each chunk
 
 
-class References(NamedTuple):
-    weights: Floats  # (n_channels, n_references)
-    n_vertical: int  # the first so many may show blinks
-    n_picks: int  # the first so many channels are cleaned
-    view: View  # for the trained model, in the channels' own units
+def _references(channels: Channels, geometry: Geometry) -> tuple[Floats, int]:
+    """Weights ``(n_channels, n_references)``, and how many of the first may show blinks.
+
+    They give the EOG, or else a vertical and a horizontal trace from the EEG near the eyes.
+    """
+    names, rows, places = channels.names, np.eye(len(channels.names)), geometry.positions
+    if len(names) < 2:
+        raise ValueError("RLS needs two channels or more. For one, use a fitted DEFL.")
+    if channels.eog:
+        logger.info("Using as EOG: %s", ", ".join(channels.eog))
+        is_sideways = np.array([is_horizontal_name(name) for name in names])
+        upright, sideways = (rows[:, geometry.is_eog & m] for m in (~is_sideways, is_sideways))
+        return np.hstack([upright, sideways]), upright.shape[1] or sideways.shape[1]
+    near = np.flatnonzero(geometry.placed & (eye_distance(places) < _NEAR_EYES))
+    if not len(near):
+        raise ValueError(
+            "RLS needs EOG channels, or EEG near the eyes (Fp1, Fp2, F7, F8), and found none. "
+            "Name the channels that show the eyes in eog, or use a fitted DEFL."
+        )
+    front = near[np.linalg.norm(places[near, None] - _FP1_FP2, axis=2).argmin(axis=0)]
+    left, right = near[places[near, 0].argmin()], near[places[near, 0].argmax()]
+    used = np.unique([*front, left, right])
+    logger.info("No EOG channel: using %s.", ", ".join(names[i] for i in used))
+    vertical, horizontal = rows[front].mean(axis=0), rows[left] - rows[right]
+    return np.column_stack([vertical] if left == right else [vertical, horizontal]), 1
 
 
 def _smoother(sfreq: float, delay: int) -> tuple[Ints, Floats]:
@@ -53,13 +83,48 @@ def _smoother(sfreq: float, delay: int) -> tuple[Ints, Floats]:
     return wiener.lags, taps[:, 0]
 
 
+class RunningNoiseSD:
+    """Each trace's noise over its last seconds, measured in ``chores`` between two updates.
+
+    What is missing or frozen is skipped: after that, every sample would pass for a jump.
+    """
+
+    def __init__(self, n_traces: int, chores: Chores) -> None:
+        self._recent, self._n_stored = np.zeros((n_traces, _MAX_CHANGES)), np.zeros(n_traces, int)
+        self._noise_sd = np.full(n_traces, np.inf)
+        self._parts = np.array_split(np.arange(n_traces), _N_PARTS)
+        self._chores = chores
+
+    def renew(self, changes: Floats, levels: Floats) -> Floats:
+        """The SDs so far, infinite where unknown. ``changes`` are ``(n_times, n_traces)``."""
+        self._chores.append(partial(self._store, changes, levels))
+        self._chores.extend(partial(self._measure, rows) for rows in self._parts)
+        if not np.count_nonzero(np.isfinite(self._noise_sd)):  # nothing is cleaned until then
+            self._chores.finish()
+        return self._noise_sd.copy()
+
+    def _measure(self, rows: Ints) -> None:
+        counts = np.minimum(self._n_stored[rows], _MAX_CHANGES)
+        for count in set(counts[counts >= _MIN_CHANGES].tolist()):
+            alike = rows[counts == count]
+            self._noise_sd[alike] = robust_sd(self._recent[alike, :count])
+
+    def _store(self, change: Floats, levels: Floats) -> None:
+        moves = np.abs(change) > _ROUNDING * levels
+        slots = (self._n_stored + moves.cumsum(axis=0) - 1) % _MAX_CHANGES
+        self._recent[np.nonzero(moves)[1], slots[moves]] = change[moves]
+        self._n_stored += moves.sum(axis=0)
+
+
 class RLSEngine(Engine):
     """Learns from the channels' changes while the eyes move, and subtracts behind a gate."""
 
     predicts_missing = False
 
-    def __init__(self, references: References, sfreq: float, delay: int, memory_s: float) -> None:
-        self._references, n_vertical, n_picks, self._view = references
+    def __init__(self, info: mne.Info, channels: Channels, delay: int, memory_s: float) -> None:
+        geometry, sfreq, n_picks = channels.geometry(info), info["sfreq"], len(channels.picks)
+        self._references, n_vertical = _references(channels, geometry)
+        self._view = plain_view(geometry)  # for the trained model, in the channels' own units
         n_channels, n_references = self._references.shape
         super().__init__(n_channels, sfreq, learns=True)
         self._gate = Gate(self._view.layout, sfreq, delay, _ODDS_TO_OPEN)

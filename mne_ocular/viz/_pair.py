@@ -19,7 +19,7 @@ from .._recording.names import positions
 from .._recording.opening import open_recording, reopen_recording
 from .._recording.reader import Instance, Reader, Span
 from .._typing import Floats
-from ..evaluation._sections import check_same_samples, cleaned_reader
+from ..evaluation._measures import check_same_samples, cleaned_reader
 from ..evaluation._units import Unit, unit_of
 from ._excerpt import Excerpt, cut, excerpt
 

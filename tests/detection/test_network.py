@@ -10,7 +10,7 @@ from scenes import scene
 import mne_ocular
 from mne_ocular._detection.network import FRAME_HZ, REACH_S, STEP, log_odds, weights_version
 from mne_ocular._detection.probabilities import runs, weight_of
-from mne_ocular.streaming._network import CausalNetwork
+from mne_ocular.streaming._gate import CausalNetwork
 
 # From ``python -m training.reference``.
 STORED = dict(np.load(Path(__file__).with_name("pytorch_outputs.npz")))

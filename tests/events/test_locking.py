@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scenes import HEADSET_8, NO_EYES, scene
 
 from mne_ocular import blink_locking
-from mne_ocular._events.surrogates import exposure, lag_counts
+from mne_ocular._events.locking import exposure, lag_counts
 
 STIMULI_S = np.arange(4, 116, 2.0)
 

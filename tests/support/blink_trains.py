@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mne_ocular._events.surrogates import lag_counts, p_value, shifted_counts
+from mne_ocular._events.locking import lag_counts, p_value, shifted_counts
 
 LENGTH_S = 400.0
 EDGES = np.linspace(-0.5, 1.0, 16)
