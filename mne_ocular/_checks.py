@@ -28,8 +28,11 @@ def check_number(
     integer: bool = False,
     above: bool = False,
     below: bool = False,
+    or_none: bool = False,
 ) -> None:
     """Require ``low <= value <= high``; ``above`` and ``below`` refuse that limit itself."""
+    if or_none and value is None:
+        return
     kind = "an integer" if integer else "a number"
     if isinstance(value, bool) or not isinstance(value, Integral if integer else Real):
         raise TypeError(f"{name} must be {kind}; got {value!r}.")

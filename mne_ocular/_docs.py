@@ -87,10 +87,11 @@ inst : mne.io.Raw | mne.Epochs
 # What comes before a method's own options, in its class and in its function, and what follows them.
 _GROUPS = {
     "cleaner_options": ("picks", "eog", "sensitivity"),
-    "input_options": ("inst", "picks", "eog", "sensitivity", "events", "protect"),
-    "output_options": ("refit_s", "annotate", "description", "copy", "verbose"),
+    "input": ("inst", "picks", "eog", "sensitivity", "events", "protect"),
+    "output": ("refit_s", "annotate", "description", "copy", "verbose"),
 }
 _PARTS |= {group: "\n".join(_PARTS[name] for name in names) for group, names in _GROUPS.items()}
+_PARTS["output"] += "\n\nReturns\n-------" + _PARTS["cleaned"]
 
 
 def fill(documented: _Documented) -> _Documented:

@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from .._detection.background import BLINK_KERNEL
 from .._detection.eyes import Eyes
-from .._signal.resample import DECIMATED_HZ, correlate
+from .._signal.resample import correlate, window_length
 from .._typing import Floats
 
 # These values are tuned, not derived.
@@ -14,6 +14,7 @@ _INEXACT_SHARE = 0.02  # of the eyes' power lies outside their patterns
 # the cleaning of a whole cap.
 _LOUDEST_CHANNEL = 20.0
 _SMOOTHING_S = 0.25  # powers are averaged over about the length of a blink
+_STEP = 4  # the matched filter passes little above 7 Hz, so every fourth output is enough
 _SAME_PATTERN = 0.01  # patterns of length 1 that differ by about this little count as one
 
 
@@ -26,12 +27,13 @@ def ocular_weight(decimated: Floats, eyes: Eyes, ordinary: float) -> Floats:
     """
     patterns = eyes.patterns / eyes.noise_sd[:, None]
     patterns /= np.linalg.norm(patterns, axis=0)
-    matched = correlate(decimated, BLINK_KERNEL) / eyes.noise_sd[:, None]
+    matched = correlate(decimated, BLINK_KERNEL, _STEP) / eyes.noise_sd[:, None]
     ocular = patterns @ (np.linalg.pinv(patterns, rcond=_SAME_PATTERN) @ matched)
     powers = [
         np.minimum((matched - ocular) ** 2, _LOUDEST_CHANNEL).mean(axis=0),
         (ocular**2).mean(axis=0),
     ]
-    left, explained = ndimage.uniform_filter1d(powers, int(_SMOOTHING_S * DECIMATED_HZ) | 1)
+    left, explained = ndimage.uniform_filter1d(powers, window_length(_SMOOTHING_S / _STEP))
     limit = ordinary + _INEXACT_SHARE * explained
-    return (limit / np.maximum(left, limit)) ** 2
+    times = np.arange(decimated.shape[1])
+    return np.interp(times, times[::_STEP], (limit / np.maximum(left, limit)) ** 2)

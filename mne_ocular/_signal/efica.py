@@ -1,8 +1,10 @@
 """EFICA: FastICA refined with a nonlinearity per source (Koldovsky, Tichavsky & Oja 2006)."""
 
+import warnings
 from itertools import combinations
 
 import numpy as np
+from scipy import linalg
 from scipy.special import gamma
 
 from .._typing import Floats
@@ -39,20 +41,12 @@ def efica(data: Floats, n_components: int | None = None) -> tuple[Floats, Floats
     return in_standard_order(unmixing @ filters, patterns @ np.linalg.inv(unmixing))
 
 
-def _orthogonalise(rows: Floats) -> Floats:
-    left, _, right = np.linalg.svd(rows)
-    return left @ right
-
-
 def _symmetric_fastica(white: Floats, rotation: Floats) -> Floats:
-    for _ in range(MAX_STEPS):
-        score = np.tanh(rotation @ white)
-        slope = 1 - np.mean(score**2, axis=1, keepdims=True)
-        before = rotation
-        rotation = _orthogonalise(score @ white.T / white.shape[1] - slope * rotation)
-        if 1 - np.abs((rotation * before).sum(axis=1)).min() < TOLERANCE:
-            break
-    return rotation
+    from sklearn.decomposition import fastica  # slow to import
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "FastICA did not converge")
+        return fastica(white.T, whiten=False, max_iter=MAX_STEPS, tol=TOLERANCE, w_init=rotation)[1]
 
 
 def _leave_saddles(white: Floats, rotation: Floats) -> Floats:
@@ -112,5 +106,5 @@ def _refine(white: Floats, rotation: Floats) -> Floats:
         # The paper's weights are for rows of length tau; these rows have length one.
         weights = tau**2 * spread[k] / (tau[k] ** 2 * (spread + tau**2))
         weights[k] = 1.0
-        refined[k] = _orthogonalise(weights[:, None] * rows)[k]
+        refined[k] = linalg.polar(weights[:, None] * rows)[0][k]
     return refined

@@ -68,22 +68,18 @@ def fir_lowpass(freqs: Floats, edge_hz: float, sfreq: float, length_s: float) ->
     return (response * np.exp(2j * np.pi * freqs * (len(taps) // 2) / sfreq)).real
 
 
-def filter_bank(
-    n_times: int, sfreq: float, edges_hz: Sequence[float] = RHYTHM_EDGES_HZ, kind: str = "ewt"
-) -> Floats:
+def filter_bank(n_times: int, sfreq: float, kind: str = "ewt") -> Floats:
     """Responses ``(n_bands, n_freqs)`` that sum to one, at the frequencies of a real FFT.
 
     There is a band below each edge and one above the last. Edges at or above the Nyquist
     frequency are dropped. ``kind`` is ``"ewt"`` or ``"fir"``.
     """
     freqs = fft.rfftfreq(n_times, 1 / sfreq)
-    edges = [edge for edge in edges_hz if edge < sfreq / 2]
+    edges = [edge for edge in RHYTHM_EDGES_HZ if edge < sfreq / 2]
     if kind == "ewt":
         below = [meyer_lowpass(freqs, edge, transition_ratio(edges, sfreq)) for edge in edges]
-    elif kind == "fir":
-        below = [fir_lowpass(freqs, edge, sfreq, FIR_PERIODS / edges[0]) for edge in edges]
     else:
-        raise ValueError(f"The filter bank must be 'ewt' or 'fir', got {kind!r}.")
+        below = [fir_lowpass(freqs, edge, sfreq, FIR_PERIODS / edges[0]) for edge in edges]
     return np.diff([np.zeros_like(freqs), *below, np.ones_like(freqs)], axis=0)
 
 

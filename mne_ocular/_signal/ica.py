@@ -11,10 +11,6 @@ def sphere(data: Floats, n_components: int | None = None) -> tuple[Floats, Float
 
     There are never more of them than the rank of ``data``.
     """
-    if data.ndim != 2 or data.shape[1] < 2 or not np.isfinite(data).all():
-        raise ValueError("ICA needs a finite array (n_channels, n_times) of at least two samples.")
-    if n_components is not None and n_components < 1:
-        raise ValueError(f"n_components must be at least 1, got {n_components}.")
     # Taking the first sample off leaves a constant channel exactly zero.
     centred = data - data[:, :1]
     centred = centred - centred.mean(axis=1, keepdims=True)

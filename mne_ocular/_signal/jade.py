@@ -14,22 +14,25 @@ ANGLE_TOLERANCE = 0.01
 BLOCK_TIMES = 4096
 
 
-def jade(data: Floats, n_components: int | None = None) -> tuple[Floats, Floats]:
+def jade(
+    data: Floats, n_components: int | None = None, max_sweeps: int = MAX_SWEEPS
+) -> tuple[Floats, Floats]:
     """Return the unmixing ``(n_components, n_channels)`` and the mixing matrix.
 
     The sources ``unmixing @ data`` have unit variance, and the strongest comes first. The cost
     grows with the fourth power of ``n_components``, which is at most the rank of ``data``.
     """
     white, filters, patterns = sphere(data, n_components)
-    rotation = joint_diagonaliser(_eigenmatrices(white), ANGLE_TOLERANCE / white.shape[1] ** 0.5)
+    tolerance = ANGLE_TOLERANCE / white.shape[1] ** 0.5
+    rotation = joint_diagonaliser(_eigenmatrices(white), tolerance, max_sweeps)
     return in_standard_order(rotation @ filters, patterns @ rotation.T)
 
 
-def joint_diagonaliser(matrices: Floats, tolerance: float) -> Floats:
+def joint_diagonaliser(matrices: Floats, tolerance: float, max_sweeps: int = MAX_SWEEPS) -> Floats:
     """Return the rotation ``r`` that makes every symmetric ``r @ matrix @ r.T`` most diagonal."""
     size = matrices.shape[-1]
     rotation, rounds = np.eye(size), _disjoint_pairs(size)
-    for _ in range(MAX_SWEEPS):
+    for _ in range(max_sweeps):
         largest = 0.0
         for p, q in rounds:
             on, off = matrices[:, p, p] - matrices[:, q, q], 2 * matrices[:, p, q]
@@ -60,9 +63,8 @@ def _eigenmatrices(white: Floats) -> Floats:
     values, vectors = np.linalg.eigh(moments / n_times * np.outer(weights, weights) - gaussian)
     leading = np.argsort(-np.abs(values))[:size]
     matrices = np.zeros((size, size, size))
-    matrices[:, rows, columns] = matrices[:, columns, rows] = (vectors * values).T[
-        leading
-    ] / weights
+    triangles = (vectors * values).T[leading] / weights
+    matrices[:, rows, columns] = matrices[:, columns, rows] = triangles
     return matrices
 
 

@@ -22,47 +22,37 @@ class RLS:
     without the rounding that makes the usual update of the inverse diverge. The state carries
     over between calls: the result does not depend on how the input is cut.
 
-    Parameters
-    ----------
-    n_references, n_signals : int
-        The numbers of rows that `update` will be given.
-    forgetting : float
-        What a sample weighs against the next one, in (0, 1]. One forgets nothing.
-    initial_inverse : float
-        The inverse correlation of the references before the first sample, times identity.
+    ``forgetting``, in (0, 1], is what a sample weighs against the next one. The inverse of the
+    references' correlation starts as ``initial_inverse`` times the identity.
     """
 
     def __init__(
         self,
         n_references: int,
         n_signals: int,
-        *,
         forgetting: float = 1.0,
         initial_inverse: float = INITIAL_INVERSE,
     ) -> None:
-        if not 0 < forgetting <= 1:
-            raise ValueError(f"forgetting must be above 0 and at most 1, got {forgetting}.")
         self.forgetting = forgetting
         # The references' correlation with themselves, then with the signals.
         self._sums: Floats = np.eye(n_references, n_references + n_signals) / initial_inverse
-
-    @property
-    def weights(self) -> Floats:
-        """The weights ``(n_signals, n_references)`` after the last sample."""
-        return np.linalg.solve(_correlation(self._sums), self._sums[:, len(self._sums) :]).T
 
     def update(self, references: Floats, signals: Floats, *, a_posteriori: bool = False) -> Floats:
         """Learn from each sample, and return its prediction ``(n_signals, n_times)``.
 
         The prediction uses the weights from before the sample, ``h(n - 1) @ references(n)``, or
         with ``a_posteriori`` those that have learned from it, ``h(n) @ references(n)``.
-
-        All values must be finite. The weights stand still where all references are zero.
         """
-        predicted = np.empty(signals.shape)
+        size, predicted = len(references), np.empty(signals.shape)
         for start in range(0, signals.shape[1], BLOCK_TIMES):
             span = slice(start, start + BLOCK_TIMES)
-            predicted[:, span] = self._step(references[:, span].T, signals[:, span].T, a_posteriori)
+            rows = np.hstack([references[:, span].T, signals[:, span].T])
+            terms = np.concatenate([self._sums[None], rows[:, :size, None] * rows[:, None]])
+            sums = lfilter([1.0], [1.0, -self.forgetting], terms, axis=0)
+            self._sums, used = sums[-1].copy(), sums[1:] if a_posteriori else sums[:-1]
+            # The gain depends on the references alone, so one solve serves every signal.
+            gain = np.linalg.solve(_correlation(used), rows[:, :size, None])
+            predicted[:, span] = (gain.swapaxes(1, 2) @ used[:, :, size:])[:, 0].T
         return predicted
 
     def weights_along(self, rows: Floats) -> Floats:
@@ -75,20 +65,6 @@ class RLS:
             sums.append(self.forgetting * sums[-1] + term)
         self._sums, stacked = sums[-1], np.array(sums)
         return np.linalg.inv(_correlation(stacked)) @ stacked[:, :, size:]
-
-    def _step(self, references: Floats, signals: Floats, a_posteriori: bool) -> Floats:
-        """As `update`, for one block with time on the first axis of its inputs."""
-        learn = np.asarray(references.any(axis=1))
-        rows = np.hstack([references, signals])[learn]
-        n_references = references.shape[1]
-        terms = np.concatenate([self._sums[None], rows[:, :n_references, None] * rows[:, None]])
-        sums = lfilter([1.0], [1.0, -self.forgetting], terms, axis=0)
-        self._sums = sums[-1].copy()
-        n_learned = np.cumsum(learn)
-        used = sums[n_learned if a_posteriori else n_learned - learn]
-        # The gain depends on the references alone, so one solve serves every signal.
-        gain = np.linalg.solve(_correlation(used), references[:, :, None])
-        return (gain.transpose(0, 2, 1) @ used[:, :, n_references:])[:, 0].T
 
 
 def _correlation(sums: Floats) -> Floats:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mne_ocular._methods.soft_gain.interference import (
+    brain_whitener,
     fit_gate,
     free_of_interference,
     interference_weight,
@@ -10,7 +11,7 @@ from mne_ocular._methods.soft_gain.interference import (
 )
 
 EYES = np.linspace(1, 0, 10)[:, None]
-NEVER, ALWAYS = np.zeros(4000, bool), np.ones(4000, bool)
+NEVER = np.zeros(4000, bool)
 
 
 def rhythms():
@@ -23,8 +24,12 @@ def rhythms():
     return data
 
 
+def gate(brain, patterns):
+    return fit_gate(brain, brain_whitener(brain), patterns)
+
+
 def test_a_pop_is_interference_and_the_eyes_are_not():
-    found = interference_weight(fit_gate(rhythms(), ALWAYS, EYES), rhythms(), NEVER)
+    found = interference_weight(gate(rhythms(), EYES), rhythms(), NEVER)
     assert found[2000:2020].min() > 0.99
     assert not found[:1900].any()
 
@@ -33,14 +38,14 @@ def test_a_blink_with_a_pop_in_it_is_not_learned_from():
     data, blinking = rhythms(), NEVER.copy()
     for start in 200, 400, 600, 1000, 3000:
         blinking[start : start + 20] = True
-    usable = free_of_interference(data, blinking, ~blinking, EYES)
+    usable = free_of_interference(gate(data[:, ~blinking], EYES), data, blinking)
     assert usable[:1900].all()
     assert not usable[np.r_[2000:2020, 3000:3020]].any()
 
 
 def test_too_few_channels_show_no_interference():
     data = rhythms()[:3]
-    assert not interference_weight(fit_gate(data, ALWAYS, EYES[:3]), data, NEVER).any()
+    assert not interference_weight(gate(data, EYES[:3]), data, NEVER).any()
 
 
 def test_a_sharp_transient_is_interference_unless_the_eyes_move():

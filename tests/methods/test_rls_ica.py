@@ -98,6 +98,7 @@ def test_the_paper_needs_its_references():
         ({"segment_s": 10}, "guided=False"),
         ({"solver": "infomax"}, "solver"),
         ({"forgetting": 0}, "forgetting"),
+        ({"forgetting": 1.1}, "forgetting"),
         ({"n_components": 200}, "n_components"),
         ({"guided": False, "segment_s": 0.1}, "segment_s"),
     ],

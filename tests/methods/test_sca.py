@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mne_ocular._methods.ewt_sca.sca import sca
+from mne_ocular._methods.ewt_sca.paper import sca
 
 
 @pytest.mark.parametrize("seed", range(3))

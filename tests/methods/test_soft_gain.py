@@ -21,7 +21,7 @@ def segment_of(scene, data=None):
 def blink_model(scene):
     pattern = scene.patterns[:, :1]
     filters = lcmv_filters(pattern, covariance(scene.brain))
-    return gain.fit_gain([segment_of(scene)], filters, pattern)
+    return gain.fit_gain(gain.Sample([segment_of(scene)], pattern), filters, pattern)
 
 
 @pytest.mark.parametrize("power", [0.5, 3.0, 30.0])
@@ -70,13 +70,14 @@ def test_nothing_goes_far_from_events():
 
 def fit_rls_ica(scene, can_be_eyes, data=None):
     traces = scene.regressors + 0.3 * scene.brain[:3]
-    segments = [segment_of(scene, data)]
-    return rls_ica.fit(segments, [traces], scene.patterns, "jade", 10, 1.0, can_be_eyes)[1]
+    sample = gain.Sample([segment_of(scene, data)], scene.patterns)
+    return rls_ica.fit(sample, [traces], "jade", 10, 1.0, can_be_eyes)[1]
 
 
 def fit_ewt_sca(scene, can_be_eyes, data=None):
     gaze = scene.regressors[1:] + 0.3 * scene.brain[:2]
-    return ewt_sca.fit([segment_of(scene, data)], scene.patterns, [gaze], np.ones(10), can_be_eyes)
+    sample = gain.Sample([segment_of(scene, data)], scene.patterns)
+    return ewt_sca.fit(sample, [gaze], np.ones(10), can_be_eyes)
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -18,11 +18,9 @@ def segment_of(scene, data):
 def test_an_axis_gets_wieners_gain_and_chance_gets_none():
     rng = np.random.default_rng(0)
     variances = np.array([[4, 1, 1, 1, 1, 1, 1, 1], [1, 1, 1.2, 1, 1, 1, 1, 3]])
-    white = np.vstack([i + rng.normal(size=(5000, 8)) * v**0.5 for i, v in enumerate(variances)])
-    means, axes, gains = default.principal_axes(
-        white, np.ones(10_000), np.array([5000] * 2), 8, None
-    )
-    assert_allclose(means, np.repeat([[0], [1]], 8, axis=1), atol=0.1)
+    white = np.array([i + rng.normal(size=(5000, 8)) * v**0.5 for i, v in enumerate(variances)])
+    means, axes, gains = default.principal_axes(white.swapaxes(1, 2), np.ones(5000), 8, None)
+    assert_allclose(means[..., 0], np.repeat([[0], [1]], 8, axis=1), atol=0.1)
     assert_allclose(np.abs(axes[..., 0]), np.eye(8)[[0, 7]], atol=0.06)
     assert_allclose(gains[:, 0], [1 - 1 / 4, 1 - 1 / 3], atol=0.03)
     assert not gains[:, 1:].any()

@@ -13,7 +13,7 @@ def terms_of(scene, data):
     band = default.contested_band(data)
     whitener = default.reference_whitener(band, np.ones(10), ~(scene.blinking | scene.stepping))
     gaze = scene.patterns[:, 1:]  # in a fit, these come from the detector
-    blink = default.blink_patterns(band[:, scene.blinking], band, np.ones(10), gaze, whitener)
+    blink = default.blink_patterns(band, scene.blinking, np.ones(10), gaze, whitener)
     return default.make_terms(whitener, gaze, blink)
 
 

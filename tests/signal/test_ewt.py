@@ -57,11 +57,6 @@ def test_delta_ratio_leaves_out_what_lies_above_gamma():
     np.testing.assert_allclose(delta_ratio(energies), [0.5, 0])
 
 
-def test_unknown_bank():
-    with pytest.raises(ValueError, match="'ewt' or 'fir'"):
-        filter_bank(100, 100, kind="iir")
-
-
 @pytest.mark.parametrize("n_times", [5, 101, 1000])
 def test_filtering_is_a_convolution_of_the_mirrored_rows(n_times):
     data = np.random.default_rng(0).normal(size=(3, n_times))

@@ -75,17 +75,9 @@ def test_one_channel_is_its_own_source(solver):
 
 
 @solvers
-@pytest.mark.parametrize(
-    ("data", "n_components", "message"),
-    [
-        (np.full((3, 50), 0.1), None, "flat"),
-        (np.full((3, 50), np.nan), None, "finite"),
-        (np.eye(3), 0, "at least 1"),
-    ],
-)
-def test_bad_input(solver, data, n_components, message):
-    with pytest.raises(ValueError, match=message):
-        solver(data, n_components)
+def test_flat_data_are_refused(solver):
+    with pytest.raises(ValueError, match="flat"):
+        solver(np.full((3, 50), 0.1))
 
 
 @pytest.mark.parametrize("size", [2, 5, 8])

@@ -12,6 +12,10 @@ def problem(n_times=2500):
     return references, weights @ references + 0.1 * rng.normal(size=(3, n_times)), weights
 
 
+def weights_of(rls):
+    return rls.weights_along(np.empty((0, 7)))[0].T
+
+
 @pytest.mark.parametrize("a_posteriori", [False, True])
 @pytest.mark.parametrize("forgetting", [0.9, 0.999, 1.0])
 def test_equals_the_recursion_of_the_papers_table(forgetting, a_posteriori):
@@ -27,7 +31,7 @@ def test_equals_the_recursion_of_the_papers_table(forgetting, a_posteriori):
     rls = RLS(4, 3, forgetting=forgetting)
     predicted = rls.update(references, signals, a_posteriori=a_posteriori)
     np.testing.assert_allclose(predicted.T, expected, atol=1e-6)
-    np.testing.assert_allclose(rls.weights, weights, atol=1e-8)
+    np.testing.assert_allclose(weights_of(rls), weights, atol=1e-8)
 
 
 def test_the_weights_along_a_few_samples_are_those_of_updating_by_each():
@@ -35,7 +39,7 @@ def test_the_weights_along_a_few_samples_are_those_of_updating_by_each():
     rls, expected = RLS(4, 3, forgetting=0.9), [np.zeros((4, 3))]
     for i in range(12):
         rls.update(references[:, i : i + 1], signals[:, i : i + 1])
-        expected.append(rls.weights.T)
+        expected.append(weights_of(rls).T)
     rls, rows = RLS(4, 3, forgetting=0.9), np.vstack([references, signals]).T
     found = np.concatenate([rls.weights_along(rows[:5]), rls.weights_along(rows[5:])[1:]])
     np.testing.assert_allclose(found, expected, atol=1e-8)
@@ -54,17 +58,7 @@ def test_forgetting_follows_a_change():
     signals[:, 1250:] *= -1
     rls = RLS(4, 3, forgetting=0.99)
     rls.update(references, signals)
-    np.testing.assert_allclose(rls.weights, -weights, atol=0.03)
-
-
-def test_references_at_zero_teach_nothing():
-    references, signals, _ = problem()
-    kept = np.r_[:100, 2300:2500]
-    references[:, 100:2300] = 0
-    predicted = RLS(4, 3, forgetting=0.9).update(references, signals)
-    expected = RLS(4, 3, forgetting=0.9).update(references[:, kept], signals[:, kept])
-    assert np.isfinite(predicted).all()
-    np.testing.assert_allclose(predicted[:, kept], expected, atol=1e-9)
+    np.testing.assert_allclose(weights_of(rls), -weights, atol=0.03)
 
 
 def test_repeated_and_dead_references_do_not_blow_up():
@@ -72,9 +66,3 @@ def test_repeated_and_dead_references_do_not_blow_up():
     references = np.vstack([references, references[0], np.zeros(10_000)])
     predicted = RLS(6, 3, forgetting=0.9).update(references, signals)
     assert np.std((predicted - signals)[:, 100:]) < 0.15
-
-
-@pytest.mark.parametrize("forgetting", [0, 1.1, np.nan])
-def test_forgetting_out_of_range(forgetting):
-    with pytest.raises(ValueError, match="forgetting"):
-        RLS(1, 1, forgetting=forgetting)

@@ -263,14 +263,10 @@ def defl(
 
     Parameters
     ----------
-    {input_options}
+    {input}
     {remove}
     threshold, level, n_components, denoiser, n_levels, robust, n_iter, stop_index
         See :class:`DEFL`. They serve only to repeat the paper's procedure.
-    {output_options}
-
-    Returns
-    -------
-    {cleaned}
+    {output}
     """
     return clean_once(DEFL, locals())

@@ -66,9 +66,8 @@ class Settings:
             check_choice("n_components", self.n_components, DIMENSION_RULES)
         else:
             check_number("n_components", self.n_components, 1, integer=True)
-        if self.level is not None:
-            highest = {"value": np.inf, "percentile": 100}.get(self.threshold, 1)
-            check_number("level", self.level, 0, highest, above=True, below=True)
+        highest = {"value": np.inf, "percentile": 100}.get(self.threshold, 1)
+        check_number("level", self.level, 0, highest, above=True, below=True, or_none=True)
         check_number("n_levels", self.n_levels, 1, MAX_LEVELS, integer=True)
         check_number("n_iter", self.n_iter, 1, MAX_PASSES, integer=True)
         if self.stop_index != 0:  # False means 0 too, and is no number to the check

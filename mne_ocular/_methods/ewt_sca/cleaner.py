@@ -7,25 +7,18 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..._checks import check_choice, check_flag, check_number
+from ..._checks import check_choice, check_number
 from ..._docs import fill
 from ..._engine.block import Artifact, Block, Training
-from ..._engine.cleaner import BaseCleaner
 from ..._engine.fit import Fit
-from ..._engine.method import Aim, fit_of
+from ..._engine.method import fit_of
 from ..._engine.pipeline import clean_once
 from ..._recording.reader import Instance
 from ..._signal.ewt import filtered
 from ..._typing import Floats
 from ..._warnings import warn
-from ..soft_gain.blocks import (
-    can_be_eyes,
-    free_of_responses,
-    refuse_paper_options,
-    segment_of,
-    soft_gain_artifact,
-)
-from ..soft_gain.gain import REACH_S, SoftGain, are_crowded, fit_undecomposed
+from ..soft_gain.gain import REACH_S, Sample
+from ..soft_gain.guided import GuidedCleaner, GuidedModel, can_be_eyes
 from . import default, paper
 
 # From below the slowest blinks to the top of alpha, which every accepted rate can hold.
@@ -33,14 +26,13 @@ _CUTOFFS_HZ = (0.5, 13.0)
 
 
 @dataclass(frozen=True, eq=False)
-class EWTSCAModel:
-    gain: SoftGain | None = None  # the default's
+class EWTSCAModel(GuidedModel):
     projection: paper.Projection | None = None  # the paper's
 
 
 @fill
 @dataclass(kw_only=True, eq=False, repr=False)
-class EWTSCA(BaseCleaner[EWTSCAModel]):
+class EWTSCA(GuidedCleaner[EWTSCAModel]):
     """Remove from the slow rhythms what they share with examples of eye activity.
 
     Each channel is split into frequency bands. The components that correlate best with the
@@ -69,10 +61,6 @@ class EWTSCA(BaseCleaner[EWTSCAModel]):
         at most as many as the dictionary has channels.
     """
 
-    picks: Any = None
-    eog: Any = None
-    sensitivity: float = 1.0
-    guided: bool = True
     separation: str | None = "sca"
     filter_bank: str = "ewt"
     cutoff_hz: float | None = None
@@ -90,27 +78,14 @@ class EWTSCA(BaseCleaner[EWTSCAModel]):
         return [self.ch_names_[row] for row in model.projection.dictionary]
 
     def _check_params(self) -> None:
-        check_flag("guided", self.guided)
         check_choice("separation", self.separation, ("sca", "efica", None))
         check_choice("filter_bank", self.filter_bank, ("ewt", "fir"))
         check_number("threshold", self.threshold, 0)
-        if self.cutoff_hz is not None:
-            check_number("cutoff_hz", self.cutoff_hz, *_CUTOFFS_HZ)
-        if self.n_components is not None:
-            check_number("n_components", self.n_components, 1, integer=True)
-            if self.separation is None:
-                raise ValueError("separation=None has no components. Leave n_components out.")
-        if self.guided:
-            refuse_paper_options(
-                separation=(self.separation, "sca"),
-                filter_bank=(self.filter_bank, "ewt"),
-                cutoff_hz=(self.cutoff_hz, None),
-                threshold=(self.threshold, paper.THRESHOLD),
-                n_components=(self.n_components, None),
-            )
-
-    def _aim(self) -> Aim:
-        return Aim(gaze=self.guided, is_paper=not self.guided)
+        check_number("cutoff_hz", self.cutoff_hz, *_CUTOFFS_HZ, or_none=True)
+        check_number("n_components", self.n_components, 1, integer=True, or_none=True)
+        if self.separation is None and self.n_components is not None:
+            raise ValueError("separation=None has no components. Leave n_components out.")
+        self._check_guided("separation", "filter_bank", "cutoff_hz", "threshold", "n_components")
 
     def _reach_s(self) -> float:
         return REACH_S if self.guided else paper.LONGEST_FILTER_S / 2
@@ -124,24 +99,12 @@ class EWTSCA(BaseCleaner[EWTSCAModel]):
         n_picks = len(fitted.channels.picks)
         return part.patterns[:n_picks] if part else np.zeros((n_picks, 0))
 
-    def _fit(self, training: Training) -> EWTSCAModel | None:
-        if not self.guided:
-            return self._fit_published(training)
+    def _fit_components(self, training: Training, sample: Sample) -> EWTSCAModel | None:
         eyes = training.eyes
-        if not eyes.has_events:
-            return None
-        segments = [segment_of(block) for block in training.blocks]
-        rows = slice(len(segments[0].data))
-        if are_crowded(segments):
-            return EWTSCAModel(gain=fit_undecomposed(segments, eyes.patterns[rows]))
-        gain = default.fit(
-            segments,
-            eyes.patterns[rows],
-            [eyes.gaze_filters @ block.decimated for block in training.blocks],
-            eyes.noise_sd[rows],
-            partial(can_be_eyes, training),
-        )
-        return None if gain is None else EWTSCAModel(gain=free_of_responses(gain, training))
+        gaze = [eyes.gaze_filters @ block.decimated for block in training.blocks]
+        noise_sd = eyes.noise_sd[: len(sample.rhythms)]
+        gain = default.fit(sample, gaze, noise_sd, partial(can_be_eyes, training))
+        return None if gain is None else EWTSCAModel(gain)
 
     def _fit_published(self, training: Training) -> EWTSCAModel | None:
         n_picks = training.n_picks
@@ -172,9 +135,7 @@ class EWTSCA(BaseCleaner[EWTSCAModel]):
             )
         return None
 
-    def _estimate(self, block: Block, model: EWTSCAModel) -> Artifact | None:
-        if model.gain is not None:
-            return soft_gain_artifact(block, model.gain)
+    def _estimate_published(self, block: Block, model: EWTSCAModel) -> Artifact:
         taps = paper.delta_taps(self._cutoff_hz(), block.sfreq, self.filter_bank)
         data = block.read()[: block.n_picks]
         if model.projection is None:
@@ -209,13 +170,9 @@ def ewt_sca(
 
     Parameters
     ----------
-    {input_options}
+    {input}
     guided, separation, filter_bank, cutoff_hz, threshold, n_components
         See :class:`EWTSCA`. ``guided=False`` gives the paper's procedure.
-    {output_options}
-
-    Returns
-    -------
-    {cleaned}
+    {output}
     """
     return clean_once(EWTSCA, locals())

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._signal import ewt
+from ..._signal.covariance import covariance, regularized
 from ..._signal.efica import efica
+from ..._signal.gevd import whiten
 from ..._typing import Floats, Ints
-from .sca import sca
 
 # Standard deviations above the mean of the channels, which the authors set by trial.
 THRESHOLD = 1.8
@@ -36,6 +37,24 @@ def delta_taps(cutoff_hz: float, sfreq: float, bank: str) -> Floats:
     return ewt.meyer_taps(cutoff_hz, sfreq, ratio, LONGEST_FILTER_S)
 
 
+def sca(signals: Floats, dictionary: Floats, loading: float = 0.0) -> tuple[Floats, Floats, Floats]:
+    """Find the components of ``signals`` that are most like the ``dictionary`` (eq. 10 to 16).
+
+    Returns their correlations with it in descending order, their filters
+    ``(n_common, n_channels)`` and their patterns ``(n_channels, n_common)``. There are as many as
+    the smaller of the two ranks. The components have unit mean square; no mean is removed.
+    ``loading`` adds white noise of that share of the median channel's power to the model, so that
+    the filters do not lean on tiny differences between channels.
+    """
+    n_times = signals.shape[1]
+    whitener, unwhitener = whiten(regularized(covariance(signals), loading, scale=np.median))
+    basis = whiten(covariance(dictionary))[0] @ dictionary
+    rotation, correlations, _ = np.linalg.svd(
+        whitener @ (signals @ basis.T) / n_times, full_matrices=False
+    )
+    return correlations, rotation.T @ whitener, unwhitener @ rotation
+
+
 def outstanding(values: Floats, threshold: float) -> Ints:
     """Which values exceed their mean by ``threshold`` standard deviations."""
     if len(values) < 2:
@@ -47,17 +66,17 @@ def fit(
     segments: Iterable[Floats],
     sfreq: float,
     *,
-    separation: str = "sca",
-    bank: str = "ewt",
-    cutoff_hz: float = CUTOFF_HZ,
-    threshold: float = THRESHOLD,
-    n_components: int | None = None,
+    separation: str,
+    bank: str,
+    cutoff_hz: float,
+    threshold: float,
+    n_components: int | None,
 ) -> Projection:
     """Algorithm 1, steps 1 to 6, or its form with EFICA. It may find no component."""
     taps, step = delta_taps(cutoff_hz, sfreq, bank), sfreq / cutoff_hz / _SAMPLES_PER_PERIOD
     energies, deltas = [], []
     for data in segments:
-        energies.append(ewt.rhythm_energies(data, ewt.filter_bank(data.shape[1], sfreq, kind=bank)))
+        energies.append(ewt.rhythm_energies(data, ewt.filter_bank(data.shape[1], sfreq, bank)))
         deltas.append(ewt.filtered(data, taps)[:, :: max(int(step), 1)].copy())
     delta, dictionary = np.hstack(deltas), np.zeros(0, int)
     if separation == "efica":

@@ -8,24 +8,17 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..._checks import check_choice, check_flag, check_number
+from ..._checks import check_choice, check_number
 from ..._docs import fill
 from ..._engine.block import Artifact, Block, Training
-from ..._engine.cleaner import BaseCleaner
 from ..._engine.fit import Fit
-from ..._engine.method import Aim, fit_of
+from ..._engine.method import fit_of
 from ..._engine.pipeline import clean_once
 from ..._recording.channels import Channels, find_name
 from ..._recording.reader import Instance
 from ..._typing import Floats
-from ..soft_gain.blocks import (
-    can_be_eyes,
-    free_of_responses,
-    refuse_paper_options,
-    segment_of,
-    soft_gain_artifact,
-)
-from ..soft_gain.gain import REACH_S, SoftGain, are_crowded, fit_undecomposed
+from ..soft_gain.gain import REACH_S, Sample, fit_undecomposed
+from ..soft_gain.guided import GuidedCleaner, GuidedModel, can_be_eyes
 from . import default, paper
 
 _PAPERS_REFERENCES = ("Fp1", "Fp2", "F7", "F8")
@@ -38,15 +31,14 @@ _SEGMENTS_S = (1.0, 600.0)
 
 
 @dataclass(frozen=True, eq=False)
-class RLSICAModel:
-    components: paper.Components | None
-    gain: SoftGain | None = None  # the default's
+class RLSICAModel(GuidedModel):
+    components: paper.Components | None = None
     references: tuple[int, ...] = ()  # the paper's: rows of a block
 
 
 @fill
 @dataclass(kw_only=True, eq=False, repr=False)
-class RLSICA(BaseCleaner[RLSICAModel]):
+class RLSICA(GuidedCleaner[RLSICAModel]):
     """Remove the independent components that an adaptive filter predicts from the eyes.
 
     Parameters
@@ -69,10 +61,6 @@ class RLSICA(BaseCleaner[RLSICAModel]):
         With ``guided=False``, the length in seconds of the segments that each get an ICA.
     """
 
-    picks: Any = None
-    eog: Any = None
-    sensitivity: float = 1.0
-    guided: bool = True
     solver: str | None = "jade"
     n_components: int = paper.N_COMPONENTS
     forgetting: float | None = None
@@ -97,20 +85,13 @@ class RLSICA(BaseCleaner[RLSICAModel]):
         return found.errors.copy() if found else np.zeros(0)
 
     def _check_params(self) -> None:
-        check_flag("guided", self.guided)
         check_choice("solver", self.solver, (*paper.SOLVERS, None))
         check_number("n_components", self.n_components, 2, _MAX_COMPONENTS, integer=True)
         check_number("segment_s", self.segment_s, *_SEGMENTS_S)
-        if self.forgetting is not None:
-            check_number("forgetting", self.forgetting, 0, 1, above=True)
-        if self.guided:
-            refuse_paper_options(
-                solver=(self.solver, self.solver or "jade"),
-                segment_s=(self.segment_s, paper.SEGMENT_S),
-            )
-
-    def _aim(self) -> Aim:
-        return Aim(gaze=self.guided, is_paper=not self.guided)
+        check_number("forgetting", self.forgetting, 0, 1, above=True, or_none=True)
+        self._check_guided("segment_s")
+        if self.solver is None:
+            self._check_guided("solver")
 
     def _reach_s(self) -> float:
         return REACH_S if self.guided else 2 * self.segment_s
@@ -132,39 +113,30 @@ class RLSICA(BaseCleaner[RLSICAModel]):
                 f"RLS-ICA needs {_MIN_CHANNELS} channels or more, and has {n_channels}. "
                 "mne_ocular.defl and mne_ocular.ssa work on a single channel."
             )
-        if not self.guided:
-            return self._fit_published(training, _reference_rows(channels))
-        if not training.eyes.has_events:
-            return None
+        return super()._fit(training)
+
+    def _fit_components(self, training: Training, sample: Sample) -> RLSICAModel:
         assert self.solver is not None
-        segments = [segment_of(block) for block in training.blocks]
-        initial_patterns = training.eyes.patterns[:n_channels]
-        if are_crowded(segments):
-            return RLSICAModel(None, fit_undecomposed(segments, initial_patterns))
         traces = [training.eyes.filters @ block.decimated for block in training.blocks]
         judge = partial(can_be_eyes, training)
-        components, gain = default.fit(
-            segments, traces, initial_patterns, self.solver, *self._settings(), judge
-        )
+        components, gain = default.fit(sample, traces, self.solver, *self._settings(), judge)
         if gain is None and training.has_given_blinks and training.eyes.blink is not None:
             # The ICA cannot isolate faint blinks, but the user's list vouches for their pattern.
-            gain = fit_undecomposed(segments, initial_patterns)
-        return RLSICAModel(components, free_of_responses(gain, training))
+            gain = fit_undecomposed(sample)
+        return RLSICAModel(gain, components)
 
-    def _fit_published(self, training: Training, rows: list[int]) -> RLSICAModel:
+    def _fit_published(self, training: Training) -> RLSICAModel:
         """Decompose one segment, to have the paper's topographies to show."""
-        strongest, example = 0.0, None
+        rows, strongest, components = _reference_rows(training.channels), 0.0, None
         for block in training.blocks if self.solver else ():
             data = block.read()
             for segment in self._segments(block):
                 if (power := data[rows, segment].var(axis=1).sum()) > strongest:
                     strongest, example = power, data[:, segment].copy()
-        components = None
-        if self.solver and example is not None:
-            components = paper.decompose(
-                example[: training.n_picks], example[rows], self.solver, *self._settings()
-            )
-        return RLSICAModel(components, references=tuple(rows))
+        if self.solver and strongest:
+            eeg = example[: training.n_picks]
+            components = paper.decompose(eeg, example[rows], self.solver, *self._settings())
+        return RLSICAModel(components=components, references=tuple(rows))
 
     def _segments(self, block: Block) -> list[slice]:
         """Those segments of the unbroken stretch that the block holds whole.
@@ -176,9 +148,7 @@ class RLSICA(BaseCleaner[RLSICAModel]):
         edges = np.append(starts, within.stop) - block.span.start
         return [slice(*ends) for ends in pairwise(edges[(edges >= 0) & (edges <= block.n_times)])]
 
-    def _estimate(self, block: Block, model: RLSICAModel) -> Artifact | None:
-        if self.guided:
-            return None if model.gain is None else soft_gain_artifact(block, model.gain)
+    def _estimate_published(self, block: Block, model: RLSICAModel) -> Artifact:
         data, artifact = block.read(), np.zeros((block.n_picks, block.n_times))
         for segment in self._segments(block):
             eeg, references = data[: block.n_picks, segment], data[list(model.references), segment]
@@ -227,13 +197,9 @@ def rls_ica(
 
     Parameters
     ----------
-    {input_options}
+    {input}
     guided, solver, n_components, forgetting, segment_s
         See :class:`RLSICA`. ``guided=False`` gives the paper's procedure.
-    {output_options}
-
-    Returns
-    -------
-    {cleaned}
+    {output}
     """
     return clean_once(RLSICA, locals())

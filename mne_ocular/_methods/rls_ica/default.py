@@ -9,20 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..._signal.ica import sphere
+from ..._signal.jade import jade
 from ..._signal.rls import RLS
 from ..._typing import Bools, Floats
-from ..soft_gain.gain import (
-    Segment,
-    SoftGain,
-    band_passed,
-    fit_gain,
-    joined_masks,
-    ocular_sources,
-    speeds,
-)
-from ..soft_gain.interference import free_of_interference
-from .paper import SOLVERS, Components
+from ..soft_gain.gain import STEP, Sample, SoftGain, band_passed, fit_gain, ocular_sources, speeds
+from .paper import Components, picard
 
+# The ocular components are far from Gaussian, and settle within a few of JADE's sweeps.
+JADE_SWEEPS = 10
 # The ICA sees no drift, which is not independent of anything within minutes.
 ICA_BAND_HZ = (1.0, 30.0)
 # The usual rule for how much data an ICA needs, in samples per entry of its matrix.
@@ -39,9 +33,8 @@ CAUTIOUS_START = 0.1
 
 
 def fit(
-    segments: Sequence[Segment],
+    sample: Sample,
     references: Sequence[Floats],
-    initial_patterns: Floats,
     solver: str,
     n_components: int,
     forgetting: float,
@@ -52,23 +45,22 @@ def fit(
     A component ``s`` is ocular if RLS predicts it from the references, with an error
     ``sum((s - predicted)**2) / sum(s**2)`` below ``MAX_ERROR``, if its power rises during the
     events, and if ``can_be_eyes`` accepts its pattern. ``references`` holds each segment's traces
-    of the eyes ``(k, n_times)``, and ``initial_patterns`` ``(n_channels, k)`` their patterns.
+    of the eyes ``(k, n_times)``.
     """
+    segments, event_free, usable = sample.segments, sample.event_free, sample.free_of_interference()
     data = _joined(segment.data for segment in segments)
-    supported = max(int(np.sqrt(data.shape[1] / SAMPLES_PER_WEIGHT)), MIN_COMPONENTS)
-    unmixing, mixing = SOLVERS[solver](data, min(n_components, supported))
+    supported = max(int(np.sqrt(STEP * data.shape[1] / SAMPLES_PER_WEIGHT)), MIN_COMPONENTS)
+    size = min(n_components, supported)
+    unmixing, mixing = jade(data, size, JADE_SWEEPS) if solver == "jade" else picard(data, size)
     sources, regressors = unmixing @ data, sphere(_joined(references))[0]
-    rls = RLS(len(regressors), len(sources), forgetting=forgetting, initial_inverse=CAUTIOUS_START)
-    blinking, stepping, event_free = joined_masks(segments)
-    in_event_band = np.hstack([segment.in_event_band for segment in segments])
-    usable = free_of_interference(in_event_band, blinking, event_free, initial_patterns)
-    blinking, stepping = blinking & usable, stepping & usable
+    rls = RLS(len(regressors), len(sources), forgetting**STEP, CAUTIOUS_START)
     seen = sources[:, usable]
     errors = ((seen - rls.update(regressors[:, usable], seen)) ** 2).sum(1) / (seen**2).sum(1)
 
     slow = [unmixing @ segment.in_event_band for segment in segments]
     rise = np.maximum(
-        _rise(np.hstack(slow), blinking, event_free), _rise(speeds(slow), stepping, event_free)
+        _rise(np.hstack(slow), sample.blinking & usable, event_free),
+        _rise(speeds(slow), sample.stepping & usable, event_free),
     )
     plausible = np.array([can_be_eyes(pattern) for pattern in mixing.T])
     ocular = np.flatnonzero((errors < MAX_ERROR) & (rise > MIN_RISE) & plausible)
@@ -77,17 +69,17 @@ def fit(
         return found, None
 
     # ICA leaves some of the eyes in the other components. Eq. 2 estimates that interference.
-    gain = fit_gain(segments, unmixing[ocular], mixing[:, ocular])
-    eyes = _joined(ocular_sources(gain, segment) for segment in segments)
+    gain = fit_gain(sample, unmixing[ocular], mixing[:, ocular])
     during = usable & ~event_free
+    eyes = _joined(ocular_sources(gain, segment) for segment in segments)[:, during]
     others = data.compress(during, axis=1) - gain.patterns @ sources[ocular][:, during]
-    leak = RLS(len(eyes), len(others), initial_inverse=CAUTIOUS_START)
-    leak.update(eyes[:, during], others)
-    return found, replace(gain, patterns=gain.patterns + leak.weights)
+    # Only the last weights count, and an RLS that forgets nothing ends at these.
+    leak = np.linalg.solve(eyes @ eyes.T + np.eye(len(eyes)) / CAUTIOUS_START, eyes @ others.T)
+    return found, replace(gain, patterns=gain.patterns + leak.T)
 
 
 def _joined(segments: Iterable[Floats]) -> Floats:
-    return np.hstack([band_passed(segment, ICA_BAND_HZ) for segment in segments])
+    return np.hstack([band_passed(segment, ICA_BAND_HZ, STEP) for segment in segments])
 
 
 def _rise(traces: Floats, during: Bools, event_free: Bools) -> Floats:

@@ -19,7 +19,8 @@ from ..._signal.ewt import filtered, meyer_taps
 from ..._signal.gevd import gevd
 from ..._signal.resample import DECIMATED_HZ, correlate, window_length
 from ..._typing import Bools, Floats
-from .interference import ResidualGate, fit_gate, interference_weight, sharpness
+from . import interference
+from .interference import STEP, ResidualGate, interference_weight
 
 # The paper's rhythms, with delta split further, since gaze and brain share it unevenly.
 EDGES_HZ = (1.0, 2.0, 4.0, 8.0, 13.0, 30.0)
@@ -56,6 +57,8 @@ _CROWDED_BAND_HZ, _CROWDED_LOADING = (0.25, 13.0), 0.02  # where such blinks lie
 # A blink's tail and a saccade's ringing last about 75 ms beyond what was detected, on each side.
 _CLEARANCE = window_length(0.15)
 _MIN_EVENT_FREE_S = 1.0  # with less, the brain's power is measured on all samples
+_MIN_SAMPLES_PER_CHANNEL = 2  # of the thinned data: fewer give no covariance
+_LONGEST_PERIODS = 1.8  # of its edge hold nearly all of the slowest filter, at half the cost
 # These three only keep the sums solvable, on data without background or without a pause.
 _LOADING, _BRAIN_FLOOR, _BLINK_WEIGHT = 1e-4, 1e-6, 1e-3
 
@@ -76,12 +79,34 @@ class Segment:
 
     @cached_property
     def in_event_band(self) -> Floats:
-        """The data in ``EVENT_BAND_HZ``."""
-        return band_passed(self.data)
+        """The data in ``EVENT_BAND_HZ``, at every ``STEP``-th sample."""
+        return band_passed(self.data, step=STEP)
 
     @property
     def event_free(self) -> Bools:
         return ~ndimage.maximum_filter1d(self.blinking | self.stepping, _CLEARANCE)
+
+
+class Sample:
+    """The segments that a fit learns from. Its arrays join them, at every ``STEP``-th sample."""
+
+    def __init__(self, segments: Sequence[Segment], initial_patterns: Floats) -> None:
+        self.segments, self.initial_patterns = segments, initial_patterns  # the blinks' first
+        self.rhythms = np.hstack([one.in_event_band for one in segments])
+        masks = [np.array([one.blinking, one.stepping, one.event_free]) for one in segments]
+        self.blinking, self.stepping, self.event_free = np.hstack([x[:, ::STEP] for x in masks])
+        # Such blinks are no rare events but nearly Gaussian, and no decomposition can isolate them.
+        self.is_crowded = self.blinking.mean() > CROWDED_SHARE and self.event_free.any()
+        has_enough = self.event_free.sum() > _MIN_SAMPLES_PER_CHANNEL * len(self.rhythms)
+        self.brain = self.rhythms.compress(self.event_free, axis=1) if has_enough else self.rhythms
+        self._whitener = interference.brain_whitener(self.brain)
+
+    def gate(self, patterns: Floats) -> ResidualGate:
+        return interference.fit_gate(self.brain, self._whitener, patterns)
+
+    def free_of_interference(self) -> Bools:
+        gate = self.gate(self.initial_patterns)
+        return interference.free_of_interference(gate, self.rhythms, self.blinking)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,16 +124,10 @@ class SoftGain:
     gate: ResidualGate
 
 
-def band_passed(data: Floats, band_hz: Sequence[float] = EVENT_BAND_HZ) -> Floats:
-    """One stretch of the spectrum, free of offsets and drift."""
+def band_passed(data: Floats, band_hz: Sequence[float] = EVENT_BAND_HZ, step: int = 1) -> Floats:
+    """One stretch of the spectrum, free of offsets and drift, at every ``step``-th sample."""
     low, high = _lowpasses(*band_hz)
-    return filtered(data, high - low)
-
-
-def joined_masks(segments: Sequence[Segment]) -> tuple[Bools, Bools, Bools]:
-    """The masks ``blinking``, ``stepping`` and ``event_free`` of all segments, end to end."""
-    masks = np.hstack([[one.blinking, one.stepping, one.event_free] for one in segments])
-    return masks[0], masks[1], masks[2]
+    return correlate(data, high - low, step)
 
 
 def speeds(rhythms: Sequence[Floats]) -> Floats:
@@ -116,51 +135,39 @@ def speeds(rhythms: Sequence[Floats]) -> Floats:
     return np.hstack([np.gradient(rhythm, axis=1) for rhythm in rhythms])
 
 
-def are_crowded(segments: Sequence[Segment]) -> bool:
-    """Whether the blinks leave only short pauses, but do leave some.
-
-    They are then no rare events but nearly Gaussian, and no decomposition can isolate them.
-    """
-    blinking, _, event_free = joined_masks(segments)
-    return bool(blinking.mean() > CROWDED_SHARE and event_free.any())
-
-
-def fit_undecomposed(segments: Sequence[Segment], patterns: Floats) -> SoftGain:
+def fit_undecomposed(sample: Sample) -> SoftGain:
     """Gains for the detector's own patterns, where no decomposition can find better ones.
 
     Crowded blinks keep the gains always open, so the filters must be good. They are learned with
     the blinks cut out.
     """
-    between = [band_passed(_bridged(one.data, one.blinking), _CROWDED_BAND_HZ) for one in segments]
-    background = clipped_covariance(np.hstack(between)[:, joined_masks(segments)[2]])
-    filters = lcmv_filters(patterns, regularized(background, _CROWDED_LOADING))
-    return fit_gain(segments, filters, patterns)
+    bridged_data = [_bridged(one.data, one.blinking) for one in sample.segments]
+    between = np.hstack([band_passed(x, _CROWDED_BAND_HZ, STEP) for x in bridged_data])
+    background = regularized(clipped_covariance(between[:, sample.event_free]), _CROWDED_LOADING)
+    patterns = sample.initial_patterns
+    return fit_gain(sample, lcmv_filters(patterns, background), patterns)
 
 
-def fit_gain(segments: Sequence[Segment], filters: Floats, patterns: Floats) -> SoftGain:
+def fit_gain(sample: Sample, filters: Floats, patterns: Floats) -> SoftGain:
     """Learn the power of brain and eyes in each band of the components ``filters @ data``.
 
     In each band, a GEVD of the covariance during the events against that between them gives axes
     on which both are uncorrelated, so that each axis can have a gain of its own.
     """
+    segments = sample.segments
     traces = [filters @ segment.data for segment in segments]
     has_drift = _has_drift(traces)
     joined = np.hstack(traces)
-    event_power = np.hstack([filters @ one.in_event_band for one in segments]).var(axis=1).sum()
+    event_power = (filters @ sample.rhythms).var(axis=1).sum()
     is_centred = joined.var(axis=1).sum() < CENTRED_RATIO * event_power
     offset = joined.mean(axis=1)
     leeway = CENTRED_LEEWAY * joined.std(axis=1) if is_centred else np.zeros_like(offset)
-    pairs = zip(traces, segments, strict=True)
-    bands = np.concatenate([_bands(x, one, has_drift, offset, leeway) for x, one in pairs], axis=2)
-    event_free, background = joined_masks(segments)[2], bands
-    if are_crowded(segments):
-        background = np.concatenate(
-            [
-                _bands(_bridged(x, one.blinking), one, has_drift, offset, 0 * leeway)
-                for x, one in zip(traces, segments, strict=True)
-            ],
-            axis=2,
-        )
+    pairs = list(zip(traces, segments, strict=True))
+    bands = background = np.dstack([_bands(x, one, has_drift, offset, leeway) for x, one in pairs])
+    if sample.is_crowded:
+        cut = [(_bridged(x, one.blinking), one) for x, one in pairs]
+        background = np.dstack([_bands(x, one, has_drift, offset, 0 * leeway) for x, one in cut])
+    event_free = np.hstack([one.event_free for one in segments])
     if event_free.sum() < _MIN_EVENT_FREE_S * DECIMATED_HZ:
         event_free = np.ones_like(event_free)
     solved = []
@@ -173,7 +180,7 @@ def fit_gain(segments: Sequence[Segment], filters: Floats, patterns: Floats) -> 
         brain = regularized(brain + _BRAIN_FLOOR * during, _LOADING, scale=np.median)
         solved.append(gevd(during, brain))
     power, band_filters, band_patterns = map(np.array, zip(*solved, strict=True))
-    gate = fit_gate(np.hstack([one.in_event_band for one in segments]), event_free, patterns)
+    gate = sample.gate(patterns)
     return SoftGain(
         filters, patterns, band_filters, band_patterns, power, has_drift, offset, leeway, gate
     )
@@ -199,9 +206,10 @@ def ocular_sources(model: SoftGain, segment: Segment) -> Floats:
         if i >= N_SLOW_BANDS:
             gain *= _mean(ndimage.maximum_filter1d(_active(segment, i), _period(i)), _period(i))
         ocular += model.band_patterns[i] @ (gain * axes)
-    spared = interference_weight(model.gate, segment.in_event_band, segment.blinking)
+    slow = interference_weight(model.gate, segment.in_event_band, segment.blinking[::STEP])
     fast = model.band_filters[-1] @ bands[-1]
-    spared = np.maximum(spared, sharpness(fast, segment.blinking | segment.stepping))
+    sharp = interference.sharpness(fast, segment.blinking | segment.stepping)
+    spared = np.maximum(np.repeat(slow, STEP)[: len(sharp)], sharp)
     spared[_active(segment, N_SLOW_BANDS, saccades=False)] = 0
     return ocular * near * (1 - _mean(spared, _CLEARANCE))
 
@@ -210,7 +218,8 @@ def ocular_sources(model: SoftGain, segment: Segment) -> Floats:
 def _lowpasses(*edges_hz: float) -> Floats:
     """The taps for each of some rising edges, brought to one length."""
     # The widest transition keeps a blink's ringing, and so the cleaning, close to the blink.
-    taps = [meyer_taps(edge_hz, DECIMATED_HZ, ratio=1.0) for edge_hz in edges_hz]
+    longest_s = _LONGEST_PERIODS / min(edges_hz[0], EDGES_HZ[0])
+    taps = [meyer_taps(edge, DECIMATED_HZ, ratio=1.0, longest_s=longest_s) for edge in edges_hz]
     return np.array([np.pad(one, (len(taps[0]) - len(one)) // 2) for one in taps])
 
 
@@ -225,7 +234,7 @@ def _active(segment: Segment, band: int, saccades: bool = True) -> Bools:
 
 
 def _mean(x: Floats | Bools, length: int) -> Floats:
-    return correlate(np.atleast_2d(x).astype(float), np.full(length, 1 / length))
+    return ndimage.uniform_filter1d(x, length, output=float)
 
 
 def _bridged(traces: Floats, gaps: Bools) -> Floats:

@@ -1,9 +1,9 @@
 """Notice interference: large events that are not the eyes', such as spikes and electrode pops.
 
 They leak through any spatial filter. But unlike the eyes they also show in the residual, the
-dimensions that the eyes' patterns do not span. Inputs are band-passed decimated data,
-``(n_channels, n_times)``. "Tuned" means on simulated recordings and PhysioNet's motor imagery
-runs, weighing interference that is spared against eye activity that is spared with it.
+dimensions that the eyes' patterns do not span. Inputs are band-passed decimated data at every
+``STEP``-th sample. "Tuned" means on simulated recordings and PhysioNet's motor imagery runs,
+weighing interference that is spared against eye activity that is spared with it.
 """
 
 from dataclasses import dataclass
@@ -16,16 +16,17 @@ from ..._signal.gevd import whiten
 from ..._signal.resample import window_length
 from ..._typing import Bools, Floats
 
+# Events are judged below 13 Hz, so half of the decimated samples tell as much as all.
+STEP = 2
 # The residual is unusual from this many times its median power. Tuned.
 SURGE = 4.0
 # A pattern is never exact: up to this share of the eyes' power shows in the residual. Tuned.
 MISFIT = 0.05
 # Small saccades and the brain's own beta stay below this many times the usual fast power. Tuned.
 SHARP = 8.0
-# Fewer samples than this per channel give no covariance.
-MIN_SAMPLES_PER_CHANNEL = 4
 # Power is averaged over about a spike, and the slow wave around a spike is spared with it.
-_WINDOW, _SPREAD = window_length(0.12), window_length(0.3)
+_WINDOW_S, _SPREAD_S = 0.12, 0.3
+_WINDOW, _SPREAD = window_length(_WINDOW_S / STEP), window_length(_SPREAD_S / STEP)
 _LOADING = 0.02  # of the median variance. Tuned: weaker dimensions are too poorly known
 # Interference in the covariance would hide itself, so only this share of the samples is kept,
 # the weakest, in a few rounds. Tuned.
@@ -45,14 +46,17 @@ class ResidualGate:
     usual_power: float  # the residual's median power
 
 
-def fit_gate(data: Floats, event_free: Bools, patterns: Floats) -> ResidualGate:
-    """Split the whitened channels into the span of ``patterns`` and the residual."""
-    has_enough = event_free.sum() > MIN_SAMPLES_PER_CHANNEL * len(data)
-    brain = data.compress(event_free, axis=1) if has_enough else data
+def brain_whitener(brain: Floats) -> Floats:
+    """A whitener for the data between eye events, which interference among them does not affect."""
     whitener = _whitener(brain)
     for _ in range(_N_ROUNDS):
         power = ndimage.maximum_filter1d(_power(whitener @ brain), _WINDOW)
         whitener = _whitener(brain.compress(power <= np.quantile(power, _KEPT_SHARE), axis=1))
+    return whitener
+
+
+def fit_gate(brain: Floats, whitener: Floats, patterns: Floats) -> ResidualGate:
+    """Split the whitened channels into the span of ``patterns`` and the residual."""
     filters = np.linalg.svd(whitener @ patterns)[0].T @ whitener
     eyes, residual = np.split(filters, [patterns.shape[1]])
     if len(residual) < _MIN_RESIDUAL_DIMENSIONS:
@@ -76,17 +80,16 @@ def sharpness(fast: Floats, moving: Bools) -> Floats:
     """1 around sharp transients in the eyes' own dimensions while the eyes are not moving.
 
     ``fast`` ``(k, n_times)`` holds those dimensions above alpha, with the brain at unit power.
+    Being fast, it comes at every decimated sample, and so do ``moving`` and the result.
     """
-    power = ndimage.correlate1d(fast**2, np.full(_WINDOW, 1 / _WINDOW)).max(axis=0)
-    power[ndimage.maximum_filter1d(moving, 2 * _WINDOW + 1)] = 0
-    return ndimage.maximum_filter1d(np.clip(power / SHARP - 1, 0, 1), _SPREAD)
+    window, spread = window_length(_WINDOW_S), window_length(_SPREAD_S)
+    power = ndimage.correlate1d(fast**2, np.full(window, 1 / window)).max(axis=0)
+    power[ndimage.maximum_filter1d(moving, 2 * window + 1)] = 0
+    return ndimage.maximum_filter1d(np.clip(power / SHARP - 1, 0, 1), spread)
 
 
-def free_of_interference(
-    data: Floats, blinking: Bools, event_free: Bools, initial_patterns: Floats
-) -> Bools:
+def free_of_interference(gate: ResidualGate, data: Floats, blinking: Bools) -> Bools:
     """The samples to learn from. Blinks are judged against each other."""
-    gate = fit_gate(data, event_free, initial_patterns)
     disturbed = interference_weight(gate, data, blinking) > 0.5
     if blinking.any():
         misfit = _power(gate.residual_filters @ data)

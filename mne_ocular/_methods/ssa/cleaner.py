@@ -47,19 +47,16 @@ def _segment(block: Block) -> default.Segment:
     patterns = (eyes.patterns / eyes.noise_sd[:, None])[: block.n_picks]
     traces = event_regressors(events, *block.decimated.shape)[eyes.regressor_rows]
     blinks = of_kind(events, *LIDS)
-    blinking = cover(blinks, n_times)
-    around_blinks = cover(
-        blinks, n_times, _BLINK_MARGIN_S * DECIMATED_HZ, _BLINK_MARGIN_S * DECIMATED_HZ
-    )
+    data = baseline.without_baseline(block.decimated[: block.n_picks], cover(blinks, n_times))
+    margin = _BLINK_MARGIN_S * DECIMATED_HZ
+    weight = ocular_weight(block.decimated, eyes, _ORDINARY_POWER)
     return default.Segment(
-        data=baseline.without_baseline(block.decimated[: block.n_picks], blinking),
+        data=data.astype(np.float32),
         # As few traces as the eyes have, with the size that they have on the picked channels.
         regressors=np.linalg.qr(patterns, mode="r") @ traces,
         active=cover(events, n_times),
         # Real blinks have more than one pattern, and must not be spared for that.
-        ocular_weight=np.maximum(
-            ocular_weight(block.decimated, eyes, _ORDINARY_POWER), around_blinks
-        ),
+        ocular_weight=np.maximum(weight, cover(blinks, n_times, margin, margin)),
         near=nearness(events, n_times),
     )
 
@@ -116,16 +113,12 @@ class SSA(BaseCleaner[default.Clusters | BySegment]):
 
     def _check_params(self) -> None:
         check_number("window_s", self.window_s, *_WINDOW_S)
-        if self.segment_s is not None:
-            check_number("segment_s", self.segment_s, _SEGMENT_WINDOWS * self.window_s)
-        if self.n_clusters is not None:
-            check_number("n_clusters", self.n_clusters, 1, _MAX_CLUSTERS, integer=True)
-        if self.n_components is not None:
-            check_number("n_components", self.n_components, 1, integer=True)
-        if self.n_jobs is not None:
-            check_number("n_jobs", self.n_jobs, integer=True)
-            if self.n_jobs == 0:
-                raise ValueError("n_jobs must not be 0. Pass None for one job, or -1 for all.")
+        check_number("segment_s", self.segment_s, _SEGMENT_WINDOWS * self.window_s, or_none=True)
+        check_number("n_clusters", self.n_clusters, 1, _MAX_CLUSTERS, integer=True, or_none=True)
+        check_number("n_components", self.n_components, 1, integer=True, or_none=True)
+        check_number("n_jobs", self.n_jobs, integer=True, or_none=True)
+        if self.n_jobs == 0:
+            raise ValueError("n_jobs must not be 0. Pass None for one job, or -1 for all.")
 
     def _shortest_s(self) -> float:
         return max(0.5, self.window_s * (1 if self.segment_s is None else 2))
@@ -166,8 +159,7 @@ class SSA(BaseCleaner[default.Clusters | BySegment]):
             return self._by_segment(block)
         if not len(confirmed(block.events)):
             return None
-        artifact = default.estimate(model, _segment(block))
-        return Artifact(block.upsampled(artifact))
+        return Artifact(block.upsampled(default.estimate(model, _segment(block))))
 
     def _by_segment(self, block: Block) -> Artifact:
         """Analyse the segments that lie wholly in the block; the rest of it is margin."""
@@ -214,13 +206,9 @@ def ssa(
 
     Parameters
     ----------
-    {input_options}
+    {input}
     window_s, segment_s, n_clusters, n_components, n_jobs
         See :class:`SSA`. ``window_s=0.3, segment_s=10`` gives the paper's procedure.
-    {output_options}
-
-    Returns
-    -------
-    {cleaned}
+    {output}
     """
     return clean_once(SSA, locals())

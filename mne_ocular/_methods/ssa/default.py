@@ -15,7 +15,7 @@ from scipy import fft, signal, sparse
 
 from ..._signal.covariance import covariance, regularized
 from ..._signal.dimension import marchenko_pastur_edge
-from ..._signal.resample import DECIMATED_HZ, correlate, decimated_samples, gaussian_kernel, mirror
+from ..._signal.resample import DECIMATED_HZ, correlate, decimated_samples, gaussian_kernel
 from ..._typing import Bools, Floats, Ints
 from .paper import embed, find_centres, nearest_centre
 
@@ -48,7 +48,7 @@ _DEGREES_PER_LAG = 0.3
 class Segment:
     """A segment of the decimated data, with its events. All end in the axis ``n_times``."""
 
-    data: Floats  # the channels to clean, without baseline
+    data: Floats  # the channels to clean, without baseline, so that single precision is enough
     regressors: Floats  # ideal time courses of blinks and gaze, in noise SDs
     active: Bools  # during a blink or a saccade
     ocular_weight: Floats  # below 1 where something large goes on that is not the eyes
@@ -63,9 +63,9 @@ class Clusters:
     shapes: Floats  # (n_channels, n_clusters, n_components, n_lags)
 
 
-def _padded(x: Floats, n_lags: int) -> Floats:
+def _padded(x: Floats | Bools, n_lags: int) -> Floats:
     """Mirror the ends, so that the first and last sample, too, are in ``n_lags`` vectors."""
-    return mirror(x, n_lags - 1, n_lags - 1)
+    return np.pad(x, [(0, 0)] * (x.ndim - 1) + [(n_lags - 1, n_lags - 1)], "symmetric")
 
 
 def _features(regressors: Floats, n_lags: int, kept: slice) -> Floats:
@@ -75,50 +75,33 @@ def _features(regressors: Floats, n_lags: int, kept: slice) -> Floats:
     return features * (1 + np.sum(features**2, axis=1, keepdims=True)) ** ((_COMPRESSION - 1) / 2)
 
 
-def _lengths(vectors: Floats) -> Floats:
-    return np.sqrt(np.einsum("vl,vl->v", vectors, vectors))
-
-
-def _middle(values: Floats) -> float:
-    return float(np.partition(values, len(values) // 2)[len(values) // 2])
-
-
-def _slices(counts: Ints) -> list[slice]:
-    """Where each cluster lies among vectors that are sorted by cluster."""
-    return [slice(*ends) for ends in pairwise([0, *np.cumsum(counts).tolist()])]
+def _powers(vectors: Floats) -> Floats:
+    """The squared length of each column."""
+    return np.einsum("...lv,...lv->...v", vectors, vectors)[..., None, :]
 
 
 def principal_axes(
-    white: Floats, ocular_weight: Floats, counts: Ints, n_lags: int, n_components: int | None
+    white: Floats, ocular_weight: Floats, n_lags: int, n_components: int | None
 ) -> tuple[Floats, Floats, Floats]:
-    """Each cluster's mean ``(n_clusters, n)``, axes ``(n_clusters, n, k)`` and their gains.
+    """One cluster's mean ``(..., n, 1)``, its axes ``(..., n, k)`` and their gains ``(..., k)``.
 
-    ``white`` ``(n_vectors, n)`` holds the vectors, whitened by the background and sorted by
-    cluster, and ``counts`` says how many each cluster has. An axis with the variance ``v`` gets
-    Wiener's gain ``1 - 1 / v``. Unless ``n_components`` is given, an axis whose variance could be
-    chance gets none.
+    ``white`` ``(..., n, n_vectors)`` holds its vectors, whitened by the background. An axis with
+    the variance ``v`` gets Wiener's gain ``1 - 1 / v``. Unless ``n_components`` is given, an axis
+    whose variance could be chance gets none.
     """
-    firsts, clusters = np.cumsum(counts) - counts, _slices(counts)
-
-    def means_of(weights: Floats) -> Floats:
-        sums = np.array([weights[rows] @ white[rows] for rows in clusters])
-        return sums / np.add.reduceat(weights, firsts)[:, None]
-
-    distances = _lengths(white - np.repeat(means_of(np.ones(len(white))), counts, axis=0))
-    medians = np.array([_middle(distances[rows]) for rows in clusters])
-    limits = np.repeat(_OUTLIER * medians + 1e-9, counts)
-    weights = ocular_weight * (limits / np.maximum(distances, limits)) ** 2
-    means = means_of(weights)
-    centred = (white - np.repeat(means, counts, axis=0)) * weights[:, None]
-    values, axes = np.linalg.eigh([covariance(centred[rows].T) for rows in clusters])
-    order = n_components or MAX_COMPONENTS
-    values, axes = values[:, ::-1][:, :order], axes[..., ::-1][..., :order]
+    count, order = white.shape[-1], n_components or MAX_COMPONENTS
+    distances = _powers(white - white.mean(axis=-1, keepdims=True))
+    limit = _OUTLIER**2 * np.partition(distances, count // 2)[..., [count // 2]] + 1e-18
+    weights = ocular_weight * (limit / np.maximum(distances, limit))
+    mean = white @ weights.swapaxes(-1, -2) / weights.sum(axis=-1, keepdims=True)
+    centred = (white - mean) * weights
+    values, axes = np.linalg.eigh(centred @ centred.swapaxes(-1, -2) / count)
+    values, axes = values[..., ::-1][..., :order], axes[..., ::-1][..., :order]
     gains = 1 - 1 / np.maximum(values, 1)
     if n_components is None:
         # A narrower band has fewer dimensions, and fewer independent samples in proportion.
-        edges = [marchenko_pastur_edge(n_lags, _FIT_STEP * count) for count in counts]
-        gains[values <= _SCATTER * np.array(edges)[:, None]] = 0
-    return means, axes, gains
+        gains[values <= _SCATTER * marchenko_pastur_edge(n_lags, _FIT_STEP * count)] = 0
+    return mean, axes, gains
 
 
 def _cosines(n_lags: int, n_components: int | None) -> Floats:
@@ -138,7 +121,7 @@ def fit(
 
     def embedded(parts: Sequence[Floats | Bools]) -> Floats:
         """A view of all vectors, given one part for each segment."""
-        return embed(np.hstack([_padded(np.asarray(x, float), n_lags) for x in parts]), n_lags)
+        return embed(np.hstack([_padded(x, n_lags) for x in parts], dtype=np.float32), n_lags)
 
     # Those to learn from, none of which spans two segments.
     edges = np.cumsum([0] + [len(one.near) + 2 * (n_lags - 1) for one in segments])
@@ -150,43 +133,44 @@ def fit(
     if event_free.sum() < n_lags:  # the eyes never pause, so their least active moments must do
         event_free[:] = True
     # Gaze goes on showing after a saccade: take the half of the pauses where it shows least.
-    size = _lengths(features)
+    size = np.linalg.norm(features, axis=1)
     event_free &= size <= np.median(size[event_free])
 
     # As in the paper, a cluster needs more vectors than lags, here on average.
     n_clusters = n_clusters or int(np.clip(len(near) // n_lags, 1, N_CLUSTERS))
     centres = find_centres(features[near], n_clusters)
     labels = nearest_centre(features[near], centres)
-    used, counts = np.unique(labels, return_counts=True)
-    clusters = [near[labels == label] for label in used]
-    # A cluster's mean still holds the brain activity of its few separate visits: this much power.
-    n_visits = np.array([1 + np.sum(np.diff(members) * _FIT_STEP > n_lags) for members in clusters])
-    chance = _DEGREES_PER_LAG * n_lags / n_visits[:, None]
-    rows, cosines = np.concatenate(clusters), _cosines(n_lags, n_components)
+    used, cosines = np.unique(labels), _cosines(n_lags, n_components).astype(np.float32)
 
-    def fit_channel(channel: Floats) -> tuple[Floats, Floats, Floats]:
-        vectors = channel[starts] @ cosines.T
-        background = covariance(vectors[event_free].T * weight[event_free])
-        floor = 1e-10 * np.mean(vectors[:, 0] ** 2) or 1.0  # for a channel that is flat in pauses
-        unwhitener = np.linalg.cholesky(regularized(background, _LOADING, floor=floor))
-        whitener = np.linalg.inv(unwhitener)
-        white = vectors.take(rows, axis=0) @ whitener.T
-        means, axes, gains = principal_axes(white, weight[rows], counts, n_lags, n_components)
-        means *= 1 - chance / np.maximum(_lengths(means)[:, None] ** 2, chance)
-        to_white, to_lags = whitener @ cosines, unwhitener.T @ cosines
-        return means @ to_lags, to_white.T @ axes * gains[:, None], axes.swapaxes(1, 2) @ to_lags
+    channels, roots = embedded([one.data for one in segments]), []
+    for channel in channels:
+        pauses = cosines @ channel[starts[event_free]].T * weight[event_free]
+        floor = 1e-10 * float(np.mean(channel[:, 0] ** 2)) or 1.0  # if it is flat in the pauses
+        roots.append(np.linalg.cholesky(regularized(covariance(pauses), _LOADING, floor=floor)))
+    to_white, to_lags = (np.linalg.inv(roots) @ cosines).astype(np.float32), cosines.T @ roots
 
-    parts = [fit_channel(channel) for channel in embedded([one.data for one in segments])]
-    return Clusters(centres[used], *map(np.array, zip(*parts, strict=True)))
+    def fit_cluster(members: Ints) -> tuple[Floats, Floats, Floats]:
+        white = np.array(
+            [own @ x[starts[members]].T for own, x in zip(to_white, channels, strict=True)]
+        )
+        mean, axes, gains = principal_axes(white, weight[members], n_lags, n_components)
+        # The mean still holds the brain activity of the few separate visits: this much power.
+        chance = _DEGREES_PER_LAG * n_lags / (1 + np.sum(np.diff(members) * _FIT_STEP > n_lags))
+        mean *= 1 - chance / np.maximum(_powers(mean), chance)
+        filters = to_white.swapaxes(1, 2) @ axes * gains[:, None]
+        return (to_lags @ mean)[..., 0], filters, (to_lags @ axes).swapaxes(1, 2)
+
+    parts = zip(*(fit_cluster(near[labels == label]) for label in used), strict=True)
+    return Clusters(centres[used], *(np.stack(part, axis=1, dtype=float) for part in parts))
 
 
 def estimate(model: Clusters, segment: Segment) -> Floats:
-    """The artifact ``(n_channels, n_times)``.
+    """The artifact ``(n_channels, n_times)``, worked out in the precision of the data.
 
     A vector ``v`` becomes ``mean + ocular_weight * (v - mean) @ filters @ shapes``, with those of
     its cluster. Each sample is then a weighted mean over the vectors that hold it.
     """
-    n_lags, n_times = model.means.shape[-1], segment.data.shape[1]
+    n_lags, n_times, dtype = model.means.shape[-1], segment.data.shape[1], segment.data.dtype
     step = next(step for step in _STEPS if step == 1 or n_lags >= _MIN_OVERLAP * step)
     # These are the vectors between those of the fit, whose noise the components have learned.
     kept = slice(step - 1, None, step)
@@ -194,28 +178,30 @@ def estimate(model: Clusters, segment: Segment) -> Floats:
     order = np.argsort(labels, kind="stable")  # the vectors are held cluster by cluster
     used, counts = np.unique(labels, return_counts=True)
     starts = kept.start + step * order  # in the padded data
-    weight = embed(_padded(segment.ocular_weight, n_lags), n_lags)[starts].min(axis=1)
+    weight = embed(_padded(segment.ocular_weight, n_lags), n_lags)[starts].min(axis=1).astype(dtype)
     taper = signal.windows.tukey(n_lags + 2, _TAPERED_SHARE)[1:-1]
     # A cluster's mean is one more shape, whose size is always 1.
     shapes = np.concatenate([model.shapes, model.means[:, :, None]], axis=2) * taper
-    offsets = (model.means[:, :, None] @ model.filters)[:, :, 0]
-    sizes = np.ones((shapes.shape[2], len(starts)))
-    clusters = list(zip(used.tolist(), _slices(counts), strict=True))
+    shapes, filters = shapes.astype(dtype), model.filters.astype(dtype)
+    offsets = (model.means[:, :, None] @ filters)[:, :, 0].astype(dtype)
+    sizes = np.ones((shapes.shape[2], len(starts)), dtype)
+    slices = [slice(*ends) for ends in pairwise([0, *np.cumsum(counts).tolist()])]
+    clusters = list(zip(used.tolist(), slices, strict=True))
 
     # Vectors overlap by whole steps, so a sparse matrix can sum them up in pieces of that length.
     piece = np.gcd(step, n_lags)
     places = ((starts - kept.start)[:, None] // piece + np.arange(n_lags // piece)).ravel()
-    adder = sparse.csc_array((np.ones(len(places)), places, np.arange(len(places) + 1)))
+    adder = sparse.csc_array((np.ones(len(places), dtype), places, np.arange(len(places) + 1)))
 
     def overlap_add(vectors: Floats) -> Floats:
         sums = (adder @ vectors.reshape(-1, piece)).ravel()
         return np.asarray(sums[n_lags - 1 - kept.start :][:n_times])
 
-    artifact = np.empty_like(segment.data)
+    artifact = np.empty(segment.data.shape)
     for channel, embedded in enumerate(embed(_padded(segment.data, n_lags), n_lags)):
         vectors = embedded[starts]
         for label, rows in clusters:
-            np.matmul(model.filters[channel, label].T, vectors[rows].T, out=sizes[:-1, rows])
+            np.matmul(filters[channel, label].T, vectors[rows].T, out=sizes[:-1, rows])
         sizes[:-1] -= np.repeat(offsets[channel, used].T, counts, axis=1)
         sizes[:-1] *= weight
         for label, rows in clusters:

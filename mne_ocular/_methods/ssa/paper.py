@@ -53,27 +53,19 @@ def nearest_centre(vectors: Floats, centres: Floats) -> Ints:
     return np.argmax(vectors @ centres.T - 0.5 * np.sum(centres**2, axis=1), axis=-1)
 
 
-def project(vectors: Floats, n_components: int | None) -> tuple[Floats, int]:
-    """Project vectors on their leading principal axes (eq. 1 and 2), and say on how many.
+def project(vectors: Floats, labels: Ints, n_components: int | None) -> tuple[Floats, int]:
+    """Project each cluster on its leading axes (eq. 1 and 2), and say how many the neediest took.
 
     With ``n_components=None`` the minimum description length decides.
     """
-    mean = vectors.mean(axis=0)
-    centred = vectors - mean
-    values, axes = np.linalg.eigh(centred.T @ centred / len(vectors))
-    order = int(mdl(values[::-1], len(vectors))) if n_components is None else n_components
-    axes = axes[:, ::-1][:, :order]
-    return mean + centred @ axes @ axes.T, order
-
-
-def _project_clusters(
-    vectors: Floats, labels: Ints, n_components: int | None
-) -> tuple[Floats, int]:
-    """Project each cluster on its own axes, and say how many the neediest took."""
     projected, highest = np.empty(vectors.shape), 0
     for label in np.unique(labels):
-        projected[labels == label], order = project(vectors[labels == label], n_components)
-        highest = max(highest, order)
+        mean = vectors[labels == label].mean(axis=0)
+        centred = vectors[labels == label] - mean
+        values, axes = np.linalg.eigh(centred.T @ centred / len(centred))
+        order = n_components or int(mdl(values[::-1], len(centred)))
+        axes = axes[:, ::-1][:, :order]
+        projected[labels == label], highest = mean + centred @ axes @ axes.T, max(highest, order)
     return projected, highest
 
 
@@ -93,7 +85,7 @@ def local_ssa(
     for count in counts:
         labels = nearest_centre(vectors, find_centres(vectors, count))
         if count == counts[-1] or np.unique(labels, return_counts=True)[1].min() > n_lags:
-            projected, order = _project_clusters(vectors, labels, n_components)
+            projected, order = project(vectors, labels, n_components)
             candidates.append(offset + unembed(projected))
             if order <= n_lags / 2:
                 return candidates[-1]

@@ -14,7 +14,7 @@ from ..._typing import Floats
 # which suits Gaussian noise best.
 ROUNDING = 1.0
 # Tuned on simulated recordings: further steps cost time, and no longer clean better.
-N_STEPS = 2
+N_STEPS = 1
 N_SWEEPS = 10
 
 

@@ -8,16 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..._checks import check_choice, check_flag, check_number
-from ..._detection.events import (
-    LIDS,
-    SACCADE,
-    Events,
-    confirmed,
-    cover,
-    is_kind,
-    merge,
-    of_kind,
-)
+from ..._detection.events import LIDS, SACCADE, Events, confirmed, cover, is_kind, of_kind
 from ..._detection.regressors import nearness
 from ..._docs import fill
 from ..._engine.block import Artifact, Block, Training
@@ -68,9 +59,8 @@ def _blinks(block: Block) -> Events:
 
 
 def _without_baseline(block: Block) -> Floats:
-    return baseline.without_baseline(
-        block.decimated, cover(_blinks(block), block.decimated.shape[1])
-    )
+    blinking = cover(_blinks(block), block.decimated.shape[1])
+    return baseline.without_baseline(block.decimated, blinking)
 
 
 @fill
@@ -142,19 +132,13 @@ class TPEAE(BaseCleaner[default.Terms | ByWindow]):
             return fitted.model.patterns[: len(fitted.channels.picks)]
         return super()._patterns(fitted)
 
-    def _saccades(self, block: Block) -> Events:
-        """The given or the detected saccades, in decimated samples."""
-        saccades = of_kind(block.events, SACCADE)
-        if self.saccades is None:
-            return saccades
-        named = confirmed(saccades)
-        named["stop"] = named["peak"]  # they are points in time, and their windows no longer
-        return named
-
     def _events(self, block: Block) -> Events:
-        """The events that get a window."""
-        saccades = self._saccades(block)
-        return merge(saccades, _blinks(block)) if self.blinks else saccades
+        """The events that get a window, in decimated samples."""
+        saccades = of_kind(block.events, SACCADE)
+        if self.saccades is not None:
+            saccades = confirmed(saccades)
+            saccades["stop"] = saccades["peak"]  # named ones are points in time
+        return np.concatenate([saccades, _blinks(block)]) if self.blinks else saccades
 
     def _fit(self, training: Training) -> default.Terms | ByWindow | None:
         if training.n_picks < _MIN_CHANNELS:
@@ -167,8 +151,8 @@ class TPEAE(BaseCleaner[default.Terms | ByWindow]):
                 f"form={self.form!r} is the paper's procedure for EEG, and adds more error to MEG "
                 'than it removes. Use form="pooled", or mne_ocular.defl.'
             )
-        n_saccades = sum(len(self._saccades(block)) for block in training.blocks)
-        if not (n_saccades or self.blinks) and self.saccades is None:
+        has_windows = self.blinks or any(len(self._events(block)) for block in training.blocks)
+        if not has_windows and self.saccades is None:
             warn(
                 "No saccade was found, so nothing is removed. Name them with saccades=, or remove "
                 "blinks with blinks=True or mne_ocular.defl."
@@ -180,18 +164,15 @@ class TPEAE(BaseCleaner[default.Terms | ByWindow]):
         eyes, blocks = training.eyes, training.blocks
         if not eyes.has_events:
             return None
-        in_events, blinking, margin = [], [], _PAUSE_S * DECIMATED_HZ
-        for block in blocks:
-            events, n_times = block.events, block.decimated.shape[1]
-            in_events.append(cover(events, n_times, margin, margin))
-            blinking.append(cover(_blinks(block), n_times))
+        margin = _PAUSE_S * DECIMATED_HZ
+        in_events = [cover(one.events, one.decimated.shape[1], margin, margin) for one in blocks]
+        blinking = np.hstack([cover(_blinks(one), one.decimated.shape[1]) for one in blocks])
         band = np.hstack([default.contested_band(block.decimated) for block in blocks])
         whitener = default.reference_whitener(band, eyes.noise_sd, ~np.hstack(in_events))
 
         gaze, blink = eyes.gaze_patterns, eyes.blink_patterns[:, :0]
-        if eyes.blink is not None and np.hstack(blinking).any():
-            samples = band[:, np.hstack(blinking)]
-            blink = default.blink_patterns(samples, band, eyes.blink_patterns[:, 0], gaze, whitener)
+        if eyes.blink is not None and blinking.any():
+            blink = default.blink_patterns(band, blinking, eyes.blink.pattern, gaze, whitener)
             blink[:, 0] = eyes.blink.pattern  # which no slow response under the blinks has entered
         if not (gaze.size or (blink.size and self.blinks)):
             return None
@@ -206,9 +187,7 @@ class TPEAE(BaseCleaner[default.Terms | ByWindow]):
         n_times, fade_s = block.decimated.shape[1], _TAPERED_SHARE * self.window_s
         blinking = _window(_blinks(block), n_times, *_BLINK_MARGINS_S, _BLINK_FADE_S)
         courses = default.courses(model, _without_baseline(block))
-        moving = cover(
-            events, n_times, *(DECIMATED_HZ * margin_s for margin_s in _SACCADE_MARGINS_S)
-        )
+        moving = cover(events, n_times, *np.multiply(DECIMATED_HZ, _SACCADE_MARGINS_S))
         during, sources = default.ocular_parts(courses, model.n_gaze, blinking, moving)
         half_s = (self.window_s - fade_s) / 2
         sources *= _window(events, n_times, half_s, half_s, fade_s)
@@ -260,16 +239,12 @@ def tpe_ae(
 
     Parameters
     ----------
-    {input_options}
+    {input}
     saccades : str | list of str | array of int, shape (n_events, 3) | None
         Where saccades begin: labels of annotations, or events. ``None`` detects them.
     blinks, form, window_s
         See :class:`TPEAE`. ``form="reference", blinks=False`` gives the paper's procedure.
-    {output_options}
-
-    Returns
-    -------
-    {cleaned}
+    {output}
     """
     if saccades is not None and not is_labels(saccades):
         try:

@@ -17,13 +17,7 @@ from scipy import ndimage
 from ..._recording.reference import project_out
 from ..._signal.covariance import clipped_covariance, regularized
 from ..._signal.dimension import marchenko_pastur_edge
-from ..._signal.resample import (
-    DECIMATED_HZ,
-    correlate,
-    decimated_samples,
-    gaussian_kernel,
-    window_length,
-)
+from ..._signal.resample import correlate, decimated_samples, gaussian_kernel, window_length
 from ..._typing import Bools, Floats
 from .absolute_error import expansion, multiples
 from .paper import principal_pattern
@@ -74,7 +68,7 @@ def reference_whitener(band: Floats, noise_sd: Floats, event_free: Bools) -> Flo
     Of all whiteners this one, the symmetric, changes the channels least. So a fault of one
     electrode is still an outlier after it.
     """
-    if event_free.sum() < _MIN_EVENT_FREE_S * DECIMATED_HZ:
+    if event_free.sum() < decimated_samples(_MIN_EVENT_FREE_S):
         event_free = np.ones_like(event_free)
     background = clipped_covariance(band.compress(event_free, axis=1) / noise_sd[:, None])
     values, vectors = np.linalg.eigh(regularized(background, _LOADING))
@@ -82,15 +76,15 @@ def reference_whitener(band: Floats, noise_sd: Floats, event_free: Bools) -> Flo
 
 
 def blink_patterns(
-    samples: Floats, band: Floats, start: Floats, gaze: Floats, whitener: Floats
+    band: Floats, blinking: Bools, start: Floats, gaze: Floats, whitener: Floats
 ) -> Floats:
     """The term that best describes the samples of all blinks, and a second if it stands out.
 
     The lid and the eyeball beneath it have fields of their own, which a cap can tell apart.
-    ``samples`` are the columns of ``band`` ``(n_channels, n_times)`` that lie in blinks,
     ``start`` is a first estimate of the pattern, and ``gaze`` holds the gaze's patterns. The
     result is ``(n_channels, 1 or 2)``.
     """
+    samples = band[:, blinking]
     white = whitener @ samples[:, :: 1 + samples.shape[1] // _MAX_SAMPLES]
     patterns = expansion(white, whitener @ start[:, None])[0]
     known = np.linalg.qr(np.hstack([whitener @ gaze, patterns]))[0]

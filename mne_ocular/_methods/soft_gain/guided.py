@@ -1,17 +1,21 @@
-"""What the defaults of RLS-ICA and EWT-SCA share: blocks in, artifacts out."""
+"""What the cleaners of RLS-ICA and EWT-SCA share. Their defaults differ only in the components."""
 
-from dataclasses import replace
-from typing import Any
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
+from ..._checks import check_flag
 from ..._detection.events import LIDS, SACCADE, confirmed, cover, of_kind
 from ..._detection.geometry import eye_distance
 from ..._detection.regressors import nearness
 from ..._engine.block import Artifact, Block, Training
+from ..._engine.cleaner import BaseCleaner
+from ..._engine.method import Aim
 from ..._signal.resample import decimated_samples
 from ..._typing import Floats
-from .gain import Segment, SoftGain, ocular_sources
+from .gain import Sample, Segment, SoftGain, fit_undecomposed, ocular_sources
 
 # How far a blink's feet may reach before and after its detected ends: lids open slowly.
 _BLINK_FEET = decimated_samples(0.025), decimated_samples(0.05)
@@ -25,7 +29,69 @@ _LONE = 0.15  # tuned on simulated pops: a source in the head shows this much on
 _MIN_CHANNELS = 6  # on fewer, it need not
 
 
-def segment_of(block: Block) -> Segment:
+@dataclass(frozen=True, eq=False)
+class GuidedModel:
+    gain: SoftGain | None = None  # the default's
+
+
+Model = TypeVar("Model", bound=GuidedModel)
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class GuidedCleaner(BaseCleaner[Model]):
+    picks: Any = None
+    eog: Any = None
+    sensitivity: float = 1.0
+    guided: bool = True
+
+    @abstractmethod
+    def _fit_components(self, training: Training, sample: Sample) -> Model | None:
+        """The default's ocular components, with their gains."""
+
+    @abstractmethod
+    def _fit_published(self, training: Training) -> Model | None: ...
+
+    @abstractmethod
+    def _estimate_published(self, block: Block, model: Model) -> Artifact: ...
+
+    def _check_guided(self, *paper_options: str) -> None:
+        """The default refuses any value of these options but the usual one."""
+        check_flag("guided", self.guided)
+        for name in paper_options:
+            if self.guided and (value := getattr(self, name)) != getattr(type(self), name):
+                raise ValueError(
+                    f"{name}={value!r} belongs to the paper's procedure. Add guided=False, or "
+                    f"leave {name} out."
+                )
+
+    def _aim(self) -> Aim:
+        return Aim(gaze=self.guided, is_paper=not self.guided)
+
+    def _fit(self, training: Training) -> Model | None:
+        if not self.guided:
+            return self._fit_published(training)
+        if not training.eyes.has_events:
+            return None
+        segments = [_segment(block) for block in training.blocks]
+        sample = Sample(segments, training.eyes.patterns[: len(segments[0].data)])
+        if sample.is_crowded:
+            return self._model_type(gain=fit_undecomposed(sample))
+        model = self._fit_components(training, sample)
+        return model and replace(model, gain=_free_of_responses(model.gain, training))
+
+    def _estimate(self, block: Block, model: Model) -> Artifact | None:
+        if not self.guided:
+            return self._estimate_published(block, model)
+        segment = _segment(block)
+        if model.gain is None or not (segment.is_short or segment.near.any()):
+            return None
+        sources = ocular_sources(model.gain, segment)
+        if not sources.any():
+            return None
+        return Artifact(block.upsampled(sources), model.gain.patterns[: block.n_picks])
+
+
+def _segment(block: Block) -> Segment:
     """The decimated data of a block's EEG, with its events.
 
     EOG that is not cleaned only helps to find the events. It is often filtered otherwise than
@@ -55,7 +121,7 @@ def can_be_eyes(training: Training, pattern: Floats) -> bool:
     return not (is_far or (len(snr) >= _MIN_CHANNELS and second < _LONE * first))
 
 
-def free_of_responses(model: SoftGain | None, training: Training) -> SoftGain | None:
+def _free_of_responses(model: SoftGain | None, training: Training) -> SoftGain | None:
     """The same, but a blink gets the eyes' own pattern, which no slow response has entered."""
     if model is None or training.eyes.blink is None:
         return model
@@ -67,23 +133,3 @@ def free_of_responses(model: SoftGain | None, training: Training) -> SoftGain | 
         return model  # no component holds the blinks
     correction = np.outer(missing, in_components) / (in_components @ in_components)
     return replace(model, patterns=model.patterns + correction)
-
-
-def soft_gain_artifact(block: Block, model: SoftGain) -> Artifact | None:
-    segment = segment_of(block)
-    if not (segment.is_short or segment.near.any()):
-        return None
-    sources = ocular_sources(model, segment)
-    if not sources.any():
-        return None
-    return Artifact(block.upsampled(sources), model.patterns[: block.n_picks])
-
-
-def refuse_paper_options(**options: tuple[Any, Any]) -> None:
-    """Refuse an option, given as (value, default), that only the paper's procedure has."""
-    for name, (value, default) in options.items():
-        if value != default:
-            raise ValueError(
-                f"{name}={value!r} belongs to the paper's procedure. Add guided=False, or leave "
-                f"{name} out."
-            )
