@@ -7,7 +7,7 @@ import numpy as np
 from mne.utils import logger
 
 from .._judge.gaze import is_in_doubt
-from .._judge.watch import Watch
+from .._judge.verdict import Watch
 from .._recording.reader import Span
 from .._recording.spans import common, length_of, united
 from .._warnings import warn

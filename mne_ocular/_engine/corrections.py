@@ -8,11 +8,10 @@ import numpy as np
 
 from .._detection.events import LIDS, SACCADE, confirmed, merge, of_kind
 from .._detection.eyes import Eyes
-from .._recording.given_events import GivenEvents, read_events, read_saccades
+from .._recording.given_events import GivenEvents, protected_spans, read_events, read_saccades
 from .._recording.reader import Span
 from .._recording.recording import Recording
 from .._recording.spans import without
-from .._recording.time_base import protected_spans
 from .._typing import Floats
 from .._warnings import warn
 from .block import Block

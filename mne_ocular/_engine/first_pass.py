@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from .._detection.events import LIDS, Events, merge, new_events, of_kind
-from .._judge.watch import watched_rows
+from .._judge.lookouts import watched_rows
 from .._recording.reader import Span
 from .._signal.resample import DECIMATED_FRAME, resampler
 from .._typing import Floats

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._detection.background import Sample
 from .._recording.channels import meg_channels, scalp_channels
-from .._recording.foreign import foreign_by_label
 from .._recording.helmet import head_movement_m
 from .._recording.names import key
+from .._recording.opening import foreign_by_label
 from .._recording.recording import Recording
 from .._recording.reference import project_out, projector_vectors
 from .._threads import one_blas_thread

@@ -1,5 +1,6 @@
 """The few channels of one type on which a result is judged, so that a dense cap costs no more."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,3 +52,8 @@ def choose_lookouts(recording: Recording, geometry: Geometry) -> list[Lookouts]:
         about = np.isin(rows, spread), blink[rows], sideways[rows], is_horizontal
         chosen.append(Lookouts(ch_type, np.append(rows, eog), [names[i] for i in rows], *about))
     return chosen
+
+
+def watched_rows(lookouts: Sequence[Lookouts]) -> Ints:
+    """The recording's channels that any of them needs."""
+    return np.unique(np.concatenate([one.rows for one in lookouts]))

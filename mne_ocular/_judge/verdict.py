@@ -4,20 +4,21 @@ Each limit is set where a person who looked at the traces would object. On the p
 named in the manual, neither our methods nor ICA cross them where they did well.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._recording.reader import Reader, Span
+from .._recording.recording import Recording
 from .._recording.spans import in_words, united
-from .._signal.resample import correlate
-from .._typing import Bools, Ints
+from .._signal.resample import correlate, resampler
+from .._typing import Bools, Floats, Ints
 from .blinks import CLEAR_SD, CORE_S, FEWEST, SPAN_S, Blinks, Bumps, find_blinks, measure_blinks
 from .gaze import measure_gaze
-from .lookouts import CAP, Lookouts
-from .sections import STRIDE, Section, band, coarsened
+from .lookouts import CAP, Lookouts, watched_rows
+from .sections import STRIDE, Section, band, coarsened, in_sections
 
 MOST_LEFT = 0.5  # of the size of one blink or eye movement
 # Of the average blink; and the same where the cleaner cannot have known the blinks' pattern.
@@ -168,3 +169,33 @@ class Judge:
 def _instants(section: Section, columns: Ints) -> list[Span]:
     rows, samples = section.locate(columns)
     return [Span(row, at, at + 1) for row, at in zip(rows.tolist(), samples.tolist(), strict=True)]
+
+
+class Watch:
+    """Shows the judges a run's chunks as they are cleaned, a few minutes at a time."""
+
+    def __init__(
+        self, recording: Recording, lookouts: list[Lookouts], spans: list[Span], knows_blinks: bool
+    ) -> None:
+        given = {} if recording.given is None else recording.given.by_kind
+        intent = Intent(recording.protected, given, knows_blinks)
+        self.judges = [Judge(one, recording.reader, intent) for one in lookouts]
+        self._rows, self._recording = watched_rows(lookouts), recording
+        self._sections = in_sections(spans, recording.sfreq)
+        self._held: list[tuple[Floats, Floats]] = []
+
+    def take(
+        self, span: Span, before: Floats, parts: Iterable[tuple[Floats, Floats | None]]
+    ) -> None:
+        """Take the next span: its watched rows, decimated, and the sources and patterns that go."""
+        if not self._sections or span != self._sections[0][len(self._held)]:
+            return
+        rows, sfreq = self._rows[self._rows < self._recording.n_picks], self._recording.sfreq
+        removed, down = np.zeros((len(rows), before.shape[1])), resampler(sfreq).down
+        for sources, patterns in parts:
+            removed += down(sources[rows]) if patterns is None else patterns[rows] @ down(sources)
+        self._held.append((before, removed))
+        if len(self._held) == len(self._sections[0]):
+            section, self._held = Section.of(self._sections.pop(0), sfreq, self._held), []
+            for judge in self.judges:
+                judge.take(section.on(np.searchsorted(self._rows, judge.lookouts.rows)))

@@ -29,13 +29,6 @@ _AGAINST, _WITH = -0.5, 0.4  # a bond lies beyond these in a window that holds a
 _SHORT, _LONG = 3, 7  # windows: a pop or a clenched jaw is over sooner
 
 
-class Noise(NamedTuple):
-    """Where channels hold something else than their electrode's usual signal."""
-
-    windows: dict[int, Ints]  # a channel's runs of windows
-    throughout: Bools  # per channel
-
-
 class Limits(NamedTuple):
     """Of the link. They rise with the number of channels, as chance correlations do."""
 
@@ -57,16 +50,17 @@ def _mostly(mask: Bools, shortest: int) -> Ints:
     return runs[(n_marked >= shortest) & (2 * n_marked > runs[:, 1] - runs[:, 0])]
 
 
-def find_noise(vitals: Vitals, is_eog: Bools, types: list[str]) -> Noise:
-    """Judge each channel against itself at other times, and against the others at the same time.
+def find_noise(vitals: Vitals, is_eog: Bools, types: list[str]) -> tuple[Bools, dict[int, Ints]]:
+    """Which channels are noise throughout, and for the others the runs of windows that are.
 
+    Each is judged against itself at other times, and against the others at the same time.
     Only channels of one of the ``types`` have comparable levels, and an EOG is like no other.
     A working MEG sensor can share nothing, if its own noise exceeds the brain's field there.
     """
     n_channels, n_windows = vitals.link.shape
     throughout = np.zeros(n_channels, bool)
     if n_channels < 2 or n_windows < _LONG:
-        return Noise({}, throughout)
+        return throughout, {}
     limits, kinds, is_meg = link_limits(n_channels), np.array(types), np.isin(types, MEG_TYPES)
     links, sizes = usual_of(vitals.link), np.array([usual_of(vitals.slow), usual_of(vitals.fast)])
     are_linked = n_channels >= _CAP and bool(np.mean(links > limits.linked) > _MOST)
@@ -93,11 +87,11 @@ def find_noise(vitals: Vitals, is_eog: Bools, types: list[str]) -> Noise:
             runs = _failing_sensor(link, levels, limits)
         else:
             runs = _failing(link, levels, over_kin, limits, is_cap=is_cap, is_eog=is_eog[channel])
-        if len(runs) and not throughout[channel]:
+        if len(runs):
             windows[channel] = runs
     for channel, runs in _rattling(vitals, ~is_eog & ~is_meg).items():
         windows[channel] = joined(np.vstack([runs, windows.get(channel, runs)]))
-    return Noise({row: runs for row, runs in windows.items() if not throughout[row]}, throughout)
+    return throughout, {row: runs for row, runs in windows.items() if not throughout[row]}
 
 
 def _rattling(vitals: Vitals, is_eeg: Bools) -> dict[int, Ints]:

@@ -1,4 +1,4 @@
-"""Events that the user gives: a table, its file, annotations, or an array of MNE's events."""
+"""What the user says of a recording, brought to its samples: events, and stretches to protect."""
 
 import os
 from dataclasses import dataclass
@@ -10,8 +10,7 @@ import numpy as np
 from .._detection.events import BLINK, CLOSURE, KINDS, SACCADE, Events, merge, new_events, of_kind
 from .._typing import Floats, Ints
 from .annotations import kind_of_label
-from .reader import Reader
-from .time_base import annotations_of, labelled
+from .reader import Instance, Reader, Span, own_annotations
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,6 +55,81 @@ def event_samples(events: Any, option: str) -> Ints:
     return array[:, 0].astype(np.int64)
 
 
+def is_labels(given: Any) -> bool:
+    """Whether this is one label, or a list of at least one."""
+    labels = given if isinstance(given, list | tuple) else [given]
+    return bool(labels) and all(isinstance(label, str) for label in labels)
+
+
+def _labelled(inst: Instance, labels: Any, option: str) -> mne.Annotations:
+    """The instance's annotations with these labels, in any case. Each label must be there."""
+    marks = own_annotations(inst)
+    folded = np.array([label.casefold() for label in marks.description], str)
+    wanted = {label.casefold() for label in ([labels] if isinstance(labels, str) else labels)}
+    if missing := wanted - set(folded):
+        raise ValueError(
+            f"{option} names {sorted(missing)}, but the data's annotations are "
+            f"{sorted(set(map(str, marks.description)))}. Use one of those, or leave {option} out."
+        )
+    return marks[np.isin(folded, list(wanted))]
+
+
+def _annotations_of(given: Any, reader: Reader, option: str) -> mne.Annotations:
+    """Annotations, or those of a Raw or Epochs, on the time base of the reader's instance."""
+    inst, is_bare = reader.inst, isinstance(given, mne.Annotations)
+    marks = given if is_bare else own_annotations(given)
+    if reader.has_made_up_events and reader.n_rows > 1:
+        raise ValueError(
+            f"These epochs do not say where they lie in a recording, so the times in {option} are "
+            "ambiguous. Make the epochs with their events, or give a table with the column epoch."
+        )
+    shift, date, first_s = 0.0, inst.info["meas_date"], getattr(inst, "first_time", 0.0)
+    if marks.orig_time is not None and date is not None:
+        shift = (marks.orig_time - date).total_seconds()
+    elif is_bare and marks.orig_time is not None:
+        raise ValueError(
+            f"The annotations in {option} count from a date, and the data have none. Pass the Raw "
+            "that holds them, or the table of find_eye_events."
+        )
+    elif is_bare and first_s:
+        raise ValueError(
+            f"The annotations in {option} have no orig_time, and the data begin at {first_s:g} s "
+            "(first_samp is not 0), so their times are ambiguous. Pass the Raw that holds them, or "
+            "the table of find_eye_events."
+        )
+    elif not is_bare and not reader.is_epochs and getattr(given, "first_time", first_s) != first_s:
+        raise ValueError(
+            f"The Raw in {option} begins at {given.first_time:g} s and the data at {first_s:g} s, "
+            "with no date to align them, so its times are ambiguous. Crop both alike."
+        )
+    return mne.Annotations(marks.onset + shift, marks.duration, list(marks.description))
+
+
+def protected_spans(protect: Any, reader: Reader) -> list[Span]:
+    """The samples that the option ``protect`` names."""
+    if isinstance(protect, mne.Annotations):
+        marks = _annotations_of(protect, reader, "protect")
+    elif is_labels(protect):
+        marks = _labelled(reader.inst, protect, "protect")
+    else:
+        raise TypeError(
+            "protect must be a label of the data's annotations, a list of labels, or "
+            f"mne.Annotations; got {protect!r}."
+        )
+    zeros = reader.row_onsets()[:, None]
+    starts = np.floor((marks.onset - zeros) * reader.sfreq + 1e-6)
+    stops = np.ceil((marks.onset + marks.duration - zeros) * reader.sfreq - 1e-6) + 1
+    touches = (stops > 0) & (starts < reader.n_times)  # (n_rows, n_marks)
+    is_inside = touches.any(axis=0)
+    if not (is_inside.all() or (reader.is_epochs and (is_inside.any() or is_labels(protect)))):
+        raise ValueError(
+            f"The stretch in protect that begins at {marks.onset[~is_inside][0]:g} s lies outside "
+            "the data. Give annotations of this recording, in seconds."
+        )
+    bounds = np.clip([starts[touches], stops[touches]], 0, reader.n_times).astype(int)
+    return sorted(Span(*span) for span in np.vstack([touches.nonzero()[0], bounds]).T.tolist())
+
+
 def _in_samples(kinds: Any, onsets_s: Floats, durations_s: Floats, sfreq: float) -> Events:
     """Each event once: a tracker reports one for each eye, and overlapping epochs repeat them."""
     events = new_events(len(onsets_s), kind=kinds, onset=onsets_s * sfreq)
@@ -98,7 +172,7 @@ def _from_times(kinds: Any, onsets_s: Floats, durations_s: Floats, reader: Reade
 
 
 def _from_annotations(given: Any, reader: Reader) -> GivenEvents:
-    marks = annotations_of(given, reader, "events")
+    marks = _annotations_of(given, reader, "events")
     found = np.array([kind_of_label(label) or "" for label in marks.description], str)
     if not (is_eye := found != "").any():
         labels = ", ".join(sorted(set(marks.description))[:8]) or "none"
@@ -171,7 +245,7 @@ def read_saccades(given: Any, reader: Reader) -> GivenEvents:
     if isinstance(given, EventArray):
         samples = given.samples
     else:  # whole samples too, so that labels and events give the same result
-        samples = np.round(labelled(reader.inst, given, "saccades").onset * sfreq)
+        samples = np.round(_labelled(reader.inst, given, "saccades").onset * sfreq)
     onsets = samples / sfreq
     rows = _from_times(SACCADE, onsets, np.zeros(len(onsets)), reader)
     if isinstance(given, EventArray) and not any(map(len, rows)):

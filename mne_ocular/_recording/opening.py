@@ -11,16 +11,17 @@ from mne.utils import logger
 
 from .._warnings import warn
 from .channels import Channels, choose_channels, good_channels, meg_channels, scalp_channels
-from .foreign import foreign_by_behaviour, foreign_by_label
 from .health import describe_failures, judge_health
-from .names import is_reference_name
+from .names import electrode_names, is_eog_name, is_other_name, is_reference_name, is_site_name
 from .reader import Instance, Reader, Span, check_instance
 from .recording import EXCERPT_S, Recording
 from .reference import sums_to_zero
 from .scan import JUMPING, Failure, scan
 from .spans import in_words, length_of, marked_bad, without
+from .stored import stored_signals
 
-LOWEST_SFREQ = 50.0  # a blink's flank is then just a few samples
+LOWEST_SFREQ = 50.0  # a blink's flank is then just a few samples, and no EEG is stored more slowly
+_OTHER_SIZE = np.log(100.0)  # no electrode differs this much from the others of its cap
 _LEAST_WORKING_S = 15.0  # a few blinks; with less, a channel's part in them cannot be learned
 _ALL_FAIL = "All picked channels are flat or NaN. Check picks and the file."
 
@@ -48,7 +49,7 @@ def open_recording(
     recording = scanned(inst, channels)
 
     useless = _useless(recording)
-    odd = foreign_by_behaviour(recording, useless)
+    odd = _foreign_by_behaviour(recording, useless)
     excused = {*odd, *_references(recording, useless)}
     failures = [f for f in recording.health.failures if f.name in useless and f.name not in excused]
     if odd and not shared:
@@ -155,6 +156,47 @@ def _useless(recording: Recording) -> list[str]:
     least = min(_LEAST_WORKING_S * recording.sfreq, length_of(spans) / 4)
     names = dict.fromkeys(failure.name for failure in health.failures)
     return [name for name in names if length_of(without(spans, health.failing(name))) < least]
+
+
+def foreign_by_label(inst: Instance) -> dict[str, str]:
+    """The good EEG channels that their unit, their rate or their name gives away, and which did.
+
+    A unit or a rate counts only where the file has others that suit an EEG better.
+    """
+    eeg, stored = good_channels(inst.info, "eeg"), stored_signals(inst)
+    has_volts = any(stored[name].is_voltage for name in eeg)
+    rates = [rate for name in eeg if (rate := stored[name].sfreq) and is_site_name(name)]
+    usual_rate = max(min(rates, default=0), LOWEST_SFREQ)
+    found = {}
+    for name in eeg:
+        unit, rate = stored[name]
+        is_named = is_site_name(name) or is_eog_name(name)
+        has_other_unit = bool(unit) and not stored[name].is_voltage
+        if rate is not None and rate < (LOWEST_SFREQ if is_named else usual_rate):
+            found[name] = "rate"
+        elif has_volts and has_other_unit and not (is_named and unit == "n/a"):
+            found[name] = "unit"
+        elif is_other_name(name):
+            found[name] = "name"
+    return found
+
+
+def _foreign_by_behaviour(recording: Recording, useless: Sequence[str]) -> list[str]:
+    """Those without an electrode's name that are of another size than the rest, or ``useless``."""
+    channels, typed_eeg = recording.channels, good_channels(recording.reader.inst.info, "eeg")
+    names = [name for name in channels.names if name in typed_eeg and name not in channels.eog]
+    electrodes = electrode_names(names)
+    levels = dict(zip(channels.names, recording.health.levels.tolist(), strict=True))
+    peers = [levels[name] for name in electrodes or names if np.isfinite(levels[name])]
+    if not peers:
+        return []
+    usual = np.median(peers)
+    return [
+        name
+        for name in names
+        if (abs(levels[name] - usual) > _OTHER_SIZE and not is_site_name(name))
+        or (name in useless and name not in electrodes and electrodes)
+    ]
 
 
 def _references(recording: Recording, useless: Sequence[str]) -> list[str]:

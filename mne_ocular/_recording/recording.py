@@ -6,13 +6,12 @@ from functools import cached_property
 
 from .._typing import Floats
 from .channels import Channels, good_channels, meg_channels
-from .decimated import DecimatedCache, decimate
 from .given_events import GivenEvents
 from .health import Health
-from .reader import Instance, Reader, Span
+from .reader import DecimatedCache, Instance, Reader, Span, decimate
 from .reference import may_sum_to_zero, project_out, sums_to_zero
 from .repairs import Repairs
-from .spans import length_of, without
+from .spans import common, length_of, without
 
 EXCERPT_S = 5.0  # enough data to recognise an average reference
 _ENOUGH_INTACT = 0.5  # of the time; with less, a fit also learns from where channels fail
@@ -89,11 +88,11 @@ class Recording:
         return next(max(spans, key=lambda span: span.n_times).cut(int(EXCERPT_S * self.sfreq)))
 
     def _read_working_electrodes(self) -> Floats:
-        left_out = self.health.failing_in(self._excerpt) | self._meg
+        failing = {f.name for f in self.health.failures if common([self._excerpt], f.spans)}
         data = self.reader.read(self._excerpt, len(self.written))
         if self.projected is not None:
             data = project_out(self.projected, data)
-        return data[[name not in left_out for name in self.written]]
+        return data[[name not in failing and name not in self._meg for name in self.written]]
 
     @cached_property
     def is_average(self) -> bool:

@@ -21,7 +21,7 @@ from .._engine.method import options_of
 from .._engine.refit import check_refit
 from .._io.reading import check_encoding
 from .._methods.registry import make_cleaner, method_name
-from .._recording.time_base import is_labels
+from .._recording.given_events import is_labels
 from .._version import __version__
 from .._words import counted
 from . import _root

@@ -79,7 +79,8 @@ def _harm(measured: Measured) -> Iterator[str]:
     # The eyes are slow, so there only the channels that changed least can speak of harm.
     typical[["delta", "theta"]] = kept[["delta", "theta"]].quantile(0.75) if len(kept) >= CAP else 1
     if (lost := typical[typical < _HALVED]).size:
-        yield f"Too much was removed: between blinks, most channels keep only {_in_bands(lost)}."
+        shares = listed(f"{share:.0%} of their {band} power" for band, share in lost.items())
+        yield f"Too much was removed: between blinks, most channels keep only {shares}."
     elif (is_filtered := (kept[["delta", "theta", *_FAST]].min(axis=1) < _GONE) & ~is_empty).any():
         names = listed(kept.index[is_filtered])
         yield f"Too much was removed: a whole frequency band is gone from {names}."
@@ -93,7 +94,3 @@ def _harm(measured: Measured) -> Iterator[str]:
             "The cleaned data no longer resemble the original. Check that both are the same "
             "recording, with the same reference and no shift in time."
         )
-
-
-def _in_bands(shares: pd.Series) -> str:
-    return listed(f"{share:.0%} of their {band} power" for band, share in shares.items())

@@ -14,8 +14,7 @@ from .._judge.blinks import BASE_S, CLEAR_SD, CORE_S
 from .._judge.sections import Section, cuts, lags, usual_size
 from .._judge.verdict import Judge
 from .._recording.channels import find_name
-from .._recording.decimated import decimate
-from .._recording.reader import Instance, Reader, Span, check_instance
+from .._recording.reader import Instance, Reader, Span, check_instance, decimate
 from .._signal.gevd import whiten
 from .._typing import Bools, Floats, Ints
 from ._units import unit_of

@@ -82,9 +82,9 @@ class HealthWatch:
         is_suspect = (self._n_lost >= _LOST_WINDOWS) & ~self._is_noise
         if np.count_nonzero(is_suspect):
             history = Vitals(*np.concatenate(self._vitals, axis=-1))
-            noise = find_noise(history, self._is_eog, self._types)
-            self._is_noise |= is_suspect & noise.throughout
-            for channel, runs in noise.windows.items():
+            throughout, at_times = find_noise(history, self._is_eog, self._types)
+            self._is_noise |= is_suspect & throughout
+            for channel, runs in at_times.items():
                 self._is_noise[channel] |= is_suspect[channel] and runs[-1, 1] == len(self._vitals)
 
     def _judge(self, is_still: Bools) -> None:

@@ -16,9 +16,8 @@ from ..._engine.cleaner import BaseCleaner
 from ..._engine.fit import Fit
 from ..._engine.method import Aim
 from ..._engine.pipeline import clean_once
-from ..._recording.given_events import EventArray, event_samples
+from ..._recording.given_events import EventArray, event_samples, is_labels
 from ..._recording.reader import Instance
-from ..._recording.time_base import is_labels
 from ..._signal import baseline
 from ..._signal.resample import DECIMATED_HZ
 from ..._typing import Floats
