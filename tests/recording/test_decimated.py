@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mne_ocular._recording import decimated as decimated_module
 from mne_ocular._recording import reader
 from mne_ocular._recording.opening import open_recording
 from mne_ocular._signal.resample import resampler
@@ -14,7 +13,7 @@ from mne_ocular._signal.resample import resampler
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("most_values", [0, 10**6])
 def test_any_span_is_decimated_from_its_own_samples(seed, most_values, monkeypatch):
-    monkeypatch.setattr(decimated_module, "_MAX_VALUES", most_values)
+    monkeypatch.setattr(reader, "_MOST_CACHED", most_values)
     monkeypatch.setattr(reader, "_PIECE_VALUES", 1)
     rng, sfreq = np.random.default_rng(seed), (400, 512.5, 1000)[seed % 3]
     resample = resampler(sfreq)
