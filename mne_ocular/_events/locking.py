@@ -67,7 +67,7 @@ class BlinkLocking:
 
         It draws in two ``axes`` if you give them, and returns the figure.
         """
-        from ..viz._blinks import plot_locking
+        from ..viz._tables import plot_locking
 
         return plot_locking(self, show, axes)
 

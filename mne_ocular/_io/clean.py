@@ -1,9 +1,10 @@
 """Clean a recording on its way from one file to another."""
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import mne
@@ -17,21 +18,40 @@ from .._engine.estimate import Estimate
 from .._engine.estimator import Estimator, changes_anything
 from .._engine.job import Job, Outcome
 from .._engine.marks import mark
+from .._engine.method import Method
 from .._engine.pipeline import plan
 from .._engine.subtract import subtract
 from .._files import check_target, replacing
 from .._methods.registry import make_cleaner
-from .._recording.annotations import BLINK_LABELS, check_description
+from .._recording.annotations import (
+    BLINK_LABELS,
+    check_description,
+    codes_in_fif,
+    default_label,
+    has_marker_codes,
+    marker_label,
+)
 from .._recording.progress import with_progress
+from .._recording.reader import Instance
 from .._threads import one_blas_thread
 from .._typing import Floats
-from . import fif
-from .marks import marks_lacking, marks_of
+from . import brainvision, eeglab, fif
+from .contents import contents, has_new_montage, marks_lacking, marks_of
+from .edf import write as edf
 from .original import Edit
 from .reading import HEADERS
-from .source import files_of, open_source
-from .target import FIF, alterations, check_free, format_of, is_copy, label_to_use
+from .source import Source, files_of, open_source
 from .tiles import TiledRaw, tile_length
+
+# A writer's ``check`` refuses a recording, or yields sentences on what its ``write`` alters. All
+# but FIF's have ``HOLDS``, which is what they keep of ``contents``.
+_FORMATS: dict[str, tuple[str, ModuleType]] = {
+    ".fif": ("FIF", fif),
+    ".edf": ("EDF", edf),
+    ".bdf": ("BDF", edf),
+    ".vhdr": ("BrainVision", brainvision),
+    ".set": ("EEGLAB", eeglab),
+}
 
 
 @mne.verbose
@@ -89,48 +109,132 @@ def clean_file(
     target : pathlib.Path
         The file to open. Further files lie beside it for BrainVision, EEGLAB and FIF over 2 GB.
     """
-    check_flag("annotate", annotate)
-    check_flag("overwrite", overwrite)
-    check_description(description)
     cleaner = make_cleaner(method, **options)
-    path = check_target(target, overwrite=True)
-    written = format_of(path)
-    opened = open_source(source, bads=bads, encoding=encoding)
-    inst = opened.inst
-    opened.files += files_of(events) + files_of(protect)
-    further = [suffix for suffix, header in HEADERS.items() if header == path.suffix.lower()]
-    check_free([path, *map(path.with_suffix, further)], opened, overwrite)
-    description = label_to_use(opened, path, description)
-    label = (description or BLINK_LABELS[0]) if annotate else None
-    if message := " ".join(alterations(opened, path, label)):
-        warn(message)
+    output = Output(target, open_source(source, encoding, bads), overwrite)
+    output.clean(cleaner, Corrections(events, protect), refit_s, annotate, description)
+    return output.path
 
-    job = plan(cleaner, inst, Corrections(events, protect), refit_s=refit_s)
-    check = SelfCheck(job)
-    if isinstance(inst, mne.BaseEpochs):
-        cleaned, outcome = subtract(job, inst, check, copy=True)
-    else:  # headers hold the annotations and the description, so the events are found first
-        cleaned = cleaned_as_read(job, inst, check)
-        outcome = Outcome(job.events(), changes_anything(job))
-    if written is FIF:
-        fif.prepare(cleaned, inst)
-    unmarked = marks_of(cleaned)
-    mark(
-        cleaner, job, cleaned, outcome, annotate=annotate, description=description, refit_s=refit_s
-    )
 
-    with replacing(path) as draft:
-        if opened.original is not None and is_copy(opened, path):
-            added = sorted(opened.added + marks_lacking(marks_of(cleaned), unmarked))
-            rows = [inst.ch_names.index(name) for name in job.recording.written]
-            opened.original.write_copy(draft, Edit(opened.stored, inst, cleaned, rows, added))
+class Output:
+    """The file to write: its format, whether it can be a copy, and what it will lose."""
+
+    def __init__(self, target: Any, source: Source, overwrite: bool) -> None:
+        check_flag("overwrite", overwrite)
+        self.path = path = check_target(target, overwrite=True)
+        self.source, self.overwrite, original = source, overwrite, source.original
+        suffix = ".fif" if path.name.lower().endswith(".fif.gz") else path.suffix.lower()
+        if suffix not in _FORMATS:
+            raise ValueError(
+                f"Cannot tell the format of {path.name}. End the name in .fif, .edf, .bdf, .vhdr "
+                "(BrainVision) or .set (EEGLAB)."
+            )
+        self.format, self.writer = _FORMATS[suffix]
+        self.like = original if original and original.path.suffix.lower() == suffix else None
+        self.copied = self.like if self.like and not self.like.obstacle else None
+
+    def clean(
+        self,
+        cleaner: Method[Any],
+        corrections: Corrections,
+        refit_s: float | None,
+        annotate: bool,
+        description: str | None,
+    ) -> Instance:
+        """Fit the cleaner, write the file, and return the recording that went into it."""
+        check_flag("annotate", annotate)
+        check_description(description)
+        source, inst, path = self.source, self.source.inst, self.path
+        source.files += files_of(corrections.events) + files_of(corrections.protect)
+        further = [suffix for suffix, header in HEADERS.items() if header == path.suffix.lower()]
+        source.check_free([path, *map(path.with_suffix, further)], self.overwrite)
+        label = description or self._other_label()
+        try:
+            message = " ".join(self._alterations([label or BLINK_LABELS[0]] if annotate else []))
+        except ValueError as error:
+            origin = f" from {source.files[0].name}" if source.files else ""
+            raise ValueError(f"Cannot write {path.name}{origin}. {error}") from error
+        if message:
+            warn(message)
+
+        check = SelfCheck(job := plan(cleaner, inst, corrections, refit_s=refit_s))
+        if isinstance(inst, mne.BaseEpochs):
+            cleaned, outcome = subtract(job, inst, check, copy=True)
+        else:  # headers hold the annotations and the description, so the events are found first
+            cleaned = cleaned_as_read(job, inst, check)
+            outcome = Outcome(job.events(), changes_anything(job))
+        if self.writer is fif:
+            fif.prepare(cleaned, inst)
+        unmarked = marks_of(cleaned)
+        mark(cleaner, job, cleaned, outcome, annotate=annotate, description=label, refit_s=refit_s)
+
+        with replacing(path) as draft:
+            if self.copied:
+                added = sorted(source.added + marks_lacking(marks_of(cleaned), unmarked))
+                rows = [inst.ch_names.index(name) for name in job.recording.written]
+                self.copied.write_copy(draft, Edit(source.stored, inst, cleaned, rows, added))
+            else:
+                self.writer.write(cleaned, draft, source.units)
+            parts = [path.with_name(part.name) for part in draft.parent.iterdir()]
+            source.check_free(parts, self.overwrite)  # only now are the names of all parts known
+        check.report(cleaner, outcome)
+        logger.info("Wrote %s", path)
+        return cleaned
+
+    def _other_label(self) -> str | None:
+        """One for the blinks, if the default does not suit the file."""
+        if self.copied and not self.copied.can_spell(default_label(self.source.inst)):
+            return BLINK_LABELS[0]
+        return marker_label(self.source.inst) if self.writer is fif else None
+
+    def _alterations(self, labels: list[str]) -> Iterator[str]:
+        """Sentences on all that the file will lose or alter, if cleaning adds these labels.
+
+        What the format cannot hold at all is refused.
+        """
+        source, inst, name = self.source, self.source.inst, self.path.name
+        if isinstance(inst, mne.BaseEpochs) and self.writer not in (fif, eeglab):
+            raise ValueError(f"{self.format} holds no epochs. End the name in -epo.fif or .set.")
+        if self.like and not self.copied:
+            yield f"{name} cannot be a copy of {self.like.path.name}, because {self.like.obstacle}."
+        if lost := self._lost():
+            yield f"The {self.format} file will not hold {', '.join(lost)}."
+        if self.copied:
+            labels = [mark.label for mark in source.added] + labels
+            if odd := [label for label in labels if not self.copied.can_spell(label)]:
+                encoding = self.copied.encoding
+                raise ValueError(f"The encoding {encoding} cannot spell {odd[0]!r}. Rename it.")
+            yield from self.copied.check_copy(labels)
+            yield from source.remarks_for_a_copy()
         else:
-            written.writer.write(cleaned, draft, opened.units)
-        parts = [path.with_name(part.name) for part in draft.parent.iterdir()]
-        check_free(parts, opened, overwrite)  # only now are the names of all parts known
-    check.report(cleaner, outcome)
-    logger.info("Wrote %s", path)
-    return path
+            yield from self.writer.check(inst, self.path, source.units)
+            if isinstance(inst, mne.io.BaseRaw) and self._loses_codes(inst, labels):
+                yield (
+                    "MNE will number the BrainVision markers of the new file 1, 2, 3 and so on, "
+                    "and not by their codes. Select events by their labels, or write BrainVision "
+                    "(.vhdr)."
+                )
+            yield from (source.original.doubts if source.original else []) + source.remarks
+        if self.writer is brainvision and self.path.suffix != ".vhdr":
+            yield f"MNE opens {name} only if it ends in .vhdr, in lower case."
+
+    def _lost(self) -> list[str]:
+        inst, original, stored = self.source.inst, self.source.original, self.source.stored
+        if self.copied:  # which loses only what was set in memory
+            kept = set(contents(stored))
+            if has_new_montage(inst, stored):
+                kept -= {"channel types", "electrode positions"}
+            return contents(inst, but=kept | (self.writer.HOLDS - {"the description"}))
+        lost = [] if self.writer is fif else contents(inst, but=self.writer.HOLDS)
+        particulars = original.particulars(stored) if original else {}
+        return lost + [name for name, is_there in particulars.items() if is_there]
+
+    def _loses_codes(self, raw: mne.io.BaseRaw, labels: list[str]) -> bool:
+        """Whether MNE reads event codes out of BrainVision's markers now, and will no longer."""
+        if self.writer is brainvision or not has_marker_codes(raw):
+            return False
+        codes = mne.events_from_annotations(raw, verbose="error")[1]
+        kept = codes_in_fif({*raw.annotations.description, *labels}) if self.writer is fif else {}
+        return not codes.items() <= kept.items()
 
 
 def cleaned_as_read(job: Job, raw: mne.io.BaseRaw, check: SelfCheck) -> mne.io.BaseRaw:

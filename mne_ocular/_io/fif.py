@@ -14,9 +14,8 @@ from mne.io.constants import FIFF
 
 from .._recording.annotations import as_in_fif
 from .._recording.reader import Instance
-from .holding import some
+from .contents import Units, misread_channels, some
 from .original import READ_WHAT_IS_THERE, DamagedError
-from .units import Units, misread_channels
 
 SPLIT_SIZE = "2GB"  # the format's limit
 # Dates are seconds from 1970, in 32 bits.

@@ -9,9 +9,9 @@ import mne
 
 from .._recording.reader import Instance
 from . import fif
-from .brainvision.original import BrainVisionOriginal
+from .brainvision import BrainVisionOriginal
 from .edf.original import EdfOriginal
-from .eeglab.original import EeglabOriginal
+from .eeglab import EeglabOriginal
 from .original import DamagedError, Original
 
 HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}  # of a format's further files
@@ -81,7 +81,7 @@ def read(path: Path, **options: str) -> tuple[Instance, list[str]]:
 
 def holds_continuous_data(path: Path) -> bool:
     try:
-        return isinstance(read(path)[0], mne.io.BaseRaw)
+        return path.is_file() and isinstance(read(header_beside(path) or path)[0], mne.io.BaseRaw)
     except ValueError:
         return False
 

@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,17 +12,25 @@ import mne
 import numpy as np
 from mne.utils import logger
 
+from .._files import check_target
 from .._recording.channels import find_name
 from .._recording.reader import Instance
 from .._recording.stored import declare_volts
-from .changes import counterparts, difference
+from .contents import Mark, Units, marks_lacking, marks_of, some
 from .edf.original import EdfOriginal
-from .holding import some
-from .marks import Mark, marks_lacking, marks_of
 from .original import DamagedError, Original
-from .reading import check_encoding, header_beside, header_of, open_original, read
-from .tiles import TiledRaw, tile_length
-from .units import Units
+from .reading import (
+    check_encoding,
+    header_beside,
+    header_of,
+    holds_continuous_data,
+    open_original,
+    read,
+)
+from .tiles import TiledRaw, tile_length, tiles
+
+# Filtering and referencing shrink a signal by less than this, and a change to volts by more.
+_OTHER_UNIT_RATIO = 1e-4
 
 
 @dataclass(eq=False)
@@ -32,8 +40,6 @@ class Source:
     remarks: list[str] = field(default_factory=list)  # sentences on what reading left out or did
     original: Original | None = None
     stored: Instance | None = None  # the original, as MNE reads it
-    obstacle: str = ""  # why the output cannot be a copy of the original
-    doubts: list[str] = field(default_factory=list)  # sentences on signs of damage
     added: list[Mark] = field(default_factory=list)  # the user's, since reading the file
     units: Units = field(default_factory=dict)
 
@@ -43,12 +49,23 @@ class Source:
             return self.remarks
         for remark in self.remarks:
             logger.info("On reading %s: %s", self.original.path.name, remark)
-        return self.doubts
+        return self.original.doubts
+
+    def check_free(self, paths: Iterable[Path], overwrite: bool) -> None:
+        """Refuse to write onto the input, by whatever name or link, or onto other files unasked."""
+        for path in paths:
+            if path.exists() and any(file.exists() and path.samefile(file) for file in self.files):
+                raise ValueError(f"{path} is the input. Write to another name.")
+            # Epochs do not say which Raw they were cut from, so they replace none.
+            if isinstance(self.inst, mne.BaseEpochs) and holds_continuous_data(path):
+                raise ValueError(
+                    f"{path} is the input that the epochs were cut from, or another continuous "
+                    "recording. Write to another name."
+                )
+            check_target(path, overwrite)
 
 
-def open_source(
-    source: Any, *, bads: str | Sequence[str] | None = None, encoding: str | None = None
-) -> Source:
+def open_source(source: Any, encoding: str | None = None, bads: Any = None) -> Source:
     """The caller's object is not changed."""
     check_encoding(encoding)
     if isinstance(source, mne.io.BaseRaw | mne.BaseEpochs):
@@ -99,16 +116,16 @@ def _from_file(path: Path, encoding: str | None) -> Source:
         inst, remarks = read(path, **options)
         return Source(inst, [path, *_data_files(inst)], remarks)
     original.check_whole()
-    inst, remarks = read(path, **options, **original.reader_options())
+    inst, remarks = read(path, **options, **original.reader_options)
     # BrainVision's reader gives the type misc to voltages whose unit it does not know.
     misread = np.array(inst.ch_names)[original.missing_scales(inst) != 1].tolist()
     inst.set_channel_types(dict.fromkeys(misread, "eeg"), on_unit_change="ignore")
     files, inst = [*original.files, *_data_files(inst)], original.readable(inst)
-    return Source(inst, files, remarks, original, inst, original.obstacle, original.doubts(inst))
+    return Source(inst, files, remarks, original, inst)
 
 
 def _from_object(inst: Instance, encoding: str | None) -> Source:
-    """Find the file that it was read from, and how it differs from that."""
+    """Find the file that it was read from, and read that again: MNE keeps no track of changes."""
     files, originals = _traced(inst, encoding)
     if isinstance(inst, mne.BaseEpochs) and not inst.preload:
         inst = inst.copy().load_data()
@@ -124,11 +141,11 @@ def _from_object(inst: Instance, encoding: str | None) -> Source:
     inst = original.readable(inst)
     try:
         original.check_whole()
-        obstacle = original.obstacle or difference(inst, stored)
+        original.obstacle = original.obstacle or _difference(inst, stored)
     except DamagedError:
-        obstacle = "it does not match its own header"
+        original.obstacle = "it does not match its own header"
     added = marks_lacking(marks_of(inst), marks_of(stored))
-    return Source(inst, files, [], original, stored, obstacle, added=added)
+    return Source(inst, files, [], original, stored, added)
 
 
 def _read_again(original: Original, inst: Instance) -> Instance:
@@ -154,7 +171,7 @@ def _mend_pauses(opened: Source, original: Original) -> None:
     """MNE reads an EDF+D as if it were continuous, and so misplaces its annotations."""
     if not isinstance(original, EdfOriginal) or not len(original.pauses_s()):
         return
-    if opened.obstacle:
+    if original.obstacle:
         raise _pauses_unknown(original)
     marks = original.marks_across_pauses(opened.inst.ch_names) + opened.added
     onsets, durations, labels, names = zip(*marks, strict=True)
@@ -167,7 +184,7 @@ def _mend_units(opened: Source, original: Original) -> None:
     """Note each channel's unit, and scale the voltages whose unit MNE does not know."""
     inst, stored = opened.inst, opened.stored
     assert stored is not None
-    pairs, units = counterparts(inst, stored), original.units(stored)
+    pairs, units = _counterparts(inst, stored), original.units(stored)
     opened.units = {name: units[other] for name, other in pairs.items()}
     missing = dict(zip(stored.ch_names, original.missing_scales(stored), strict=True))
     if not (names := [name for name, other in pairs.items() if missing[other] != 1]):
@@ -197,3 +214,52 @@ def _with_bads(inst: Instance, bads: str | Sequence[str]) -> Instance:
         if name not in marked.info["bads"]:
             marked.info["bads"].append(name)
     return marked
+
+
+def _difference(inst: Instance, stored: Instance) -> str:
+    """Why a copy of the file would be wrong, or nothing. Added annotations are no reason."""
+    now, then = _facts(inst), _facts(stored)
+    if changed := [reason for reason in now if now[reason] != then[reason]]:
+        return changed[0]
+    if marks_lacking(marks_of(stored), marks_of(inst)):
+        return "its annotations were changed in memory, or read with an encoding not given here"
+    pairs = zip(tiles(inst), tiles(stored), strict=True)
+    # Loading all at once and reading in parts may round differently.
+    if not all(np.allclose(*pair, rtol=1e-12, atol=1e-18, equal_nan=True) for pair in pairs):
+        return "its samples were changed in memory"
+    return ""
+
+
+def _facts(inst: Instance) -> dict[str, Any]:
+    """What must be as in the file, each under the words that say that it is not."""
+    info, is_epochs = inst.info, isinstance(inst, mne.BaseEpochs)
+    extent = (inst.tmin, inst.tmax, len(inst)) if is_epochs else (inst.first_samp, inst.n_times)
+    # A copy must not bring back what the user has taken out to anonymize the recording.
+    is_anonymized = "anonymized" in (info["description"] or "").lower()
+    identity = info["meas_date"], dict(info["subject_info"] or {}), is_anonymized
+    return {
+        "its channels were changed in memory": inst.ch_names,
+        "it was cropped, joined or resampled in memory": (info["sfreq"], extent),
+        "its date or participant was changed in memory": identity,
+        "its events were changed in memory": is_epochs and (inst.event_id, inst.events.tolist()),
+    }
+
+
+def _counterparts(inst: Instance, stored: Instance) -> dict[str, str]:
+    """For each channel that still has the unit of its file, its name there."""
+    if inst is stored or isinstance(inst, mne.BaseEpochs):
+        return {name: name for name in inst.ch_names if name in stored.ch_names}
+    by_number = {channel["scanno"]: channel["ch_name"] for channel in stored.info["chs"]}
+    pairs = {}
+    for name, channel in zip(inst.ch_names, inst.info["chs"], strict=True):
+        former = by_number.get(channel["scanno"])
+        if name in stored.ch_names:
+            pairs[name] = name
+        elif former is not None and former not in inst.ch_names:  # it was renamed
+            pairs[name] = former
+    now, then = _ranges(inst), _ranges(stored)
+    return {new: old for new, old in pairs.items() if now[new] >= _OTHER_UNIT_RATIO * then[old]}
+
+
+def _ranges(raw: mne.io.BaseRaw) -> dict[str, float]:
+    return dict(zip(raw.ch_names, np.ptp(np.nan_to_num(next(tiles(raw))), axis=1), strict=True))

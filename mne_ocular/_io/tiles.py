@@ -14,15 +14,15 @@ from .._typing import Floats
 TILE_VALUES = 2**21  # 16 MB: large enough that the price of each read from a file is negligible
 
 
-def tile_length(inst: Instance) -> int:
-    return max(TILE_VALUES // len(inst.ch_names), 1)
+def tile_length(inst: Instance, multiple_of: int = 1) -> int:
+    return max(TILE_VALUES // len(inst.ch_names) // multiple_of, 1) * multiple_of
 
 
-def tiles(inst: Instance, length: int | None = None) -> Iterator[Floats]:
-    """All of the data, in order: epoch by epoch, or in stretches of ``length`` samples."""
+def tiles(inst: Instance, multiple_of: int = 1) -> Iterator[Floats]:
+    """All of the data, in order: epoch by epoch, or in stretches of one length."""
     if isinstance(inst, mne.BaseEpochs):
         return iter(inst.get_data(copy=False))
-    length = length or tile_length(inst)
+    length = tile_length(inst, multiple_of)
     starts = range(0, inst.n_times, length)
     return (inst.get_data(None, start, min(start + length, inst.n_times)) for start in starts)
 

@@ -5,7 +5,6 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import closing
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -25,10 +24,10 @@ from .._recording.given_events import is_labels
 from .._version import __version__
 from .._words import counted
 from . import _root
-from ._corrections import warn_of_strays
-from ._keeping import KEPT, shared_files
-from ._ledger import Entry, read_entries, sweep
+from ._edits import warn_of_strays
+from ._ledger import KEPT, Entry, read_entries, shared_files, sweep
 from ._source import Source, find_recordings, select
+from ._task import Task, run_all
 from ._text import for_people
 
 Labels = str | int | Sequence[str | int] | None
@@ -99,10 +98,6 @@ def clean_dataset(
         from ``out_root``, and any ``warnings``. The file ``status.tsv`` also lists earlier runs'.
         If a failed recording has an ``output``, it is an earlier run's, as the ``reason`` says.
     """
-    check_extra()
-    from ._task import Task
-    from ._workers import run_all
-
     check_choice("entity", entity, ("desc", "proc"))
     check_refit(refit_s)
     check_flag("annotate", annotate)
@@ -126,8 +121,8 @@ def clean_dataset(
     names = find_recordings(root)
     sources = [Source(root, name) for name in select(names, filters)]
     _root.check_folders(root, out)
-    with shared_files(out) as shared:
-        _root.describe(root, shared)
+    with shared_files(out) as put:
+        _root.describe(root, out, put)
     warn_of_strays(out, (Source(root, name) for name in names), entity)
 
     chosen = [Task(source, out, settings, options) for source in sources]
@@ -142,11 +137,11 @@ def clean_dataset(
                 logger.info("[%d/%d] %s", count, len(todo), _outcome(entry))
     finally:
         sweep(out, sources)
-        with shared_files(out) as shared:
+        with shared_files(out) as put:
             everything = read_entries(out)
-            _root.list_contents(root, shared, everything)
+            _root.list_contents(root, out, put, everything)
             listed = {entry.recording: entry.as_reported() for entry in everything} | entries
-            shared.put("status.tsv", for_people(_status(listed.values(), out)))
+            put("status.tsv", for_people(_status(listed.values(), out)))
     if kept := [entry.kept for entry in entries.values() if entry.status == "done" and entry.kept]:
         warn(
             f"Earlier files of {counted(len(kept), 'recording')} may hold your edits, and are kept "
@@ -156,11 +151,6 @@ def clean_dataset(
     tally = ", ".join(f"{counts[status]} {status}" for status in ("done", "skipped", "failed"))
     logger.info("%s: see %s", tally, out / "status.tsv")
     return _status(entries.values(), out)
-
-
-def check_extra() -> None:
-    if not all(map(find_spec, ("mne_bids", "filelock"))):
-        raise ImportError("BIDS needs mne-bids and filelock: install mne-ocular's extra 'bids'.")
 
 
 def folder(path: Any) -> Path:

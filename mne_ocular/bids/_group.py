@@ -1,12 +1,18 @@
 """The group level: one table, one page and a methods paragraph for the whole derivative."""
 
+import base64
+import io
 import json
 import re
-from pathlib import Path
+from html import escape
+from pathlib import Path, PurePosixPath
 from typing import Any
+from urllib.parse import quote
 
 import mne
+import numpy as np
 import pandas as pd
+from matplotlib.ticker import PercentFormatter
 from mne.utils import logger, warn
 
 from .._docs import fill
@@ -14,11 +20,10 @@ from .._recording.provenance import Notes, Run
 from .._words import counted
 from ..evaluation._describe import MNE_CITATION, how, procedure, with_references
 from ..evaluation._flags import with_warnings
-from ._dataset import Labels, check_extra, folder
-from ._keeping import shared_files
-from ._ledger import Entry, read_entries
-from ._page import group_page
-from ._quality import MEASURES, SIZE_COLUMNS, completed, outliers
+from ..viz._canvas import ACCENT, BEFORE, OFF_SCREEN, finish, literal, panels, tidy
+from ._dataset import Labels, folder
+from ._ledger import Entry, read_entries, shared_files
+from ._quality import MEASURES, SHARES, SIZE_COLUMNS, completed, outliers
 from ._reading import ROUTINE
 from ._source import parse, select
 from ._text import for_people
@@ -33,6 +38,22 @@ _MNE_BIDS = (
     "format and facilitating their analysis. Journal of Open Source Software, 4(44), 1896. "
     "doi:10.21105/joss.01896"
 )
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; max-width: 72em; margin: 2em auto; padding: 0 1em; }
+img { width: 100%; }
+table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
+th, td { padding: .3em .6em; border-bottom: 1px solid #ddd; text-align: left; vertical-align: top; }
+th { position: sticky; top: 0; background: #f3f3f3; }
+tr > :nth-child(n+4) { text-align: right; }
+td:first-child, td:nth-child(n+4) { white-space: nowrap; }
+mark { background: #fde3e1; font-weight: 600; padding: .2em .4em; margin: 0 -.4em; }
+dl { display: grid; grid-template-columns: max-content auto; gap: 0 1em; color: #444; }
+dt { font-weight: 600; }
+dd { margin: 0; }
+td ul { margin: 0; padding-left: 1.2em; }
+blockquote { margin: 0; padding: .1em 1em; background: #f6f6f6; }
+"""
+_ARROWS = {"high": "▲", "low": "▼"}
 
 
 @mne.verbose
@@ -69,7 +90,6 @@ def summarize_dataset(
         channels that it could not clean. If there were corrections, ``n_given`` counts the events
         of an edited table, and ``n_protected`` the stretches.
     """
-    check_extra()
     out = folder(out_root)
     found = {entry.recording: entry for entry in read_entries(out)}
     filters = {"sub": subjects, "ses": sessions, "task": tasks, "run": runs}
@@ -89,13 +109,13 @@ def summarize_dataset(
         warn(f"The recordings were cleaned with {n_settings} different settings: see methods.txt.")
 
     methods = methods_text(done, n_failed := len(table) - len(done))
-    texts = {"methods.txt": methods, "group.html": group_page(table, verdicts, methods)}
+    texts = {"methods.txt": methods, "group.html": _page(table, verdicts, methods)}
     for_meg = [name for unit, name in SIZE_COLUMNS.items() if unit != "µV"]
     unused = [name for name in for_meg + _CORRECTIONS if table[name].isna().all()]
     table = table.drop(columns=[*_NOT_LISTED, *unused])
-    with shared_files(out) as shared:
+    with shared_files(out) as put:
         for name, text in (texts | {"group.tsv": for_people(table)}).items():
-            shared.put(f"reports/{name}", text)
+            put(f"reports/{name}", text)
     page = out / "reports" / "group.html"
     n_flagged = (table.loc[done.index, "flags"] != "").sum()
     logger.info("%d cleaned, %d flagged, %d failed: see %s", len(done), n_flagged, n_failed, page)
@@ -159,3 +179,94 @@ def methods_text(done: pd.DataFrame, n_failed: int) -> str:
         f"Data were handled with {MNE_CITATION} and MNE-BIDS (Appelhoff et al., 2019)."
     )
     return with_references(sentences, runs, _MNE_BIDS)
+
+
+def _figure(table: pd.DataFrame, measures: list[str]) -> str:
+    axes = panels(OFF_SCREEN, len(measures), (11, 5.3), show=False, rows=2)
+    position, tasks = pd.factorize(table["task"], sort=True)
+    x = position + np.random.default_rng(0).uniform(-0.2, 0.2, len(table))
+    colours = np.where(table["flags"] != "", BEFORE, ACCENT)
+    for ax, name in zip(axes, measures, strict=True):
+        ax.scatter(x, table[name], c=colours, s=26, alpha=0.75, linewidths=0, clip_on=False)
+        ax.set_xticks(range(len(tasks)), map(literal, tasks), rotation=30 if len(tasks) > 3 else 0)
+        top = 1.1 * np.nanmax([*table[name], 3 * MEASURES[name].least_spread])
+        tidy(ax, MEASURES[name].title, xlim=(-0.6, len(tasks) - 0.4), ylim=(0, top))
+        if name in SHARES:
+            ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    finish(axes[0], show=False).savefig(image := io.BytesIO(), format="png", dpi=130)
+    source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
+    return f'<img src="{source}" alt="Each measure by task, with flagged recordings in red">'
+
+
+def _name(row: pd.Series) -> str:
+    """The recording's name, as a link to its report if it has one."""
+    name = escape(PurePosixPath(row["recording"]).stem.removesuffix("_eeg").removesuffix("_meg"))
+    if not row["report"]:
+        return name
+    return f'<a href="{quote(PurePosixPath(row["report"]).name)}">{name}</a>'
+
+
+def _number(name: str, value: float, verdict: str) -> str:
+    if pd.isna(value):
+        return "&ndash;"
+    text = f"{value:.0%}" if name in SHARES else f"{value:.2g}" if value < 1 else f"{value:.0f}"
+    return f"<mark>{_ARROWS[verdict]} {text}</mark>" if verdict else text
+
+
+def _reasons(row: pd.Series, verdicts: pd.Series) -> list[str]:
+    """Why a cleaned recording is flagged, in sentences."""
+    reasons = list(row["findings"])
+    if row["reason"]:
+        reasons.insert(0, f"This is an earlier run's result. The last failed: {row['reason']}")
+    for name, about in MEASURES.items():
+        if verdicts[name]:
+            reasons.append(f"{about.title}: much {verdicts[name]}er than in the other recordings.")
+    return reasons
+
+
+def _listing(title: str, rows: list[tuple[pd.Series, list[str]]]) -> str:
+    lines = [f"<h2>{title}</h2><table><tr><th>Recording</th><th>Why</th></tr>"]
+    for row, reasons in rows:
+        items = "".join(f"<li>{escape(reason)}</li>" for reason in reasons)
+        lines.append(f"<tr><td>{_name(row)}</td><td><ul>{items}</ul></td></tr>")
+    return "\n".join([*lines, "</table>"]) if rows else ""
+
+
+def _table(table: pd.DataFrame, verdicts: pd.DataFrame, measures: list[str]) -> str:
+    rows = []
+    for index, row in table.sort_values("flags", key=lambda x: x == "", kind="stable").iterrows():
+        result = "unchanged" if row["unchanged"] else "cleaned"
+        result = f"<mark>{result}</mark>" if row["flags"] else result
+        numbers = [_number(name, row[name], verdicts.at[index, name]) for name in measures]
+        rows.append([_name(row), result, escape(row["channel"]), *numbers])
+    titles = ["Recording", "Result", "Channel", *(MEASURES[name].title for name in measures)]
+    return str(pd.DataFrame(rows, columns=titles).to_html(index=False, escape=False, border=0))
+
+
+def _page(table: pd.DataFrame, verdicts: pd.DataFrame, methods: str) -> str:
+    """One file without scripts. ``verdicts`` has a row for each recording that was cleaned."""
+    done, failed = table.loc[verdicts.index], table.drop(verdicts.index)
+    flagged = [(row, _reasons(row, verdicts.loc[i])) for i, row in done.iterrows() if row["flags"]]
+    n_unchanged = int(done["unchanged"].sum())
+    measures = [name for name in MEASURES if done[name].notna().any()]
+    parts = [
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
+        f"<title>Eye cleaning: group report</title><style>{_STYLE}</style></head><body>",
+        "<h1>Eye cleaning: group report</h1>",
+        f"<p><b>{len(done) - n_unchanged}</b> cleaned, <b>{n_unchanged}</b> left unchanged because "
+        f"nothing was found to remove, and <b>{len(failed)}</b> failed. <b>{len(flagged)}</b> "
+        "flagged.</p><p>A recording is flagged if its result looks wrong, or if it is very unlike "
+        "the others. A flag is a reason to open its report, not to exclude it.</p>",
+        _listing("Flagged", flagged),
+        _listing("Failed", [(row, [row["reason"]]) for _, row in failed.iterrows()]),
+        "<h2>Overview</h2><p>Each dot is a recording, grouped by task. Flagged ones are red.</p>",
+        _figure(done, measures),
+        f"<h2>All recordings, the flagged first</h2>{_table(done, verdicts, measures)}",
+        "<dl><dt>Channel</dt><dd>Where the eyes show most.</dd>",
+        *(f"<dt>{MEASURES[name].title}</dt><dd>{MEASURES[name].meaning}</dd>" for name in measures),
+        "<dt>&ndash;</dt><dd>There was too little to measure.</dd></dl>",
+        "<h2>For your methods section</h2><blockquote>",
+        *(f"<p>{escape(paragraph)}</p>" for paragraph in methods.split("\n\n")),
+        "</blockquote></body></html>\n",
+    ]
+    return "\n".join(parts)

@@ -1,25 +1,91 @@
-"""What is done: one entry in logs/ for each recording, written after all its other files.
+"""What is done, and the one rule: only what we wrote, and nobody has changed, is ever lost.
 
-Only a recording's own job writes its entry, so runs on different participants can share a
-derivative, and every table of the whole can be rebuilt from the entries.
+Each recording has an entry in ``logs``, which its own job writes after all its other files. So runs
+can share a derivative, and every table of the whole can be rebuilt from the entries. The logs hold
+the digest of each file as we wrote it. Any other content is copied into ``kept`` before it is
+replaced or deleted. Without a digest, as from earlier releases, that is all content.
 """
 
+import hashlib
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
-from pathlib import Path, PurePosixPath
+from datetime import date
+from pathlib import Path, PurePath
 from typing import Any
 
-from .._files import move_all
-from ._keeping import LOGS, digest, file_lock, keep, locked
-from ._source import Source
-from ._text import as_json, read_json, write
+from filelock import BaseFileLock, FileLock
+from mne.utils import warn
 
+from .._files import move_all
+from ._source import Source
+from ._text import Content, as_bytes, read_json, write
+
+KEPT = "kept"
+LOGS = "logs"
 _DRAFTS = ".drafts"
 _HEADERS = (".vhdr", ".fif")
 _SAMPLES = (".eeg", ".fif")
+Put = Callable[[PurePath | str, Content | None], None]
+
+
+def digest(path: Path) -> str:
+    """Of a file's content; empty if there is no such file."""
+    if not path.is_file():
+        return ""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def locked(out: Path) -> BaseFileLock:
+    """Held while a run changes the derivative, so that runs take turns. It does not nest."""
+    (out / LOGS).mkdir(parents=True, exist_ok=True)
+    return FileLock(out / LOGS / "lock")
+
+
+def _keep(out: Path, digests: dict[str, str]) -> tuple[str, str]:
+    """Copy these files into a folder of their own. Return its name, and a notice for the user."""
+    tag = hashlib.sha256(as_bytes(digests)).hexdigest()[:8]
+    (out / (folder := f"{KEPT}/{date.today()}_{tag}")).mkdir(parents=True, exist_ok=True)
+    for name in digests:
+        shutil.copyfile(out / name, out / folder / PurePath(name).name)
+    listed = ", ".join(PurePath(name).name for name in digests)
+    return folder, f"Kept in {folder}, in case you edited it: the earlier {listed}."
+
+
+@contextmanager
+def shared_files(out: Path) -> Iterator[Put]:
+    """Lock the files of no single recording. Yield a function to write one, or with None delete it.
+
+    An edited file stays in place until there is something new to write.
+    """
+
+    def put(path: PurePath | str, content: Content | None) -> None:
+        name = PurePath(path).as_posix()
+        found, logged = digest(out / name), digests.get(name)
+        new = "" if content is None else hashlib.sha256(as_bytes(content)).hexdigest()
+        if found and found != logged and new not in (found, logged):
+            warn(_keep(out, {name: found})[1])
+        if content is None:
+            (out / name).unlink(missing_ok=True)
+            digests.pop(name, None)
+            return
+        if not found or new not in (found, logged):
+            write(out / name, content)
+        digests[name] = new
+
+    log, before = out / LOGS / "shared.digests", {}
+    with locked(out):
+        with suppress(FileNotFoundError, ValueError):
+            before = read_json(log)
+        digests = dict(before)
+        try:
+            yield put
+        finally:
+            if digests != before:
+                write(log, digests)
 
 
 @dataclass
@@ -67,14 +133,13 @@ class Entry:
 
 
 def _path(out: Path, recording: str) -> Path:
-    return out / LOGS / f"{PurePosixPath(recording).stem}.json"
+    return out / LOGS / f"{PurePath(recording).stem}.json"
 
 
 def _read(path: Path) -> Entry | None:
-    try:
+    with suppress(FileNotFoundError, TypeError, ValueError):
         return Entry(**read_json(path))
-    except (FileNotFoundError, TypeError, ValueError):
-        return None  # so the recording is done again
+    return None  # so the recording is done again
 
 
 def read_entry(out: Path, recording: str) -> Entry:
@@ -87,7 +152,7 @@ def read_entries(out: Path) -> list[Entry]:
 
 
 def _write_entry(out: Path, entry: Entry) -> None:
-    write(_path(out, entry.recording), as_json(asdict(entry)))
+    write(_path(out, entry.recording), asdict(entry))
 
 
 @contextmanager
@@ -96,7 +161,7 @@ def draft_folder(out: Path, source: Source) -> Iterator[Path]:
     with locked(out):  # or a sweep could find the folder before its own lock is held
         (out / _DRAFTS).mkdir(exist_ok=True)
         folder = Path(tempfile.mkdtemp("", f"{source.stem}.", out / _DRAFTS))
-        (alive := file_lock(folder / "lock")).acquire()
+        (alive := FileLock(folder / "lock")).acquire()
     try:
         yield folder
     finally:
@@ -111,7 +176,7 @@ def sweep(out: Path, sources: Iterable[Source]) -> None:
         for folder in sorted(out.glob(f"{_DRAFTS}/*")):
             if folder.name.rpartition(".")[0] in stems:
                 with suppress(OSError):  # a TimeoutError, if another run is at work there
-                    (alive := file_lock(folder / "lock")).acquire(blocking=False)
+                    (alive := FileLock(folder / "lock")).acquire(blocking=False)
                     alive.release()
                     shutil.rmtree(folder)
         with suppress(OSError):
@@ -132,7 +197,7 @@ def commit(out: Path, entry: Entry, draft: Path) -> Entry:
     if any(name.endswith(_HEADERS + _SAMPLES) for name in edited):
         edited = list(found)  # so that the copy can be opened
     if edited:
-        folder, notice = keep(out, {name: found[name] for name in edited})
+        folder, notice = _keep(out, {name: found[name] for name in edited})
         entry = replace(entry, kept=folder, notices=[*entry.notices, notice])
 
     leaving = sorted(found, key=lambda name: not name.endswith(_HEADERS))

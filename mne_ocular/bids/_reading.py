@@ -7,10 +7,12 @@ to the data, and a tidy copy of each sidecar that applies.
 
 import shutil
 import warnings
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain, count, product
 from pathlib import Path
 from typing import Any
 
@@ -18,22 +20,26 @@ import mne
 import mne_bids
 from mne.utils import warn
 
+from .._io.contents import MICROVOLTS, Units, marks_of, some, unmarked_joins
 from .._io.edf.original import EdfOriginal
-from .._io.holding import some
-from .._io.marks import unmarked_joins
 from .._io.original import DamagedError, Original
 from .._io.reading import open_original, read
-from .._io.units import MICROVOLTS, Units
 from .._recording.annotations import UNCODED
+from .._recording.spans import JOIN
 from .._recording.stored import declare_volts, stored_signals
-from ._events import add_joins, read_events, source_events
 from ._source import Source
-from ._text import MISSING, NO_VALUE, Table, as_json, as_tsv, read_json, read_tsv, write
+from ._text import MISSING, NO_VALUE, Row, Table, read_json, read_tsv, write
 
 _DURATION_SLACK_S = 1.0  # sidecars often round to whole seconds
 _MADE_UP_BY_MNE = "STI 014"  # mne-bids drops this trigger channel unless the table lists it
 # Most datasets draw these from the readers, for their EOG. Cleaning needs no positions.
 ROUTINE = "There are channels without locations|Not setting positions? of"
+# One code for all recordings, far above those that a trigger cable of eight bits can send.
+BLINK_CODE = 9999
+PADDING = "BAD_ACQ_SKIP"
+EDGE = "EDGE boundary"  # MNE filters across no such join, and gives it no event code
+
+Event = tuple[float, float, str]  # onset, duration and label
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +50,24 @@ class Opened:
     channels: Table
     joins: list[int]  # the first sample after each break that the data file marks
     units: Units
+
+    def add_event(self, event: Event, cells: Row) -> None:
+        """Its value is that of its label, or else that in ``cells``, or else the next free one."""
+        (onset, duration, label), (columns, rows) = event, self.events
+        label = " ".join(label.replace("\t", " ").splitlines())
+        value = next((row["value"] for row in rows if row["trial_type"] == label), None)
+        if value is None:
+            taken = {row["value"] for row in rows} | {MISSING}
+            codes = chain([cells.get("value", MISSING)], map(str, count(BLINK_CODE + 1)))
+            value = next(code for code in codes if code not in taken)
+        row = {name: text for name, text in cells.items() if name in columns}
+        row |= {"onset": str(onset), "duration": str(duration), "trial_type": label, "value": value}
+        rows.append(row | {"sample": str(round(onset * self.raw.info["sfreq"]))})
+
+    def add_mark(self, event: Event, cells: Row) -> None:
+        """Add an event to both the table and the recording."""
+        self.add_event(event, cells)
+        self.raw.annotations.append(event[0] + self.raw.first_time, *event[1:])
 
 
 def read_recording(source: Source, mirror: Path, encoding: str | None) -> Opened:
@@ -67,12 +91,12 @@ def read_recording(source: Source, mirror: Path, encoding: str | None) -> Opened
                 "clean_file, or 'mne-ocular clean'."
             ) from None
         raise
-    events = channels = None
-    if paths := source.nearest("events", ".tsv"):
-        events = read_events(paths[-1])
+    tables, joins = {}, unmarked_joins(bare)
     if paths := source.nearest("channels", ".tsv"):
-        channels = _in_order(paths[-1], bare.ch_names)
-    origins = _copy_sidecars(source, mirror, {"channels": channels, "events": events})
+        tables["channels"] = _in_order(paths[-1], bare.ch_names)
+    if paths := source.nearest("events", ".tsv"):
+        tables["events"] = read_events(paths[-1])
+    origins = _copy_sidecars(source, mirror, tables)
     try:
         raw, codes = read_mirror()
     except MemoryError:
@@ -90,18 +114,65 @@ def read_recording(source: Source, mirror: Path, encoding: str | None) -> Opened
             f"{source.path.name} was copied whole."
         )
     raw.load_data()
-    units: Units = {}
     if isinstance(original, EdfOriginal):
         _check_timing(raw, original)
-    channels = channels or Table([], [{"name": name} for name in raw.ch_names])
+    channels = tables.get("channels", Table([], [{"name": name} for name in raw.ch_names]))
     for row in channels.rows:
         row.setdefault("status", "bad" if row["name"] in raw.info["bads"] else "good")
-    if original is not None:
-        scaled = _to_volts(raw, original, [row.get("units", "") for row in channels.rows])
-        units = original.units(raw) | dict.fromkeys(scaled, MICROVOLTS)
-    events = source_events(events, raw, codes)
-    add_joins(events, raw, joins := unmarked_joins(bare))
-    return Opened(source, raw, events, channels, joins, units)
+    units = {} if original is None else _to_volts(raw, original, channels)
+    events = _spelled_out(tables.get("events", Table(["onset", "duration"], [])), codes)
+    opened = Opened(source, raw, events, channels, joins, units)
+    _add_markers(opened, codes, has_table="events" in tables)
+    return opened
+
+
+def read_events(path: Path) -> Table:
+    """An events.tsv whose times are numbers or n/a, as BIDS spells them."""
+    columns, rows = read_tsv(path, "onset", "duration")
+    for row, name in product(rows, ("onset", "duration")):
+        if (text := row[name]).lower() in NO_VALUE:
+            row[name] = MISSING
+            continue
+        row[name] = text.replace(",", ".")  # as mne-bids reads it
+        try:
+            float(row[name])
+        except ValueError:
+            raise ValueError(
+                f"{path} has the {name} {text!r}. Give a number of seconds, or n/a."
+            ) from None
+    return Table(columns, rows)
+
+
+def _spelled_out(events: Table, codes: dict[str, Any]) -> Table:
+    """With a trial_type and a value in each row. ``codes`` are those that it is read with.
+
+    Where another column stands in for those two, new rows would change how the old ones are read.
+    """
+    columns, rows = events
+    filled = {name for row in rows for name, text in row.items() if text != MISSING}
+    stand_in = next((name for name in ("trial_type", "stim_type", "value") if name in filled), "")
+    for row in rows:
+        row["trial_type"] = row.get(stand_in, "event")
+        row.setdefault("value", str(codes.get(row["trial_type"], MISSING)))
+    return Table(list(dict.fromkeys([*columns, "trial_type", "value"])), rows)
+
+
+def annotations_of(raw: mne.io.BaseRaw) -> Counter[Event]:
+    """To the microsecond."""
+    return Counter((round(m.onset_s, 6), round(m.duration_s, 6), m.label) for m in marks_of(raw))
+
+
+def _add_markers(opened: Opened, codes: dict[str, Any], has_table: bool) -> None:
+    """The data file's own markers give way to a table, but for the padding and the breaks."""
+    raw, sfreq = opened.raw, opened.raw.info["sfreq"]
+    lacks_padding = all(row["trial_type"] != PADDING for row in opened.events.rows)
+    for event in annotations_of(raw).elements():
+        if not has_table or (event[2] == PADDING and lacks_padding):
+            opened.add_event(event, {"value": str(codes.get(event[2], MISSING))})
+    listed = [mark.onset_s * sfreq for mark in marks_of(raw) if JOIN.search(mark.label)]
+    for sample in opened.joins:
+        if not any(abs(sample - other) <= 1 for other in listed):
+            opened.add_mark((sample / sfreq, 0.0, EDGE), {})
 
 
 def read_channels(path: Path) -> Table:
@@ -144,23 +215,20 @@ def _link_data(source: Source, mirror: Path, parts: Sequence[Path]) -> None:
 
 
 def _copy_sidecars(
-    source: Source, mirror: Path, tables: dict[str, Table | None]
+    source: Source, mirror: Path, tables: dict[str, Table]
 ) -> dict[Path, list[Path]]:
     """Return for each copy the files that it is from."""
     stem, origins = (mirror / source.name).with_name(source.stem), {}
-    for suffix, table in tables.items():
-        if table is not None:  # HED strings stay in the tables, and need not be parsed
-            text = as_tsv(Table([x for x in table.columns if x != "HED"], table.rows))
-            write(copy := Path(f"{stem}_{suffix}.tsv"), text)
-            origins[copy] = source.nearest(suffix, ".tsv")[-1:]
+    for suffix, (columns, rows) in tables.items():  # HED strings need not be parsed
+        write(copy := Path(f"{stem}_{suffix}.tsv"), Table([x for x in columns if x != "HED"], rows))
+        origins[copy] = source.nearest(suffix, ".tsv")[-1:]
     if merged := [path for path in source.files(source.datatype) if path.suffix == ".json"]:
-        copy = Path(f"{stem}_{source.datatype}.json")
-        write(copy, as_json(source.metadata(source.datatype)))
+        write(copy := Path(f"{stem}_{source.datatype}.json"), source.metadata(source.datatype))
         origins[copy] = merged
     systems = source.nearest("coordsystem", ".json")
     for path in source.nearest("scans", ".tsv") + source.nearest("electrodes", ".tsv") + systems:
-        text = as_json(read_json(path)) if path in systems else as_tsv(read_tsv(path))
-        write(copy := mirror / path.relative_to(source.root), text)
+        copy = mirror / path.relative_to(source.root)
+        write(copy, read_json(path) if path in systems else read_tsv(path))
         origins[copy] = [path, *systems] if path.name.endswith("_electrodes.tsv") else [path]
     return origins
 
@@ -205,12 +273,11 @@ def _check_timing(raw: mne.io.BaseRaw, original: EdfOriginal) -> None:
         warn(f"BrainVision has one rate for all channels, so {some(slower)} get {sfreq:g} Hz.")
 
 
-def _to_volts(raw: mne.io.BaseRaw, original: Original, listed: list[str]) -> list[str]:
-    """Scale and name the signals whose unit MNE does not know. channels.tsv may fill a blank."""
-    scaled = []
-    for index, scale in enumerate(original.missing_scales(raw, listed)):
-        if scale != 1:
-            raw[index, :] = raw.get_data([index]) * scale
-            scaled.append(raw.ch_names[index])
+def _to_volts(raw: mne.io.BaseRaw, original: Original, channels: Table) -> Units:
+    """Scale the signals whose unit MNE does not know. channels.tsv may fill a blank."""
+    scales = original.missing_scales(raw, [row.get("units", "") for row in channels.rows])
+    scaled = {name: scale for name, scale in zip(raw.ch_names, scales, strict=True) if scale != 1}
+    for name, scale in scaled.items():
+        raw[name] = raw.get_data([name]) * scale
     declare_volts(raw, scaled)
-    return scaled
+    return original.units(raw) | dict.fromkeys(scaled, MICROVOLTS)

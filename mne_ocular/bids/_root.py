@@ -6,16 +6,16 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import Any
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 from mne.utils import warn
 
 from .._version import __version__
-from ._corrections import FOLDER as CORRECTIONS
-from ._keeping import KEPT, LOGS, SharedFiles
-from ._ledger import Entry, read_entries
-from ._links import SOURCE, anchored, dataset_links, link_to, relinked, target_of
+from ._edits import FOLDER as CORRECTIONS
+from ._ledger import KEPT, LOGS, Entry, Put, read_entries
 from ._source import Source, parse
-from ._text import Table, as_json, as_tsv, read_json, read_tsv, write
+from ._text import SOURCE, Table, anchored, read_json, read_tsv, relinked, renamed, write
 
 _NAME = "mne-ocular"
 _DESCRIPTION = "dataset_description.json"
@@ -35,7 +35,9 @@ logs/         what was done from which files, so that a second run can skip it
 
 
 def _description(dataset: Path) -> dict[str, Any]:
-    return read_json(dataset / _DESCRIPTION) if (dataset / _DESCRIPTION).is_file() else {}
+    """With the links as a dict, whatever the file has."""
+    found = read_json(dataset / _DESCRIPTION) if (dataset / _DESCRIPTION).is_file() else {}
+    return found if isinstance(found.get("DatasetLinks"), dict) else found | {"DatasetLinks": {}}
 
 
 def _is_us(maker: object) -> bool:
@@ -68,16 +70,15 @@ def check_folders(root: Path, out: Path) -> None:
         raise FileExistsError(
             f"{out} holds the derivative of another dataset than {root}. Choose a new or empty "
             f"folder. If the dataset has only moved, set {SOURCE!r} under DatasetLinks in "
-            f"{out / _DESCRIPTION} to {link_to(root, out)!r}."
+            f"{out / _DESCRIPTION} to {_link_to(root, out)!r}."
         )
 
 
 def _is_derived_from(root: Path, out: Path) -> bool:
     """By the derivative's link to its source or, after a move, by the files that it was made of."""
-    links = _description(out).get("DatasetLinks")
-    link = str(links.get(SOURCE, "")) if isinstance(links, dict) else ""
+    link = str(_description(out)["DatasetLinks"].get(SOURCE, ""))
     states = [entry.source_state for entry in read_entries(out) if entry.files]
-    if target_of(link, out) == root or not states:
+    if _target_of(link, out) == root or not states:
         return True
     # An absolute link says nothing once the dataset is copied, with the derivative inside it.
     if link.startswith("file:") and out.is_relative_to(root):
@@ -90,15 +91,16 @@ def _is_derived_from(root: Path, out: Path) -> bool:
     return any(all(is_unchanged(*item) for item in state.items()) for state in states)
 
 
-def describe(root: Path, shared: SharedFiles) -> None:
-    out = shared.out
+def describe(root: Path, out: Path, put: Put) -> None:
     source, own = _description(root), _description(out)  # the user may have added to ours
     first = {
         "Name": f"{source.get('Name', root.name)}, cleaned of eye activity",
         "BIDSVersion": _BIDS_VERSION,
     } | {key: source[key] for key in ("License", "HEDVersion", "Authors") if key in source}
-    links = dataset_links(root, out, source.get("DatasetLinks"))
-    own_links = own["DatasetLinks"] if isinstance(own.get("DatasetLinks"), dict) else {}
+    links, own_links = {SOURCE: _link_to(root, out)}, own["DatasetLinks"]
+    for name, link in source["DatasetLinks"].items():
+        folder = _target_of(str(link), root)
+        links.setdefault(renamed(name), link if folder is None else _link_to(folder, out))
     origin = {"URL": links[SOURCE]}
     if "DatasetDOI" in source:
         origin["DOI"] = source["DatasetDOI"]
@@ -119,9 +121,9 @@ def describe(root: Path, shared: SharedFiles) -> None:
         "DatasetLinks": own_links | links,
     }
     if (description := first | own | current) != own:
-        shared.put(_DESCRIPTION, as_json(description))
+        put(_DESCRIPTION, description)
     if not any(out.glob("README*")):
-        shared.put("README", _README)
+        put("README", _README)
     (out / CORRECTIONS).mkdir(exist_ok=True)
     path = out / ".bidsignore"
     ignored = path.read_bytes().splitlines() if path.is_file() else []
@@ -133,58 +135,44 @@ def describe(root: Path, shared: SharedFiles) -> None:
             (out / "stimuli").symlink_to(os.path.relpath(root / "stimuli", out), True)
 
 
-def _listing(path: Path, key: str) -> Table:
-    """A table that the cleaning does not depend on, so a fault in it stops nothing."""
+def _listing(path: Path, key: str = "") -> Any:
+    """A table with this key, or its JSON. The cleaning needs neither, so a fault stops nothing."""
     try:
         if path.is_file():
-            return relinked(read_tsv(path, key))
+            return relinked(read_tsv(path, key) if key else read_json(path))
     except ValueError as error:
         warn(f"{error} Its content is left out of the derivative.")
-    return Table([], [])
+    return Table([], []) if key else None
 
 
-def _copy_description(root: Path, shared: SharedFiles, name: PurePosixPath | str) -> None:
-    """The JSON file that explains a table's columns, if there is one."""
-    if (root / name).is_file():
-        try:
-            shared.put(name, as_json(relinked(read_json(root / name))))
-        except ValueError as error:
-            warn(f"{error} It is left out of the derivative.")
-
-
-def list_contents(root: Path, shared: SharedFiles, entries: Sequence[Entry]) -> None:
+def list_contents(root: Path, out: Path, put: Put, entries: Sequence[Entry]) -> None:
     """Write the tables of participants, sessions and scans, for what the derivative holds."""
-    present = sorted(path.name for path in shared.out.glob("sub-*") if path.is_dir())
+    present = sorted(path.name for path in out.glob("sub-*") if path.is_dir())
     columns, rows = _listing(root / "participants.tsv", "participant_id")
-    columns = list(dict.fromkeys(["participant_id", *columns]))
     known = {row.get("participant_id"): row for row in rows}
     rows = [known.get(subject, {"participant_id": subject}) for subject in present]
-    shared.put("participants.tsv", as_tsv(Table(columns, rows)))
-    for table in ("participants", "sessions", "scans"):
-        _copy_description(root, shared, f"{table}.json")
-    for subject in present:
-        columns, rows = _listing(root / subject / f"{subject}_sessions.tsv", "session_id")
-        if rows:
-            shared.put(f"{subject}/{subject}_sessions.tsv", as_tsv(Table(columns, rows)))
-        for table in ("sessions", "scans"):
-            _copy_description(root, shared, f"{subject}/{subject}_{table}.json")
-
-    sessions = defaultdict(list)
+    put("participants.tsv", Table(list(dict.fromkeys(["participant_id", *columns])), rows))
+    explained = ["participants", "sessions", "scans"]  # the tables that may have a JSON
+    for stem in (f"{subject}/{subject}" for subject in present):
+        if (sessions := _listing(root / f"{stem}_sessions.tsv", "session_id")).rows:
+            put(f"{stem}_sessions.tsv", sessions)
+        explained += [f"{stem}_sessions", f"{stem}_scans"]
+    by_session = defaultdict(list)
     for entry in entries:
-        sessions[PurePosixPath(entry.recording).parents[1]].append(entry)
-    for folder, members in sessions.items():
-        _list_scans(root, shared, folder, [x for x in members if x.has_result(shared.out)])
+        by_session[PurePosixPath(entry.recording).parents[1]].append(entry)
+    for folder, members in by_session.items():
+        stem = f"{folder}/{'_'.join(folder.parts)}_scans"
+        done = [entry for entry in members if entry.has_result(out)]
+        put(f"{stem}.tsv", _scans(root / f"{stem}.tsv", folder, done) if done else None)
+        explained += [stem] if done else []
+    for stem in dict.fromkeys(explained):
+        if (columns := _listing(root / f"{stem}.json")) is not None:
+            put(f"{stem}.json", columns)
 
 
-def _list_scans(
-    root: Path, shared: SharedFiles, folder: PurePosixPath, done: Sequence[Entry]
-) -> None:
+def _scans(path: Path, folder: PurePosixPath, done: Sequence[Entry]) -> Table:
     """A session's scans.tsv: the source's rows and columns, under the new files' names."""
-    name = folder / f"{'_'.join(folder.parts)}_scans.tsv"
-    if not done:
-        shared.remove(name)
-        return
-    columns, rows = _listing(root / name, "filename")
+    columns, rows = _listing(path, "filename")
     known = {f"{folder}/{row.get('filename')}": row for row in rows}
     rows = [
         {"acq_time": entry.acq_time}
@@ -193,30 +181,27 @@ def _list_scans(
         for entry in done
         for output in entry.outputs
     ]
-    shared.put(name, as_tsv(Table(list(dict.fromkeys(["filename", *columns, "acq_time"])), rows)))
-    _copy_description(root, shared, name.with_suffix(".json"))
+    return Table(list(dict.fromkeys(["filename", *columns, "acq_time"])), rows)
 
 
-def copy_positions(source: Source, shared: SharedFiles) -> None:
+def copy_positions(source: Source, put: Put) -> None:
     """Copy the electrodes, the head shape and their coordinate system, which recordings share."""
     paths = source.files("electrodes", "coordsystem")
     for path in paths:
         name = path.relative_to(source.root)
         if path.suffix == ".json":
             sidecar = anchored(read_json(path), name)
-            shared.put(name, as_json(sidecar | _head_shape(sidecar, name, source, shared)))
+            put(name, sidecar | _head_shape(sidecar, name, source, put))
         else:
-            shared.put(name, path.read_bytes())
+            put(name, path.read_bytes())
         # A derivative must say what its space refers to, which raw data need not.
         is_described = path.with_suffix(".json") in paths
         if path.suffix == ".tsv" and "space" in parse(path.name)[0] and not is_described:
             reference = {"SpatialReference": f"bids:{SOURCE}:{name.as_posix()}"}
-            shared.put(name.with_suffix(".json"), as_json(reference))
+            put(name.with_suffix(".json"), reference)
 
 
-def _head_shape(
-    sidecar: dict[str, Any], name: Path, source: Source, shared: SharedFiles
-) -> dict[str, str]:
+def _head_shape(sidecar: dict[str, Any], name: Path, source: Source, put: Put) -> dict[str, str]:
     """Copy the file that ``DigitizedHeadPoints`` names, and return the link to the copy."""
     link = sidecar.get("DigitizedHeadPoints")
     # The path starts at the sidecar, or in older datasets at a folder above it.
@@ -225,6 +210,21 @@ def _head_shape(
         if ".." not in target.parts and (source.root / target).is_file():
             if parse(target.name)[1] != "headshape":  # it lies within the recording
                 return {"DigitizedHeadPoints": f"bids:{SOURCE}:{target.as_posix()}"}
-            shared.put(target, (source.root / target).read_bytes())
+            put(target, (source.root / target).read_bytes())
             return {"DigitizedHeadPoints": Path(os.path.relpath(target, name.parent)).as_posix()}
     return {}
+
+
+def _link_to(folder: Path, out: Path) -> str:
+    try:
+        return Path(os.path.relpath(folder, out)).as_posix()
+    except ValueError:  # on another drive
+        return folder.as_uri()
+
+
+def _target_of(link: str, dataset: Path) -> Path | None:
+    """The folder that one of a dataset's links names, or None if it is not on this machine."""
+    parts = urlsplit(link)
+    if parts.scheme == "file":
+        return Path(url2pathname(parts.path)).resolve()
+    return None if parts.scheme else (dataset / link).resolve()

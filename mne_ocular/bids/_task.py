@@ -1,14 +1,19 @@
-"""All the work on one recording. This is what a worker runs."""
+"""All the work on one recording, and the workers that do it: here, in processes or on Dask."""
 
 import html
 import threading
 import warnings
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import closing
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import joblib
 import mne
-from mne.utils import warn
+from mne.utils import logger, warn
 from threadpoolctl import threadpool_limits
 
 from .._engine.pipeline import clean
@@ -18,10 +23,29 @@ from .._recording.provenance import recorded_runs
 from ..evaluation._assess import assess
 from ..evaluation._flags import with_warnings
 from ..viz import add_to_report
-from ._corrections import TABLE, corrections_for, edited_table, misplaced_edit, report_stem
-from ._keeping import digest, locked, shared_files
-from ._ledger import Entry, commit, commit_failure, draft_folder, forget_failure, read_entry
-from ._marks import Marks, carry_over, hand_marks, mark_not_cleaned, marks_in
+from ._edits import (
+    TABLE,
+    Marks,
+    carry_over,
+    corrections_for,
+    edited_table,
+    hand_marks,
+    mark_not_cleaned,
+    marks_in,
+    misplaced_edit,
+    report_stem,
+)
+from ._ledger import (
+    Entry,
+    commit,
+    commit_failure,
+    digest,
+    draft_folder,
+    forget_failure,
+    locked,
+    read_entry,
+    shared_files,
+)
 from ._quality import measure
 from ._reading import read_recording
 from ._root import copy_positions
@@ -31,6 +55,7 @@ from ._writing import write_recording
 # The warnings filter, MNE's log level and the BLAS limit belong to the whole process, and a Dask
 # worker may have several threads.
 _ONE_AT_A_TIME = threading.Lock()
+Entries = Generator[Entry, None, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +66,7 @@ class Task:
     options: dict[str, Any]  # the method's, as they were given
 
     def failed(self, reason: str) -> Entry:
-        entry = Entry(self.source.name, "failed", self.settings, reason)
-        return commit_failure(self.out, entry)
+        return commit_failure(self.out, Entry(self.source.name, "failed", self.settings, reason))
 
     def marks(self) -> Marks:
         """Those that the user has made in the present result."""
@@ -145,8 +169,8 @@ def _draft(task: Task, folder: Path, marks: Marks, caught: list[warnings.Warning
     write_eye_events(events, draft / "reports" / f"{stem}{TABLE}")
     files += sorted((draft / "reports").iterdir())
     caught.clear()  # drawing only repeats what cleaning has warned of
-    with shared_files(task.out) as shared:
-        copy_positions(source, shared)
+    with shared_files(task.out) as put:
+        copy_positions(source, put)
     date = raw.info["meas_date"]
     names = [path.relative_to(draft).as_posix() for path in files]
     entry = Entry(
@@ -165,3 +189,64 @@ def _draft(task: Task, folder: Path, marks: Marks, caught: list[warnings.Warning
     )
     entry.hand_marks = asdict(hand_marks(draft, source, entry, entity))
     return entry
+
+
+def run_all(tasks: Sequence[Task], n_jobs: int, scheduler: Any) -> Entries:
+    """Each task's entry, in the order in which they end."""
+    if not tasks:
+        return
+    if scheduler is not None:
+        with _connect(scheduler) as client:
+            yield from _persist(tasks, partial(_on_cluster, client), len(tasks))
+    elif n_jobs == 1:
+        yield from map(run, tasks)
+    else:
+        yield from _persist(tasks, partial(_in_processes, n_jobs), n_jobs)
+
+
+def _persist(tasks: Sequence[Task], attempt: Callable[..., Entries], n_suspects: int) -> Entries:
+    """An attempt yields the entries of the tasks that end. The others may have killed a worker.
+
+    Those that were running are then tried one by one, so that only the culprit fails.
+    """
+    waiting = {task.source.name: task for task in tasks}
+    while waiting:
+        with closing(attempt(list(waiting.values()))) as entries:
+            for entry in entries:
+                del waiting[entry.recording]
+                yield entry
+        for name in list(waiting)[:n_suspects]:
+            task = waiting.pop(name)
+            yield from list(attempt([task])) or [
+                task.failed("Its worker died each time, most likely for lack of memory.")
+            ]
+
+
+def _in_processes(n_jobs: int, tasks: Sequence[Task]) -> Entries:
+    parallel = joblib.Parallel(n_jobs, "loky", return_as="generator_unordered", batch_size=1)
+    try:
+        yield from parallel(map(joblib.delayed(run), tasks))
+    except BrokenExecutor:
+        logger.info("A worker died. Its recording is tried again.")
+
+
+def _connect(scheduler: Any) -> Any:
+    try:
+        import distributed
+    except ImportError as error:
+        raise ImportError("A scheduler needs Dask: install mne-ocular's extra 'dask'.") from error
+    client = distributed.Client(scheduler, set_as_default=False)
+    if not client.nthreads():
+        logger.info("The cluster has no workers yet. Waiting for them.")
+    return client
+
+
+def _on_cluster(client: Any, tasks: Sequence[Task]) -> Entries:
+    from distributed import KilledWorker, as_completed
+
+    # Dask itself moves the tasks of a dead worker, and gives up on those that outlast several.
+    for future in as_completed(client.map(run, tasks, pure=False), loop=client.loop):
+        try:
+            yield future.result()
+        except KilledWorker:
+            continue

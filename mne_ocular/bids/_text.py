@@ -1,10 +1,9 @@
-"""JSON and TSV files, in UTF-8 as BIDS demands. Values stay the text that they were."""
+"""JSON and TSV files, in UTF-8 as BIDS demands, and the links in them. Values stay as text."""
 
 import csv
 import io
 import json
 import re
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,11 +16,16 @@ MISSING = "n/a"
 NO_VALUE = (MISSING, "na", "nan")  # with the spellings of R and MATLAB, in lower case
 # The columns that decide how a recording is read. Under another spelling they would be ignored.
 _STANDARD = {"name", "type", "units", "status", "onset", "duration", "trial_type", "value"}
+SOURCE = "raw"  # the source's name in the derivative's BIDS URIs
+_URI = re.compile(rf"\bbids:({SOURCE}|{SOURCE}-[^:\s]*|):")
 
 
 class Table(NamedTuple):
     columns: list[str]
     rows: list[Row]  # a cell that a row lacks is n/a
+
+
+Content = str | bytes | Table | dict[str, Any]
 
 
 def _read(path: Path) -> str:
@@ -69,15 +73,6 @@ def read_tsv(path: Path, *needed: str) -> Table:
     return Table(columns, rows)
 
 
-def as_json(content: Mapping[str, Any]) -> str:
-    return json.dumps(content, indent=2, ensure_ascii=False) + "\n"
-
-
-def as_tsv(table: Table) -> str:
-    rows = ([row.get(name) or MISSING for name in table.columns] for row in table.rows)
-    return "".join("\t".join(cells) + "\n" for cells in [table.columns, *rows])
-
-
 def for_people(table: pd.DataFrame) -> str:
     """A TSV that may be opened in a spreadsheet: no text becomes a formula."""
 
@@ -90,12 +85,52 @@ def for_people(table: pd.DataFrame) -> str:
     return str(cells.to_csv(sep="\t", index=False, header=[*table], lineterminator="\n"))
 
 
-def as_bytes(content: str | bytes) -> bytes:
+def as_bytes(content: Content) -> bytes:
+    if isinstance(content, dict):
+        content = json.dumps(content, indent=2, ensure_ascii=False) + "\n"
+    elif isinstance(content, Table):
+        rows = [[row.get(name) or MISSING for name in content.columns] for row in content.rows]
+        content = "".join("\t".join(cells) + "\n" for cells in [content.columns, *rows])
     return content if isinstance(content, bytes) else content.encode("utf-8", "backslashreplace")
 
 
-def write(path: Path, content: str | bytes) -> None:
-    """Atomically, over whatever is there. A file that a user may edit goes through ``_keeping``."""
+def write(path: Path, content: Content) -> None:
+    """Atomically, over whatever is there. A file that a user may edit goes through ``_ledger``."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as draft:
         draft.write_bytes(as_bytes(content))
+
+
+def renamed(name: str) -> str:
+    """The derivative's name for a dataset that the source links to. A blank is the source."""
+    return f"{SOURCE}-{name}".rstrip("-") if _URI.fullmatch(f"bids:{name}:") else name
+
+
+def relinked(value: Any) -> Any:
+    """A table or JSON of the source, with BIDS URIs that lead to the same files from here."""
+    if isinstance(value, Table):
+        return Table(value.columns, relinked(value.rows))
+    if isinstance(value, dict):
+        return {key: relinked(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [relinked(item) for item in value]
+    if isinstance(value, str):
+        return _URI.sub(lambda found: f"bids:{renamed(found[1])}:", value)
+    return value
+
+
+def anchored(sidecar: dict[str, Any], name: Path) -> dict[str, Any]:
+    """The same, also for the old form of a link: a path from the root or the subject's folder."""
+
+    def uri(link: Any) -> Any:
+        if not isinstance(link, str) or ":" in link or link == MISSING:
+            return link
+        path = link.lstrip("/")
+        return f"bids:{SOURCE}:{path if path.startswith('sub-') else f'{name.parts[0]}/{path}'}"
+
+    sidecar = relinked(sidecar)
+    return sidecar | {
+        key: [*map(uri, links)] if isinstance(links, list) else uri(links)
+        for key, links in sidecar.items()
+        if key in ("IntendedFor", "AssociatedEmptyRoom")
+    }

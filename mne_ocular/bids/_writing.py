@@ -1,5 +1,6 @@
 """Write one cleaned recording, EEG as BrainVision and MEG as FIF, with its source's sidecars."""
 
+import json
 import mmap
 import re
 import warnings
@@ -10,19 +11,34 @@ from typing import Any
 import mne
 import mne_bids
 
-from .._io.brainvision import write as brainvision
-from .._io.units import MICROVOLTS, written_units
+from .._io import brainvision
+from .._io.contents import MICROVOLTS, written_units
+from .._recording.annotations import BLINK_HED
 from .._recording.stored import volts_per_unit
-from ._events import EDGE, add_blinks, events_sidecar
-from ._links import SOURCE, anchored, relinked
-from ._reading import Opened
+from ._reading import BLINK_CODE, EDGE, PADDING, Opened, annotations_of
 from ._source import parse
-from ._text import MISSING, Table, as_json, as_tsv, read_json, read_tsv, write
+from ._text import (
+    MISSING,
+    SOURCE,
+    Content,
+    Row,
+    Table,
+    anchored,
+    read_json,
+    read_tsv,
+    relinked,
+    write,
+)
 
 _PACKAGES = ("mne-ocular", "mne", "mne-bids", "numpy", "scipy")
 _SEGMENT = "New Segment/"
 _TYPES = {"stim": "TRIG", "temperature": "TEMP"} | {
     kind: kind.upper() for kind in ("eeg", "eog", "ecg", "emg", "resp", "gsr", "eyegaze", "pupil")
+}
+_COLUMNS = {
+    "trial_type": {"Description": "The type or name of the event."},
+    "value": {"Description": "The event's code."},
+    "sample": {"Description": "The event's onset in samples, counted from 0."},
 }
 
 # The data's files with the header first, and what the data say for the sidecar and channels.tsv.
@@ -34,7 +50,11 @@ def write_recording(
 ) -> list[Path]:
     """Return the files, whose paths begin with ``stem``. ``cleaned`` loses its annotations."""
     source, events, is_meg = opened.source, opened.events, opened.source.datatype == "meg"
-    label = add_blinks(events, opened.raw, cleaned)
+    label = None
+    for blink in (annotations_of(cleaned) - annotations_of(opened.raw)).elements():
+        opened.add_event(blink, {"value": str(BLINK_CODE)})
+        label = blink[2]
+    events.rows.sort(key=lambda row: float(row["onset"].replace(MISSING, "inf")))
     files, measured, channels = _meg(cleaned, stem) if is_meg else _eeg(opened, cleaned, stem)
     versions = {name: version(name) for name in _PACKAGES}
     ours = {
@@ -45,15 +65,15 @@ def write_recording(
         "OcularCleaning": cleaning | {"BlinkLabel": label, "Versions": versions},
     }
     inherited = anchored(source.metadata(source.datatype), Path(source.name))
-    texts = {
-        f"{source.datatype}.json": as_json(measured | {"Manufacturer": MISSING} | inherited | ours),
-        "channels.tsv": as_tsv(relinked(_channels(opened.channels, channels, is_fif=is_meg))),
-        "events.json": as_json(events_sidecar(relinked(source.metadata("events")), events, label)),
+    texts: dict[str, Content] = {
+        f"{source.datatype}.json": measured | {"Manufacturer": MISSING} | inherited | ours,
+        "channels.tsv": relinked(_channels(opened.channels, channels, is_fif=is_meg)),
+        "events.json": _events_sidecar(relinked(source.metadata("events")), events, label),
         # Also without a row, or the recording could inherit the events of another.
-        "events.tsv": as_tsv(relinked(events)),
+        "events.tsv": relinked(events),
     }
     if described := relinked(source.metadata("channels")):
-        texts["channels.json"] = as_json(described)
+        texts["channels.json"] = described
     for end, text in texts.items():
         write(Path(f"{stem}_{end}"), text)
     return files + [Path(f"{stem}_{end}") for end in texts]
@@ -135,3 +155,70 @@ def _channels(source: Table, written: Table, *, is_fif: bool) -> Table:
     if has_remarks or any(row["status"] == "bad" for row in rows):
         columns += [name for name in ("status", "status_description") if name not in columns]
     return Table(columns, rows)
+
+
+def _events_sidecar(inherited: dict[str, Any], events: Table, label: str | None) -> dict[str, Any]:
+    """The source's events.json, widened to the added rows. The table may gain a HED column."""
+    columns, rows = events
+    sidecar = {name: dict(entry) for name, entry in _COLUMNS.items() if name in columns} | inherited
+    described = {name: entry for name, entry in sidecar.items() if isinstance(entry, dict)}
+    meanings = {
+        row["trial_type"]: "A stretch that is marked as bad."
+        for row in rows
+        if row["trial_type"].lower().startswith("bad")
+    }
+    meanings |= {PADDING: "Padding, not data.", EDGE: "A break in the data."}
+    meanings |= {} if label is None else {label: "A blink, found by mne-ocular."}
+    for ours, text in meanings.items():
+        added = [row for row in rows if row["trial_type"] == ours]
+        for column in set(columns) & set(described):
+            _admit(described[column], {row.get(column, MISSING) for row in added} - {MISSING}, text)
+    _spell_out_templates(described, rows, {label, PADDING, EDGE})
+    if label is not None:
+        _tag_blinks(described, events, label)
+    return sidecar
+
+
+def _admit(column: dict[str, Any], cells: set[str], text: str) -> None:
+    """Widen a column's levels and limits to the cells that were added to it."""
+    if isinstance(column.get("Levels"), dict):
+        column["Levels"] |= {cell: text for cell in sorted(cells) if cell not in column["Levels"]}
+    numbers = [float(cell) for cell in cells if re.fullmatch(r"-?\d+\.?\d*(e-?\d+)?", cell)]
+    for key, widest in (("Minimum", min), ("Maximum", max)):
+        if isinstance(column.get(key), int | float):
+            limit = widest([column[key], *numbers])
+            column[key] = int(limit) if limit == int(limit) else limit
+
+
+def _spell_out_templates(described: dict[str, Any], rows: list[Row], ours: set[str | None]) -> None:
+    """A HED template such as ``Label/#`` would take in our labels and codes, which do not fit it.
+
+    So it becomes a tag for each of the source's levels, which means the same.
+    """
+    theirs = [row for row in rows if row["trial_type"] not in ours]
+    for name in ("trial_type", "value") if len(theirs) < len(rows) else ():
+        if isinstance(template := described.get(name, {}).get("HED"), str):
+            levels = sorted({row[name] for row in theirs} - {MISSING})
+            described[name]["HED"] = {level: template.replace("#", level) for level in levels}
+
+
+def _tag_blinks(described: dict[str, Any], events: Table, label: str) -> None:
+    """HED joins the tags of all columns, and forbids one twice. So only one column tags a blink."""
+    tags = {name: entry["HED"] for name, entry in described.items() if "HED" in entry}
+    # A column that another names in braces counts only in the rows of that other.
+    by_level = {
+        name: tags[name]
+        for name in ("trial_type", "value")
+        if isinstance(tags.get(name), dict) and f"{{{name}}}" not in json.dumps(tags)
+    }
+    blinks = [row for row in events.rows if row["trial_type"] == label]
+    if any(blinks[0][name] in levels for name, levels in by_level.items()):
+        return  # the source has such events of its own, and tags them
+    if by_level:
+        name = next(iter(by_level))
+        by_level[name][blinks[0][name]] = BLINK_HED
+    elif tags or "HED" in events.columns:
+        if "HED" not in events.columns:
+            events.columns.append("HED")
+        for row in blinks:
+            row.setdefault("HED", BLINK_HED)

@@ -1,5 +1,6 @@
 """What each command does. It gets the parsed arguments, and fails by raising."""
 
+import html
 import inspect
 import io
 import re
@@ -11,17 +12,17 @@ import mne
 import numpy as np
 from mne.utils import logger, warn
 
+from .. import assess, evaluation, find_eye_events, viz, write_eye_events
 from .._detection.events import KINDS
 from .._engine.corrections import Corrections
 from .._files import check_target, replacing
-from .._io.clean import clean_file
-from .._io.holding import some
+from .._io.clean import Output
+from .._io.contents import misread_channels, some
 from .._io.source import open_source
-from .._io.target import check_free
-from .._io.units import misread_channels
 from .._methods.registry import METHODS, make_cleaner
 from .._warnings import listening
 from .._words import counted
+from ..evaluation._flags import with_warnings
 
 _DETECTION = ("picks", "eog", "sensitivity")
 _TABLES = (".tsv", ".csv", ".txt")
@@ -33,35 +34,16 @@ def _given(args: Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(args, name)) is not None}
 
 
-def _events(args: Namespace) -> Any:
-    """A table's name, or the recording that holds the annotations."""
-    if args.events is None or Path(args.events).suffix.lower() in _TABLES:
-        return args.events
-    with mne.use_log_level("error"):
-        encoding = args.encoding if Path(args.events).suffix.lower() in (".edf", ".bdf") else None
-        return open_source(args.events, encoding=encoding).inst
-
-
-def _cleaning(args: Namespace) -> dict[str, Any]:
-    options = _given(args, *_DETECTION) | args.options
-    make_cleaner(args.method, **options)  # or a slip such as --verbose would reach the function
-    return options | _given(args, "method", "refit_s", "protect", "annotate")
-
-
 def demo(args: Namespace) -> None:
     from matplotlib.figure import Figure
 
-    from .. import DEFL, find_eye_events
-    from ..evaluation import simulate
-    from ..viz import plot_overlay
-
     with mne.use_log_level("warning"):
-        simulation = simulate()
+        simulation = evaluation.simulate()
         raw, truth = simulation.raw, simulation.clean.get_data()
-        cleaned = DEFL().fit(raw).apply(raw)
+        cleaned = make_cleaner("defl").fit(raw).apply(raw)
         found = find_eye_events(raw)["kind"].value_counts()
         figure = Figure(figsize=(10, 5), layout="constrained")
-        plot_overlay(raw, cleaned, show=False, axes=figure.subplots())
+        viz.plot_overlay(raw, cleaned, show=False, axes=figure.subplots())
     figure.savefig(picture := io.BytesIO(), format="png", dpi=130)
     path, number = Path(f"{_DEMO_PICTURE}.png"), 1
     while path.exists() and (path.is_dir() or path.read_bytes() != picture.getvalue()):
@@ -83,40 +65,46 @@ def demo(args: Namespace) -> None:
 
 
 def clean(args: Namespace) -> None:
-    page = None if args.report is None else _page_path(args)
-    events, reading = _events(args), _given(args, "bads", "encoding")
-    options = reading | _given(args, "description", "overwrite") | _cleaning(args)
-    with listening() as warnings:
-        target = clean_file(args.source, args.target, events=events, **options)
-    if page is not None:
-        from ..viz._report import write_report
-
-        with mne.use_log_level("error"):
-            before, after = open_source(args.source, **reading), open_source(target)
-        cleaner = make_cleaner(args.method, **_given(args, *_DETECTION), **args.options)
-        title, corrections = Path(args.source).name, Corrections(events, args.protect)
-        pair = before.inst, after.inst
-        write_report(page, title, cleaner, *pair, corrections, args.refit_s, warnings)
-        logger.info("Wrote %s", page)
-
-
-def _page_path(args: Namespace) -> Path:
+    cleaner = make_cleaner(args.method, **_given(args, *_DETECTION), **args.options)
     beside = Path(args.target.removesuffix(".gz"))
     page = Path(args.report or beside.with_name(f"{beside.stem}_report.html"))
-    if page.suffix != ".html":
-        raise ValueError(f"The report's name must end in .html; got {page.name!r}.")
-    return check_target(page, args.overwrite)
+    if args.report is not None:
+        page = check_target(_ending_in(".html", page), args.overwrite)
+    events = args.events
+    if events is not None and (suffix := Path(events).suffix.lower()) not in _TABLES:
+        with mne.use_log_level("error"):
+            events = open_source(events, args.encoding if suffix in (".edf", ".bdf") else None).inst
+    corrections = Corrections(events, args.protect)
+    output = Output(args.target, open_source(args.source, args.encoding, args.bads), args.overwrite)
+    with listening() as warnings:
+        cleaned = output.clean(cleaner, corrections, args.refit_s, args.annotate, args.description)
+    if args.report is None:
+        return
+    with mne.use_log_level("error"), replacing(page) as draft:  # cleaning has said it all
+        # The format may have padded the end, or lost the record of the cleaning.
+        before, after = output.source.inst, open_source(output.path).inst
+        if isinstance(before, mne.io.BaseRaw):
+            after.crop(tmax=(before.n_times - 1) / after.info["sfreq"])
+        after.info["description"] = cleaned.info["description"]
+        verdict = assess(before, after, picks=cleaner.picks, eog=cleaner.eog)
+        verdict.flags[:] = with_warnings(verdict.flags, warnings)
+        report = mne.Report(title=html.escape(Path(args.source).name), image_format="png")
+        viz.add_to_report(report, cleaner, before, cleaned=after, verdict=verdict)
+        report.save(draft, open_browser=False)
+    logger.info("Wrote %s", page)
+
+
+def _ending_in(suffix: str, path: Path) -> Path:
+    if path.suffix.lower() != suffix:
+        raise ValueError(f"The name {path.name!r} must end in {suffix}.")
+    return path
 
 
 def blinks(args: Namespace) -> None:
-    from .. import find_eye_events, write_eye_events
-
     stem = Path(Path(args.source).name.removesuffix(".gz")).stem
-    path = check_target(args.target or f"{stem}_eyeevents.tsv", overwrite=True)
-    if path.suffix.lower() != ".tsv":
-        raise ValueError(f"The table's name must end in .tsv; got {path.name!r}.")
-    source = open_source(args.source, bads=args.bads, encoding=args.encoding)
-    check_free([path, path.with_suffix(".json")], source, args.overwrite)
+    path = _ending_in(".tsv", check_target(args.target or f"{stem}_eyeevents.tsv", overwrite=True))
+    source = open_source(args.source, args.encoding, args.bads)
+    source.check_free([path, path.with_suffix(".json")], args.overwrite)
     if remarks := source.remarks_for_a_copy():  # the table, too, lacks nothing that MNE left out
         warn(" ".join(remarks))
     table = find_eye_events(source.inst, kinds=args.kinds, **_given(args, *_DETECTION))
@@ -135,12 +123,13 @@ def bids(args: Namespace) -> None:
     from ..bids import clean_dataset, summarize_dataset
 
     filters = _given(args, "subjects", "sessions", "tasks", "runs")
-    cleaning = _cleaning(args)
+    make_cleaner(args.method, **args.options)  # or a slip such as --verbose would reach a function
     if args.level == "group":
         summarize_dataset(args.out_dir, **filters)
         return
+    options = _given(args, *_DETECTION, "method", "refit_s", "protect", "annotate") | args.options
     others = _given(args, "encoding", "entity", "n_jobs", "scheduler")
-    status = clean_dataset(args.bids_dir, args.out_dir, **filters, **cleaning, **others)
+    status = clean_dataset(args.bids_dir, args.out_dir, **filters, **options, **others)
     if n_failed := (status["status"] == "failed").sum():
         table = Path(args.out_dir, "status.tsv")
         raise RuntimeError(f"{n_failed} of {len(status)} recordings failed. {table} says why.")

@@ -17,8 +17,7 @@ from .._engine.block import Block
 from .._recording.reader import Instance, Span
 from .._typing import Floats
 from ._canvas import AFTER, HALF, SIDES, WIDE, Size, finish, legend, literal, panels, say, tidy
-from ._excerpt import joined
-from ._pair import Pair, given_pair, seen_afresh
+from ._pair import Pair, given_pair, joined, seen_afresh
 
 _RANKS = (0.0, 0.1, 0.25, 0.5, 1.0)  # the channels drawn, from the most changed to the least
 _AVERAGE_S = (-0.5, 0.8)

@@ -3,7 +3,6 @@
 import html
 from collections.abc import Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import mne
@@ -13,28 +12,24 @@ from .._detection.events import LIDS, SACCADE, confirmed, merge, of_kind
 from .._engine.advice import SelfCheck
 from .._engine.block import Block
 from .._engine.cleaner import BaseCleaner
-from .._engine.corrections import Corrections
 from .._engine.estimator import changes_anything
 from .._engine.method import options_of
 from .._engine.notes import record_run
-from .._engine.pipeline import plan, plan_with_fit
+from .._engine.pipeline import plan_with_fit
 from .._events.locking import BlinkLocking
-from .._files import replacing
 from .._io.clean import cleaned_as_read
 from .._recording.provenance import recorded_runs
 from .._recording.reader import Instance, Reader, check_instance
 from .._recording.spans import length_of
 from ..evaluation._assess import Assessment, assess, in_words
 from ..evaluation._describe import corrections_of, describe, settings_in_words
-from ..evaluation._flags import with_warnings
 from ..evaluation._units import unit_of
 from ._before_after import draw_blink_average, draw_spectra, stacked
 from ._canvas import OFF_SCREEN
-from ._comparison import plot_comparison, plot_conditions
-from ._detection import detection_figure
-from ._model import maps_of, patterns_figure, plot_convergence
+from ._model import detection_figure, maps_of, patterns_figure, plot_convergence
 from ._overview import overview_figure
 from ._pair import Pair, check_cleaner, given_pair, seen_by
+from ._tables import plot_comparison, plot_conditions
 
 _CAPTIONS = {
     "At a glance": "Each bar at the top is one second or more: red is what was removed, and black "
@@ -89,7 +84,8 @@ def _summary(cleaner: BaseCleaner[Any], pair: Pair, watched: list[Block], info: 
     events = confirmed(merge(*(block.events for block in watched)))
     n_blinks = len(of_kind(events, *LIDS))
     minutes = sum(block.n_times for block in watched) / pair.excerpt.sfreq / 60
-    shown_s, whole_s = length_of(pair.excerpt.parts) / pair.excerpt.sfreq, pair.excerpt.whole_s
+    parts = pair.excerpt.parts, pair.excerpt.whole.rows()
+    shown_s, whole_s = (length_of(spans) / pair.excerpt.sfreq for spans in parts)
     name = type(cleaner).__name__
     sample = f"{shown_s:.0f} s spread over the" if shown_s < whole_s else "all"
     rows = {
@@ -208,31 +204,3 @@ def add_to_report(
     if paragraphs:
         text = "".join(f"<p>{html.escape(paragraph)}</p>" for paragraph in paragraphs)
         report.add_html(text, "For your methods section", **place)
-
-
-def write_report(
-    path: Path,
-    title: str,
-    cleaner: BaseCleaner[Any],
-    before: Instance,
-    after: Instance,
-    corrections: Corrections,
-    refit_s: float | None,
-    warnings: Sequence[str],
-) -> None:
-    """Write the page of one recording, for a cleaner that need not be fitted yet.
-
-    ``after`` may come from a file whose format padded its end, or lost the record of the cleaning.
-    """
-    with mne.use_log_level("error"):  # cleaning has said all that there is to say
-        if isinstance(before, mne.io.BaseRaw) and after.n_times > before.n_times:
-            after = after.copy().crop(tmax=after.times[before.n_times - 1])
-        report = mne.Report(title=html.escape(title), image_format="png")
-        job = plan(cleaner, before, corrections)
-        if not recorded_runs(after.info):
-            record_run(after.info, cleaner, job, refit_s, changed=changes_anything(job))
-        verdict = assess(before, after, picks=cleaner.picks, eog=cleaner.eog)
-        verdict.flags[:] = with_warnings(verdict.flags, warnings)
-        add_to_report(report, cleaner, before, cleaned=after, verdict=verdict)
-        with replacing(path) as draft:
-            report.save(draft, open_browser=False)

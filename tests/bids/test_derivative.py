@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from official_validator import validate
 
 from mne_ocular.bids import _task, clean_dataset
-from mne_ocular.bids._links import relinked
+from mne_ocular.bids._text import relinked
 
 ONE = "sub-01/eeg/sub-01_task-look"
 

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from bids_datasets import contents, dataset
 
-from mne_ocular.bids import _workers, clean_dataset
+from mne_ocular.bids import _task, clean_dataset
 from mne_ocular.bids._ledger import Entry
 from mne_ocular.bids._source import Source
 from mne_ocular.bids._task import Task
@@ -86,6 +86,6 @@ def test_a_recording_that_kills_its_worker_fails_alone(tmp_path):
                 return
             yield from (Entry(task.source.name, "done") for task in given[first : first + 2])
 
-    entries = {entry.recording: entry for entry in _workers._persist(tasks, attempt, 2)}
+    entries = {entry.recording: entry for entry in _task._persist(tasks, attempt, 2)}
     assert [entries[task.source.name].status[0] for task in tasks] == list("dddfd")
     assert "worker died" in (tmp_path / "logs/sub-3_eeg.json").read_text()

@@ -11,8 +11,7 @@ from shared_data import DATA, needs_data
 from stored_files import NAMES, SFREQ, as_raw, cleaned, microvolts
 
 import mne_ocular
-from mne_ocular._io import tiles
-from mne_ocular._io.eeglab import matfile, original
+from mne_ocular._io import eeglab, matfile, tiles
 
 
 @pytest.fixture(autouse=True)
@@ -211,7 +210,7 @@ def test_epochs_whose_channel_was_renamed(tmp_path):
 
 
 def test_matlab_7_3_without_its_reader_gets_advice(tmp_path, monkeypatch):
-    monkeypatch.setattr(original, "find_spec", lambda name: None)
+    monkeypatch.setattr(eeglab, "find_spec", lambda name: None)
     (source := tmp_path / "in.set").write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
     with pytest.raises(ValueError, match=r"format 7\.3.*pymatreader"):
         cleaned(source, tmp_path / "out.set")

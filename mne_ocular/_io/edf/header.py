@@ -1,14 +1,15 @@
-"""The header, as the text that it is: fields of fixed width, for the file and for each signal."""
+"""All of an EDF but its samples: text in fields of fixed width, for the file and each signal."""
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from copy import deepcopy
-from dataclasses import dataclass
 from datetime import date
 from decimal import Context, Decimal
+from itertools import accumulate, product
 from pathlib import Path
 
-from ..holding import one_line
+from ..contents import one_line
 
 FILE_FIELDS = {
     "version": 8,
@@ -45,6 +46,8 @@ Fields = dict[str, str]
 class Signal(Fields):
     """A signal's fields."""
 
+    notes: list[bytes]  # of an annotation signal: its text in each record
+
     @classmethod
     def new(cls, label: str, n_samples: int, digital: tuple[int, int]) -> "Signal":
         """One whose physical values run from -1 to 1."""
@@ -67,12 +70,18 @@ class Signal(Fields):
         return step, low - digital_low * step
 
 
-@dataclass(eq=False)
 class Header:
-    kind: str  # "EDF" or "BDF"
-    fields: Fields
-    signals: list[Signal]
-    n_records: int = 0  # as many as there are, whatever the field says
+    def __init__(self, path: Path) -> None:
+        self.kind = path.suffix[1:].upper()  # "EDF" or "BDF"
+        self.sample_bytes = 3 if self.kind == "BDF" else 2
+        self.top = 2 ** (8 * self.sample_bytes - 1) - 1  # the largest number that a sample can be
+        self.fields: Fields = {}
+        self.signals: list[Signal] = []
+        self.n_records = 0  # as many as there are, whatever the field says
+
+    @property
+    def annotation_signals(self) -> list[Signal]:
+        return [signal for signal in self.signals if signal.is_annotations]
 
     @property
     def data_signals(self) -> list[Signal]:
@@ -83,21 +92,17 @@ class Header:
         return Decimal(repr(number(self.fields["record_s"]) or 1.0))
 
     @property
-    def sample_bytes(self) -> int:
-        return 3 if self.kind == "BDF" else 2
-
-    @property
-    def top(self) -> int:
-        """The largest number that a sample can be."""
-        return 2 ** (8 * self.sample_bytes - 1) - 1
-
-    @property
     def n_bytes(self) -> int:
         return 256 * (len(self.signals) + 1)
 
     @property
     def record_bytes(self) -> int:
         return self.sample_bytes * sum(signal.n_samples for signal in self.signals)
+
+    def places(self) -> Iterator[tuple[Signal, int, int]]:
+        """Each signal, and where its bytes start and stop in a record."""
+        stops = list(accumulate(self.sample_bytes * s.n_samples for s in self.signals))
+        return zip(self.signals, [0, *stops[:-1]], stops, strict=True)
 
     def to_bytes(self) -> bytes:
         sizes = {"header_bytes": self.n_bytes, "n_signals": len(self.signals)}
@@ -109,18 +114,26 @@ class Header:
 
 def read_header(path: Path) -> Header:
     """Raises a ValueError if a field that must be a number is none."""
-    with path.open("rb") as file:
 
-        def take(width: int) -> str:
-            return file.read(width).decode("latin-1").rstrip(" ")
+    def take(width: int) -> str:
+        return file.read(width).decode("latin-1").rstrip(" ")
 
-        fields = {name: take(width) for name, width in FILE_FIELDS.items()}
-        signals = [Signal() for _ in range(int(number(fields["n_signals"])))]
-        for name, width in SIGNAL_FIELDS.items():
-            for signal in signals:
-                signal[name] = take(width)
-    header = Header(path.suffix[1:].upper(), fields, signals)
-    header.n_records = (path.stat().st_size - header.n_bytes) // header.record_bytes
+    def note(offset: int, width: int) -> bytes:
+        file.seek(header.n_bytes + offset)
+        text = file.read(width).rstrip(b"\0")
+        return text and text + b"\0"
+
+    header = Header(path)
+    with path.open("rb", buffering=0) as file:
+        header.fields = {name: take(width) for name, width in FILE_FIELDS.items()}
+        header.signals = [Signal() for _ in range(int(number(header.fields["n_signals"])))]
+        for name, signal in product(SIGNAL_FIELDS, header.signals):
+            signal[name] = take(SIGNAL_FIELDS[name])
+        header.n_records = (path.stat().st_size - header.n_bytes) // header.record_bytes
+        records = range(0, header.n_records * header.record_bytes, header.record_bytes)
+        for signal, start, stop in header.places():
+            if signal.is_annotations:
+                signal.notes = [note(record + start, stop - start) for record in records]
     return header
 
 

@@ -1,28 +1,38 @@
-"""An EDF or BDF on disk: what MNE gets wrong in it, and what a copy of it would alter."""
+"""An EDF or BDF on disk: what MNE gets wrong in it, and a copy of it with the cleaned samples."""
 
+import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from copy import deepcopy
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from mne.utils import logger
 
 from ..._recording.reader import Instance
 from ..._recording.stored import stored_signals, volts_per_unit
 from ..._typing import Floats
-from ..holding import some
-from ..marks import Mark
+from ..contents import Mark, Unit, some
 from ..original import READ_WHAT_IS_THERE, DamagedError, Edit, Original
 from ..tiles import TiledRaw, tile_length
-from ..units import MICROVOLTS, Unit, Units
-from .annotations import entries, read_marks, stamp_of
-from .copy import write_copy
-from .header import as_plus, has_free_text, number, read_header
-from .records import read_notes
+from .header import Header, Signal, as_plus, has_free_text, number, read_header, spelled
+from .records import (
+    ENTRY,
+    LARGEST_RECORD_BYTES,
+    Batch,
+    Extent,
+    annotated,
+    read_batch,
+    stamp_of,
+    time_stamps,
+    write_records,
+)
 
 # MNE scales these spellings, and takes the numbers of any other signal for volts.
-_SCALED_BY_MNE = ("uV", "µV", "\x83\xcaV", "mV")
+_SCALED_BY_MNE = {"uV": 1e6, "µV": 1e6, "\x83\xcaV": 1e6, "mV": 1e3}
 # MNE upsamples an EDF's slower signals by FFT, which rings at both ends of what is read. This
 # many of their samples further in, under 1% of the step between the two ends is left.
 _RINGING_SAMPLES = 64
@@ -67,7 +77,7 @@ class EdfOriginal(Original):
                 "cannot be read in parts. Load it first, or give the name of the file."
             )
         margin = -(-_RINGING_SAMPLES // slowest) * record
-        length = max(tile_length(inst) // record * record, margin)
+        length = max(tile_length(inst, record), margin)
         if at_once or inst.n_times * len(inst.ch_names) <= _SMALL_VALUES:
             length = inst.n_times
 
@@ -78,27 +88,14 @@ class EdfOriginal(Original):
 
         return TiledRaw(inst, length, read)
 
-    def missing_scales(self, inst: Instance, for_blanks: Sequence[str] = ()) -> Floats:
-        scales = np.ones(len(self.signals))
-        for index, kind in enumerate(inst.get_channel_types()):
-            unit = self.signals[index]["unit"].strip()
-            if kind != "stim" and unit not in _SCALED_BY_MNE:
-                given = for_blanks[index] if for_blanks else ""
-                scales[index] = volts_per_unit(unit or given) or 1.0
-        return scales
-
-    def units(self, inst: Instance) -> Units:
-        names = [signal["unit"].strip(" \0") for signal in self.signals]
-        return {
-            channel: MICROVOLTS if volts_per_unit(name) else Unit(name)
-            for channel, name in zip(inst.ch_names, names, strict=True)
-        }
+    def stored_units(self, inst: Instance) -> list[Unit]:
+        names = [signal["unit"].strip() for signal in self.signals]
+        return [Unit(name.strip("\0 "), _SCALED_BY_MNE.get(name, 1)) for name in names]
 
     @cached_property
     def _starts_s(self) -> Floats:
         """When each record starts, from the header's time. Only EDF+D may leave gaps."""
-        notes = read_notes(self.path, self.header)
-        stamps = [stamp_of(note) for note in notes[0]] if notes else []
+        stamps = [stamp_of(note) for s in self.header.annotation_signals[:1] for note in s.notes]
         if self.header.fields["reserved"][3:5] != "+D":
             first = float(stamps[0] or 0) if stamps else 0.0
             return first + np.arange(self.n_records) * self.record_s
@@ -127,9 +124,11 @@ class EdfOriginal(Original):
     def marks_across_pauses(self, ch_names: list[str]) -> list[Mark]:
         """The annotations at the samples that they belong to, and a join at each pause."""
         marks = []
-        for note in (note for texts in read_notes(self.path, self.header) for note in texts):
-            for clock_s, duration_s, text, _ in read_marks(note, self.encoding):
-                onset_s, end_s = map(self._along_samples, (clock_s, clock_s + duration_s))
+        notes = b"".join(note for signal in self.header.annotation_signals for note in signal.notes)
+        for clock, duration, texts in ENTRY.findall(notes):
+            onset_s = self._along_samples(float(clock))
+            end_s = self._along_samples(float(clock) + float(duration or 0))
+            for text in filter(None, texts.decode(self.encoding).split("\x14")):
                 label, _, channel = text.partition("@@")
                 named = (label, (channel,)) if channel in ch_names else (text, ())
                 marks.append(Mark(onset_s, end_s - onset_s, *named))
@@ -169,4 +168,69 @@ class EdfOriginal(Original):
 
     def write_copy(self, path: Path, edit: Edit) -> None:
         marks = [mark._replace(onset_s=self._on_clock(mark.onset_s)) for mark in edit.marks]
-        write_copy(self.path, self.header, path, edit, entries(marks, self.encoding))
+        header = _with_marks(self.header, marks, self.encoding) if marks else deepcopy(self.header)
+
+        def widen(extents: list[Extent]) -> None:
+            for row in edit.rows:
+                _widen(header.data_signals[row], *extents[row][:2], header.top)
+
+        write_records(path, header, self._cleaned(edit), widen)
+
+    def _cleaned(self, edit: Edit) -> Iterator[Batch]:
+        record = edit.cleaned.n_times // self.n_records  # in samples at MNE's rate
+        for span, changes in edit.changes(record):
+            first, count = span.start // record, changes.shape[1] // record
+            batch = read_batch(self.path, self.header, first, count)
+            for row, change in zip(edit.rows, changes, strict=True):
+                signal, n_times = self.signals[row], len(batch[row])
+                if n_times != len(change):  # a slower signal has its own times
+                    times = np.arange(n_times) * len(change) / n_times
+                    change = np.interp(times, np.arange(len(change)), change)
+                step_v = signal.calibration()[0] * (volts_per_unit(signal["unit"]) or 1.0)
+                batch[row] = batch[row] + change / step_v
+            yield batch
+
+
+def _widen(signal: Signal, low: float, high: float, top: int) -> None:
+    """Make a signal's range hold these digital values: with more steps, or else larger ones."""
+    old_low, old_high = int(number(signal["digital_min"])), int(number(signal["digital_max"]))
+    if old_low <= round(low) and round(high) <= old_high:
+        return
+    step, offset = signal.calibration()
+    first, last = min(math.floor(low), old_low), max(math.ceil(high), old_high)
+    down, up = (ROUND_FLOOR, ROUND_CEILING) if step > 0 else (ROUND_CEILING, ROUND_FLOOR)
+    if first < old_low:
+        signal["physical_min"] = spelled(first * step + offset, down)
+    if last > old_high:
+        signal["physical_max"] = spelled(last * step + offset, up)
+    signal["digital_min"], signal["digital_max"] = str(max(first, -top - 1)), str(min(last, top))
+    logger.info("Widening the range of %s, which its cleaned samples leave.", signal["label"])
+
+
+def _with_marks(plain: Header, marks: list[Mark], encoding: str) -> Header:
+    """If the annotations would push a record beyond the standard's size, all are cut in parts."""
+    old = as_plus(plain)
+    whole = annotated(old, marks, encoding)
+    if old.record_bytes <= LARGEST_RECORD_BYTES < whole.record_bytes:
+        common = math.gcd(*(signal.n_samples for signal in old.data_signals))
+        for n_parts in range(2, common + 1):
+            if common % n_parts == 0 and len(f"{old.record_s / n_parts:f}") <= 8:
+                cut = annotated(_in_parts(old, n_parts), marks, encoding)
+                if cut.record_bytes <= LARGEST_RECORD_BYTES:
+                    return cut
+    return whole
+
+
+def _in_parts(old: Header, n_parts: int) -> Header:
+    """A record's texts go to its first part. The first annotation signal stamps the others."""
+    header, part_s = deepcopy(old), old.record_s / n_parts
+    header.n_records, header.fields["record_s"] = old.n_records * n_parts, f"{part_s:f}"
+    for signal in header.signals:
+        signal["n_samples"] = str(signal.n_samples // n_parts)
+    for index, signal in enumerate(header.annotation_signals):
+        texts, signal.notes = signal.notes, [b""] * header.n_records
+        if index == 0:
+            starts_s = [stamp_of(text) or Decimal(0) for text in texts]
+            signal.notes = [x for at in starts_s for x in time_stamps(at, part_s, n_parts)]
+        signal.notes[::n_parts] = texts
+    return header

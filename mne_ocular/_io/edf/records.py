@@ -1,37 +1,61 @@
-"""Read and write the data records of an EDF or BDF, a batch of them at a time."""
+"""The data records: each has its signals' samples and, in EDF+, a time stamp and annotations."""
 
+import math
+import re
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
-from itertools import accumulate, islice
+from copy import deepcopy
+from decimal import Decimal
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .annotations import Notes
+from ..contents import Mark, one_line
 from .header import Header, Signal
+
+LARGEST_RECORD_BYTES = 61_440  # by the specification, with the annotations
+# An onset, perhaps a duration, and labels. Times count from that in the header.
+ENTRY = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14([^\0]*)\x14(?:\0|$)")
 
 Batch = list[Any]  # each data signal's samples in some whole records
 Extent = tuple[float, float, bool]  # the lowest sample, the highest, and whether all are whole
 
 
-def _places(header: Header) -> Iterator[tuple[Signal, int, int]]:
-    """Each signal, and where its bytes start and stop in a record."""
-    stops = list(accumulate(header.sample_bytes * s.n_samples for s in header.signals))
-    return zip(header.signals, [0, *stops[:-1]], stops, strict=True)
+def time_stamps(start_s: Decimal, record_s: Decimal, n_records: int) -> list[bytes]:
+    starts = (start_s + index * record_s for index in range(n_records))
+    return [f"{seconds.normalize():+f}\x14\x14\0".encode() for seconds in starts]
 
 
-def read_notes(path: Path, header: Header) -> Notes:
-    with path.open("rb", buffering=0) as file:
+def stamp_of(note: bytes) -> Decimal | None:
+    """When a record starts, in seconds from the header's time."""
+    entry = ENTRY.match(note)
+    return None if entry is None else Decimal(entry[1].decode())
 
-        def note(record: int, start: int, stop: int) -> bytes:
-            file.seek(header.n_bytes + record * record_bytes + start)
-            text = file.read(stop - start).rstrip(b"\0")
-            return text and text + b"\0"
 
-        record_bytes = header.record_bytes
-        places = [place for signal, *place in _places(header) if signal.is_annotations]
-        return [[note(record, *place) for record in range(header.n_records)] for place in places]
+def _entries(mark: Mark) -> list[str]:
+    onset = np.format_float_positional(mark.onset_s, precision=9, trim="-", sign=True)
+    duration = np.format_float_positional(mark.duration_s, precision=9, trim="-")
+    times = f"{onset}\x15{duration}" if mark.duration_s > 0 else onset
+    suffixes = [f"@@{name}" for name in mark.ch_names] or [""]  # MNE's convention
+    return [f"{times}\x14{one_line(mark.label)}{suffix}\x14\0" for suffix in suffixes]
+
+
+def annotated(header: Header, marks: list[Mark], encoding: str, start_us: int = 0) -> Header:
+    """A copy with these marks, and the room for them. Any new time stamps begin at ``start_us``."""
+    header = deepcopy(header)
+    if not header.annotation_signals:
+        signal = Signal.new(f"{header.kind} Annotations", 0, (-header.top - 1, header.top))
+        signal.notes = time_stamps(Decimal(start_us) / 10**6, header.record_s, header.n_records)
+        header.signals.append(signal)
+    notes, added = header.annotation_signals[0].notes, [x for m in marks for x in _entries(m)]
+    for index, entry in enumerate(added):  # evenly, because all get as much room as the fullest
+        notes[index * len(notes) // len(added)] += entry.encode(encoding)
+    for signal in header.annotation_signals:
+        needed = math.ceil(max(map(len, signal.notes)) / header.sample_bytes)
+        signal["n_samples"] = str(max(signal.n_samples, needed, 1))
+    return header
 
 
 def read_batch(path: Path, header: Header, first: int, count: int) -> Batch:
@@ -39,7 +63,7 @@ def read_batch(path: Path, header: Header, first: int, count: int) -> Batch:
     offset, width = header.n_bytes + first * header.record_bytes, header.sample_bytes
     records = np.fromfile(path, np.uint8, count * header.record_bytes, offset=offset)
     batch = []
-    for signal, start, stop in _places(header):
+    for signal, start, stop in header.places():
         if not signal.is_annotations:
             wide = np.zeros((count * signal.n_samples, 4), np.uint8)
             wide[:, -width:] = records.reshape(count, -1)[:, start:stop].reshape(-1, width)
@@ -54,11 +78,7 @@ def extents(batches: Iterable[Batch]) -> list[Extent]:
 
 
 def write_records(
-    path: Path,
-    header: Header,
-    notes: Notes,
-    batches: Iterable[Batch],
-    set_ranges: Callable[[list[Extent]], None],
+    path: Path, header: Header, batches: Iterable[Batch], set_ranges: Callable[[list[Extent]], None]
 ) -> None:
     """Write a file. The batches are in the digital units that the header has when this is called.
 
@@ -77,7 +97,7 @@ def write_records(
         set_ranges(extents(map(park, batches)))
         file.write(header.to_bytes())
         parked.seek(0)
-        texts = list(map(iter, notes))
+        texts = [iter(signal.notes) for signal in header.annotation_signals]
         for layout in layouts:
             batch = [np.frombuffer(parked.read(n_bytes), dtype) for n_bytes, dtype in layout]
             file.write(_encoded(header, list(map(_rescaled, batch, before, signals)), texts))
@@ -94,7 +114,7 @@ def _encoded(header: Header, batch: Batch, notes: list[Iterator[bytes]]) -> byte
     count = len(batch[0]) // header.data_signals[0].n_samples
     records = np.empty((count, header.record_bytes), np.uint8)
     samples, texts = iter(batch), iter(notes)
-    for signal, start, stop in _places(header):
+    for signal, start, stop in header.places():
         if signal.is_annotations:
             stored = np.array(list(islice(next(texts), count)), f"S{stop - start}").view(np.uint8)
         else:

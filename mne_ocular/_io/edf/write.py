@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR
 from functools import partial
 from pathlib import Path
 
@@ -10,13 +10,10 @@ import mne
 import numpy as np
 
 from ..._version import __version__
-from ..holding import some, start_of
-from ..marks import Mark, marks_of
-from ..tiles import tile_length, tiles
-from ..units import MICROVOLTS, Units, written_units
-from .annotations import LARGEST_RECORD_BYTES, Notes, add_entries, entries, time_stamps
+from ..contents import MICROVOLTS, Mark, Units, marks_of, some, start_of, written_units
+from ..tiles import tiles
 from .header import FIRST_YEAR, LAST_YEAR, Fields, Header, Signal, in_ascii, spelled, spelled_day
-from .records import Batch, Extent, extents, write_records
+from .records import LARGEST_RECORD_BYTES, Batch, Extent, annotated, extents, write_records
 
 HOLDS = {"filter settings", "the date", "the participant's details", "the channels of annotations"}
 _COARSE_UV = 0.25  # steps beyond this add noise that rivals a good amplifier's own
@@ -25,7 +22,7 @@ _NOTE_BYTES = 1024  # left free in a record at first, which is room for some 30 
 
 
 def check(raw: mne.io.BaseRaw, path: Path, units: Units) -> Iterator[str]:
-    header, _ = _layout(raw, path, units)
+    header = _layout(raw, path, units)
     for name in raw.ch_names:
         if len(name) > 16 or not (name.isascii() and name.isprintable()):
             raise ValueError(
@@ -62,15 +59,14 @@ def check(raw: mne.io.BaseRaw, path: Path, units: Units) -> Iterator[str]:
 
 
 def write(raw: mne.io.BaseRaw, path: Path, units: Units) -> None:
-    header, notes = _layout(raw, path, units)
-    batches = _batches(raw, header, units)
-    write_records(path, header, notes, batches, partial(_set_ranges, raw, header))
+    header = _layout(raw, path, units)
+    write_records(path, header, _batches(raw, header, units), partial(_set_ranges, raw, header))
 
 
 def _batches(raw: mne.io.BaseRaw, header: Header, units: Units) -> Iterator[Batch]:
     """Each channel in its unit. The last sample is repeated to fill the last record."""
     scales, record = [[u.scale] for u in written_units(raw, units)], header.signals[0].n_samples
-    for data in tiles(raw, max(tile_length(raw) // record, 1) * record):
+    for data in tiles(raw, record):
         padding = (0, 0), (0, -data.shape[1] % record)
         yield list(np.pad((data * scales).astype("f4"), padding, "edge"))
 
@@ -105,21 +101,24 @@ def _set_ranges(raw: mne.io.BaseRaw, header: Header, found: list[Extent]) -> Non
         signal["digital_min"], signal["digital_max"] = str(-top), str(top)
 
 
-def _layout(raw: mne.io.BaseRaw, path: Path, units: Units) -> tuple[Header, Notes]:
+def _layout(raw: mne.io.BaseRaw, path: Path, units: Units) -> Header:
     """All but the samples and their ranges, in records within the standard's size."""
-    header = Header(path.suffix[1:].upper(), {}, [])
-    most = (LARGEST_RECORD_BYTES - _NOTE_BYTES) // (len(raw.ch_names) * header.sample_bytes)
+    bare, sfreq, start = Header(path), raw.info["sfreq"], start_of(raw)
+    late_us = 0 if start is None else start.microsecond  # the header has whole seconds
+    most = (LARGEST_RECORD_BYTES - _NOTE_BYTES) // (len(raw.ch_names) * bare.sample_bytes)
     while True:
-        record, record_s = _record(raw.info["sfreq"], raw.n_times, most)
-        header.fields = _fields(raw, header.kind, record_s)
-        header.signals = _signals(raw, units, record)
-        header.n_records = math.ceil(raw.n_times / record)
-        notes = _notes(raw, header, record)
+        record, record_s = _record(sfreq, raw.n_times, most)
+        bare.fields, bare.signals = _fields(raw, bare.kind, record_s), _signals(raw, units, record)
+        bare.n_records, marks = math.ceil(raw.n_times / record), marks_of(raw)
+        if n_padded := -raw.n_times % record:
+            marks.append(Mark(raw.n_times / sfreq, n_padded / sfreq, "BAD_ACQ_SKIP"))
+        marks = [mark._replace(onset_s=mark.onset_s + late_us / 1e6) for mark in marks]
+        header = annotated(bare, marks, "utf-8", late_us)
         if header.record_bytes <= LARGEST_RECORD_BYTES:
-            return header, notes
+            return header
         if record == 1:
             raise ValueError(
-                f"An annotation is too long for {header.kind}. Shorten it, or write FIF."
+                f"An annotation is too long for {bare.kind}. Shorten it, or write FIF."
             )
         most = record // 2
 
@@ -133,16 +132,6 @@ def _record(sfreq: float, n_times: int, most: int) -> tuple[int, str]:
     is_padded = n_times % counts > 0
     best = np.lexsort((np.abs(np.log(seconds)), is_padded, error))[0]
     return int(counts[best]), f"{seconds[best]:.6f}".rstrip("0").rstrip(".")
-
-
-def _notes(raw: mne.io.BaseRaw, header: Header, record: int) -> Notes:
-    """For each record, its time stamp and its share of the annotations."""
-    sfreq, marks, start = raw.info["sfreq"], marks_of(raw), start_of(raw)
-    late_s = Decimal(0 if start is None else start.microsecond) / 10**6  # the header has none
-    if n_padded := -raw.n_times % record:
-        marks.append(Mark(raw.n_times / sfreq, n_padded / sfreq, "BAD_ACQ_SKIP"))
-    added = entries(mark._replace(onset_s=mark.onset_s + float(late_s)) for mark in marks)
-    return add_entries(header, [time_stamps(late_s, header.record_s, header.n_records)], added)
 
 
 def _signals(raw: mne.io.BaseRaw, units: Units, record: int) -> list[Signal]:

@@ -1,4 +1,4 @@
-"""A BrainVision recording on disk, and a copy of it with the cleaned samples."""
+"""BrainVision: a header (.vhdr), a marker file (.vmrk) and the samples (.eeg)."""
 
 import re
 import shutil
@@ -9,20 +9,69 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+import mne
 import numpy as np
 
-from ..._recording.provenance import last_run
-from ..._recording.reader import Instance
-from ..._recording.stored import volts_per_unit
-from ..._typing import Floats
-from ..holding import one_line
-from ..original import READ_WHAT_IS_THERE, DamagedError, Edit, Original
-from ..tiles import TILE_VALUES
-from ..units import MICROVOLTS, Unit, Units
-from .text import Text
-from .write import MARKER_FILE, marker_entries
+from .._recording.annotations import BLINK_LABELS, UNCODED
+from .._recording.provenance import last_run
+from .._recording.reader import Instance
+from .._recording.stored import volts_per_unit
+from .._typing import Floats
+from .contents import (
+    NO_UNIT,
+    Mark,
+    Unit,
+    Units,
+    marks_of,
+    misread_channels,
+    one_line,
+    some,
+    start_of,
+    unmarked_joins,
+    written_units,
+)
+from .original import READ_WHAT_IS_THERE, DamagedError, Edit, Original
+from .tiles import TILE_VALUES, write_floats
 
+HOLDS = {"the date", "the description"}
 TYPES = {"INT_16": "<i2", "INT_32": "<i4", "IEEE_FLOAT_32": "<f4"}
+MARKER_FILE = "Brain Vision Data Exchange Marker File, Version 1.0"
+
+
+class Text:
+    """The content of a .vhdr or .vmrk, edited as bytes so that all else stays as it is."""
+
+    def __init__(self, content: bytes) -> None:
+        self.content = content
+        self.newline = b"\r\n" if b"\r\n" in content else b"\n"
+        self.encoding = "utf-8"
+        self.codepage = self.get("Codepage").upper()
+        if self.codepage == "ANSI":
+            self.encoding = "cp1252"
+
+    def lines(self, key: str) -> list[re.Match[bytes]]:
+        """The lines whose key matches a pattern. Group 1 of each is its value."""
+        return list(re.finditer(rf"(?mi)^{key} *= *([^\r\n]*)".encode(), self.content))
+
+    def values(self, key: str) -> list[str]:
+        return [line[1].decode(self.encoding, "replace").strip() for line in self.lines(key)]
+
+    def get(self, key: str) -> str:
+        return next(iter(self.values(key)), "")
+
+    def set(self, key: str, value: str) -> None:
+        if lines := self.lines(key):
+            start, stop = lines[0].span(1)
+            self.content = self.content[:start] + value.encode(self.encoding) + self.content[stop:]
+        elif beside := self.lines("DataFile"):
+            self.insert(beside[0].end(), [f"{key}={value}"])
+
+    def insert(self, line_end: int, lines: list[str]) -> None:
+        added = b"".join(self.newline + line.encode(self.encoding) for line in lines)
+        self.content = self.content[:line_end] + added + self.content[line_end:]
+
+    def append(self, lines: list[str]) -> None:
+        self.insert(len(self.content.removesuffix(self.newline)), lines)
 
 
 class BrainVisionOriginal(Original):
@@ -37,11 +86,15 @@ class BrainVisionOriginal(Original):
         places = [path.parent / named, path.with_suffix(".vmrk")] if named else []
         marker_paths = [place for place in places if place.is_file()][:1]
         self.files += [self.data_path, *marker_paths]
-        self.lost_markers = "" if marker_paths else named
+        if named and not marker_paths:
+            self.doubts.append(f"The marker file {named!r} is missing, so its events are too.")
         empty = f"{MARKER_FILE}\n\n[Common Infos]\nCodepage=UTF-8\nDataFile=\n\n[Marker Infos]\n"
         self.markers = Text(marker_paths[0].read_bytes() if marker_paths else empty.encode())
         self.encoding = self.markers.encoding
         self.n_channels = int(header.get("NumberOfChannels"))
+        self.interval_s = float(header.get("SamplingInterval")) / 1e6
+        # Type, description, position, length, channel and date. The last ones may be left out.
+        self.marker_fields = [f"{x},,,,,".split(",") for x in self.markers.values(r"Mk\d+")]
         self.is_binary = header.get("DataFormat") == "BINARY"
         self.is_vectorized = header.get("DataOrientation") == "VECTORIZED"  # channel after channel
         if not self.is_binary:
@@ -74,6 +127,12 @@ class BrainVisionOriginal(Original):
                 f"{n_times:.10g} samples of {self.n_channels} channels, and not "
                 f"{stated or 'a whole, positive number'}. {READ_WHAT_IS_THERE}"
             )
+        last = max((int(x[2]) for x in self.marker_fields if x[2].isdecimal()), default=0)
+        if (beyond_s := (last - n_times) * self.interval_s) >= 1:
+            self.doubts.append(
+                f"The markers of {self.path.name} go on for {beyond_s:.0f} s after the samples "
+                f"end. Check that {self.data_path.name} is not truncated."
+            )
 
     def _unreadable_kind(self) -> str:
         if self.is_binary:
@@ -105,42 +164,20 @@ class BrainVisionOriginal(Original):
 
     def _channel_fields(self) -> list[list[str]]:
         """Name, reference, resolution and unit."""
-        numbers = range(1, self.n_channels + 1)
-        return [[*self.header.get(f"Ch{number}").split(","), "", "", ""] for number in numbers]
+        return [f"{self.header.get(f'Ch{n + 1}')},,,".split(",") for n in range(self.n_channels)]
 
-    def _marker_fields(self) -> list[list[str]]:
-        """Type, description, position, length, channel and date."""
-        return [[*entry.split(","), "", "", "", "", ""] for entry in self.markers.values(r"Mk\d+")]
-
-    def doubts(self, inst: Instance) -> list[str]:
-        if self.lost_markers:
-            return [f"The marker file {self.lost_markers!r} is missing, so its events are too."]
-        positions = [int(f[2]) for f in self._marker_fields() if f[2].isdecimal()]
-        if (beyond_s := (max(positions, default=0) - inst.n_times) / inst.info["sfreq"]) < 1:
-            return []
-        return [
-            f"The markers of {self.path.name} go on for {beyond_s:.0f} s after the samples end. "
-            f"Check that {self.data_path.name} is not truncated."
-        ]
-
-    def units(self, inst: Instance) -> Units:
-        units = {}
+    def stored_units(self, inst: Instance) -> list[Unit]:
+        units = []
         for channel, fields in zip(inst.info["chs"], self._channel_fields(), strict=True):
             name, scale = fields[3], 1 / channel["range"]
             # A blank means µV, and MNE also knows that unit in another code page than the header's.
-            if volts_per_unit(name or "µV") or (name.endswith("V") and scale != 1):
-                units[channel["ch_name"]] = MICROVOLTS
-            else:
-                units[channel["ch_name"]] = Unit("" if name == "n/a" else name, scale)
+            if not name or (name.endswith("V") and scale != 1 and not volts_per_unit(name)):
+                name = "µV"
+            units.append(Unit("" if name == "n/a" else name, scale))
         return units
 
-    def missing_scales(self, inst: Instance, for_blanks: Sequence[str] = ()) -> Floats:
-        volts = [volts_per_unit(fields[3]) for fields in self._channel_fields()]
-        pairs = zip(volts, inst.info["chs"], strict=True)
-        return np.array([true / channel["range"] if true else 1.0 for true, channel in pairs])
-
     def particulars(self, inst: Instance) -> dict[str, Any]:
-        markers, comment = self._marker_fields(), self.header.content.partition(b"[Comment]")[2]
+        markers, comment = self.marker_fields, self.header.content.partition(b"[Comment]")[2]
         return {
             "the channels' references": any(fields[1] for fields in self._channel_fields()),
             "the header's comment (amplifier, impedances)": re.search(rb"(?m)^[^;\s]", comment),
@@ -163,7 +200,7 @@ class BrainVisionOriginal(Original):
         # The old markers keep their numbers, because other sections may refer to them.
         old = markers.lines(r"Mk\d+")
         last = max((int(re.findall(rb"\d+", line[0])[0]) for line in old), default=0)
-        entries = marker_entries(edit.marks, edit.cleaned)
+        entries = _marker_entries(edit.marks, edit.cleaned)
         lines = [f"Mk{number}={entry}" for number, entry in enumerate(entries, last + 1)]
         if old:
             markers.insert(old[-1].end(), lines)
@@ -212,3 +249,78 @@ class BrainVisionOriginal(Original):
                 file.seek(offset)
                 file.write(run)
         return True
+
+
+def check(raw: mne.io.BaseRaw, path: Path, units: Units) -> Iterator[str]:
+    marks = marks_of(raw)
+    if plain := sorted({mark.label for mark in marks if "/" not in mark.label}):
+        yield (
+            f"BrainVision markers have a type: MNE will read {plain[0]!r} back as "
+            f"{'/'.join(_marker(plain[0], False))!r}, unless given ignore_marker_types=True."
+        )
+    samples = np.array([mark.onset_s for mark in marks]) * raw.info["sfreq"]
+    if (np.abs(samples - np.rint(samples)) > 0.05).any():
+        yield "Annotations move to the nearest sample."
+    if blank := [name for name in misread_channels(raw, units) if units[name] == NO_UNIT]:
+        yield f"MNE will not take channels without a unit for EEG: {some(blank)}."
+
+
+def write(raw: mne.io.BaseRaw, path: Path, units: Units) -> None:
+    """Core Data Format 1.0, with multiplexed 32-bit floats."""
+    data_path, marker_path = path.with_suffix(".eeg"), path.with_suffix(".vmrk")
+    written = written_units(raw, units)
+    write_floats(raw, data_path, [unit.scale for unit in written])
+
+    start = start_of(raw)
+    date = "" if start is None else f",{start.year:04}{start:%m%d%H%M%S%f}"
+    joins = [f"New Segment,,{sample + 1},1,0" for sample in unmarked_joins(raw, "New Segment/")]
+    entries = [f"New Segment,,1,1,0{date}", *joins, *_marker_entries(marks_of(raw), raw)]
+    entries.sort(key=lambda entry: int(entry.split(",")[2]))
+    common = ["", "[Common Infos]", "Codepage=UTF-8", f"DataFile={data_path.name}"]
+    markers = [MARKER_FILE, *common, "", "[Marker Infos]"]
+    markers += [f"Mk{number}={entry}" for number, entry in enumerate(entries, 1)]
+    header = [
+        "Brain Vision Data Exchange Header File Version 1.0",
+        *common,
+        f"MarkerFile={marker_path.name}",
+        "DataFormat=BINARY",
+        "DataOrientation=MULTIPLEXED",
+        f"NumberOfChannels={len(raw.ch_names)}",
+        f"SamplingInterval={1e6 / raw.info['sfreq']}",
+        *("", "[Binary Infos]", "BinaryFormat=IEEE_FLOAT_32", "", "[Channel Infos]"),
+        *(
+            f"Ch{number}={_field(name)},,1,{_field(unit.name) or 'n/a'}"
+            for number, (name, unit) in enumerate(zip(raw.ch_names, written, strict=True), 1)
+        ),
+        *("", "[Comment]"),
+        *(f"; {line}" for line in (raw.info["description"] or "").splitlines()),
+    ]
+    for target, lines in ((marker_path, markers), (path, header)):
+        target.write_text("\n".join([*lines, ""]), encoding="utf-8")
+
+
+def _field(text: str) -> str:
+    return one_line(text).replace(",", r"\1")
+
+
+def _marker(label: str, others_have_types: bool) -> tuple[str, str]:
+    """Type and description, which MNE reads back joined by a slash."""
+    kind, slash, description = label.partition("/")
+    if slash:
+        return kind, description
+    # As comments, bad spans would no longer count as bad, and blinks would sort before the
+    # user's own types and renumber their event codes.
+    if UNCODED.match(label) or (label in BLINK_LABELS and others_have_types):
+        return label, label
+    return "Comment", label
+
+
+def _marker_entries(marks: Sequence[Mark], raw: mne.io.BaseRaw) -> list[str]:
+    """What follows ``Mk1=`` and so on, for some annotations of ``raw``."""
+    have_types = any("/" in label for label in raw.annotations.description)
+    entries, sfreq = [], raw.info["sfreq"]
+    for onset_s, duration_s, label, _ in marks:
+        kind, description = map(_field, _marker(label, have_types))
+        position, length = round(onset_s * sfreq) + 1, round(duration_s * sfreq)
+        entries.append(f"{kind},{description},{position},{length},0")
+    return entries

@@ -1,24 +1,77 @@
-"""Bad channels and bad spans that a user has marked in the derivative, which every rerun keeps.
+"""The user's edits that a run uses: tables of eye events, and marks of bad channels and spans.
 
-They are what the tables of channels and events say beyond the source's own marks.
+The tables are never written. The marks are what the derivative's tables of channels and events say
+beyond the source's own, and every rerun keeps them.
 """
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from mne.utils import logger
+import mne
+from mne.utils import warn
 
-from .._io.holding import some
+from .._detection.events import KINDS
+from .._engine.corrections import Corrections
+from .._recording.event_table import read_table
 from .._recording.provenance import Notes
-from .._words import counted
-from ._events import Event, add_mark, read_events
-from ._ledger import Entry
-from ._reading import Opened, read_channels
+from ._ledger import Entry, digest
+from ._reading import Event, Opened, read_channels, read_events
 from ._source import Source
 from ._text import MISSING, Row
 
+FOLDER = "corrections"
+TABLE = "_eyeevents.tsv"
 _UNMARKED = {"status": "good", "status_description": MISSING}
 _SAME_S = 0.01  # a program that saves the table again may round its times to samples
+
+
+def report_stem(source: Source, entity: str) -> str:
+    """How the names of its report and its table begin. An EEG can have the entities of an MEG."""
+    return source.output_stem(entity) + ("_meg" if source.datatype == "meg" else "")
+
+
+def edited_table(out: Path, source: Source, entity: str) -> Path:
+    """Where the edited copy of the recording's table belongs."""
+    path = out / FOLDER / f"{report_stem(source, entity)}{TABLE}"
+    # Version 0.2 read an MEG's table under the name that an EEG's would have.
+    former = out / FOLDER / f"{source.output_stem(entity)}{TABLE}"
+    if former.is_file() and not path.is_file():
+        has_twin = any(source.path.parent.with_name("eeg").glob(f"{source.stem}_eeg.*"))
+        return path if has_twin else former
+    return path
+
+
+def warn_of_strays(out: Path, sources: Iterable[Source], entity: str) -> None:
+    """An edit under a wrong name must not go unused without a word."""
+    known = {edited_table(out, source, entity) for source in sources}
+    for path in sorted(set(out.glob(f"{FOLDER}/sub-*")) - known):
+        if path.suffix != ".json":
+            warn(f"{path} is not used. It needs the very name of a *{TABLE} in reports.")
+
+
+def misplaced_edit(out: Path, entry: Entry) -> list[str]:
+    """Nor must a table that was edited where it lay. Returns the sentence that says so."""
+    name = entry.file(TABLE)
+    if name not in entry.digests or digest(out / name) in ("", entry.digests[name]):
+        return []
+    return [f"{name} was edited, which has no effect there. To have it used, put it into {FOLDER}."]
+
+
+def corrections_for(raw: mne.io.BaseRaw, table: Path, protect: Sequence[str]) -> Corrections:
+    """A label to protect need not occur in every recording of a dataset."""
+    present = sorted(set(map(str, raw.annotations.description)))
+    labels = []
+    for wanted in protect:
+        # mne-bids reads a trial_type that has several values as trial_type/value.
+        own = [x for x in present if f"{x}/".casefold().startswith(f"{wanted}/".casefold())]
+        if not own:
+            warn(f"The recording has no event {wanted!r} to protect.")
+        labels += own
+    events = read_table(table) if table.is_file() else None
+    if events is not None:  # the copied table listed every kind, so a missing closure was dropped
+        events.attrs["kinds"] = KINDS
+    return Corrections(events, labels or None)
 
 
 @dataclass(frozen=True)
@@ -81,21 +134,13 @@ def hand_marks(root: Path, source: Source, entry: Entry, entity: str) -> Marks:
 
 def carry_over(marks: Marks, opened: Opened) -> None:
     """Add the marks to the recording and its tables, as if the source had them."""
-    raw, changed = opened.raw, []
-    for row in opened.channels.rows:
-        cells = marks.channels.get(row["name"], {})
-        if cells.get("status", row["status"].lower()) != row["status"].lower():
-            changed.append(row["name"])
-        row |= cells
-    raw.info["bads"] = [x["name"] for x in opened.channels.rows if x["status"].lower() == "bad"]
+    for row in (rows := opened.channels.rows):
+        row |= marks.channels.get(row["name"], {})
+    opened.raw.info["bads"] = [row["name"] for row in rows if row["status"].lower() == "bad"]
     present = marks_in([], opened.events.rows).spans
-    spans = [row for row in marks.spans if not _is_among(row, present)]
-    for row in spans:
-        add_mark(opened.events, raw, _span(row), row)
-    told = [f"the status of {some(changed)}"] if changed else []
-    told += [counted(len(spans), "bad span")] if spans else []
-    if told:
-        logger.info("Your marks in the earlier result were carried over: %s.", " and ".join(told))
+    for row in marks.spans:
+        if not _is_among(row, present):
+            opened.add_mark(_span(row), row)
 
 
 def mark_not_cleaned(opened: Opened, notes: Notes, known: Marks, users: Marks) -> None:

@@ -1,1 +1,0 @@
-"""BrainVision: a header (.vhdr), a marker file (.vmrk) and the samples (.eeg)."""

@@ -1,1 +1,0 @@
-"""EEGLAB: a MATLAB file (.set), with the samples inside it or beside it (.fdt)."""
