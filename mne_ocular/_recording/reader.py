@@ -1,4 +1,4 @@
-"""Read and write samples of a Raw or Epochs alike: both are rows of one length."""
+"""Read and write samples of a Raw or Epochs alike, also at the decimated rate."""
 
 import copy
 from collections.abc import Callable, Iterator, Sequence

@@ -27,6 +27,7 @@ STILL_S = 1.0  # for a single channel: a blink can clip the amplifier too, but f
 _SHORTEST_HOLD_S, _SWING_S = 0.04, 0.08  # on one rail, and on the way to the other
 _PROBES, _STILL_PROBES = 8, 5  # of so many boxes in a row, so many show a channel that stands still
 
+# For the jumps of MEG sensors:
 _FEWEST_SENSORS, _FEWEST_BOXES = 24, 12  # to see that the others stay, and to measure a background
 _LAG = 3  # boxes: the means on both sides of it do not overlap
 _TOGETHER = 3  # Neuromag's sensors come in threes on one chip

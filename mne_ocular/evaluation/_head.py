@@ -104,13 +104,17 @@ def standard_sites() -> dict[str, Floats]:
     return sites | {name: np.array(site) for name, site in FACE_M.items()}
 
 
+@cache
 def sensors_named(name: str) -> Sensors:
     """Place one channel by its name alone."""
-    return _wire([_sites_by_name(name)])
+    return sensors_of(mne.create_info([name], 1.0, "eeg"))
 
 
 def sensors_of(info: mne.Info, meg: str | None = None) -> Sensors:
-    """Place electrodes: those around the eyes by name, the rest by position if they have one."""
+    """Place electrodes: those around the eyes by name, the rest by position if they have one.
+
+    Pairs of electrodes are bipolar; single ones are referred to the linked mastoids.
+    """
     channels = []
     for pick in mne.pick_types(info, eeg=True, eog=True, exclude=()):
         ch = info["chs"][pick]
@@ -118,7 +122,15 @@ def sensors_of(info: mne.Info, meg: str | None = None) -> Sensors:
         known = np.isfinite(position).all() and position.any()
         by_name = name.upper() in FACE_M | DERIVATIONS or len(_electrodes(name)) == 2
         channels.append([_on_sphere(position)] if known and not by_name else _sites_by_name(name))
-    return _wire(channels, meg)
+    mastoids = [standard_sites()["M1"], standard_sites()["M2"]]
+    sites = np.array([site for channel in [*channels, mastoids] for site in channel])
+    wiring = np.zeros((len(channels), len(sites)))
+    first = 0
+    for row, channel in zip(wiring, channels, strict=True):
+        row[first : first + len(channel)] = (1.0, -1.0)[: len(channel)]
+        row[-2:] = -row.sum() / 2
+        first += len(channel)
+    return Sensors(sites, wiring, meg)
 
 
 def eye_patterns(sensors: Sensors) -> Floats:
@@ -161,19 +173,6 @@ def _sites_by_name(name: str) -> list[Floats]:
             f"{', '.join([*DERIVATIONS, *FACE_M])}."
         )
     return [standard_sites()[electrode] for electrode in electrodes]
-
-
-def _wire(channels: list[list[Floats]], meg: str | None = None) -> Sensors:
-    """Pairs of electrodes are bipolar; single ones are referred to the linked mastoids."""
-    mastoids = [standard_sites()["M1"], standard_sites()["M2"]]
-    sites = np.array([site for channel in [*channels, mastoids] for site in channel])
-    wiring = np.zeros((len(channels), len(sites)))
-    first = 0
-    for row, channel in zip(wiring, channels, strict=True):
-        row[first : first + len(channel)] = (1.0, -1.0)[: len(channel)]
-        row[-2:] = -row.sum() / 2
-        first += len(channel)
-    return Sensors(sites, wiring, meg)
 
 
 @cache

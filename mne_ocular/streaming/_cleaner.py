@@ -72,8 +72,8 @@ class StreamCleaner:
         check_flag("adapt", adapt)
         delay, channels = _delay_samples(info, delay_s), fitted.channels.as_in(info)
         report_absent(absent := channels.absent_from(info))
-        others, foreign = set(scalp_channels(info)) - {*channels.names}, {*map(key, fitted.foreign)}
-        left = sorted(name for name in others if key(name) not in foreign)
+        others = [name for name in scalp_channels(info) if name not in channels.names]
+        left = [name for name in others if key(name) not in map(key, fitted.foreign)]
         if cleaner.picks is None and left:
             warn(f"Channels {left} were bad, flat or absent when fitting, so they are not cleaned.")
         self._line = DelayLine(info, channels, delay, absent)
