@@ -31,6 +31,10 @@ class History:
         taps = self._taps[first : self._stop - self._start : step]
         return self._rows[self._start - self._reach :].take(taps, 0)
 
+    def oldest(self) -> Floats:
+        """The same for the longest lag alone, as a view."""
+        return self._rows[self._start - self._reach : self._stop - self._reach]
+
     def _make_room(self, n_rows: int) -> Floats:
         if self._stop + n_rows > len(self._rows):
             self._rewind()

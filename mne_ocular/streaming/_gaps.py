@@ -37,7 +37,7 @@ class GapFiller:
 
     def __call__(self, samples: Floats) -> Floats:
         with np.errstate(invalid="ignore"):  # infinite samples
-            increments = np.diff(samples, axis=0, prepend=self._previous[None])
+            increments = samples - np.concatenate([self._previous[None], samples[:-1]])
         self._previous, self._count = samples[-1].copy(), self._count + len(samples)
         sizes = np.abs(increments)
         # The usual chunk has no jump, and lacks the same channels as the last sample, if any.

@@ -138,7 +138,7 @@ class DelayLine:
         artifact = None if self.engine is None else self._estimate(self.engine, rows)
         if self.delay:
             self._rows.push(rows)
-            rows[:] = self._rows.gather()[:, 0]
+            rows[:] = self._rows.oldest()
         if artifact is not None:
             rows[:, self._picks] -= artifact * rows[:, -1:]
         self.n_seen += len(rows)
