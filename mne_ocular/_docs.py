@@ -88,6 +88,8 @@ inst : mne.io.Raw | mne.Epochs
 _GROUPS = {
     "cleaner_options": ("picks", "eog", "sensitivity"),
     "input": ("inst", "picks", "eog", "sensitivity", "events", "protect"),
+    "drawing": ("show_axes", "returns_figure"),
+    "drawing_in_six": ("show_six_axes", "returns_figure"),
     "output": ("refit_s", "annotate", "description", "copy", "verbose"),
 }
 _PARTS |= {group: "\n".join(_PARTS[name] for name in names) for group, names in _GROUPS.items()}

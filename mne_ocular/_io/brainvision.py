@@ -35,7 +35,10 @@ from .tiles import TILE_VALUES, write_floats
 
 HOLDS = {"the date", "the description"}
 TYPES = {"INT_16": "<i2", "INT_32": "<i4", "IEEE_FLOAT_32": "<f4"}
-MARKER_FILE = "Brain Vision Data Exchange Marker File, Version 1.0"
+_NO_MARKERS = (
+    b"Brain Vision Data Exchange Marker File, Version 1.0\n\n"
+    b"[Common Infos]\nCodepage=UTF-8\nDataFile=\n\n[Marker Infos]\n"
+)
 
 
 class Text:
@@ -44,10 +47,8 @@ class Text:
     def __init__(self, content: bytes) -> None:
         self.content = content
         self.newline = b"\r\n" if b"\r\n" in content else b"\n"
-        self.encoding = "utf-8"
-        self.codepage = self.get("Codepage").upper()
-        if self.codepage == "ANSI":
-            self.encoding = "cp1252"
+        self.codepage = next((line[1].strip().upper() for line in self.lines("Codepage")), b"")
+        self.encoding = "cp1252" if self.codepage == b"ANSI" else "utf-8"
 
     def lines(self, key: str) -> list[re.Match[bytes]]:
         """The lines whose key matches a pattern. Group 1 of each is its value."""
@@ -73,6 +74,19 @@ class Text:
     def append(self, lines: list[str]) -> None:
         self.insert(len(self.content.removesuffix(self.newline)), lines)
 
+    def write_markers(self, path: Path, entries: list[str]) -> None:
+        """With these added. The old ones keep their numbers, to which other sections may refer."""
+        self.set("DataFile", path.with_suffix(".eeg").name)
+        old = self.lines(r"Mk\d+")
+        last = max((int(re.findall(rb"\d+", line[0])[0]) for line in old), default=0)
+        lines = [f"Mk{number}={entry}" for number, entry in enumerate(entries, last + 1)]
+        if old:
+            self.insert(old[-1].end(), lines)
+        else:
+            has_section = b"[marker infos]" in self.content.lower()
+            self.append(lines if has_section else ["[Marker Infos]", *lines])
+        path.write_bytes(self.content)
+
 
 class BrainVisionOriginal(Original):
     def __init__(self, path: Path) -> None:
@@ -88,8 +102,7 @@ class BrainVisionOriginal(Original):
         self.files += [self.data_path, *marker_paths]
         if named and not marker_paths:
             self.doubts.append(f"The marker file {named!r} is missing, so its events are too.")
-        empty = f"{MARKER_FILE}\n\n[Common Infos]\nCodepage=UTF-8\nDataFile=\n\n[Marker Infos]\n"
-        self.markers = Text(marker_paths[0].read_bytes() if marker_paths else empty.encode())
+        self.markers = Text(marker_paths[0].read_bytes() if marker_paths else _NO_MARKERS)
         self.encoding = self.markers.encoding
         self.n_channels = int(header.get("NumberOfChannels"))
         self.interval_s = float(header.get("SamplingInterval")) / 1e6
@@ -114,12 +127,7 @@ class BrainVisionOriginal(Original):
                 f"{self.path} says NumberOfChannels={self.n_channels}, but lists another number "
                 "of channels. Correct it, or export the recording again."
             )
-        if kind := self._unreadable_kind():
-            raise DamagedError(
-                f"{self.path} stores its samples as {kind}, which MNE cannot read. Export the "
-                "recording in binary form, as IEEE_FLOAT_32."
-            )
-        n_times = self._count_samples()
+        n_times = self._count_values() / self.n_channels  # not whole if it ends within a sample
         stated = int(header.get("DataPoints") or 0)
         if not n_times.is_integer() or not n_times or stated not in (0, n_times):
             raise DamagedError(
@@ -134,33 +142,32 @@ class BrainVisionOriginal(Original):
                 f"end. Check that {self.data_path.name} is not truncated."
             )
 
-    def _unreadable_kind(self) -> str:
+    def _count_values(self) -> float:
+        """Refuses the ways to store them that MNE cannot read."""
         if self.is_binary:
-            return "" if (kind := self.header.get("BinaryFormat")) in TYPES else repr(kind)
+            if (kind := self.header.get("BinaryFormat")) not in TYPES:
+                raise self._unreadable(repr(kind))
+            return self.data_path.stat().st_size / np.dtype(TYPES[kind]).itemsize
         if self.is_vectorized:
-            return "text with a line for each channel (VECTORIZED)"
+            raise self._unreadable("text with a line for each channel (VECTORIZED)")
         if self.header.get("SkipColumns") not in ("", "0"):
-            return "text with further columns (SkipColumns)"
-        for line in map(bytes.strip, self._text_lines()):
-            if not line:
-                return "text with empty lines"
-            if b"\t" in line and b" " not in line:
-                return "text that is parted by tabs"
-        return ""
-
-    def _text_lines(self) -> Iterator[bytes]:
+            raise self._unreadable("text with further columns (SkipColumns)")
+        n_values, n_skipped = 0.0, int(self.header.get("SkipLines") or 0)
         with self.data_path.open("rb") as file:
-            yield from islice(file, int(self.header.get("SkipLines") or 0), None)
+            for line in map(bytes.strip, islice(file, n_skipped, None)):
+                if not line:
+                    raise self._unreadable("text with empty lines")
+                if b"\t" in line and b" " not in line:
+                    raise self._unreadable("text that is parted by tabs")
+                # MNE takes commas for separators only in a line without spaces.
+                n_values += len(line.split() if b" " in line else line.split(b","))
+        return n_values
 
-    def _count_samples(self) -> float:
-        """Per channel. It is no whole number if the file ends within a sample."""
-        if self.is_binary:
-            item_bytes = np.dtype(TYPES[self.header.get("BinaryFormat")]).itemsize
-            return self.data_path.stat().st_size / item_bytes / self.n_channels
-        lines = map(bytes.strip, self._text_lines())
-        # MNE takes commas for separators only in a line without spaces.
-        rows = (line.split() if b" " in line else line.split(b",") for line in lines)
-        return sum(map(len, rows)) / self.n_channels
+    def _unreadable(self, kind: str) -> DamagedError:
+        return DamagedError(
+            f"{self.path} stores its samples as {kind}, which MNE cannot read. Export the "
+            "recording in binary form, as IEEE_FLOAT_32."
+        )
 
     def _channel_fields(self) -> list[list[str]]:
         """Name, reference, resolution and unit."""
@@ -188,7 +195,7 @@ class BrainVisionOriginal(Original):
     def write_copy(self, path: Path, edit: Edit) -> None:
         header, markers = Text(self.header.content), Text(self.markers.content)
         name = path.name
-        if {header.codepage, markers.codepage} != {"UTF-8"}:
+        if {header.codepage, markers.codepage} != {b"UTF-8"}:
             # Programs disagree on what other bytes than ASCII mean there. "ü" becomes "%C3%BC".
             name = quote(name, safe=string.printable)
         data_path, marker_path = (path.with_name(name).with_suffix(s) for s in (".eeg", ".vmrk"))
@@ -196,19 +203,8 @@ class BrainVisionOriginal(Original):
         header.set("MarkerFile", marker_path.name)
         run = last_run(edit.cleaned.info).encode(header.encoding, "replace").decode(header.encoding)
         header.append([f"; {one_line(line)}" for line in run.splitlines()])
-        markers.set("DataFile", data_path.name)
-        # The old markers keep their numbers, because other sections may refer to them.
-        old = markers.lines(r"Mk\d+")
-        last = max((int(re.findall(rb"\d+", line[0])[0]) for line in old), default=0)
-        entries = _marker_entries(edit.marks, edit.cleaned)
-        lines = [f"Mk{number}={entry}" for number, entry in enumerate(entries, last + 1)]
-        if old:
-            markers.insert(old[-1].end(), lines)
-        else:
-            has_section = b"[marker infos]" in markers.content.lower()
-            markers.append(lines if has_section else ["[Marker Infos]", *lines])
+        markers.write_markers(marker_path, _marker_entries(edit.marks, edit.cleaned))
         header.set("BinaryFormat", self._write_samples(data_path, edit))
-        marker_path.write_bytes(markers.content)
         path.write_bytes(header.content)
 
     def _write_samples(self, path: Path, edit: Edit) -> str:
@@ -276,12 +272,10 @@ def write(raw: mne.io.BaseRaw, path: Path, units: Units) -> None:
     joins = [f"New Segment,,{sample + 1},1,0" for sample in unmarked_joins(raw, "New Segment/")]
     entries = [f"New Segment,,1,1,0{date}", *joins, *_marker_entries(marks_of(raw), raw)]
     entries.sort(key=lambda entry: int(entry.split(",")[2]))
-    common = ["", "[Common Infos]", "Codepage=UTF-8", f"DataFile={data_path.name}"]
-    markers = [MARKER_FILE, *common, "", "[Marker Infos]"]
-    markers += [f"Mk{number}={entry}" for number, entry in enumerate(entries, 1)]
+    Text(_NO_MARKERS).write_markers(marker_path, entries)
     header = [
         "Brain Vision Data Exchange Header File Version 1.0",
-        *common,
+        *("", "[Common Infos]", "Codepage=UTF-8", f"DataFile={data_path.name}"),
         f"MarkerFile={marker_path.name}",
         "DataFormat=BINARY",
         "DataOrientation=MULTIPLEXED",
@@ -295,8 +289,7 @@ def write(raw: mne.io.BaseRaw, path: Path, units: Units) -> None:
         *("", "[Comment]"),
         *(f"; {line}" for line in (raw.info["description"] or "").splitlines()),
     ]
-    for target, lines in ((marker_path, markers), (path, header)):
-        target.write_text("\n".join([*lines, ""]), encoding="utf-8")
+    path.write_text("\n".join([*header, ""]), encoding="utf-8")
 
 
 def _field(text: str) -> str:

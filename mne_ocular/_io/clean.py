@@ -1,6 +1,6 @@
 """Clean a recording on its way from one file to another."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -39,8 +39,8 @@ from . import brainvision, eeglab, fif
 from .contents import contents, has_new_montage, marks_lacking, marks_of
 from .edf import write as edf
 from .original import Edit
-from .reading import HEADERS
-from .source import Source, files_of, open_source
+from .reading import HEADERS, traced
+from .source import Source, open_source
 from .tiles import TiledRaw, tile_length
 
 # A writer's ``check`` refuses a recording, or yields sentences on what its ``write`` alters. All
@@ -144,7 +144,7 @@ class Output:
         check_flag("annotate", annotate)
         check_description(description)
         source, inst, path = self.source, self.source.inst, self.path
-        source.files += files_of(corrections.events) + files_of(corrections.protect)
+        source.files += traced(corrections.events)[0] + traced(corrections.protect)[0]
         further = [suffix for suffix, header in HEADERS.items() if header == path.suffix.lower()]
         source.check_free([path, *map(path.with_suffix, further)], self.overwrite)
         label = description or self._other_label()
@@ -204,7 +204,7 @@ class Output:
                 encoding = self.copied.encoding
                 raise ValueError(f"The encoding {encoding} cannot spell {odd[0]!r}. Rename it.")
             yield from self.copied.check_copy(labels)
-            yield from source.remarks_for_a_copy()
+            yield from self.copied.doubts  # a copy lacks nothing that reading left out
         else:
             yield from self.writer.check(inst, self.path, source.units)
             if isinstance(inst, mne.io.BaseRaw) and self._loses_codes(inst, labels):
@@ -240,9 +240,9 @@ class Output:
 def cleaned_as_read(job: Job, raw: mne.io.BaseRaw, check: SelfCheck) -> mne.io.BaseRaw:
     """A Raw that cleans ``raw`` as it is read. Reading in order estimates each chunk once."""
     rows = [raw.ch_names.index(name) for name in job.recording.written]
-    stops, length = [chunk.span.stop for chunk in job.chunks], tile_length(raw)
+    starts, stops = [x.span.start for x in job.chunks], [x.span.stop for x in job.chunks]
+    estimator, length = Estimator(job), tile_length(raw)
     progress, level = with_progress(range(0, raw.n_times, length), "Cleaning"), logger.level
-    estimator = Estimator(job)
 
     @lru_cache(maxsize=1)
     def estimate(index: int) -> Estimate:
@@ -255,11 +255,8 @@ def cleaned_as_read(job: Job, raw: mne.io.BaseRaw, check: SelfCheck) -> mne.io.B
         picked = data[rows]
         with mne.use_log_level(level):  # the caller's, not that of whoever reads
             next(progress, None)
-            for index in range(bisect_right(stops, start), len(stops)):
-                span = job.chunks[index].span
-                if span.start >= stop:
-                    break
-                first, last = max(span.start, start), min(span.stop, stop)
+            for index in range(bisect_right(stops, start), bisect_left(starts, stop)):
+                first, last = max(starts[index], start), min(stops[index], stop)
                 estimate(index).subtract(picked[:, first - start : last - start], first)
             if stop == raw.n_times:
                 next(progress, None)  # closes the bar

@@ -78,11 +78,6 @@ class EeglabOriginal(Original):
     def _count(self, name: str) -> int:
         return int(decode(self.fields[name]).item()) if name in self.fields else 1
 
-    @property
-    def _shape(self) -> tuple[int, int]:
-        """Channels and samples, with epochs end to end."""
-        return self._count("nbchan"), self._count("pnts") * self._count("trials")
-
     def check_whole(self) -> None:
         if matfile.version(self.path) == "7.3" and not find_spec("pymatreader"):
             raise DamagedError(
@@ -91,6 +86,7 @@ class EeglabOriginal(Original):
             )
         if self.obstacle:
             return
+        n_channels, n_times = self._count("nbchan"), self._count("pnts") * self._count("trials")
         if self.data_path is None:
             n_values = float(math.prod(matfile.shape(self.fields["data"])))
         elif self.data_path.is_file():
@@ -99,12 +95,11 @@ class EeglabOriginal(Original):
             raise DamagedError(
                 f"{self.path} needs {self.data_path.name} beside it. Bring it there."
             )
-        if n_values != math.prod(self._shape):
+        if n_values != n_channels * n_times:
             raise DamagedError(
                 f"{self.data_path or self.path} is truncated, or does not match its header: it "
-                f"holds {n_values / self._shape[0]:.10g} samples of {self._shape[0]} channels, and "
-                f"{self.path.name} says {self._shape[1]}. Copy it again, or save it again from "
-                "EEGLAB."
+                f"holds {n_values / n_channels:.10g} samples of {n_channels} channels, and "
+                f"{self.path.name} says {n_times}. Copy it again, or save it again from EEGLAB."
             )
 
     def stored_units(self, inst: Instance) -> list[Unit]:
@@ -166,13 +161,13 @@ class EeglabOriginal(Original):
     def _write_beside(self, source: Path, target: Path, edit: Edit) -> None:
         with source.open("rb") as old, target.open("wb") as new:
             for _, change in edit.changes():
-                data = np.fromfile(old, ("<f4", self._shape[:1]), change.shape[1])
+                data = np.fromfile(old, ("<f4", (len(edit.cleaned.ch_names),)), change.shape[1])
                 data[:, edit.rows] += 1e6 * change.T
                 new.write(data.tobytes())
 
     def _cleaned_inside(self, edit: Edit) -> Matrix:
         stored = decode(self.fields["data"])
-        data = stored.reshape(self._shape, order="F")
+        data = stored.reshape(self._count("nbchan"), -1, order="F")  # epochs end to end
         data = data.astype(np.result_type(data, np.float32), copy=False)
         for span, change in edit.changes():
             data[edit.rows, span] += 1e6 * change
@@ -191,9 +186,7 @@ class EeglabOriginal(Original):
 
     def _locations_of(self, inst: Instance, stored: Instance) -> Matrix:
         """With the types and positions that the user has set since reading the file."""
-        rows = list(map(dict, self.channels)) or [
-            {"labels": encode(name)} for name in inst.ch_names
-        ]
+        rows = [*map(dict, self.channels)] or [{"labels": encode(name)} for name in inst.ch_names]
         kinds, before, after = stored.get_channel_types(), positions_of(stored), positions_of(inst)
         # The file does not name the unit of its positions. New ones get that of the old ones.
         per_m = 1e3
@@ -240,6 +233,11 @@ def write(inst: Instance, path: Path, units: Units) -> None:
     write_floats(inst, data_path, [units[x].scale if x in kept else 1e6 for x in inst.ch_names])
     n_times, sfreq = len(inst.times) if is_epochs else inst.n_times, inst.info["sfreq"]
     first_s = inst.tmin if is_epochs else 0.0
+    kinds, places_mm = inst.get_channel_types(), 1e3 * positions_of(inst)
+    locations = [
+        {"labels": name, "type": kind.upper()} | (_coordinates(place) if places_mm.any() else {})
+        for name, kind, place in zip(inst.ch_names, kinds, places_mm, strict=True)
+    ]
     fields = {
         "setname": path.stem,
         "filename": path.name,
@@ -253,7 +251,7 @@ def write(inst: Instance, path: Path, units: Units) -> None:
         "ref": "common",
         "data": data_path.name,
         "datfile": data_path.name,
-        "chanlocs": _structures(_locations(inst)),
+        "chanlocs": _structures(locations),
     }
     events = _epoch_events(inst) if is_epochs else {"event": _events(inst)}
     with path.open("wb") as file:
@@ -290,15 +288,6 @@ def _structures(rows: list[dict[str, Any]]) -> Any:
     """A MATLAB array of structures, or ``[]`` for none."""
     values = [tuple(row.values()) for row in rows]
     return np.array(values, [(name, object) for name in rows[0]]) if rows else []
-
-
-def _locations(inst: Instance) -> list[dict[str, Any]]:
-    """EEGLAB's ``chanlocs``, in millimetres."""
-    kinds, positions = inst.get_channel_types(), 1e3 * positions_of(inst)
-    return [
-        {"labels": name, "type": kind.upper()} | (_coordinates(place) if positions.any() else {})
-        for name, kind, place in zip(inst.ch_names, kinds, positions, strict=True)
-    ]
 
 
 def _coordinates(position: Floats) -> dict[str, Any]:

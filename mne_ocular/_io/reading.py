@@ -1,9 +1,12 @@
 """Read a file with MNE, without loading it, or say why that cannot be done."""
 
 import codecs
+import os
 import tempfile
 import warnings
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import mne
 
@@ -15,7 +18,7 @@ from .eeglab import EeglabOriginal
 from .original import DamagedError, Original
 
 HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}  # of a format's further files
-_EDF = (".edf", ".bdf")
+_EDF, _BRAINVISION_DATA = (".edf", ".bdf"), (".eeg", ".dat", ".seg")
 _BARE_NUMBERS = (".csv", ".tsv", ".txt", ".mat", ".npy", ".xlsx")
 
 
@@ -26,15 +29,31 @@ def header_beside(path: Path) -> Path | None:
     return next(filter(Path.is_file, map(path.with_suffix, (suffix, suffix.upper()))), None)
 
 
-def header_of(data_path: Path) -> Path:
+def data_files(inst: Any) -> list[Path]:
+    """Those that a Raw or Epochs was read from. Anything else has none."""
+    is_raw, is_epochs = isinstance(inst, mne.io.BaseRaw), isinstance(inst, mne.BaseEpochs)
+    names = inst.filenames if is_raw else [inst.filename] if is_epochs else []
+    return [Path(name) for name in names if isinstance(name, str | os.PathLike)]
+
+
+def traced(inst: Any, encoding: str | None = None) -> tuple[list[Path], list[Original | None]]:
+    """Those files with their headers and markers, and the originals that they make up."""
+    files, originals = data_files(inst), []
+    for header in dict.fromkeys(map(_header_of, filter(Path.is_file, data_files(inst)))):
+        original = None
+        with suppress(DamagedError):  # since it was read
+            original = open_original(header, encoding)
+        files += [header] if original is None else original.files
+        originals.append(original)
+    return files, originals
+
+
+def _header_of(data_path: Path) -> Path:
     """The file that was opened to get a Raw with this data file, whose name may be another."""
-    if (header := header_beside(data_path)) is not None:
-        return header
-    if data_path.suffix.lower() in (".eeg", ".dat", ".seg"):
-        for header in sorted(data_path.parent.glob("*.vhdr")):
-            if (original := open_original(header)) is not None and data_path in original.files:
-                return header
-    return data_path
+    if (beside := header_beside(data_path)) or data_path.suffix.lower() not in _BRAINVISION_DATA:
+        return beside or data_path
+    originals = filter(None, map(open_original, sorted(data_path.parent.glob("*.vhdr"))))
+    return next((each.path for each in originals if data_path in each.files), data_path)
 
 
 def open_original(path: Path, encoding: str | None = None) -> Original | None:

@@ -3,29 +3,28 @@
 import copy
 import os
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
-from mne.utils import logger
 
 from .._files import check_target
 from .._recording.channels import find_name
-from .._recording.reader import Instance
+from .._recording.reader import Instance, Reader
 from .._recording.stored import declare_volts
 from .contents import Mark, Units, marks_lacking, marks_of, some
 from .edf.original import EdfOriginal
 from .original import DamagedError, Original
 from .reading import (
     check_encoding,
+    data_files,
     header_beside,
-    header_of,
     holds_continuous_data,
     open_original,
     read,
+    traced,
 )
 from .tiles import TiledRaw, tile_length, tiles
 
@@ -42,14 +41,6 @@ class Source:
     stored: Instance | None = None  # the original, as MNE reads it
     added: list[Mark] = field(default_factory=list)  # the user's, since reading the file
     units: Units = field(default_factory=dict)
-
-    def remarks_for_a_copy(self) -> list[str]:
-        """A copy lacks nothing that reading left out, so that is only logged."""
-        if self.original is None:
-            return self.remarks
-        for remark in self.remarks:
-            logger.info("On reading %s: %s", self.original.path.name, remark)
-        return self.original.doubts
 
     def check_free(self, paths: Iterable[Path], overwrite: bool) -> None:
         """Refuse to write onto the input, by whatever name or link, or onto other files unasked."""
@@ -82,30 +73,6 @@ def open_source(source: Any, encoding: str | None = None, bads: Any = None) -> S
     return opened
 
 
-def files_of(inst: Any) -> list[Path]:
-    """All files that a Raw or Epochs was read from. Anything else has none."""
-    return _traced(inst, None)[0]
-
-
-def _traced(inst: Any, encoding: str | None) -> tuple[list[Path], list[Original | None]]:
-    """Those files, and the originals among them."""
-    files, originals = _data_files(inst), []
-    for header in dict.fromkeys(map(header_of, filter(Path.is_file, _data_files(inst)))):
-        original = None
-        with suppress(DamagedError):  # since it was read
-            original = open_original(header, encoding)
-        files += [header] if original is None else original.files
-        originals.append(original)
-    return files, originals
-
-
-def _data_files(inst: Any) -> list[Path]:
-    if not isinstance(inst, mne.io.BaseRaw | mne.BaseEpochs):
-        return []
-    names = inst.filenames if isinstance(inst, mne.io.BaseRaw) else [inst.filename]
-    return [Path(name) for name in names if isinstance(name, str | os.PathLike)]
-
-
 def _from_file(path: Path, encoding: str | None) -> Source:
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist.")
@@ -114,65 +81,58 @@ def _from_file(path: Path, encoding: str | None) -> Source:
     options = {} if encoding is None else {"encoding": encoding}
     if (original := open_original(path, encoding)) is None:
         inst, remarks = read(path, **options)
-        return Source(inst, [path, *_data_files(inst)], remarks)
+        return Source(inst, [path, *data_files(inst)], remarks)
     original.check_whole()
     inst, remarks = read(path, **options, **original.reader_options)
     # BrainVision's reader gives the type misc to voltages whose unit it does not know.
     misread = np.array(inst.ch_names)[original.missing_scales(inst) != 1].tolist()
     inst.set_channel_types(dict.fromkeys(misread, "eeg"), on_unit_change="ignore")
-    files, inst = [*original.files, *_data_files(inst)], original.readable(inst)
+    files, inst = [*original.files, *data_files(inst)], original.readable(inst)
     return Source(inst, files, remarks, original, inst)
 
 
 def _from_object(inst: Instance, encoding: str | None) -> Source:
-    """Find the file that it was read from, and read that again: MNE keeps no track of changes."""
-    files, originals = _traced(inst, encoding)
-    if isinstance(inst, mne.BaseEpochs) and not inst.preload:
-        inst = inst.copy().load_data()
-    for other in originals[1:]:
-        if isinstance(other, EdfOriginal) and len(other.pauses_s()):
-            raise _pauses_unknown(other)
-    if not originals or (original := originals[0]) is None:
-        return Source(inst, files)
-    try:
-        stored = _read_again(original, inst)
+    files, originals = traced(inst, encoding)
+    opened = Source(Reader(inst, ()).inst, files)  # which loads a copy of Epochs
+    if originals and originals[0] is not None:
+        _compare(opened, originals[0])
+    is_as_read = opened.original is not None and not opened.original.obstacle
+    for original in originals:
+        if isinstance(original, EdfOriginal) and len(original.pauses_s()) and not is_as_read:
+            raise ValueError(
+                f"{original.path} is an EDF+D with pauses, which MNE reads as continuous, and this "
+                "Raw was changed since, or read with an encoding. Its annotations may be "
+                "misplaced. Give the name of the file instead."
+            )
+    return opened
+
+
+def _compare(opened: Source, original: Original) -> None:
+    """MNE keeps no track of changes, so the file is read again."""
+    is_edf = isinstance(original, EdfOriginal)
+    try:  # Latin-1 hands over any bytes. If the user's reader had another, the labels differ.
+        stored = read(original.path, **{"encoding": "latin1"} if is_edf else {})[0]
     except ValueError:  # the user's reader had options that we lack
-        return Source(inst, files, [f"What MNE did not read of {original.path.name} is left out."])
-    inst = original.readable(inst)
+        opened.remarks.append(f"What MNE did not read of {original.path.name} is left out.")
+        return
+    if is_edf:
+        labels = map(str, stored.annotations.description)
+        decoded = {x: x.encode("latin1").decode(original.encoding, "replace") for x in labels}
+        stored.annotations.rename(decoded)
+    opened.stored = stored = original.readable(stored, at_once=opened.inst.preload)
+    opened.inst, opened.original = original.readable(opened.inst), original
+    opened.added = marks_lacking(marks_of(opened.inst), marks_of(stored))
     try:
         original.check_whole()
-        original.obstacle = original.obstacle or _difference(inst, stored)
+        original.obstacle = original.obstacle or _difference(opened.inst, stored)
     except DamagedError:
         original.obstacle = "it does not match its own header"
-    added = marks_lacking(marks_of(inst), marks_of(stored))
-    return Source(inst, files, [], original, stored, added)
-
-
-def _read_again(original: Original, inst: Instance) -> Instance:
-    if not isinstance(original, EdfOriginal):
-        return read(original.path)[0]
-    # Latin-1 hands over any bytes. If the user's reader had another encoding, the labels differ.
-    stored = read(original.path, encoding="latin1")[0]
-    labels = map(str, stored.annotations.description)
-    decoded = {x: x.encode("latin1").decode(original.encoding, "replace") for x in labels}
-    stored.annotations.rename(decoded)
-    return original.readable(stored, at_once=inst.preload)
-
-
-def _pauses_unknown(original: EdfOriginal) -> ValueError:
-    return ValueError(
-        f"{original.path} is an EDF+D with pauses, which MNE reads as continuous, and this Raw was "
-        "changed since, or read with an encoding. Its annotations may be misplaced. Give the name "
-        "of the file instead."
-    )
 
 
 def _mend_pauses(opened: Source, original: Original) -> None:
     """MNE reads an EDF+D as if it were continuous, and so misplaces its annotations."""
     if not isinstance(original, EdfOriginal) or not len(original.pauses_s()):
         return
-    if original.obstacle:
-        raise _pauses_unknown(original)
     marks = original.marks_across_pauses(opened.inst.ch_names) + opened.added
     onsets, durations, labels, names = zip(*marks, strict=True)
     annotations = mne.Annotations(onsets, durations, labels, ch_names=names)

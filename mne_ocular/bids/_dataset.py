@@ -8,7 +8,6 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-import joblib
 import mne
 import numpy as np
 import pandas as pd
@@ -104,6 +103,12 @@ def clean_dataset(
     check_encoding(encoding)
     if protect is not None and not is_labels(protect):
         raise TypeError(f"protect must be a trial_type, or a list of them; got {protect!r}.")
+    n_jobs = 1 if n_jobs is None else n_jobs
+    check_number("n_jobs", n_jobs, integer=True)
+    if n_jobs == 0:
+        raise ValueError("n_jobs cannot be 0. Give a number of processes, or -1 for all cores.")
+    if scheduler is not None and n_jobs != 1:
+        raise ValueError("Give n_jobs or a scheduler, not both: a cluster has its own workers.")
     settings = {  # all that the output depends on, with defaults spelled out
         "version": __version__,
         "method": method_name(method),
@@ -115,7 +120,6 @@ def clean_dataset(
         "protect": [] if protect is None else [protect] if isinstance(protect, str) else [*protect],
     }
     settings = json.loads(json.dumps(settings, default=_plain))  # as a log gives them back
-    n_workers = _count_workers(n_jobs, scheduler)
     root, out = folder(bids_root), folder(out_root)
     filters = {"sub": subjects, "ses": sessions, "task": tasks, "run": runs}
     names = find_recordings(root)
@@ -131,7 +135,7 @@ def clean_dataset(
     logger.info("Recordings: %d to clean, %d done before.", len(todo), len(sources) - len(todo))
     sweep(out, sources)
     try:
-        with closing(run_all(todo, n_workers, scheduler)) as results:
+        with closing(run_all(todo, n_jobs, scheduler)) as results:
             for count, entry in enumerate(results, 1):
                 entries[entry.recording] = entry
                 logger.info("[%d/%d] %s", count, len(todo), _outcome(entry))
@@ -162,17 +166,6 @@ def folder(path: Any) -> Path:
 
 def _plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else repr(value)
-
-
-def _count_workers(n_jobs: int | None, scheduler: Any) -> int:
-    if n_jobs is None:
-        return 1
-    check_number("n_jobs", n_jobs, integer=True)
-    if n_jobs == 0:
-        raise ValueError("n_jobs cannot be 0. Give a number of processes, or -1 for all cores.")
-    if scheduler is not None and n_jobs != 1:
-        raise ValueError("Give n_jobs or a scheduler, not both: a cluster has its own workers.")
-    return int(joblib.effective_n_jobs(n_jobs))
 
 
 def _outcome(entry: Entry) -> str:

@@ -107,6 +107,9 @@ class Entry:
     kept: str = ""  # the folder with copies of what this result replaced, if any were made
     notices: list[str] = field(default_factory=list)  # of kept copies, so no cause for a flag
 
+    def save(self, out: Path) -> None:
+        write(_path(out, self.recording), asdict(self))
+
     def file(self, extension: str) -> str:
         return next((name for name in self.files if name.endswith(extension)), "")
 
@@ -149,10 +152,6 @@ def read_entry(out: Path, recording: str) -> Entry:
 
 def read_entries(out: Path) -> list[Entry]:
     return [entry for path in sorted(out.glob(f"{LOGS}/sub-*.json")) if (entry := _read(path))]
-
-
-def _write_entry(out: Path, entry: Entry) -> None:
-    write(_path(out, entry.recording), asdict(entry))
 
 
 @contextmanager
@@ -205,13 +204,13 @@ def commit(out: Path, entry: Entry, draft: Path) -> Entry:
     aside = draft.with_name("replaced")
     moves = [(out / name, aside / name) for name in leaving]
     moves += [(draft / name, out / name) for name in coming]
-    _write_entry(out, replace(entry, status="pending"))  # which holds the marks, if we are killed
+    replace(entry, status="pending").save(out)  # which holds the marks, if we are killed
     try:
         move_all(moves)
     except BaseException:
-        _write_entry(out, old)
+        old.save(out)
         raise
-    _write_entry(out, entry)
+    entry.save(out)
     return entry
 
 
@@ -225,11 +224,11 @@ def commit_failure(out: Path, entry: Entry) -> Entry:
             entry = replace(old, reason=reason)
         elif old.files:
             entry = replace(old, reason=entry.reason)
-        _write_entry(out, entry)
+        entry.save(out)
     return entry.as_reported()
 
 
 def forget_failure(out: Path, entry: Entry) -> None:
     with locked(out):
         if read_entry(out, entry.recording) == entry:  # and no other run has replaced it since
-            _write_entry(out, replace(entry, reason=""))
+            replace(entry, reason="").save(out)

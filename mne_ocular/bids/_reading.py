@@ -83,7 +83,8 @@ def read_recording(source: Source, mirror: Path, encoding: str | None) -> Opened
     options = {"encoding": encoding} if is_edf and encoding is not None else {}
     read_mirror = partial(_read_raw, mirror / source.name, options)
     try:  # the channels and the joins of the data file, while the mirror has no sidecars
-        bare = _quietly(read_mirror)
+        with warnings.catch_warnings(action="ignore"), mne.use_log_level("error"):
+            bare = read_mirror()[0]
     except Exception:
         if isinstance(read(source.path, **options)[0], mne.BaseEpochs):  # or it raises the cause
             raise ValueError(
@@ -245,18 +246,12 @@ def _read_raw(file: Path, options: dict[str, str]) -> tuple[mne.io.BaseRaw, dict
     return raw, mne.events_from_annotations(raw)[1] if has_codes else {}
 
 
-def _quietly(read_mirror: Callable[[], Any]) -> mne.io.BaseRaw:
-    with warnings.catch_warnings(), mne.use_log_level("error"):
-        warnings.simplefilter("ignore")
-        return read_mirror()[0]
-
-
 def _culprit(origins: dict[Path, list[Path]], read_mirror: Callable[[], Any]) -> str:
     """The errors of mne-bids name no file. Take sidecars out of the mirror until it can read."""
     for copy, paths in origins.items():
         copy.unlink()
         with suppress(Exception):
-            _quietly(read_mirror)
+            read_mirror()
             return " or ".join(map(str, paths))
     return ""
 

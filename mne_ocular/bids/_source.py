@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -24,23 +23,11 @@ def parse(name: str) -> tuple[dict[str, str], str]:
     return {key: label for key, _, label in (pair.partition("-") for pair in pairs)}, suffix
 
 
-@dataclass(frozen=True)
 class Source:
-    root: Path
-    name: str  # the path from the root, with forward slashes
-
-    @property
-    def path(self) -> Path:
-        return self.root / self.name
-
-    @property
-    def datatype(self) -> str:
-        """Either "eeg" or "meg", which is also the suffix of the recording's name."""
-        return self.path.parent.name
-
-    @property
-    def stem(self) -> str:
-        return self.path.stem.removesuffix(f"_{self.datatype}")
+    def __init__(self, root: Path, name: str) -> None:
+        self.root, self.name, self.path = root, name, root / name  # the name has forward slashes
+        self.datatype = self.path.parent.name  # "eeg" or "meg", which is also the name's suffix
+        self.stem = self.path.stem.removesuffix(f"_{self.datatype}")
 
     def output_stem(self, entity: str) -> str:
         """Its name with ``desc-ocular`` or ``proc-ocular``, in the standard's order."""

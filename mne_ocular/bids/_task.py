@@ -96,28 +96,24 @@ class Task:
 
 def run(task: Task) -> Entry:
     """Clean one recording. One BLAS thread makes the bits the same however many jobs run."""
-    with _ONE_AT_A_TIME, threadpool_limits(1), mne.use_log_level("warning"):
-        while (entry := _attempt(task)) is None:
-            continue
-    return entry
-
-
-def _attempt(task: Task) -> Entry | None:
-    """None if the user changed their marks meanwhile, which the result would then lack."""
     with (
-        warnings.catch_warnings(record=True) as caught,
+        _ONE_AT_A_TIME,
+        threadpool_limits(1),
+        mne.use_log_level("warning"),
+        warnings.catch_warnings(record=True, action="ignore") as caught,
         draft_folder(task.out, task.source) as folder,
     ):
-        warnings.simplefilter("ignore")
         warnings.simplefilter("always", RuntimeWarning)
         try:
             with locked(task.out):
                 marks = task.marks()
             entry = _draft(task, folder, marks, caught)
             with locked(task.out):
-                return commit(task.out, entry, folder / "out") if task.marks() == marks else None
+                if task.marks() == marks:
+                    return commit(task.out, entry, folder / "out")
         except Exception as error:  # whatever it is, it is this recording's alone
             return task.failed(_in_source_terms(f"{type(error).__name__}: {error}", task, folder))
+    return run(task)  # the user changed their marks meanwhile, which the result would lack
 
 
 def _in_source_terms(message: str, task: Task, folder: Path) -> str:
@@ -198,7 +194,7 @@ def run_all(tasks: Sequence[Task], n_jobs: int, scheduler: Any) -> Entries:
     if scheduler is not None:
         with _connect(scheduler) as client:
             yield from _persist(tasks, partial(_on_cluster, client), len(tasks))
-    elif n_jobs == 1:
+    elif (n_jobs := joblib.effective_n_jobs(n_jobs)) == 1:
         yield from map(run, tasks)
     else:
         yield from _persist(tasks, partial(_in_processes, n_jobs), n_jobs)

@@ -105,7 +105,7 @@ def blinks(args: Namespace) -> None:
     path = _ending_in(".tsv", check_target(args.target or f"{stem}_eyeevents.tsv", overwrite=True))
     source = open_source(args.source, args.encoding, args.bads)
     source.check_free([path, path.with_suffix(".json")], args.overwrite)
-    if remarks := source.remarks_for_a_copy():  # the table, too, lacks nothing that MNE left out
+    if remarks := source.original.doubts if source.original else source.remarks:
         warn(" ".join(remarks))
     table = find_eye_events(source.inst, kinds=args.kinds, **_given(args, *_DETECTION))
     if unknown := sorted(set(misread_channels(source.inst, source.units)) & set(table["channel"])):

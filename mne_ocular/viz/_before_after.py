@@ -175,9 +175,7 @@ def plot_overlay(
         removed.
     duration_s : float
         How much to show. Epochs are drawn side by side.
-    {show_axes}
-
-    {returns_figure}
+    {drawing}
     """
     pair = given_pair(before, after, picks, start, duration_s)
     return overlay_figure(pair, picks, start, duration_s, show, axes)
@@ -203,9 +201,7 @@ def plot_blink_average(
     {before_after}
     {picks_to_draw}
     {eog}
-    {show_axes}
-
-    {returns_figure}
+    {drawing}
     """
     pair = given_pair(before, after, picks)
     watched = seen_afresh(pair.excerpt.inst, pair.excerpt, picks, eog)
@@ -232,9 +228,7 @@ def plot_spectra(
     {picks_to_draw}
     fmax : float
         The highest frequency, in Hz.
-    {show_axes}
-
-    {returns_figure}
+    {drawing}
     """
     check_number("fmax", fmax, 2)
     return stacked(partial(draw_spectra, fmax=fmax), given_pair(before, after, picks), show, axes)

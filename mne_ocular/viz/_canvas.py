@@ -13,7 +13,7 @@ from .._checks import check_flag
 BEFORE, AFTER, ACCENT, FAINT = "#d6453d", "#111111", "#1f6fb4", "#9a9a9a"
 SIDES = {"Before": BEFORE, "After": AFTER}
 Size = tuple[float, float]  # in inches
-WIDE, HALF = (9.0, 4.0), (6.0, 3.6)
+WIDE, LOW, HALF = (9.0, 4.0), (9.0, 3.0), (6.0, 3.6)
 # As ``axes``: a figure that pyplot does not know of. It opens no window, and any thread may draw.
 OFF_SCREEN: Any = object()
 

@@ -28,7 +28,7 @@ from ._canvas import (
     BEFORE,
     FAINT,
     HALF,
-    WIDE,
+    LOW,
     finish,
     legend,
     literal,
@@ -166,9 +166,7 @@ def plot_convergence(
     ----------
     cleaner : DEFL
         The fitted cleaner.
-    {show_axes}
-
-    {returns_figure}
+    {drawing}
     """
     check_cleaner(cleaner)
     if not hasattr(cleaner, "index_"):
@@ -205,14 +203,9 @@ def _probabilities(block: Block) -> Floats:
     return np.array([np.interp(at, np.arange(len(row)), row) for row in rows])
 
 
-def detection_figure(
-    shown: Excerpt,
-    watched: list[Block],
-    start: float | None,
-    duration_s: float,
-    show: bool,
-    axes: Any,
-) -> Figure:
+def draw_detection(
+    ax: Axes, shown: Excerpt, watched: list[Block], start: float | None, duration_s: float
+) -> None:
     eyes, names = watched[0].eyes, watched[0].channels.picks
     frontal = int(np.argsort(eye_distance(positions(shown.inst.info, names)[0]))[0])
     largest = frontal if eyes.blink is None else np.abs(eyes.blink.pattern[: len(names)]).argmax()
@@ -230,7 +223,6 @@ def detection_figure(
     trace, *probabilities = joined([curves[:, row, first:stop] for row, first, stop in window])
     blinks, saccades = joined([peaks[:, row, first:stop] for row, first, stop in window]) == 1
 
-    (ax,) = panels(axes, 1, (WIDE[0], 3.0), show)
     x = shown.time_axis(ax, window)
     ax.plot(x, trace, color=AFTER, linewidth=0.7)
     if blinks.any():
@@ -252,7 +244,6 @@ def detection_figure(
         title = f"No blinks were found; this is {literal(names[frontal])}"
     tidy(ax, title, ylabel=unit.name)
     legend(ax)
-    return finish(ax, show)
 
 
 @fill
@@ -283,10 +274,10 @@ def plot_detection(
         most frequent.
     duration_s : float
         How much to show. Epochs are drawn side by side.
-    {show_axes}
-
-    {returns_figure}
+    {drawing}
     """
     shown = Excerpt(inst, start, duration_s)
     watched = seen_afresh(inst, shown, None, None) if cleaner is None else seen_by(cleaner, shown)
-    return detection_figure(shown, watched, start, duration_s, show, axes)
+    (ax,) = panels(axes, 1, LOW, show)
+    draw_detection(ax, shown, watched, start, duration_s)
+    return finish(ax, show)

@@ -7,6 +7,7 @@ from typing import Any
 
 import mne
 import pandas as pd
+from matplotlib.figure import Figure
 
 from .._detection.events import LIDS, SACCADE, confirmed, merge, of_kind
 from .._engine.advice import SelfCheck
@@ -25,8 +26,8 @@ from ..evaluation._assess import Assessment, assess, in_words
 from ..evaluation._describe import corrections_of, describe, settings_in_words
 from ..evaluation._units import unit_of
 from ._before_after import draw_blink_average, draw_spectra, stacked
-from ._canvas import OFF_SCREEN
-from ._model import detection_figure, maps_of, patterns_figure, plot_convergence
+from ._canvas import LOW, OFF_SCREEN
+from ._model import draw_detection, maps_of, patterns_figure, plot_convergence
 from ._overview import overview_figure
 from ._pair import Pair, check_cleaner, given_pair, seen_by
 from ._tables import plot_comparison, plot_conditions
@@ -184,7 +185,8 @@ def add_to_report(
     for drawn in maps_of(cleaner):
         name = f"Patterns: {drawn.sensors}" if drawn and drawn.sensors else "Patterns"
         figures[name] = patterns_figure(cleaner, drawn, **hidden)
-    figures["Detection"] = detection_figure(pair.excerpt, watched, None, 30.0, **hidden)
+    figures["Detection"] = Figure(LOW, layout="constrained")
+    draw_detection(figures["Detection"].subplots(), pair.excerpt, watched, None, 30.0)
     if len(getattr(cleaner, "index_", ())) > 1:
         figures["Convergence"] = plot_convergence(cleaner, **hidden)
     if verdict.conditions is not None:

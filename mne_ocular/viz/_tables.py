@@ -136,9 +136,7 @@ def plot_conditions(
     ----------
     verdict : evaluation.Assessment
         From :func:`mne_ocular.assess`, for Epochs.
-    {show_six_axes}
-
-    {returns_figure}
+    {drawing_in_six}
     """
     if not isinstance(verdict, Assessment) or (table := verdict.conditions) is None:
         raise TypeError("plot_conditions takes what mne_ocular.assess returns for Epochs.")
@@ -170,9 +168,7 @@ def plot_comparison(
     ----------
     table : pandas.DataFrame
         From :func:`mne_ocular.compare`.
-    {show_six_axes}
-
-    {returns_figure}
+    {drawing_in_six}
     """
     if not isinstance(table, pd.DataFrame) or not {*SCORES, "rank"} <= set(table):
         raise TypeError("Expected the DataFrame that mne_ocular.compare returns.")
