@@ -19,6 +19,7 @@ _OF_THE_RULES = {
     "eyes": {"why_no_blinks"},
     "blink": {"is_steep"},
     "denied_blink": {"is_steep"},
+    "gain": {"guard", "gate"},
     "gaze": {"noise_sd", "is_eog"},
     "slow": {"signs", "in_auxiliary", "free", "free_power"},
 }
@@ -29,10 +30,6 @@ _RENAMED_SINCE_FORMAT_1 = {
     "broad_level": "broad_noise_sd",
     "fast_level": "fast_noise_sd",
     "gain.level": "offset",
-    "guard": "gate",
-    "guard.eyes": "eye_filters",
-    "guard.free": "residual_filters",
-    "guard.usual": "usual_power",
     "guided": "denoiser",
     "guided.level": "mean_gaze",
     "helpers": "auxiliary",

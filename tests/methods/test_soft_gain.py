@@ -15,7 +15,8 @@ from mne_ocular._signal.covariance import covariance, lcmv_filters
 
 def segment_of(scene, data=None):
     data = scene.data if data is None else data
-    return gain.Segment(data, scene.blinking, scene.stepping, np.ones(N_TIMES), high_passed=True)
+    ones = np.ones(N_TIMES)
+    return gain.Segment(data, scene.blinking, scene.stepping, ones, ones, high_passed=True)
 
 
 def blink_model(scene):
@@ -41,8 +42,8 @@ def test_a_steady_rhythm_gets_wieners_gain(power):
     band = gain.band_passed(tone[None], (8.0, 13.0))[0]
     scale = np.sqrt(power / band.var())
     model = replace(model, band_patterns=ones * (np.arange(len(ones)) == 4)[:, None, None])
-    always = np.ones(N_TIMES, bool)
-    segment = gain.Segment(np.outer(np.eye(10)[0], scale * tone), always, ~always, 1.0 * always)
+    always, ones = np.ones(N_TIMES, bool), np.ones(N_TIMES)
+    segment = gain.Segment(np.outer(np.eye(10)[0], scale * tone), always, ~always, ones, ones)
     found, inner = gain.ocular_sources(model, segment)[0], slice(800, -800)
     measured = found[inner].std() / (scale * band[inner].std())
     assert_allclose(measured, max(1 - gain.MARGIN / power, 0), atol=0.02)
@@ -66,6 +67,15 @@ def test_nothing_goes_far_from_events():
     found = gain.ocular_sources(blink_model(scene), replace(segment_of(scene), near=near))
     assert found[:, :4000].any()
     assert not found[:, 4000:].any()
+
+
+def test_what_is_not_the_eyes_is_spared_but_in_a_blink():
+    scene = SourceScene(0, saccades=False)
+    model, segment = blink_model(scene), segment_of(scene)
+    whole = gain.ocular_sources(model, segment)
+    found = gain.ocular_sources(model, replace(segment, is_eyes=np.zeros(N_TIMES)))
+    assert_allclose(found[:, scene.blink_peaks], whole[:, scene.blink_peaks])
+    assert_allclose(found[:, scene.saccade_peaks], 0, atol=1e-9)
 
 
 def fit_rls_ica(scene, can_be_eyes, data=None):

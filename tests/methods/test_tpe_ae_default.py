@@ -17,17 +17,18 @@ def terms_of(scene, data):
     return default.make_terms(whitener, gaze, blink)
 
 
-def test_reweighting_reaches_the_least_rounded_absolute_error(monkeypatch):
+def test_reweighting_reaches_the_least_rounded_absolute_error():
     rng = np.random.default_rng(0)
     basis, data = rng.normal(size=(20, 2)), 3 * rng.standard_cauchy((20, 1))
 
     def error(multiples):
         return np.hypot(data[:, 0] - basis @ multiples, absolute_error.ROUNDING).sum()
 
-    errors = []
-    for n_steps in 0, 1, 2, 200:
-        monkeypatch.setattr(absolute_error, "N_STEPS", n_steps)
-        errors.append(error(absolute_error.multiples(data, basis)[:, 0]))
+    found, errors = np.linalg.pinv(basis) @ data, []
+    for n_steps in range(201):
+        if n_steps in (0, 1, 2, 200):
+            errors.append(error(found[:, 0]))
+        found = absolute_error.reweighted(data, basis, found)
     assert errors == sorted(errors, reverse=True)
     assert_allclose(errors[-1], minimize(error, [0, 0]).fun, rtol=1e-6)
 
@@ -36,7 +37,7 @@ def test_an_outlier_moves_the_fit_far_less_than_it_moves_least_squares():
     basis, data = np.ones((20, 1)), np.random.default_rng(0).normal(size=(20, 1))
     data[0] += 100
     assert data.mean() > 4
-    assert abs(absolute_error.multiples(data, basis).item()) < 0.5
+    assert abs(absolute_error.reweighted(data, basis, data.mean(keepdims=True)).item()) < 0.5
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -41,17 +41,17 @@ def fit(
     ``gaze`` holds each segment's traces of the gaze ``(0 to 2, n_times)``. ``noise_sd`` is each
     channel's background, and ``can_be_eyes`` may veto a pattern.
     """
-    blinking, stepping, usable = sample.blinking, sample.stepping, sample.free_of_interference()
+    blinking, stepping = sample.blinking, sample.stepping
     found: list[Floats] = [np.zeros((len(noise_sd), 0))]
     if blinking.any():
         signals = sample.rhythms / noise_sd[:, None]
         strongest = np.argsort(-np.abs(sample.initial_patterns[:, 0] / noise_sd))
         atoms: Floats = signals[strongest[:N_BLINK_CHANNELS]]
-        found.append(_common(signals, atoms, blinking, usable & ~stepping, MIN_BLINK_SHARE))
+        found.append(_common(signals, atoms, blinking, ~stepping, MIN_BLINK_SHARE))
     if stepping.any():
-        signals = speeds([one.in_event_band for one in sample.segments]) / noise_sd[:, None]
+        signals = speeds(sample.in_event_band) / noise_sd[:, None]
         atoms = speeds([band_passed(traces, step=STEP) for traces in gaze])
-        clear = usable & ~ndimage.maximum_filter1d(blinking, BLINK_CLEARANCE)
+        clear = ~ndimage.maximum_filter1d(blinking, BLINK_CLEARANCE)
         found.append(_common(signals, atoms, stepping, clear, MIN_SACCADE_SHARE))
     patterns = np.hstack(found)
     patterns = patterns[:, [can_be_eyes(noise_sd * pattern) for pattern in patterns.T]]

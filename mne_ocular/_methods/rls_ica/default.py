@@ -47,20 +47,19 @@ def fit(
     events, and if ``can_be_eyes`` accepts its pattern. ``references`` holds each segment's traces
     of the eyes ``(k, n_times)``.
     """
-    segments, event_free, usable = sample.segments, sample.event_free, sample.free_of_interference()
+    segments, event_free = sample.segments, sample.event_free
     data = _joined(segment.data for segment in segments)
     supported = max(int(np.sqrt(STEP * data.shape[1] / SAMPLES_PER_WEIGHT)), MIN_COMPONENTS)
     size = min(n_components, supported)
     unmixing, mixing = jade(data, size, JADE_SWEEPS) if solver == "jade" else picard(data, size)
     sources, regressors = unmixing @ data, sphere(_joined(references))[0]
     rls = RLS(len(regressors), len(sources), forgetting**STEP, CAUTIOUS_START)
-    seen = sources[:, usable]
-    errors = ((seen - rls.update(regressors[:, usable], seen)) ** 2).sum(1) / (seen**2).sum(1)
+    errors = ((sources - rls.update(regressors, sources)) ** 2).sum(1) / (sources**2).sum(1)
 
-    slow = [unmixing @ segment.in_event_band for segment in segments]
+    slow = [unmixing @ rhythm for rhythm in sample.in_event_band]
     rise = np.maximum(
-        _rise(np.hstack(slow), sample.blinking & usable, event_free),
-        _rise(speeds(slow), sample.stepping & usable, event_free),
+        _rise(np.hstack(slow), sample.blinking, event_free),
+        _rise(speeds(slow), sample.stepping, event_free),
     )
     plausible = np.array([can_be_eyes(pattern) for pattern in mixing.T])
     ocular = np.flatnonzero((errors < MAX_ERROR) & (rise > MIN_RISE) & plausible)
@@ -70,7 +69,7 @@ def fit(
 
     # ICA leaves some of the eyes in the other components. Eq. 2 estimates that interference.
     gain = fit_gain(sample, unmixing[ocular], mixing[:, ocular])
-    during = usable & ~event_free
+    during = ~event_free
     eyes = _joined(ocular_sources(gain, segment) for segment in segments)[:, during]
     others = data.compress(during, axis=1) - gain.patterns @ sources[ocular][:, during]
     # Only the last weights count, and an RLS that forgets nothing ends at these.

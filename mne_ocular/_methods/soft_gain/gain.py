@@ -8,7 +8,7 @@ motor imagery runs, weighing the eye activity that is left against the brain sig
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from scipy import ndimage
@@ -19,9 +19,9 @@ from ..._signal.ewt import filtered, meyer_taps
 from ..._signal.gevd import gevd
 from ..._signal.resample import DECIMATED_HZ, correlate, window_length
 from ..._typing import Bools, Floats
-from . import interference
-from .interference import STEP, ResidualGate, interference_weight
 
+# A fit looks below 13 Hz, where every second decimated sample tells as much as all.
+STEP = 2
 # The paper's rhythms, with delta split further, since gaze and brain share it unevenly.
 EDGES_HZ = (1.0, 2.0, 4.0, 8.0, 13.0, 30.0)
 # A held gaze fills the first two bands between the events too, and hides the brain's power there.
@@ -71,16 +71,12 @@ class Segment:
     blinking: Bools
     stepping: Bools  # saccades outside of blinks
     near: Floats  # 1 within seconds of an event, fading to 0
+    is_eyes: Floats  # falls from 1 to 0 where what the components show is not the eyes
     high_passed: bool = False  # whether the recording says so
 
     @property
     def is_short(self) -> bool:
         return len(self.near) < SHORT_S * DECIMATED_HZ
-
-    @cached_property
-    def in_event_band(self) -> Floats:
-        """The data in ``EVENT_BAND_HZ``, at every ``STEP``-th sample."""
-        return band_passed(self.data, step=STEP)
 
     @property
     def event_free(self) -> Bools:
@@ -92,21 +88,14 @@ class Sample:
 
     def __init__(self, segments: Sequence[Segment], initial_patterns: Floats) -> None:
         self.segments, self.initial_patterns = segments, initial_patterns  # the blinks' first
-        self.rhythms = np.hstack([one.in_event_band for one in segments])
+        self.in_event_band = [band_passed(one.data, step=STEP) for one in segments]
+        self.rhythms = np.hstack(self.in_event_band)
         masks = [np.array([one.blinking, one.stepping, one.event_free]) for one in segments]
         self.blinking, self.stepping, self.event_free = np.hstack([x[:, ::STEP] for x in masks])
         # Such blinks are no rare events but nearly Gaussian, and no decomposition can isolate them.
         self.is_crowded = self.blinking.mean() > CROWDED_SHARE and self.event_free.any()
         has_enough = self.event_free.sum() > _MIN_SAMPLES_PER_CHANNEL * len(self.rhythms)
         self.brain = self.rhythms.compress(self.event_free, axis=1) if has_enough else self.rhythms
-        self._whitener = interference.brain_whitener(self.brain)
-
-    def gate(self, patterns: Floats) -> ResidualGate:
-        return interference.fit_gate(self.brain, self._whitener, patterns)
-
-    def free_of_interference(self) -> Bools:
-        gate = self.gate(self.initial_patterns)
-        return interference.free_of_interference(gate, self.rhythms, self.blinking)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +110,6 @@ class SoftGain:
     # Each component's mean, and how far from it an epoch may lie for that to be its baseline.
     offset: Floats
     leeway: Floats
-    gate: ResidualGate
 
 
 def band_passed(data: Floats, band_hz: Sequence[float] = EVENT_BAND_HZ, step: int = 1) -> Floats:
@@ -180,9 +168,8 @@ def fit_gain(sample: Sample, filters: Floats, patterns: Floats) -> SoftGain:
         brain = regularized(brain + _BRAIN_FLOOR * during, _LOADING, scale=np.median)
         solved.append(gevd(during, brain))
     power, band_filters, band_patterns = map(np.array, zip(*solved, strict=True))
-    gate = sample.gate(patterns)
     return SoftGain(
-        filters, patterns, band_filters, band_patterns, power, has_drift, offset, leeway, gate
+        filters, patterns, band_filters, band_patterns, power, has_drift, offset, leeway
     )
 
 
@@ -191,7 +178,7 @@ def ocular_sources(model: SoftGain, segment: Segment) -> Floats:
 
     Each axis of each band gets Wiener's gain ``max(1 - MARGIN / power, 0)``, with its local power
     in units of the brain's. Above 2 Hz that holds only during events, and below only near them.
-    Interference is spared, unless it falls in a blink.
+    What is not the eyes is spared, unless it falls in a blink.
     """
     traces = model.filters @ segment.data
     bands = _bands(traces, segment, model.has_drift, model.offset, model.leeway)
@@ -206,10 +193,7 @@ def ocular_sources(model: SoftGain, segment: Segment) -> Floats:
         if i >= N_SLOW_BANDS:
             gain *= _mean(ndimage.maximum_filter1d(_active(segment, i), _period(i)), _period(i))
         ocular += model.band_patterns[i] @ (gain * axes)
-    slow = interference_weight(model.gate, segment.in_event_band, segment.blinking[::STEP])
-    fast = model.band_filters[-1] @ bands[-1]
-    sharp = interference.sharpness(fast, segment.blinking | segment.stepping)
-    spared = np.maximum(np.repeat(slow, STEP)[: len(sharp)], sharp)
+    spared = ndimage.maximum_filter1d(1 - segment.is_eyes, _CLEARANCE)
     spared[_active(segment, N_SLOW_BANDS, saccades=False)] = 0
     return ocular * near * (1 - _mean(spared, _CLEARANCE))
 

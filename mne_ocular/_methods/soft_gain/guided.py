@@ -9,6 +9,7 @@ import numpy as np
 from ..._checks import check_flag
 from ..._detection.events import LIDS, SACCADE, confirmed, cover, of_kind
 from ..._detection.geometry import eye_distance
+from ..._detection.probabilities import weight_of
 from ..._detection.regressors import nearness
 from ..._engine.block import Artifact, Block, Training
 from ..._engine.cleaner import BaseCleaner
@@ -21,6 +22,8 @@ from .gain import Sample, Segment, SoftGain, fit_undecomposed, ocular_sources
 _BLINK_FEET = decimated_samples(0.025), decimated_samples(0.05)
 # From this high-pass up, a blink's undershoot lies within the window that finds the drift.
 _HIGH_PASSED_HZ = 0.1
+# The gains open as the trained model gives the eyes this share of the power. Tuned.
+_EYES_SHARE = (0.1, 0.5)
 # In head radii from an eye: Cz lies nearer, P3 and Pz further.
 _FAR = 1.65
 _FRONTOPOLAR = 0.5  # Fp1 and AF7 lie nearer, F7 further
@@ -102,8 +105,9 @@ def _segment(block: Block) -> Segment:
     # The flank of a spike can pass for an unconfirmed step, and a true one has little fast power.
     stepping = cover(confirmed(of_kind(events, SACCADE)), n_times) & ~blinking
     data = block.decimated[: block.n_picks] if block.channels.eog else block.decimated
+    is_eyes = weight_of(block.said.share, *_EYES_SHARE)
     high_passed = block.highpass_hz >= _HIGH_PASSED_HZ
-    return Segment(data, blinking, stepping, nearness(events, n_times), high_passed)
+    return Segment(data, blinking, stepping, nearness(events, n_times), is_eyes, high_passed)
 
 
 def can_be_eyes(training: Training, pattern: Floats) -> bool:

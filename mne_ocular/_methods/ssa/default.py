@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy import fft, signal, sparse
+from scipy import fft, signal
 
 from ..._signal.covariance import covariance, regularized
 from ..._signal.dimension import marchenko_pastur_edge
@@ -34,7 +34,7 @@ _COMPRESSION = 0.75
 _FIT_STEP = 2  # neighbouring vectors are nearly alike: learn from every second one
 # For the same reason the estimate uses vectors up to this many samples apart, so long as each
 # sample lies in enough of them. The steps divide DECIMATED_FRAME, so all chunks use the same ones.
-_STEPS, _MIN_OVERLAP = (4, 2, 1), 5
+_STEPS, _MIN_OVERLAP = (8, 4, 2, 1), 5
 _TAPERED_SHARE = 0.1  # of a vector: with steps between them, their ends would leave a ripple
 _LOADING = 0.005  # of the background's power: fills the band that a low-pass has emptied
 _OUTLIER = 2.0  # vectors this many median distances from their cluster's mean count less. Tuned
@@ -68,10 +68,14 @@ def _padded(x: Floats | Bools, n_lags: int) -> Floats:
     return np.pad(x, [(0, 0)] * (x.ndim - 1) + [(n_lags - 1, n_lags - 1)], "symmetric")
 
 
+def _vectors(x: Floats, n_lags: int) -> Floats:
+    return embed(_padded(x, n_lags), n_lags)
+
+
 def _features(regressors: Floats, n_lags: int, kept: slice) -> Floats:
     """What the eyes do in each kept vector: ``(n_vectors, n_features)``."""
     fading = regressors - correlate(regressors, _GAZE_MEMORY)
-    features = np.hstack(list(embed(_padded(fading, n_lags), n_lags)[:, kept, ::_FEATURE_STEP]))
+    features = np.hstack(list(_vectors(fading, n_lags)[:, kept, ::_FEATURE_STEP]))
     return features * (1 + np.sum(features**2, axis=1, keepdims=True)) ** ((_COMPRESSION - 1) / 2)
 
 
@@ -170,42 +174,29 @@ def estimate(model: Clusters, segment: Segment) -> Floats:
     A vector ``v`` becomes ``mean + ocular_weight * (v - mean) @ filters @ shapes``, with those of
     its cluster. Each sample is then a weighted mean over the vectors that hold it.
     """
-    n_lags, n_times, dtype = model.means.shape[-1], segment.data.shape[1], segment.data.dtype
+    n_lags, (n_channels, n_times) = model.means.shape[-1], segment.data.shape
     step = next(step for step in _STEPS if step == 1 or n_lags >= _MIN_OVERLAP * step)
     # These are the vectors between those of the fit, whose noise the components have learned.
-    kept = slice(step - 1, None, step)
+    kept, dtype = slice(step - 1, None, step), segment.data.dtype
     labels = nearest_centre(_features(segment.regressors, n_lags, kept), model.centres)
-    order = np.argsort(labels, kind="stable")  # the vectors are held cluster by cluster
-    used, counts = np.unique(labels, return_counts=True)
-    starts = kept.start + step * order  # in the padded data
-    weight = embed(_padded(segment.ocular_weight, n_lags), n_lags)[starts].min(axis=1).astype(dtype)
+    weight = _vectors(segment.ocular_weight, n_lags)[kept].min(axis=1, keepdims=True)
     taper = signal.windows.tukey(n_lags + 2, _TAPERED_SHARE)[1:-1]
-    # A cluster's mean is one more shape, whose size is always 1.
-    shapes = np.concatenate([model.shapes, model.means[:, :, None]], axis=2) * taper
-    shapes, filters = shapes.astype(dtype), model.filters.astype(dtype)
-    offsets = (model.means[:, :, None] @ filters)[:, :, 0].astype(dtype)
-    sizes = np.ones((shapes.shape[2], len(starts)), dtype)
-    slices = [slice(*ends) for ends in pairwise([0, *np.cumsum(counts).tolist()])]
-    clusters = list(zip(used.tolist(), slices, strict=True))
-
-    # Vectors overlap by whole steps, so a sparse matrix can sum them up in pieces of that length.
-    piece = np.gcd(step, n_lags)
-    places = ((starts - kept.start)[:, None] // piece + np.arange(n_lags // piece)).ravel()
-    adder = sparse.csc_array((np.ones(len(places), dtype), places, np.arange(len(places) + 1)))
+    vectors = _vectors(segment.data, n_lags)[:, kept]
+    found = np.empty((len(labels), n_lags, n_channels), dtype)
+    for label in np.unique(labels):
+        rows = np.flatnonzero(labels == label)
+        mean, filters = model.means[:, label, None], model.filters[:, label]
+        # The mean is one more shape, whose size is always 1.
+        shapes = (np.hstack([model.shapes[:, label], mean]) * taper).astype(dtype)
+        sizes = np.ones((n_channels, len(rows), shapes.shape[1]), dtype)
+        sizes[..., :-1] = (vectors[:, rows] @ filters.astype(dtype) - mean @ filters) * weight[rows]
+        found[rows] = (sizes @ shapes).transpose(1, 2, 0)
 
     def overlap_add(vectors: Floats) -> Floats:
-        sums = (adder @ vectors.reshape(-1, piece)).ravel()
-        return np.asarray(sums[n_lags - 1 - kept.start :][:n_times])
+        sums = np.zeros((len(vectors) + n_lags // step, step, vectors.shape[2]), dtype)
+        for i, lag in enumerate(range(0, n_lags, step)):
+            sums[i : i + len(vectors), : n_lags - lag] += vectors[:, lag : lag + step]
+        return sums.reshape(-1, sums.shape[2])[n_lags - step :][:n_times].T
 
-    artifact = np.empty(segment.data.shape)
-    for channel, embedded in enumerate(embed(_padded(segment.data, n_lags), n_lags)):
-        vectors = embedded[starts]
-        for label, rows in clusters:
-            np.matmul(filters[channel, label].T, vectors[rows].T, out=sizes[:-1, rows])
-        sizes[:-1] -= np.repeat(offsets[channel, used].T, counts, axis=1)
-        sizes[:-1] *= weight
-        for label, rows in clusters:
-            np.matmul(sizes[:, rows].T, shapes[channel, label], out=vectors[rows])
-        artifact[channel] = overlap_add(vectors)
-    artifact *= segment.near / overlap_add(np.tile(taper, (len(starts), 1)))
-    return artifact
+    coverage = overlap_add(np.tile(taper[:, None], (len(labels), 1, 1)))
+    return np.multiply(overlap_add(found), segment.near / coverage, order="C")

@@ -13,13 +13,11 @@ from ..._typing import Floats
 # In noise SDs. Errors of the background's own size are then weighed about as by least squares,
 # which suits Gaussian noise best.
 ROUNDING = 1.0
-# Tuned on simulated recordings: further steps cost time, and no longer clean better.
-N_STEPS = 1
-N_SWEEPS = 10
+N_SWEEPS = 10  # tuned on simulated recordings: more cost time, and clean no better
 
 
-def _reweighted(data: Floats, basis: Floats, current: Floats) -> Floats:
-    """One step from ``current``: least squares with the weights ``1 / error`` of each entry."""
+def reweighted(data: Floats, basis: Floats, current: Floats) -> Floats:
+    """A better ``c`` than ``current``, for ``basis @ c`` to fit each column of ``data``."""
     weights = data - basis @ current
     weights *= weights  # in place from here on, for speed
     weights += ROUNDING**2
@@ -27,7 +25,7 @@ def _reweighted(data: Floats, basis: Floats, current: Floats) -> Floats:
     np.reciprocal(weights, out=weights)
     n, k = basis.shape
     gram = ((basis.T[:, None] * basis.T).reshape(-1, n) @ weights).reshape(k, k, -1)
-    gram[range(k), range(k)] += 1e-12 * gram.max() + np.finfo(float).tiny  # if the basis lacks rank
+    gram[range(k), range(k)] += 1e-12 * gram.max() + 1e-30  # if the basis lacks rank
     weights *= data
     return _solved(gram, basis.T @ weights)
 
@@ -45,18 +43,10 @@ def _solved(gram: Floats, targets: Floats) -> Floats:
     return rows[:, -1]
 
 
-def multiples(data: Floats, basis: Floats) -> Floats:
-    """The ``c`` ``(k, m)`` with which ``basis @ c`` fits each column of ``data`` ``(n, m)``."""
-    found = np.linalg.pinv(basis) @ data
-    for _ in range(N_STEPS):
-        found = _reweighted(data, basis, found)
-    return found
-
-
 def expansion(data: Floats, initial_patterns: Floats) -> tuple[Floats, Floats]:
     """Patterns ``(n, k)`` and courses ``(k, m)`` whose product fits ``data`` ``(n, m)``."""
-    patterns, courses = initial_patterns, multiples(data, initial_patterns)
+    patterns, courses = initial_patterns, np.linalg.pinv(initial_patterns) @ data
     for _ in range(N_SWEEPS):
-        patterns = _reweighted(data.T, courses.T, patterns.T).T
-        courses = _reweighted(data, patterns, courses)
+        patterns = reweighted(data.T, courses.T, patterns.T).T
+        courses = reweighted(data, patterns, courses)
     return patterns, courses

@@ -9,7 +9,8 @@ from scipy import ndimage
 
 from ..._checks import check_choice, check_flag, check_number
 from ..._detection.events import LIDS, SACCADE, Events, confirmed, cover, is_kind, of_kind
-from ..._detection.regressors import nearness
+from ..._detection.probabilities import weight_of
+from ..._detection.regressors import faded, nearness
 from ..._docs import fill
 from ..._engine.block import Artifact, Block, Training
 from ..._engine.cleaner import BaseCleaner
@@ -19,10 +20,9 @@ from ..._engine.pipeline import clean_once
 from ..._recording.given_events import EventArray, event_samples, is_labels
 from ..._recording.reader import Instance
 from ..._signal import baseline
-from ..._signal.resample import DECIMATED_HZ
+from ..._signal.resample import DECIMATED_HZ, window_length
 from ..._typing import Floats
 from ..._warnings import warn
-from ..residual import ocular_weight
 from . import default
 from .paper import FORMS, windowed_artifact
 
@@ -33,9 +33,9 @@ _TAPERED_SHARE = 0.2  # of a window, at each end
 _PAUSE_S = 0.2  # the reference keeps this far from every event
 _BLINK_MARGINS_S, _BLINK_FADE_S = (0.06, 0.12), 0.15  # lids close fast, and open with a long tail
 _SACCADE_MARGINS_S = (0.04, 0.08)  # of a saccade, whose end the user does not give
-_ORDINARY_POWER = 1.0  # lenient, because the patterns already keep most other events out
+_EYES_SHARE = (0.0, 0.3)  # lenient, because the patterns already keep most other events out
 _FAINT_SNR = 4.5  # at this height, the background has about half of the power during a blink
-_WEIGHT_FADE_S = 0.25  # slow enough to leave no step
+_SHARE_S = 0.25  # that share's weight fades slowly enough to leave no step
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,7 @@ class ByWindow:
 def _window(events: Events, n_times: int, before_s: float, after_s: float, fade_s: float) -> Floats:
     """1 around the events, fading to exactly 0 across each margin's end."""
     inside = cover(events, n_times, before_s * DECIMATED_HZ, after_s * DECIMATED_HZ).astype(float)
-    ramp = ndimage.uniform_filter1d(inside, int(fade_s * DECIMATED_HZ) | 1)
-    return np.round(np.sin(np.pi / 2 * ramp) ** 2, 9)
+    return np.sin(np.pi / 2 * faded(inside, fade_s)) ** 2
 
 
 def _blinks(block: Block) -> Events:
@@ -190,10 +189,8 @@ class TPEAE(BaseCleaner[default.Terms | ByWindow]):
         during, sources = default.ocular_parts(courses, model.n_gaze, blinking, moving)
         half_s = (self.window_s - fade_s) / 2
         sources *= _window(events, n_times, half_s, half_s, fade_s)
-        if block.eyes.has_events:
-            weight = ocular_weight(block.decimated, block.eyes, _ORDINARY_POWER)
-            width = int(_WEIGHT_FADE_S * DECIMATED_HZ) | 1
-            sources *= ndimage.uniform_filter1d(ndimage.minimum_filter1d(weight, width), width)
+        is_eyes = weight_of(block.said.share, *_EYES_SHARE)
+        sources *= faded(ndimage.minimum_filter1d(is_eyes, window_length(_SHARE_S)), _SHARE_S)
         if self.blinks:
             sources += during
             if (lids := block.eyes.blink) is not None:  # Wiener's gain: faint blinks go in part

@@ -19,7 +19,7 @@ from ..._signal.covariance import clipped_covariance, regularized
 from ..._signal.dimension import marchenko_pastur_edge
 from ..._signal.resample import correlate, decimated_samples, gaussian_kernel, window_length
 from ..._typing import Bools, Floats
-from .absolute_error import expansion, multiples
+from .absolute_error import expansion, reweighted
 from .paper import principal_pattern
 
 # Eyes and brain compete from 1 to 10 Hz, the band between these two Gaussians.
@@ -108,20 +108,13 @@ def make_terms(whitener: Floats, gaze: Floats, blink: Floats) -> Terms:
     return Terms(whitener, basis[:, keep], np.linalg.solve(whitener, basis[:, keep]), n_gaze)
 
 
-def _without_loose_electrode(terms: Terms, white: Floats) -> Floats:
+def _drop_loose_electrode(white: Floats, basis: Floats, electrodes: Floats, scores: Floats) -> None:
     """Take out, sample by sample and in place, a large error that one electrode accounts for.
 
-    Whitening spreads it over too many channels for the absolute error to ignore.
+    Whitening spreads it over too many channels for the absolute error to ignore. ``scores`` say
+    how much of each column of ``electrodes`` lies in what the terms leave.
     """
-    basis = terms.white_patterns
-    if len(basis) - basis.shape[1] < _SPARE_CHANNELS:
-        return white
-    beyond_terms = project_out(basis, terms.whitener)
-    lengths = np.linalg.norm(beyond_terms, axis=0)
-    electrodes, scores = terms.whitener / lengths, (beyond_terms / lengths).T @ white
     times = np.flatnonzero(np.abs(scores).max(axis=0) > _LOOSE_SIZE[0])
-    if not len(times):
-        return white
     scores, residual = scores[:, times].T, project_out(basis, white[:, times])
     second, first = np.sort(np.abs(scores), axis=1)[:, -2:].T
     weight = (
@@ -131,17 +124,24 @@ def _without_loose_electrode(terms: Terms, white: Floats) -> Floats:
     )
     worst = np.abs(scores).argmax(axis=1)
     white[:, times] -= electrodes[:, worst] * (weight * scores[np.arange(len(times)), worst])
-    return white
 
 
 def courses(terms: Terms, data: Floats) -> Floats:
     """The time courses ``(n_terms, n_times)`` of the terms in ``(n_channels, n_times)``.
 
-    They make the absolute error of ``whitener @ data - white_patterns @ courses`` small.
+    They make the absolute error of ``whitener @ data - white_patterns @ courses`` small. One step
+    from least squares is enough for that and, without the data's baseline, single precision.
     """
-    blocks = np.array_split(data, -(-data.size // _BLOCK_VALUES), axis=1)
-    white = (_without_loose_electrode(terms, terms.whitener @ block) for block in blocks)
-    return np.hstack([multiples(block, terms.white_patterns) for block in white])
+    whitener, basis = terms.whitener.astype(np.float32), terms.white_patterns.astype(np.float32)
+    beyond_terms, found = project_out(basis, whitener), []
+    lengths = np.linalg.norm(beyond_terms, axis=0)
+    for block in np.array_split(data, -(-data.size // _BLOCK_VALUES), axis=1):
+        white = whitener @ block.astype(np.float32)
+        if len(basis) - basis.shape[1] >= _SPARE_CHANNELS:
+            scores = (beyond_terms / lengths).T @ white
+            _drop_loose_electrode(white, basis, whitener / lengths, scores)
+        found.append(reweighted(white, basis, basis.T @ white))
+    return np.hstack(found, dtype=float)
 
 
 def ocular_parts(
