@@ -9,7 +9,7 @@ from .._signal.resample import correlate, decimated_samples
 from .._typing import Floats, Ints
 from .events import CLOSURE, Events, merge, new_events
 from .padded import windows
-from .probabilities import FLOOR, LIKELY, Probabilities, runs
+from .probabilities import LIKELY, PLAUSIBLE, Probabilities, runs
 
 LONGEST_CLOSURE_S = 10.0  # of longer ones, the closing and the reopening are an event each
 EDGE = decimated_samples(0.25)  # physiology: drowsy lids do most of a move in twice this time
@@ -85,7 +85,7 @@ def measure_closures(trace: Floats, segment: Ints, said: Probabilities) -> Event
     is_pair = openings[last] - closings[first] <= decimated_samples(LONGEST_CLOSURE_S)
     is_pair &= segment[openings[last]] == segment[closings[first]]
     is_pair &= (closing_p[first] + opening_p[last]) / 2 >= LIKELY
-    is_pair &= np.minimum(closing_p[first], opening_p[last]) >= (FLOOR + LIKELY) / 2
+    is_pair &= np.minimum(closing_p[first], opening_p[last]) >= PLAUSIBLE
     first, last = first[is_pair], last[is_pair]
     probabilities = np.maximum(closing_p[first], opening_p[last])
     closing_p, opening_p = closing_p**2, opening_p**2  # an edge alone may be a look up or down

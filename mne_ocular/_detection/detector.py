@@ -177,7 +177,7 @@ def _end_to_end(events: Sequence[Events], segments: Sequence[Floats]) -> Events:
 def look_at(eyes: Eyes, decimated: Floats) -> Probabilities:
     """What the trained model says of one segment, knowing these eyes."""
     trust = 0.0 if eyes.blink is None else eyes.blink.trust
-    return look(eyes.view, eyes.known, decimated, eyes.sensitivity, trust)
+    return look(eyes.view, eyes.known, decimated, eyes.sensitivity).trusting(trust)
 
 
 def _learned_lids(
@@ -258,7 +258,8 @@ def fit_eyes(
             eyes = learned(truth)
         if eyes.known is None:  # a look that went by patterns which it did not bear out is void
             return eyes, looks[0]
-    return eyes, looks[-1]
+    trust = 0.0 if eyes.blink is None else eyes.blink.trust
+    return eyes, [said.trusting(trust) for said in looks[-1]]
 
 
 def learn_faint_steps(eyes: Eyes, segments: Sequence[Floats], events: Sequence[Events]) -> Eyes:

@@ -9,7 +9,16 @@ from scipy import special
 
 from .._typing import Floats, Ints
 from .gaze_fit import MIN_SACCADES
-from .probabilities import CAP_CHANNELS, FLOOR, LIKELY, SURE, Probabilities, runs, weight_of
+from .probabilities import (
+    CAP_CHANNELS,
+    FLOOR,
+    LIKELY,
+    PLAUSIBLE,
+    SURE,
+    Probabilities,
+    runs,
+    weight_of,
+)
 
 # Reason to look again: one blink of this probability, or two likely ones. A patient's waves seldom
 # give more than one. Sharp waves give many likely saccades, but none that reaches this.
@@ -79,7 +88,7 @@ def are_enough_saccades(
     if not does_blink:
         return are_beyond_doubt if is_last_look else likeliest >= SURE
     if not is_last_look:
-        return likeliest >= (FLOOR + LIKELY) / 2
+        return likeliest >= PLAUSIBLE
     # On a cap some real saccades are plain. On a channel or two, all are doubtful.
     least = LIKELY + (CONVINCING - LIKELY) * min(n_channels / CAP_CHANNELS, 1)
     is_many = likeliest >= least and len(probabilities) >= min(n_channels, MIN_SACCADES)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._signal.resample import correlate, gaussian_kernel
 from .._typing import Floats
+from .probabilities import CAP_CHANNELS
 from .view import Known, View
 
 _TRACE_SMOOTHING = gaussian_kernel(0.0125, 3)  # half power at 11 Hz: a blink has little above
@@ -75,6 +76,10 @@ class Eyes:
     def has_events(self) -> bool:
         """Whether blinks or saccades were seen, so that there is a pattern to find them by."""
         return self.blink is not None or self.gaze is not None
+
+    @property
+    def is_cap(self) -> bool:
+        return len(self.noise_sd) >= CAP_CHANNELS and not self.view.is_magnetic
 
     @property
     def known(self) -> Known | None:

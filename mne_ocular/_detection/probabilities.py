@@ -13,7 +13,8 @@ from .view import Known, View, seen
 # reported. A pattern is learned only from events that reach the third. Chosen on the model's
 # calibration: see doc/model.rst.
 FLOOR, LIKELY, SURE = 0.2, 0.5, 0.9
-CAP_CHANNELS = 10  # from about so many on, the model is sure of a plain saccade
+PLAUSIBLE = (FLOOR + LIKELY) / 2  # from here on, more than half of an event is removed
+CAP_CHANNELS = 10  # from about so many electrodes on, the model is sure of a plain saccade
 _LOG_ODDS_PER_DOUBLING = 2.0  # of the sensitivity: its range then spans all that the model says
 
 
@@ -32,13 +33,14 @@ class Probabilities(NamedTuple):
     def slow_gaze(self) -> Floats:
         return np.maximum(self.sideways, self.vertical)
 
+    def trusting(self, log_odds: float) -> "Probabilities":
+        """The same with higher odds of blinks."""
+        return self._replace(blink=special.expit(special.logit(self.blink) + log_odds))
 
-def look(
-    view: View, known: Known | None, decimated: Floats, sensitivity: float, trust: float
-) -> Probabilities:
-    """Run the network on one unbroken segment. ``trust`` raises the log odds of blinks."""
+
+def look(view: View, known: Known | None, decimated: Floats, sensitivity: float) -> Probabilities:
+    """Run the network on one unbroken segment."""
     odds = log_odds(*seen(view, known, decimated)) + _LOG_ODDS_PER_DOUBLING * np.log2(sensitivity)
-    odds[0] += trust
     samples, frames = np.arange(decimated.shape[1]), STEP * np.arange(odds.shape[1])
     return Probabilities(
         *(np.interp(samples, frames + (STEP - 1) / 2, x) for x in special.expit(odds))

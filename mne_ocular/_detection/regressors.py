@@ -6,7 +6,7 @@ from scipy import ndimage, special
 from .._signal.resample import DECIMATED_HZ, decimated_samples, window_length
 from .._typing import Floats
 from .events import BLINK, CLOSURE, SACCADE, Events, cover, of_kind
-from .probabilities import CAP_CHANNELS, FLOOR, LIKELY, SURE, weight_of
+from .probabilities import FLOOR, LIKELY, PLAUSIBLE, SURE, weight_of
 
 NEAR_S, _FADE_S = 3.0, 2.0  # tuned: the slow tail of an event behind a usual high-pass
 _BELL_REACH = decimated_samples(1.5)  # beyond this the widest blink's bell is under 1%
@@ -31,6 +31,7 @@ def _bells(blinks: Events, n_times: int) -> Floats:
     rise = np.maximum(blinks["peak"] - blinks["onset"], 2)[:, None]
     fall = np.maximum(blinks["stop"] - blinks["peak"], 2)[:, None]
     share = np.where(lags < 0, rise, fall) / (rise + fall)
+    share[(blinks["onset"] <= 0) | (blinks["stop"] >= n_times - 1)] = 0.5  # an edge hides a flank
     sigmas = blinks["half_width"][:, None] / np.sqrt(2 * np.log(2)) * share
     bells = blinks["amplitude"][:, None] * np.exp(-0.5 * (lags / sigmas) ** 2)
     return placed(blinks["peak"], bells, n_times)
@@ -43,12 +44,12 @@ def _steps(times: Floats, sizes: Floats, sigmas: Floats, n_times: int) -> Floats
     return np.cumsum(placed(times, sizes[:, None] * speeds, n_times))
 
 
-def event_regressors(events: Events, n_channels: int, n_times: int) -> Floats:
+def event_regressors(events: Events, n_times: int, is_cap: bool) -> Floats:
     """Three idealised traces: smooth bumps for the lids, and the gaze along each pattern."""
     events = events.copy()
     events["amplitude"] *= weight_of(events["probability"])
     # On a cap most real saccades are sure, so a doubtful one is more likely the brain's.
-    limits = ((FLOOR + LIKELY) / 2, SURE) if n_channels >= CAP_CHANNELS else (FLOOR, LIKELY)
+    limits = (PLAUSIBLE, SURE) if is_cap else (FLOOR, LIKELY)
     events["step"] *= weight_of(events["probability"], *limits)[:, None]
     blinks, closures, saccades = (of_kind(events, kind) for kind in (BLINK, CLOSURE, SACCADE))
     lids = _bells(blinks, n_times)
@@ -72,7 +73,7 @@ def nearness(events: Events, n_times: int, near_s: float = NEAR_S) -> Floats:
     Near an event that is almost confirmed it is almost 1, so that a trace of noise changes little.
     """
     reach, near = (near_s + _FADE_S / 2) * DECIMATED_HZ, np.zeros(n_times)
-    weights = weight_of(events["probability"], (FLOOR + LIKELY) / 2)
+    weights = weight_of(events["probability"], PLAUSIBLE)
     near[cover(events[weights == 1], n_times, reach, reach)] = 1
     for i in np.flatnonzero((weights > 0) & (weights < 1)):
         span = near[max(int(events["onset"][i] - reach), 0) : int(events["stop"][i] + reach)]

@@ -89,8 +89,8 @@ def _cause(job: Job, aim: Aim, outcome: Outcome, places: Sequence[Span]) -> str:
     ]
     if 2 * length_of(common(places, united(found, job.recording.sfreq))) > length_of(places):
         return (
-            "The events were found, but this method did not remove them. Try another method, such "
-            "as defl, or look for a bad channel near the eyes."
+            "The events were found, but this method did not remove them. Look for a bad channel "
+            "near the eyes, set refit_s if the cap has moved, or try another method."
         )
     return (
         "They do not fit the pattern that was learned: an electrode, the reference or the eyes' "

@@ -1,69 +1,68 @@
 """The spatial axes of blinks, estimated so that a brain response under them cannot enter.
 
 A plain regression on the blinks takes in whatever comes with them, such as a P3. But a response is
-slow, and is no larger under a large blink than under a small one. So the slow part of the average
-blink is set aside. The main axis then rests on the blinks' fast flanks, and on how they differ from
-one another. That costs some precision, but noise averages out over a study, and a bias does not.
+slow, so the axes are fitted on the blinks' fast flanks. That costs some precision, but noise
+averages out over a study, and a bias does not.
 """
 
 import numpy as np
-from scipy import signal
+from scipy import fft, signal
 
 from .._typing import Floats, Ints
-from .resample import correlate
 
-_RESPONSES_BELOW_HZ = 3.0  # physiology: late components are wider than 100 ms
+# Physiology: late components are wider than 100 ms, and have little above the first of these. The
+# eyeball is slower than the lid, and its axis carries little, so it may reach lower.
+_LID_ABOVE_HZ, _EYEBALL_ABOVE_HZ = 3.0, 1.5
 _SPAN_S = (-0.25, 0.6)  # physiology: around its peak, a blink with its tail
-_LAGS_S = np.array(
-    [-0.05, 0, 0.05, 0.125, 0.225, 0.35]
-)  # the eyeball moves out of step with the lid
-_TWITCH = 0.5  # of the usual height: a response that comes with blinks need not come with less
-# Of the blinks' power, what the correction needs to rest on. Real ones leave a fifth; slow ones
-# that are all alike leave too little.
-_LEAST_LEFT = 0.1
-_ENOUGH_BLINKS = 16  # with fewer, the correction has more noise than a response could bring
-# Of the correction. Tuned: all of it would keep a little more of a response, and add more noise to
-# the average than the bias that it takes away.
-_CORRECTED = 0.75
-_MARGIN_S = 0.4  # for the filter and the lags
+_MARGIN_S = 0.4  # for the filters and the lags
+_LAGS_S = np.arange(-0.05, 0.36, 0.08)  # the eyeball moves out of step with the lid
+# With this standard error, the flanks count as much as the plain regression. It takes a handful of
+# faint blinks to be so unsure: the people of doc/model.rst have 0.01 to 0.2.
+_USELESS_ERROR = 0.25
 _ABOVE_CHANCE = 1.8  # of a second axis. Tuned on simulations: the background is not white in time
 
 
+def _unit(x: Floats) -> Floats:
+    return x / (np.linalg.norm(x, axis=0) + 1e-300)
+
+
 def blink_axes(white: Floats, unwhitener: Floats, axis: Floats, peaks: Ints, rate: float) -> Floats:
-    """The lid's axis, of about unit length, and the eyeball's if it shows: ``(n_rows, 1 or 2)``.
+    """The blinks' axis, and a second for what lid and eyeball do apart: ``(n_rows, 2)``.
 
     ``white`` ``(n_rows, n_times)`` are band-passed data whose background is white and of unit
     power, and ``unwhitener`` gives the channels from them. ``axis`` is a first estimate, and
-    ``peaks`` are the samples at which lids close.
+    ``peaks`` are the samples at which lids close. The axes have unit length. One row has one axis.
     """
-    margin = round(_MARGIN_S * rate)
-    first, last = (round(seconds * rate) for seconds in _SPAN_S)
-    samples = peaks[:, None] + np.arange(first - margin, last + margin)
-    cuts = np.take(white, samples, axis=1, mode="clip")
-    core, axis = np.arange(margin, cuts.shape[2] - margin), axis / np.linalg.norm(axis)
-    lids = np.tensordot(axis, cuts, 1)
+    margin, (first, last) = round(_MARGIN_S * rate), (round(s * rate) for s in _SPAN_S)
+    lags, axis = np.arange(first - margin, last + margin), _unit(axis)
+    cuts, core = np.take(white, peaks[:, None] + lags, axis=1, mode="clip"), slice(margin, -margin)
     # A blink that meets a movement or a discharge weighs little.
     beside = unwhitener - np.outer(unwhitener @ axis, axis)
     misfits = (np.tensordot(beside, cuts, 1) ** 2).sum(axis=(0, 2)) + 1e-9
-    weights = np.minimum(np.median(misfits) / misfits, 1)[:, None]
+    cuts *= np.minimum(np.median(misfits) / misfits, 1)[:, None]
 
-    lagged = [(weights * lids[:, core - round(lag * rate)]).ravel() for lag in _LAGS_S]
-    shared = (weights * cuts[..., core]).reshape(len(cuts), -1) @ np.linalg.qr(
-        np.transpose(lagged)
-    )[0]
+    hz, taper = fft.rfftfreq(len(lags), 1 / rate), signal.windows.tukey(len(lags), 0.25)
+    filters = fft.rfft(np.diag(taper))
+    fast, slower = (
+        cuts @ fft.irfft(filters * hz**4 / (hz**4 + above**4), len(lags))
+        for above in (_LID_ABOVE_HZ, _EYEBALL_ABOVE_HZ)
+    )
+    plain, flanks = (
+        np.einsum("rbt,bt->rb", x[..., core], np.tensordot(axis, x[..., core], 1))
+        for x in (cuts, fast)
+    )
+    lids = np.tensordot(axis, slower, 1)
+    delayed = [np.roll(lids, round(lag * rate), axis=1)[:, core].ravel() for lag in _LAGS_S]
+    shared = slower[..., core].reshape(len(cuts), -1) @ np.linalg.qr(np.transpose(delayed))[0]
     axes, sizes, _ = np.linalg.svd(shared, full_matrices=False)
-    axes = axes[:, : 1 + (sizes[1:2] > _ABOVE_CHANCE * (np.sqrt(len(cuts)) + 1)).sum()]
-    axes[:, 0] *= np.copysign(1, axes[:, 0] @ axis)
+    eyeball, is_clear = axes[:, 1:2], sizes[1:2] > _ABOVE_CHANCE * (np.sqrt(len(cuts)) + 1)
 
-    low_pass = signal.firwin(2 * margin + 1, _RESPONSES_BELOW_HZ, fs=rate)
-    heights = lids[:, margin - first]
-    is_whole = heights >= min(_TWITCH * np.sqrt(np.mean(heights**2)), heights.max())
-    slow = correlate(np.average(cuts, 1, is_whole * weights[:, 0] ** 2 + 1e-300), low_pass)
-    cuts[:, is_whole] -= slow[:, None]
-    varying = (weights * cuts[..., core]).reshape(len(cuts), -1)
-    trace = axes[:, 0] @ varying
-    unbiased = varying @ trace / (trace @ trace + 1e-300)
-    trust = min(trace @ trace / (_LEAST_LEFT * sizes[0] ** 2 + 1e-300), 1) ** 2
-    trust *= min(is_whole.sum() / _ENOUGH_BLINKS, 1) ** 2
-    axes[:, 0] += _CORRECTED * trust * (unbiased - axes @ (axes.T @ unbiased))
-    return axes
+    # Of the plain regression, only what lies in the plane of these two axes is the eyes'. A faint
+    # second axis may be the response's own, so it does not count here.
+    lid, plain = flanks.sum(axis=1), plain.sum(axis=1)
+    plane = np.linalg.qr(np.column_stack([lid, eyeball[:, is_clear]]))[0]
+    scatter = np.sum((flanks - plane @ (plane.T @ flanks)) ** 2) / (lid @ lid + 1e-300)
+    variance = scatter * len(peaks) / (len(peaks) - 2) if len(peaks) > 2 else np.inf
+    trust = 1 / (1 + (variance / _USELESS_ERROR**2) ** 2)
+    blink = _unit(plain + trust * (plane @ (plane.T @ plain) - plain))
+    return np.column_stack([blink, _unit(eyeball - np.outer(blink, blink @ eyeball))])

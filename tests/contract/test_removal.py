@@ -25,8 +25,18 @@ def test_a_parietal_response_under_every_blink_loses_far_less_than_by_regression
         return abs(1 - (plus.get_data("Pz") - minus.get_data("Pz"))[0] @ wave / (2 * wave @ wave))
 
     ours = lost()
-    monkeypatch.setattr("mne_ocular._signal.blink_axes._CORRECTED", 0)
+    monkeypatch.setattr("mne_ocular._signal.blink_axes._LID_ABOVE_HZ", 0.01)
     assert ours < min(0.6 * lost(), 0.2)
+
+
+@pytest.mark.parametrize("rng", range(3))
+def test_a_blink_cut_by_the_end_changes_little_before_it(rng):
+    sim = scene(duration_s=120, rng=rng)
+    usual = defl(sim.raw).get_data("Fp1")[0]
+    for peak in sim.events.query("kind == 'blink'")["peak"][-3:]:
+        cut = defl(sim.raw.copy().crop(0, peak)).get_data("Fp1")[0]
+        before = slice(*sim.raw.time_as_index([peak - 2.5, peak - 0.5]))
+        assert abs((cut[before] - usual[before]).mean()) < 10e-6
 
 
 @pytest.mark.parametrize("channel", ["Fp1", "F8", "O1"])

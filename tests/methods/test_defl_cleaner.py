@@ -110,7 +110,7 @@ def test_rounding_the_input_hardly_moves_the_output():
 
 def test_refitting_follows_a_scalp_pattern_that_changes_midway():
     sim = shifted_midway(scene(duration_s=360, sfreq=128))
-    once, refitted = defl(sim.raw), defl(sim.raw, refit_s=90)
+    once, refitted = defl(sim.raw, verbose="error"), defl(sim.raw, refit_s=90)
     assert error(refitted, sim.clean) < 0.8 * error(once, sim.clean)
     assert abs(len(refitted.annotations) - (sim.events["kind"] == "blink").sum()) <= 1
 

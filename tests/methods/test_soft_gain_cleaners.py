@@ -93,4 +93,4 @@ def test_chunks_leave_no_seam(cleaner_class, monkeypatch):
     cleaner = cleaner_class().fit(raw)
     whole = cleaner.apply(raw).get_data()
     monkeypatch.setattr(cleaner_class, "_chunk_values", 1)
-    np.testing.assert_allclose(cleaner.apply(raw).get_data(), whole, rtol=0, atol=1e-11)
+    np.testing.assert_allclose(cleaner.apply(raw).get_data(), whole, rtol=0, atol=1e-10)

@@ -22,9 +22,8 @@ def _blinks(seed, *, response=0.0, eyeball=0.0):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_eyeball_gets_an_axis_only_if_it_shows(seed):
+def test_lid_and_eyeball_each_get_an_axis(seed):
     rough = np.eye(8)[0] + 0.1
-    assert blink_axes(_blinks(seed), np.eye(8), rough, PEAKS, RATE).shape == (8, 1)
     lid, eyeball = blink_axes(_blinks(seed, eyeball=10), np.eye(8), rough, PEAKS, RATE).T
     assert lid[0] > 0.99
     assert abs(eyeball[1]) > 0.95
@@ -37,4 +36,4 @@ def test_a_response_under_the_blinks_mostly_stays_out_of_their_axis(seed):
     with_it, without = (
         blink_axes(x, np.eye(8), np.eye(8)[0], PEAKS, RATE)[2, 0] for x in (white, _blinks(seed))
     )
-    assert abs(with_it - without) < plain / 2  # a quarter of the correction is left out on purpose
+    assert abs(with_it - without) < plain / 2

@@ -47,7 +47,7 @@ def _batch(block: Block) -> Batch:
     events, n_times = block.events, block.decimated.shape[1]
     batch = Batch(
         decimated=block.decimated[:, None],
-        regressors=event_regressors(events, *block.decimated.shape)[:, None],
+        regressors=event_regressors(events, n_times, block.eyes.is_cap)[:, None],
         blinking=cover(of_kind(confirmed(events), *LIDS), n_times)[None, None],
         near=nearness(events, n_times)[None, None],
         within_reach=nearness(events, n_times, _TAILS_S)[None, None],
@@ -219,8 +219,8 @@ class DEFL(BaseCleaner[DEFLModel]):
         if not (blinks or saccades) or not batch.within_reach.any():
             return None
         trusts_steps = eyes.gaze is not None and eyes.gaze.faint is not None
-        dropped, shape = of_kind(block.dropped, SACCADE), block.decimated.shape
-        spared = event_regressors(dropped, *shape)[:, None] if len(dropped) else None
+        dropped, n_times = of_kind(block.dropped, SACCADE), block.decimated.shape[1]
+        spared = event_regressors(dropped, n_times, eyes.is_cap)[:, None] if len(dropped) else None
         sources = default.sources(
             model.denoiser,
             batch,

@@ -17,7 +17,7 @@ from ..._typing import Bools, Floats
 
 STEP = 2  # the subspace is fitted on every second decimated sample
 # Of the mean variance. Tuned: less lets the filters cancel frontal evoked responses.
-_LOADING = 0.01
+_LOADING = 0.02
 _SAMPLES_PER_INDEPENDENT = 4  # the band's power lies below 5 Hz, which 10 samples a second hold
 _MIN_DIFFERENCE = 0.02  # tuned: patterns that differ by less give filters that amplify noise
 _N_BACKGROUND_COMPONENTS = 6  # tuned: more cost time, and fewer give a noisier mean power

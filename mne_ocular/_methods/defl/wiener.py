@@ -12,8 +12,14 @@ import numpy as np
 from scipy import ndimage
 
 from ..._detection.probabilities import LIKELY, SURE, weight_of
-from ..._signal.covariance import clipped_covariance, covariance, noise_power, regularized
-from ..._signal.gevd import gevd
+from ..._signal.covariance import (
+    clipped_covariance,
+    covariance,
+    distinct_axes,
+    noise_power,
+    regularized,
+)
+from ..._signal.gevd import gevd, whiten
 from ..._signal.resample import decimated_samples
 from ..._signal.starlet import bands
 from ..._typing import Floats
@@ -27,7 +33,7 @@ _LOADING = 1e-6  # only keeps a covariance invertible
 # Blinks. All are tuned.
 _BLINK_MISFIT = 0.2  # the share of a blink's power that its typical waveform may miss
 _FAR_WEIGHT = 0.02  # of the background far from any event, where nothing will be removed
-_MIN_RATIO = 1.1  # power during blinks over power between them, for a component to count
+_MIN_RATIO = 1.4  # power during blinks over power between them, for a component to count
 # That ratio is at most twice the median power in the strongest blinks, less this allowance.
 _MEDIAN_ALLOWANCE = 0.6
 # Where a blink is expected to leave this power, the power that is seen counts half.
@@ -51,7 +57,7 @@ _MAX_MEAN_POWER = 25.0  # a mean beyond five SDs is an electrode's offset, not g
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    filters: Floats  # (k, n_traces): blink components, whose background has power 1
+    filters: Floats  # (k, n_traces): blink components, the lid first, whose background has power 1
     patterns: Floats  # (n_traces, k)
     blink_power: Floats  # (k,): each one's power, per power of the blink regressor
     gaze_gain: Floats  # (n_components, n_traces): takes missed gaze out of what blinks leave
@@ -78,28 +84,48 @@ def _invertible(cov: Floats) -> Floats:
     return regularized(cov, _LOADING, scale=np.sum, floor=1e-12)
 
 
-def _blink_components(
-    residuals: Sequence[Floats], envelope: Floats, weight: Floats, between: Floats, octave: int
-) -> tuple[Floats, Floats, Floats]:
-    """The first three fields of a `Band`: a GEVD of the residual during blinks and between them.
+def _blink_axes(lid: Floats, during: Floats, between: Floats) -> tuple[Floats, Floats]:
+    """Filters and patterns: the lid's, then those of a GEVD of all that is independent of it.
 
-    ``envelope`` is the blink regressor's local power and ``weight`` how much each sample counts
-    as part of a blink, both ``(n_samples,)``. ``between`` is the covariance between blinks.
+    Were the lid's left to the GEVD too, it would change places with others of a like ratio.
+    """
+    whitener, unwhitener = whiten(between)
+    first, rest = distinct_axes(whitener @ lid[:, None], 0)
+    others = rest.T @ whitener
+    axes = np.hstack([first, rest @ np.linalg.eigh(others @ during @ others.T)[1]])
+    return axes.T @ whitener, unwhitener @ axes
+
+
+def _blink_components(
+    residuals: Sequence[Floats],
+    lid: Floats,
+    envelope: Floats,
+    weight: Floats,
+    between: Floats,
+    octave: int,
+) -> tuple[Floats, Floats, Floats]:
+    """The first three fields of a `Band`, from the residual during blinks and between them.
+
+    ``lid`` is the blinks' pattern on the traces. ``envelope`` is their regressor's local power and
+    ``weight`` how much each sample counts as part of one, both ``(n_samples,)``. ``between`` is the
+    covariance between blinks.
     """
     if not weight.any():
         return between[:0], between[:, :0], np.zeros(0)
     share = np.mean(weight**2)
-    ratios, filters, patterns = gevd(covariance(flat(residuals) * weight) / share, between)
-    k = int((ratios > _MIN_RATIO).sum())
+    during = covariance(flat(residuals) * weight) / share
+    filters, patterns = _blink_axes(lid, during, between)
     # A spike that happens to meet one blink raises the mean power, but not the median. The
     # envelope and the power are smooth, so a sample of each is enough.
     time_in_blinks = weight.mean() ** 2 / share
     strongest = np.flatnonzero(envelope >= np.quantile(envelope[::4], 1 - time_in_blinks / 2))
-    power = flat(_local(mix(filters[:k], x) ** 2, octave) for x in residuals)[:, strongest[::2]]
-    ratios = np.minimum(ratios[:k], 2 * np.median(power, axis=1) - _MEDIAN_ALLOWANCE)
-    keep = np.flatnonzero(ratios > _MIN_RATIO)
-    blink_power = (ratios[keep] - _MIN_RATIO) * share / np.mean(weight**2 * envelope)
-    return filters[keep], patterns[:, keep], blink_power
+    power = flat(_local(mix(filters, x) ** 2, octave) for x in residuals)[:, strongest[::2]]
+    ratios = np.minimum(
+        np.diag(filters @ during @ filters.T), 2 * np.median(power, axis=1) - _MEDIAN_ALLOWANCE
+    )
+    blink_power = np.maximum(ratios - _MIN_RATIO, 0) * share / np.mean(weight**2 * envelope)
+    keep = (blink_power > 0) | (np.arange(len(filters)) == 0)
+    return filters[keep], patterns[:, keep], blink_power[keep]
 
 
 def gaze_gain(gaze: Floats, total: Floats, brain: Floats | None) -> Floats:
@@ -145,7 +171,9 @@ def fit_bands(
         regressors, others = regressors * near, others * near
         between = _invertible(covariance(residual * blink_free) / np.mean(blink_free**2))
         by_batch = [x[:n_traces] for x in band]
-        blink = _blink_components(by_batch, envelope, blinking, between, octave - thin)
+        blink = _blink_components(
+            by_batch, mixing[:, 0], envelope, blinking, between, octave - thin
+        )
 
         brain = np.mean(others**2) * background.brain if len(others) else None
         gain = gaze_gain(covariance(mixing[:, 1:] @ regressors[1:]), between, brain)
@@ -216,7 +244,6 @@ def shrink(
     rank = len(fitted[0].gaze_gain)
     blinks, gaze = np.zeros((2, rank, *residual.shape[1:]))
     is_eyes = weight_of(batch.share, LIKELY, SURE)
-    is_blink = is_eyes * _local(batch.blinking.astype(float), _FIRST_OCTAVE)
     split = bands(np.concatenate([residual, batch.regressors[:1]]), N_OCTAVES)
     for octave, x in enumerate(split):
         if octave < _FIRST_OCTAVE:
@@ -229,11 +256,7 @@ def shrink(
         components = mix(band.filters, x)
         seen = _local(components**2, octave)
         expected = band.blink_power[:, None, None] * _local(blink_regressor**2, octave)
-        outstanding = np.maximum(seen, _OUTSTANDING)
-        outstanding -= _OUTSTANDING
-        outstanding[:1] *= is_eyes
-        outstanding[1:] *= is_blink
-        expected += outstanding
+        expected[:1] += is_eyes * np.maximum(seen[:1] - _OUTSTANDING, 0)
         components *= blink_gain(expected, seen)
         blinks += mix(band.patterns[:rank], components)
         gaze -= mix(gain @ band.patterns, components)

@@ -62,7 +62,10 @@ def fit(
         _rise(speeds(slow), sample.stepping, event_free),
     )
     plausible = np.array([can_be_eyes(pattern) for pattern in mixing.T])
-    ocular = np.flatnonzero((errors < MAX_ERROR) & (rise > MIN_RISE) & plausible)
+    # ICA often splits the blinks in two. The more of them a part holds, the less it need rise.
+    of_blink = (unmixing @ sample.initial_patterns[:, 0]) ** 2
+    least_rise = MIN_RISE * (1 - of_blink / (of_blink.sum() + 1e-300))
+    ocular = np.flatnonzero((errors < MAX_ERROR) & (rise > least_rise) & plausible)
     found = Components(unmixing, mixing, errors, ocular)
     if not len(ocular):
         return found, None

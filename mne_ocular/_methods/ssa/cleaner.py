@@ -45,7 +45,7 @@ class BySegment:
 def _segment(block: Block) -> default.Segment:
     eyes, events, n_times = block.eyes, block.events, block.decimated.shape[1]
     patterns = (eyes.patterns / eyes.noise_sd[:, None])[: block.n_picks]
-    traces = event_regressors(events, *block.decimated.shape)[eyes.regressor_rows]
+    traces = event_regressors(events, block.decimated.shape[1], eyes.is_cap)[eyes.regressor_rows]
     blinks = of_kind(events, *LIDS)
     data = baseline.without_baseline(block.decimated[: block.n_picks], cover(blinks, n_times))
     margin = _BLINK_MARGIN_S * DECIMATED_HZ
