@@ -17,7 +17,7 @@ from ..._engine.pipeline import clean_once
 from ..._recording.channels import Channels, find_name
 from ..._recording.reader import Instance
 from ..._typing import Floats
-from ..soft_gain.gain import REACH_S, Sample, fit_undecomposed
+from ..soft_gain.gain import REACH_S, Sample
 from ..soft_gain.guided import GuidedCleaner, GuidedModel, can_be_eyes
 from . import default, paper
 
@@ -120,9 +120,6 @@ class RLSICA(GuidedCleaner[RLSICAModel]):
         traces = [training.eyes.filters @ block.decimated for block in training.blocks]
         judge = partial(can_be_eyes, training)
         components, gain = default.fit(sample, traces, self.solver, *self._settings(), judge)
-        if gain is None and training.has_given_blinks and training.eyes.blink is not None:
-            # The ICA cannot isolate faint blinks, but the user's list vouches for their pattern.
-            gain = fit_undecomposed(sample)
         return RLSICAModel(gain, components)
 
     def _fit_published(self, training: Training) -> RLSICAModel:

@@ -165,7 +165,8 @@ def fit(
         return (to_lags @ mean)[..., 0], filters, (to_lags @ axes).swapaxes(1, 2)
 
     parts = zip(*(fit_cluster(near[labels == label]) for label in used), strict=True)
-    return Clusters(centres[used], *(np.stack(part, axis=1, dtype=float) for part in parts))
+    # In the order of a saved cleaner's arrays, because rounding depends on it.
+    return Clusters(centres[used], *(np.stack(x, axis=1).astype(float, "C") for x in parts))
 
 
 def estimate(model: Clusters, segment: Segment) -> Floats:
