@@ -70,7 +70,7 @@ def measure_blinks(trace: Floats, inside: Bools, near: Ints, probabilities: Floa
         # On a change of gaze, one flank is taller than the blink stands above the other.
         speeds.append(slopes.max(axis=1) / np.maximum(heights, top - flank[:, :_FLANK].min(axis=1)))
         # The foot is hidden in the background, so the flank's line is followed to the base.
-        bases.append(np.minimum(low + np.maximum(1.5 * (low - half), 1), REACH))
+        bases.append(np.minimum(low + np.maximum(1.6 * (low - half), 1), REACH))
         halves.append(half)
     blinks = new_events(
         len(peaks),

@@ -28,7 +28,7 @@ CLIP = 4.0  # in median lengths: what one sample may weigh in a covariance. Tune
 
 _STEP, _LAG = decimated_samples(CHANGE_MEAN_S), round(CHANGE_LAG_S / CHANGE_MEAN_S)
 # Before and after an event. The lids open with a long tail.
-_BLINK_MARGIN = decimated_samples(0.05), decimated_samples(0.3)
+_BLINK_MARGIN = decimated_samples(0.05), decimated_samples(0.25)
 _SACCADE_MARGIN = decimated_samples(0.025), decimated_samples(0.025)
 # Few samples would let the filters learn their noise by heart, so the loading grows by this much
 # for each channel per sample. Tuned.
