@@ -35,6 +35,22 @@ def side_by_side(first: Callable[[], A], second: Callable[[], B]) -> tuple[A, B]
         return first(), other.result()
 
 
+@contextmanager
+def in_background(work: Callable[[A], None], *, pays: bool) -> Iterator[Callable[[A], None]]:
+    """Give a function that hands one item after another to ``work``, and does not wait for it."""
+    running: list[Future[None]] = []
+
+    def hand_over(item: A) -> None:
+        if running:
+            running.pop().result()
+        running.append(helper.submit(copy_context().run, work, item))
+
+    with ThreadPoolExecutor(1) as helper:
+        yield hand_over if pays else work
+        for last in running:
+            last.result()
+
+
 def on_two_cores(work: Callable[[A], B], items: Iterable[A], *, pays: bool = True) -> Iterator[B]:
     """``map(work, items)``, in two threads that run only a few items ahead, if that ``pays``."""
     if not pays:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import ndimage
 
@@ -57,4 +56,4 @@ def around(samples: Ints, reach: int, n_times: int) -> Bools:
 
 def windows(x: NDArray[Any], samples: Ints, half: int) -> NDArray[Any]:
     """Cut ``(..., len(samples), 2 * half + 1)`` around samples, from the last axis."""
-    return sliding_window_view(x, 2 * half + 1, axis=-1)[..., samples - half, :]
+    return np.take(x, samples[:, None] + np.arange(-half, half + 1), axis=-1)

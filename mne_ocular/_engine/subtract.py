@@ -10,7 +10,7 @@ from .._recording.progress import with_progress
 from .._recording.provenance import record
 from .._recording.reader import Instance, Span
 from .._recording.recording import Recording
-from .._threads import on_two_cores, one_blas_thread
+from .._threads import in_background, on_two_cores, one_blas_thread
 from .advice import SelfCheck
 from .estimate import Estimate
 from .estimator import Estimator
@@ -35,18 +35,19 @@ def subtract(
     waiting: deque[Estimate] = deque()
     found, held, changed, has_written = [], 0, False, False
     try:
-        for index in with_progress(indices, "Cleaning"):
-            waiting.append(estimate := estimator.estimate(index))
-            check.take(estimate)
-            found.append((estimate.span.row, estimate.events))
-            held += estimate.n_values
-            changed = changed or bool(estimate.parts)
-            while waiting and (index == indices[-1] or held > _HELD_VALUES):
-                if (waiting[0].span.row, waiting[0].span.stop) > yet_to_read[index]:
-                    break
-                held -= waiting[0].n_values
-                has_written = has_written or bool(waiting[0].parts)
-                _write(job.recording, waiting.popleft())
+        with in_background(check.take, pays=job.recording.reader.suits_threads) as judge:
+            for index in with_progress(indices, "Cleaning"):
+                waiting.append(estimate := estimator.estimate(index))
+                judge(estimate)
+                found.append((estimate.span.row, estimate.events))
+                held += estimate.n_values
+                changed = changed or bool(estimate.parts)
+                while waiting and (index == indices[-1] or held > _HELD_VALUES):
+                    if (waiting[0].span.row, waiting[0].span.stop) > yet_to_read[index]:
+                        break
+                    held -= waiting[0].n_values
+                    has_written = has_written or bool(waiting[0].parts)
+                    _write(job.recording, waiting.popleft())
     except BaseException:
         if has_written and not copy:
             record(out.info, "INTERRUPTED, only partly cleaned")

@@ -16,6 +16,7 @@ from scipy import fft, signal
 from ..._signal.covariance import covariance, regularized
 from ..._signal.dimension import marchenko_pastur_edge
 from ..._signal.resample import DECIMATED_HZ, correlate, decimated_samples, gaussian_kernel
+from ..._threads import on_two_cores
 from ..._typing import Bools, Floats, Ints
 from .paper import embed, find_centres, nearest_centre
 
@@ -164,7 +165,7 @@ def fit(
         filters = to_white.swapaxes(1, 2) @ axes * gains[:, None]
         return (to_lags @ mean)[..., 0], filters, (to_lags @ axes).swapaxes(1, 2)
 
-    parts = zip(*(fit_cluster(near[labels == label]) for label in used), strict=True)
+    parts = zip(*on_two_cores(fit_cluster, [near[labels == x] for x in used]), strict=True)
     # In the order of a saved cleaner's arrays, because rounding depends on it.
     return Clusters(centres[used], *(np.stack(x, axis=1).astype(float, "C") for x in parts))
 
