@@ -80,7 +80,7 @@ class GuidedCleaner(BaseCleaner[Model]):
         if sample.is_crowded:
             return self._model_type(gain=fit_undecomposed(sample))
         model = self._fit_components(training, sample)
-        gain = model and model.gain
+        gain = None if model is None else model.gain
         if gain is None and training.has_given_blinks and training.eyes.blink is not None:
             # No component holds faint blinks, but the user's list vouches for their pattern.
             return replace(model or self._model_type(), gain=fit_undecomposed(sample))
