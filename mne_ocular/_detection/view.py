@@ -27,6 +27,10 @@ _N_SOURCES = _N_EOG = _N_OWN = 3
 N_TRACES = _N_SOURCES + len(_SITES) + 1 + _N_EOG
 SOURCES, SCALP = slice(_N_SOURCES), slice(_N_SOURCES, N_TRACES - _N_EOG)
 FOREHEAD, EOG = slice(SCALP.start, SCALP.start + 4), slice(SCALP.stop, N_TRACES)
+# The entries of a layout: how well electrodes cover each site and the back, which EOG there are,
+# then whether the eyes' field is modelled, and whether it is magnetic.
+_COVERAGE, _FOREHEAD_COVERAGE = slice(len(_SITES) + 1), slice(4)
+_HAS_EOG, _IS_MAGNETIC = _COVERAGE.stop, _COVERAGE.stop + _N_EOG + 1
 _LOADING = 0.15  # a modelled field is only roughly this head's, so its filter is kept simple
 
 
@@ -45,11 +49,11 @@ class View:
 
     @property
     def is_magnetic(self) -> bool:
-        return bool(self.layout[len(_SITES) + 1 + _N_EOG + 1])
+        return bool(self.layout[_IS_MAGNETIC])
 
     def peaks_behind_the_forehead(self, pattern: Floats) -> bool:
         """Whether a field is larger at F3 and F4 than at Fp1 or Fp2, which the lids' never is."""
-        if self.layout[: len(_SITES) + 1].min() < 1:  # some site has no electrode
+        if self.layout[_COVERAGE].min() < 1:  # some site has no electrode
             return False
         brow, _, behind, _ = np.abs(self.filters[SCALP] @ pattern)[:-1].reshape(-1, 2)
         return bool(behind.mean() > brow.max())
@@ -152,14 +156,14 @@ def trace_units(powers: Floats, layout: Floats) -> Floats:
 
     The sites share one unit, because their proportions tell the eyes from the brain.
     """
-    powers, coverage = powers.copy(), layout[: len(_SITES) + 1]
+    powers, coverage = powers.copy(), layout[_COVERAGE]
     powers[SCALP] = powers[SCALP].sum() / max(coverage @ coverage, 1)
     return np.sqrt(np.where(powers > 0, powers, 1))
 
 
 def sees_the_eyes_plainly(layout: Floats) -> bool:
     """Whether there is an EOG or an electrode on the forehead, so that no sources are needed."""
-    return bool(layout[len(_SITES) + 1] or layout[:4].max() > 0.9)
+    return bool(layout[_HAS_EOG] or layout[_FOREHEAD_COVERAGE].max() > 0.9)
 
 
 def plain_view(geometry: Geometry) -> View:
