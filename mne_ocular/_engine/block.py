@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .._detection.events import Events, retimed
+from .._detection.events import Events, confirmed, retimed
 from .._detection.eyes import Eyes
 from .._detection.geometry import Geometry
 from .._detection.probabilities import Probabilities
@@ -75,6 +75,11 @@ class Training:
     sfreq: float
     covariance: Floats  # of all channels' changes
     has_given_blinks: bool = False  # whether the user listed any
+
+    @property
+    def has_events(self) -> bool:
+        """Whether there is an event, and a pattern too, which those of a user's list may lack."""
+        return self.eyes.has_events and any(len(confirmed(block.events)) for block in self.blocks)
 
     @property
     def n_picks(self) -> int:

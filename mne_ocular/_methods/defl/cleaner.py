@@ -59,7 +59,7 @@ def _batch(block: Block) -> Batch:
 
 def _fit_default(training: Training, *, for_streams: bool) -> DefaultModel | None:
     eyes = training.eyes
-    if not any(len(confirmed(block.events)) for block in training.blocks):
+    if not training.has_events:
         return None
     initial_patterns = np.zeros((len(eyes.noise_sd), 3))
     initial_patterns[:, eyes.regressor_rows] = eyes.patterns

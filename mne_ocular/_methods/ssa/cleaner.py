@@ -149,7 +149,7 @@ class SSA(BaseCleaner[default.Clusters | BySegment]):
             self._n_lags(training.sfreq)
             return BySegment()
         n_lags = self._n_lags(DECIMATED_HZ)
-        if not any(len(confirmed(block.events)) for block in training.blocks):
+        if not training.has_events:
             return None
         segments = [_segment(block) for block in training.blocks]
         return default.fit(segments, n_lags, self.n_clusters, self.n_components)
@@ -159,7 +159,13 @@ class SSA(BaseCleaner[default.Clusters | BySegment]):
             return self._by_segment(block)
         if not len(confirmed(block.events)):
             return None
-        return Artifact(block.upsampled(default.estimate(model, _segment(block))))
+        noise_sd = block.eyes.noise_sd[: block.n_picks, None]
+        patterns, by_channel = (
+            block.eyes.patterns[: block.n_picks],
+            default.estimate(model, _segment(block)),
+        )
+        sources = default.along(patterns / noise_sd, by_channel / noise_sd)
+        return Artifact(block.upsampled(sources), patterns)
 
     def _by_segment(self, block: Block) -> Artifact:
         """Analyse the segments that lie wholly in the block; the rest of it is margin."""

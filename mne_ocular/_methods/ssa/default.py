@@ -43,6 +43,9 @@ _OUTLIER = 2.0  # vectors this many median distances from their cluster's mean c
 _SCATTER = 1.5
 # The share of a vector's dimensions that brain activity fills, after whitening. Tuned.
 _DEGREES_PER_LAG = 0.3
+# A channel's say in the eyes' time courses is its share of their field to this power. Tuned: where
+# they are faint, its estimate is too small, and holds the brain's response to them.
+_SAY = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,3 +205,14 @@ def estimate(model: Clusters, segment: Segment) -> Floats:
 
     coverage = overlap_add(np.tile(taper[:, None], (len(labels), 1, 1)))
     return np.multiply(overlap_add(found), segment.near / coverage, order="C")
+
+
+def along(patterns: Floats, artifact: Floats) -> Floats:
+    """The time courses of the eyes' ``patterns`` that explain the channels' ``artifact`` best.
+
+    Both are in units of the background. A channel alone cannot tell a blink from a response that
+    always comes with it, but the response has another pattern.
+    """
+    shares = np.abs(patterns) / (np.abs(patterns).max(axis=0) + 1e-300)
+    say = shares.max(axis=1, keepdims=True) ** _SAY
+    return np.linalg.pinv(patterns * say, 1e-6) @ (artifact * say)
