@@ -94,3 +94,15 @@ def measure_closures(trace: Floats, segment: Ints, said: Probabilities) -> Event
         _halves_of_closures(trace, np.delete(closings, first), 1, np.delete(closing_p, first)),
         _halves_of_closures(trace, np.delete(openings, last), -1, np.delete(opening_p, last)),
     )
+
+
+def with_cut_closures(events: Events, n_times: int) -> Events:
+    """The same events, but lids whose other edge lies outside the segment stay shut to its end."""
+    events, longest = events.copy(), decimated_samples(LONGEST_CLOSURE_S)
+    is_closure = events["kind"] == CLOSURE
+    only_opens, only_closes = (
+        is_closure & np.isnan(events[x]) for x in ("rise_speed", "fall_speed")
+    )
+    events["onset"][only_opens & (events["peak"] < longest)] = 0
+    events["stop"][only_closes & (events["peak"] > n_times - longest)] = n_times - 1
+    return events

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._detection.closures import with_cut_closures
 from .._detection.events import Events
 from .._detection.probabilities import FLOOR, LIKELY, SURE, weight_of
 from .._detection.regressors import faded, nearness
@@ -41,7 +42,7 @@ def _near_events(block: Block) -> Floats:
     n_times = block.decimated.shape[1]
     if n_times < _SHORTEST_FOR_TAILS_S * DECIMATED_HZ:
         return np.zeros(n_times)
-    return nearness(block.events, n_times)
+    return nearness(with_cut_closures(block.events, n_times), n_times)
 
 
 def _moving(block: Block, model: SlowModel) -> Floats:
