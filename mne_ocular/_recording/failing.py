@@ -25,7 +25,9 @@ _CAP, _DENSE = 6, 16  # channels: short of a dense cap, a working one can lie fa
 # Ratios to a channel's own usual levels, beyond what all channels share.
 _HISS, _ROAR, _FAINT, _RATTLE = np.log(2.5), np.log(4.0), np.log(8.0), np.log(10.0)
 _CHANGED, _OTHER_GAIN, _SAME_RATIO = np.log(2.0), np.log(3.0), np.log(1.5)
-_AGAINST, _WITH = -0.5, 0.4  # a bond lies beyond these in a window that holds a blink
+# Mere background gives no bond beyond these. Where some channel rises by the third, as in a blink,
+# half of the first is enough.
+_AGAINST, _WITH, _BLINK_RISE = -0.5, 0.4, np.log(1.5)
 _SHORT, _LONG = 3, 7  # windows: a pop or a clenched jaw is over sooner
 
 
@@ -112,16 +114,20 @@ def _rattling(vitals: Vitals, is_eeg: Bools) -> dict[int, Ints]:
     return {row: runs for row, runs in found.items() if len(runs)}
 
 
-def against_neighbours(bond: Floats) -> Ints:
+def against_neighbours(vitals: Vitals) -> dict[int, Ints]:
     """The runs of windows in which a channel on the forehead shows its neighbours' waves inverted.
 
     No head does that. A flat channel does under an average reference, for it then holds minus the
     average. Only large waves show it, so each window goes with the nearest that has one.
     """
-    telling = np.flatnonzero((bond < _AGAINST) | (bond > _WITH))
-    runs = _mostly(bond[telling] < 0, _SHORT)
-    borders = np.concatenate([[0], (telling[1:] + telling[:-1] + 1) // 2, [len(bond)]])
-    return borders[runs]
+    found = {}
+    for row in np.flatnonzero((vitals.bond < _AGAINST / 2).any(axis=1)).tolist():
+        bond, rise = vitals.bond[row], np.fmax.reduce(vitals.slow - usual_of(vitals.slow)[:, None])
+        is_against = bond < np.where(rise > _BLINK_RISE, _AGAINST / 2, _AGAINST)
+        telling = np.flatnonzero(is_against | (bond > _WITH))
+        borders = np.concatenate([[0], (telling[1:] + telling[:-1] + 1) // 2, [len(bond)]])
+        found[row] = borders[_mostly(is_against[telling], _SHORT)]
+    return {row: runs for row, runs in found.items() if len(runs)}
 
 
 def _failing_sensor(link: Floats, levels: Floats, limits: Limits) -> Ints:

@@ -86,10 +86,9 @@ def judge_health(reader: Reader, channels: Channels, found: Scan, bad: Sequence[
         _place_of_change(reader, windows, valid[at - 1 : at + 1], holes, bad) for at in changes
     ]
     failures = found.failures + _noisy(reader, channels, vitals, windows, valid)
-    for name, bond in zip(reader.names, vitals.bond, strict=True):
-        if (bond < 0).any() and len(runs := against_neighbours(bond)):
-            state = "inverted, or flat before the average reference,"
-            failures.append(Failure(name, state, windows.around(runs, valid)))
+    for row, runs in against_neighbours(vitals).items():
+        state = "inverted, or flat before the average reference,"
+        failures.append(Failure(reader.names[row], state, windows.around(runs, valid)))
     spans = without(reader.rows(), holes + gain_changes + _where_all_fail(failures, channels.picks))
     failures = [
         Failure(name, state, united(inside, _RECOVERY_S * reader.sfreq))

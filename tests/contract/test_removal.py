@@ -2,31 +2,39 @@
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scenes import NO_EYES, add_pops, error, scene
+from scipy import special
+from shared_data import needs_data, read_eegbci
 
-from mne_ocular import defl, find_eye_events
+from mne_ocular import defl, ewt_sca, find_eye_events, rls_ica, ssa, tpe_ae
 
 
 def _like(raw, data):
     return mne.io.RawArray(data, raw.info)
 
 
-def test_a_parietal_response_under_every_blink_loses_far_less_than_by_regression(monkeypatch):
+def _lost_at_pz(clean):
     sim = scene(duration_s=120)
     peaks = sim.events.query("kind == 'blink'")["peak"].to_numpy()
     wave = 8e-6 * np.exp(-0.5 * ((sim.raw.times - peaks[:, None]) / 0.1) ** 2).sum(axis=0)
     field = {"Pz": 1, "P3": 0.7, "P4": 0.7, "Cz": 0.6, "C3": 0.4, "C4": 0.4, "O1": 0.4, "O2": 0.4}
     added = np.outer([field.get(name, 0) for name in sim.raw.ch_names], wave)
+    plus, minus = (clean(_like(sim.raw, sim.raw.get_data() + x)) for x in (added, -added))
+    return abs(1 - (plus.get_data("Pz") - minus.get_data("Pz"))[0] @ wave / (2 * wave @ wave))
 
-    def lost():
-        plus, minus = (defl(_like(sim.raw, sim.raw.get_data() + x)) for x in (added, -added))
-        return abs(1 - (plus.get_data("Pz") - minus.get_data("Pz"))[0] @ wave / (2 * wave @ wave))
 
-    ours = lost()
+@pytest.mark.parametrize("clean", [ssa, rls_ica, tpe_ae, ewt_sca])
+def test_a_parietal_response_under_every_blink_mostly_stays(clean):
+    assert _lost_at_pz(clean) < 0.2
+
+
+def test_defl_loses_far_less_of_that_response_than_a_regression_does(monkeypatch):
+    ours = _lost_at_pz(defl)
     monkeypatch.setattr("mne_ocular._signal.blink_axes._LID_ABOVE_HZ", 0.01)
-    assert ours < min(0.6 * lost(), 0.2)
+    assert ours < min(0.6 * _lost_at_pz(defl), 0.2)
 
 
 @pytest.mark.parametrize("rng", range(3))
@@ -37,6 +45,25 @@ def test_a_blink_cut_by_the_end_changes_little_before_it(rng):
         cut = defl(sim.raw.copy().crop(0, peak)).get_data("Fp1")[0]
         before = slice(*sim.raw.time_as_index([peak - 2.5, peak - 0.5]))
         assert abs((cut[before] - usual[before]).mean()) < 10e-6
+
+
+@pytest.mark.parametrize("is_at_start", [True, False])
+def test_a_closure_cut_by_an_edge_leaves_no_ramp(is_at_start):
+    sim = scene(duration_s=90, saccades_per_min=0, blink_onsets_s=tuple(range(14, 76, 5)))
+    eyes = (sim.raw.get_data() - sim.clean.get_data())[:, sim.raw.time_as_index(14.1)[0]]
+    from_edge = sim.raw.times if is_at_start else sim.raw.times[::-1]
+    shut = np.outer(200e-6 * eyes / eyes.max(), special.ndtr((6 - from_edge) / 0.07))
+    with_it, without = (defl(_like(sim.raw, sim.raw.get_data() + x)) for x in (shut, 0))
+    left = (with_it.get_data("Fp1") - without.get_data("Fp1"))[0]
+    assert abs(left[from_edge < 1].mean() - left[abs(from_edge - 8) < 1].mean()) < 40e-6
+
+
+@pytest.mark.parametrize("clean", [defl, ssa])
+def test_one_given_saccade_that_shows_no_step_changes_nothing(clean):
+    raw = scene(**NO_EYES).raw
+    table = pd.DataFrame({"kind": ["saccade"], "onset": [5.0], "duration": [0.05]})
+    with pytest.warns(RuntimeWarning, match="show no step"):
+        assert_array_equal(clean(raw, events=table).get_data(), raw.get_data())
 
 
 @pytest.mark.parametrize("channel", ["Fp1", "F8", "O1"])
@@ -81,6 +108,17 @@ def test_a_flat_channel_is_noticed_under_an_average_reference(channel, flat_s):
     others = [name for name in raw.ch_names if name != channel]
     before, after = ((x.get_data(others) - truth.get_data(others))[:, flat] for x in (raw, cleaned))
     assert after.std() < 0.35 * before.std()
+
+
+@needs_data
+@pytest.mark.parametrize("channel", ["Fp1", "Fp2"])
+@pytest.mark.parametrize("run", ["S001R03", "S001R04", "S002R03"])
+def test_a_real_channel_that_is_flat_for_a_few_blinks_is_noticed(run, channel):
+    raw = read_eegbci(run).rename_channels(lambda name: name.strip("."))
+    raw.pick(scene().raw.ch_names)
+    raw[channel, 10 * 160 : 40 * 160] = 0
+    with pytest.warns(RuntimeWarning, match=f"{channel} is inverted, or flat"):
+        defl(raw.set_eeg_reference())
 
 
 @pytest.mark.parametrize("reference", [["Fz"], ["F3", "F4"]])
