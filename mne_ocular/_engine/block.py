@@ -74,7 +74,6 @@ class Training:
     channels: Channels
     sfreq: float
     covariance: Floats  # of all channels' changes
-    has_given_blinks: bool = False  # whether the user listed any
 
     @property
     def has_events(self) -> bool:

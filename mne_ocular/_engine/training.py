@@ -83,10 +83,7 @@ def _train(
     are_given = given is not None and SACCADE in given[0].kinds
     if saccades and (richer := _with_small_saccades(recording, blocks, are_given=are_given)):
         eyes, blocks = richer, _found_again(richer, recording, blocks)
-    has_given_blinks = any(len(of_kind(own.events, *LIDS)) for own in given or ())
-    return Training(
-        blocks, eyes, geometry, recording.channels, recording.sfreq, of_changes, has_given_blinks
-    )
+    return Training(blocks, eyes, geometry, recording.channels, recording.sfreq, of_changes)
 
 
 def _counts(training: Training) -> list[tuple[int, int]]:

@@ -81,8 +81,8 @@ class GuidedCleaner(BaseCleaner[Model]):
             return self._model_type(gain=fit_undecomposed(sample))
         model = self._fit_components(training, sample)
         gain = None if model is None else model.gain
-        if gain is None and training.has_given_blinks and training.eyes.blink is not None:
-            # No component holds faint blinks, but the user's list vouches for their pattern.
+        if gain is None and training.eyes.blink is not None:
+            # No component holds faint blinks, but their events vouch for their pattern.
             return replace(model or self._model_type(), gain=fit_undecomposed(sample))
         return model and replace(model, gain=_free_of_responses(gain, training))
 
