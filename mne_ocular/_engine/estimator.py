@@ -45,7 +45,8 @@ class Estimator:
             parts=parts,
             events=merge(*(one.events for one in passes)),
             repairs=recording.repairs,
-            looked_at=passes[0].looked_at if passes else looked_at(job, chunk),
+            # Outside its own stretch, a stage may hide another's blinks as pops.
+            looked_at=passes[0].looked_at if len(passes) == 1 else looked_at(job, chunk),
         )
 
     def first_to_read(self, index: int) -> Span:

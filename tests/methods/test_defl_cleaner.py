@@ -110,7 +110,7 @@ def test_rounding_the_input_hardly_moves_the_output():
 
 def test_refitting_follows_a_scalp_pattern_that_changes_midway():
     sim = shifted_midway(scene(duration_s=360, sfreq=128))
-    once, refitted = defl(sim.raw, verbose="error"), defl(sim.raw, refit_s=90)
+    once, refitted = defl(sim.raw), defl(sim.raw, refit_s=90)
     assert error(refitted, sim.clean) < 0.8 * error(once, sim.clean)
     assert abs(len(refitted.annotations) - (sim.events["kind"] == "blink").sum()) <= 1
 
@@ -199,7 +199,14 @@ def test_real_blinks_are_gone_from_unfiltered_files(run):
 
 
 @needs_data
-@pytest.mark.parametrize("method", ["defl", "ssa", "rls_ica", "tpe_ae", "ewt_sca"])
+@pytest.mark.parametrize(
+    "method",
+    [
+        # SSA leaves two blinks of this person's bursts, and says so.
+        pytest.param("ssa", marks=pytest.mark.filterwarnings("ignore:Blinks are left in")),
+        *["defl", "rls_ica", "tpe_ae", "ewt_sca"],
+    ],
+)
 def test_units_and_channel_order_change_nothing_on_a_real_recording(method):
     raw, clean = read_eegbci("S002R01"), getattr(mne_ocular, method)
     other = raw.copy().reorder_channels(raw.ch_names[::-1]).apply_function(lambda x: x * 1e6)
