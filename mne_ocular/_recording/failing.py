@@ -26,7 +26,7 @@ _CAP, _DENSE = 6, 16  # channels: short of a dense cap, a working one can lie fa
 _HISS, _ROAR, _FAINT, _RATTLE = np.log(2.5), np.log(4.0), np.log(8.0), np.log(10.0)
 _CHANGED, _OTHER_GAIN, _SAME_RATIO = np.log(2.0), np.log(3.0), np.log(1.5)
 # Mere background gives no bond beyond these. Where some channel rises by the third, as in a blink,
-# half of the first is enough.
+# half of the first is enough on a dense cap. The average of a few channels inverts some anyway.
 _AGAINST, _WITH, _BLINK_RISE = -0.5, 0.4, np.log(1.5)
 _SHORT, _LONG = 3, 7  # windows: a pop or a clenched jaw is over sooner
 
@@ -120,10 +120,10 @@ def against_neighbours(vitals: Vitals) -> dict[int, Ints]:
     No head does that. A flat channel does under an average reference, for it then holds minus the
     average. Only large waves show it, so each window goes with the nearest that has one.
     """
-    found = {}
-    for row in np.flatnonzero((vitals.bond < _AGAINST / 2).any(axis=1)).tolist():
+    found, in_blinks = {}, _AGAINST / 2 if len(vitals.bond) >= _DENSE else _AGAINST
+    for row in np.flatnonzero((vitals.bond < in_blinks).any(axis=1)).tolist():
         bond, rise = vitals.bond[row], np.fmax.reduce(vitals.slow - usual_of(vitals.slow)[:, None])
-        is_against = bond < np.where(rise > _BLINK_RISE, _AGAINST / 2, _AGAINST)
+        is_against = bond < np.where(rise > _BLINK_RISE, in_blinks, _AGAINST)
         telling = np.flatnonzero(is_against | (bond > _WITH))
         borders = np.concatenate([[0], (telling[1:] + telling[:-1] + 1) // 2, [len(bond)]])
         found[row] = borders[_mostly(is_against[telling], _SHORT)]
