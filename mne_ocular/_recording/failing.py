@@ -26,7 +26,7 @@ _CAP, _DENSE = 6, 16  # channels: short of a dense cap, a working one can lie fa
 _HISS, _ROAR, _FAINT, _RATTLE = np.log(2.5), np.log(4.0), np.log(8.0), np.log(10.0)
 _CHANGED, _OTHER_GAIN, _SAME_RATIO = np.log(2.0), np.log(3.0), np.log(1.5)
 # Mere background gives no bond beyond these. Where some channel rises by the third, as in a blink,
-# half of the first is enough on a dense cap. The average of a few channels inverts some anyway.
+# half of the first is enough, against the average of a dense cap. Other references invert some.
 _AGAINST, _WITH, _BLINK_RISE = -0.5, 0.4, np.log(1.5)
 _SHORT, _LONG = 3, 7  # windows: a pop or a clenched jaw is over sooner
 
@@ -114,13 +114,13 @@ def _rattling(vitals: Vitals, is_eeg: Bools) -> dict[int, Ints]:
     return {row: runs for row, runs in found.items() if len(runs)}
 
 
-def against_neighbours(vitals: Vitals) -> dict[int, Ints]:
+def against_neighbours(vitals: Vitals, is_average: bool) -> dict[int, Ints]:
     """The runs of windows in which a channel on the forehead shows its neighbours' waves inverted.
 
     No head does that. A flat channel does under an average reference, for it then holds minus the
     average. Only large waves show it, so each window goes with the nearest that has one.
     """
-    found, in_blinks = {}, _AGAINST / 2 if len(vitals.bond) >= _DENSE else _AGAINST
+    found, in_blinks = {}, _AGAINST / 2 if is_average and len(vitals.bond) >= _DENSE else _AGAINST
     for row in np.flatnonzero((vitals.bond < in_blinks).any(axis=1)).tolist():
         bond, rise = vitals.bond[row], np.fmax.reduce(vitals.slow - usual_of(vitals.slow)[:, None])
         is_against = bond < np.where(rise > _BLINK_RISE, in_blinks, _AGAINST)

@@ -13,6 +13,7 @@ from .._typing import Bools, Floats, Ints
 from .channels import Channels
 from .failing import against_neighbours, find_noise
 from .reader import Reader, Span
+from .reference import sums_to_zero
 from .scan import Failure, Scan
 from .spans import common, in_words, united, without
 
@@ -86,7 +87,8 @@ def judge_health(reader: Reader, channels: Channels, found: Scan, bad: Sequence[
         _place_of_change(reader, windows, valid[at - 1 : at + 1], holes, bad) for at in changes
     ]
     failures = found.failures + _noisy(reader, channels, vitals, windows, valid)
-    for row, runs in against_neighbours(vitals).items():
+    start = reader.read(next(reader.rows()[0].cut(int(2 * reader.sfreq))), len(channels.picks))
+    for row, runs in against_neighbours(vitals, sums_to_zero(start)).items():
         state = "inverted, or flat before the average reference,"
         failures.append(Failure(reader.names[row], state, windows.around(runs, valid)))
     spans = without(reader.rows(), holes + gain_changes + _where_all_fail(failures, channels.picks))
