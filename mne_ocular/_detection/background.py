@@ -1,7 +1,7 @@
 """The band in which blinks lie, and each channel's background in it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,8 @@ _FAST_KERNEL = np.append(np.poly(np.ones(3)), 0)  # the third difference, which 
 _FAST_SAMPLES = 800  # give its level to 5%
 _MAX_TILT = 2.0  # tuned: a channel's slow over its fast activity, against the typical channel's
 
+_SHUNNED = 100.0  # not tuned: any power far above the background's, which is 1, will do
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -26,6 +28,7 @@ class Sample:
     padded: PaddedSegments
     matched: Floats  # every STRIDE-th output of the matched filter, in units of noise_sd
     noise_sd: Floats  # (n_channels,): the background of that output
+    shunned: Floats | float = 0.0  # a covariance to add to the background, for filters blind to it
 
     @classmethod
     def of(cls, segments: Sequence[Floats]) -> "Sample":
@@ -33,6 +36,14 @@ class Sample:
         matched = correlate(padded.data, BLINK_KERNEL, STRIDE)
         noise_sd = _levels(padded, matched[:, padded.inside[::STRIDE]])
         return cls(padded, matched / noise_sd[:, None], noise_sd)
+
+    def shunning_the_mean(self, rows: Bools) -> "Sample":
+        """For an average reference that lacks channels, which were mostly left out for a fault.
+
+        The others' mean is then a copy of those, and a filter that leans on it fails when they do.
+        """
+        shared = rows / self.noise_sd
+        return replace(self, shunned=_SHUNNED * np.outer(shared, shared) / (shared @ shared))
 
     @property
     def inside(self) -> Bools:

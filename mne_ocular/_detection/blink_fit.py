@@ -45,9 +45,8 @@ def fit_lids(sample: Sample, blinks: Ints, closings: Ints, openings: Ints) -> Bl
         event_free = sample.inside
     # Few samples per channel would let the filter learn their noise by heart.
     loading = LOADING + len(noise_sd) / event_free.sum()
-    noise = regularized(
-        clipped_covariance(sample.matched[:, event_free], CLIP), loading, scale=None
-    )
+    noise = clipped_covariance(sample.matched[:, event_free], CLIP)
+    noise = regularized(noise, loading, scale=None) + sample.shunned
     seen: Floats
     if len(blinks):
         seen = padded.at(blinks, BLINK_KERNEL) / noise_sd

@@ -244,6 +244,8 @@ def fit_eyes(
     The model looks twice: first with the eyes' modelled field, and then with this person's own.
     """
     sample, truth = Sample.of(segments), None
+    if geometry.average_lacks_channels:
+        sample = sample.shunning_the_mean(~geometry.is_eog)
     if given is not None:
         truth = Given(_end_to_end([own.events for own in given], segments), given[0].kinds)
     eyes = Eyes(sample.noise_sd, None, None, fit_view(sample, geometry), sensitivity)

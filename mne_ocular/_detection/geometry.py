@@ -55,6 +55,7 @@ class Geometry:
     is_eog: Bools
     helmet: Helmet | None = None  # the MEG sensors, which have no ``positions``
     is_average: bool = False  # whether the EEG channels sum to zero
+    average_lacks_channels: bool = False  # whether they do so only with some that are left out
 
     @property
     def is_meg(self) -> Bools:

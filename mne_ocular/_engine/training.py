@@ -119,7 +119,9 @@ def train(
             "annotations, or call fit with reject_by_annotation=False."
         )
     geometry = recording.channels.geometry(recording.reader.inst.info)
-    geometry = replace(geometry, is_average=recording.is_average)
+    is_nearly = bool(geometry.is_referential.all()) and recording.is_nearly_average
+    is_average = recording.is_average or is_nearly
+    geometry = replace(geometry, is_average=is_average, average_lacks_channels=is_nearly)
     train_on = partial(_train, recording, geometry, saccades, sensitivity)
     seconds = np.clip(_SAMPLE_CHANNEL_S / len(recording.channels.names), *_SAMPLE_S)
     n_batches = int(np.ceil(sum(span.n_times for span in spans) / recording.sfreq / seconds - 0.25))

@@ -9,7 +9,7 @@ from .channels import Channels, good_channels, meg_channels
 from .given_events import GivenEvents
 from .health import Health
 from .reader import DecimatedCache, Instance, Reader, Span, decimate
-from .reference import may_sum_to_zero, project_out, sums_to_zero
+from .reference import may_sum_to_zero, nearly_sums_to_zero, project_out, sums_to_zero
 from .repairs import Repairs
 from .spans import common, length_of, without
 
@@ -98,6 +98,11 @@ class Recording:
     def is_average(self) -> bool:
         """Whether the picked channels sum to zero."""
         return not self.has_meg and sums_to_zero(self._read_working_electrodes())
+
+    @property
+    def is_nearly_average(self) -> bool:
+        """Whether they would, with channels that were dropped or marked bad since."""
+        return not self.has_meg and nearly_sums_to_zero(self._read_working_electrodes())
 
     @cached_property
     def has_average_reference(self) -> bool:

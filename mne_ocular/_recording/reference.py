@@ -11,15 +11,29 @@ from .._typing import Bools, Floats
 
 # Rounding to 16 bits leaves up to this much of a channel's size in the mean of a zero-sum set.
 _ZERO_MEAN = 5e-3
+# A mean, over that of independent channels. In PhysioNet's runs it is mostly below this for an
+# average that lacks a channel, 0.8 for eight channels of an averaged cap, and above 1.3 otherwise.
+_CANCELLED, _FEWEST_TO_CANCEL = 0.7, 6  # a headband's channels can cancel by chance
 _SAMPLES_PER_CHANNEL = 4  # fewer would look rank deficient anyway
+
+
+def _size_of_mean(data: Floats) -> float:
+    """That of the rows' mean change over that of the typical row's; infinite if there is none."""
+    changes = np.diff(data[:, np.isfinite(data).all(axis=0)])
+    if len(data) < 2 or not changes.any() or not (typical := np.median(changes.std(axis=1))):
+        return np.inf
+    return float(changes.mean(axis=0).std() / typical)
 
 
 def sums_to_zero(data: Floats) -> bool:
     """Whether the rows have an average reference, whatever offsets came after it."""
-    changes = np.diff(data[:, np.isfinite(data).all(axis=0)])
-    if len(data) < 2 or not changes.any():
-        return False
-    return bool(changes.mean(axis=0).std() < _ZERO_MEAN * np.median(changes.std(axis=1)))
+    return _size_of_mean(data) < _ZERO_MEAN
+
+
+def nearly_sums_to_zero(data: Floats) -> bool:
+    """Whether the rows cancel but for a rest, as when a channel is left out of their average."""
+    size = _size_of_mean(data)
+    return len(data) >= _FEWEST_TO_CANCEL and _ZERO_MEAN <= size < _CANCELLED / len(data) ** 0.5
 
 
 def may_sum_to_zero(data: Floats, n_lost: int) -> bool:

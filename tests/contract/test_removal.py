@@ -111,6 +111,25 @@ def test_a_flat_channel_is_noticed_under_an_average_reference(channel, flat_s):
 
 
 @needs_data
+@pytest.mark.parametrize("is_dropped", [False, True])
+@pytest.mark.parametrize("channel", ["Fp1", "Fp2"])
+@pytest.mark.parametrize("run", ["S001R03", "S001R04", "S002R03"])
+def test_a_flat_channel_may_be_left_out_after_the_average_reference(run, channel, is_dropped):
+    raw = read_eegbci(run).rename_channels(lambda name: name.strip("."))
+    raw.pick(scene().raw.ch_names).filter(0.5, None)
+    peaks = find_eye_events(raw).query("kind == 'blink'")["peak"].to_numpy()
+    raw[channel, 60 * 160 :] = 0
+    raw.set_eeg_reference().info["bads"] = [channel]
+    if is_dropped:
+        raw.drop_channels(channel)
+    other = "Fp2" if channel == "Fp1" else "Fp1"
+    before, after = (x.get_data(other)[0] for x in (raw, defl(raw)))
+    for half in peaks[peaks < 60], peaks[peaks > 60]:
+        at = raw.time_as_index(half)
+        assert abs(after[at].mean()) < 0.3 * before[at].mean()
+
+
+@needs_data
 @pytest.mark.parametrize("channel", ["Fp1", "Fp2"])
 @pytest.mark.parametrize("run", ["S001R03", "S001R04", "S002R03"])
 def test_a_real_channel_that_is_flat_for_a_few_blinks_is_noticed(run, channel):
