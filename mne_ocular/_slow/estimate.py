@@ -9,6 +9,7 @@ from .fit import SlowModel
 
 # The slowest octave (51.1 s) and its local power (9.6 s). All else reaches less far.
 REACH_S = 62.0
+_ROUNDING = 1e-9  # of the background: running sums leave less than this where an estimate is zero
 
 # These were tuned on simulated rolling, drowsiness, REM and frontal delta.
 _FIRST_TAIL_OCTAVE = 5  # below 0.3 Hz, the tail of a nearby event is reason enough to look
@@ -31,7 +32,7 @@ def slow_sources(
     (n_picks, k), filters = model.patterns.shape, model.filters / model.fast_sd
     known, sources = filters[:k, :n_picks] @ removed, np.zeros((k, low.shape[1]))
     # The slow octaves of a first estimate reach far beyond it, where nothing is to be undone.
-    is_touched = np.asarray(removed.any(axis=0))
+    is_touched = np.abs(removed / model.fast_sd[:n_picks, None]).max(axis=0) > _ROUNDING
     touched = is_touched * np.maximum(2 * local_mean(is_touched.astype(float), SLOW_HZ) - 1, 0)
     split = bands(np.vstack([filters @ low, known]), len(model.octaves))
     for index, (octave, x) in enumerate(zip(model.octaves, split, strict=True)):
